@@ -1,0 +1,49 @@
+"""Taggers from little, partial or unreliable annotation, in JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jstruct.errors import InputError, JstructError, JstructWarning, ModelError, TrainingInterrupted
+
+if TYPE_CHECKING:
+    from jstruct import chain
+    from jstruct.corpus.reading import read
+    from jstruct.evaluation.scores import evaluate
+    from jstruct.models.loading import load
+    from jstruct.models.tagger import Tagger
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "JstructError",
+    "JstructWarning",
+    "ModelError",
+    "Tagger",
+    "TrainingInterrupted",
+    "chain",
+    "evaluate",
+    "load",
+    "read",
+]
+
+# Imported on first use, so that commands which need no JAX do not wait for it.
+_MODULES = ("chain",)
+_HOMES = {
+    "Tagger": "models.tagger",
+    "evaluate": "evaluation.scores",
+    "load": "models.loading",
+    "read": "corpus.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"jstruct.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"jstruct.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jstruct' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

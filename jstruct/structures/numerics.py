@@ -1,0 +1,75 @@
+"""Log-space arithmetic in which -inf means forbidden and never turns into NaN.
+
+`jnp.where` passes a NaN gradient on even from the branch that it does not choose. So each
+function here replaces a forbidden value *before* the operation that cannot take it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+Result = TypeVar("Result")
+
+# GPUs and TPUs round the inputs of a matrix product unless told not to.
+PRECISION = lax.Precision.HIGHEST
+
+
+def peak(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:
+    """The maximum as a constant to shift by, with its axes kept; 0 where all is forbidden."""
+    highest = jnp.max(lax.stop_gradient(scores), axis=axis, keepdims=True)
+    return jnp.where(jnp.isneginf(highest), 0, highest)
+
+
+def log(mass: Array) -> Array:
+    """The logarithm, with a zero gradient at zero."""
+    empty = mass == 0
+    return jnp.where(empty, -jnp.inf, jnp.log(jnp.where(empty, 1, mass)))
+
+
+def logsumexp(scores: Array, axis: int = -1) -> Array:
+    """log Σ exp(scores), with a zero gradient where all is forbidden."""
+    shift = peak(scores, axis)
+    return log(jnp.exp(scores - shift).sum(axis)) + shift.squeeze(axis)
+
+
+def log_softmax(scores: Array) -> Array:
+    """Normalises the last axis. A row that is all forbidden stays so."""
+    scores = scores - peak(scores)
+    return scores - finite(logsumexp(scores))[..., None]
+
+
+def entropy(log_probabilities: Array) -> Array:
+    """-Σ p log p over the last axis, taking 0 log 0 as 0."""
+    return -(jnp.exp(log_probabilities) * finite(log_probabilities)).sum(-1)
+
+
+def finite(scores: Array) -> Array:
+    """The scores with 0 in place of -inf."""
+    return jnp.where(jnp.isneginf(scores), 0, scores)
+
+
+def fits_exp(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:
+    """Whether the scores are finite and close enough along `axis` to leave log space.
+
+    The limit is a third of the exponent's range, 29 in float32. Then a term that underflows is
+    too small to matter even after a step has multiplied it by the largest ratio in `scores`, and
+    the squares that second derivatives divide by do not underflow either.
+    """
+    limit = -math.log(jnp.finfo(scores.dtype).tiny) / 3
+    return jnp.all(scores >= peak(scores, axis) - limit)
+
+
+def redo_unless(valid: Array, result: Result, redo: Callable[[], Result]) -> Result:
+    """`result` if it is valid, else `redo()`. Not differentiable.
+
+    Under `vmap`, `lax.cond` always runs both branches, whereas a loop runs only if some member
+    of the batch needs it.
+    """
+
+    def body(_: tuple[Array, Result]) -> tuple[Array, Result]:
+        return jnp.ones_like(valid), redo()
+
+    return lax.while_loop(lambda state: ~state[0], body, (valid, result))[1]
