@@ -1,0 +1,1 @@
+"""Sentences, their annotation, and the files that hold them. No JAX."""

@@ -1,0 +1,77 @@
+"""CoNLL-U, the format of Universal Dependencies."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from jstruct.corpus.columns import blocks
+from jstruct.corpus.sentence import Record, transpose
+from jstruct.errors import InputError
+
+NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
+FORM, UPOS, XPOS, FEATS, MISC = map(NAMES.index, ("form", "upos", "xpos", "feats", "misc"))
+EMPTY = "_"
+
+_NOT_A_WORD = re.compile(r"#|[0-9]+[-.][0-9]+\t")  # A comment, a range of words, an empty node.
+_FIRST_WORD = re.compile(r"(?:1|1-[0-9]+|0\.1)(?:\t[^\t]*){6}\t")
+
+
+def recognises(line: str) -> bool:
+    """Whether a file's first line that is no comment looks like the first word of a sentence."""
+    cells = line.rstrip(" \t").split("\t")
+    return len(cells) == len(NAMES) and bool(_FIRST_WORD.match(line)) and _is_head(cells[6])
+
+
+def read(lines: Iterable[str], source: str) -> Iterator[Record]:
+    """The words of each sentence. All other lines are kept for `write`."""
+    for first, block in blocks(lines):
+        rows: list[list[str]] = []
+        numbers, others = [], []
+        for number, line in enumerate(block, first):
+            if _NOT_A_WORD.match(line):
+                others.append((len(rows), line))
+                continue
+            row = line.rstrip(" \t").split("\t")
+            if len(row) != len(NAMES):
+                raise InputError(
+                    f"{source}:{number}: CoNLL-U has {len(NAMES)} columns separated by tabs, and "
+                    f"this line has {len(row)}; write _ in an empty one, or use --format=columns"
+                )
+            if row[0] != str(len(rows) + 1):
+                raise InputError(
+                    f"{source}:{number}: the word id is {row[0]!r} where {len(rows) + 1} is due; "
+                    "number the words from 1, with a blank line between sentences"
+                )
+            rows.append(row)
+            numbers.append(number)
+        yield Record(source, numbers, transpose(rows) or ((),) * len(NAMES), tuple(others))
+
+
+def write(
+    record: Record,
+    column: int,
+    labels: Sequence[str],
+    notes: Sequence[Sequence[str]],
+    comment: str | None,
+) -> str:
+    """The record with `labels` in `column` and the `Key=value` notes added to MISC."""
+    fields: list[Sequence[str]] = list(record.fields)
+    fields[column] = labels
+    if notes:
+        fields[MISC] = [_with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)]
+    lines = list(map("\t".join, zip(*fields, strict=True)))
+    if comment:
+        lines.insert(0, f"# {comment}")
+    for position, line in reversed(record.other_lines):
+        after_comment = bool(comment) and not (position == 0 and line.startswith("#"))
+        lines.insert(position + after_comment, line)
+    return "\n".join([*lines, "", ""])
+
+
+def _with_notes(misc: str, notes: list[str]) -> str:
+    keys = {note.partition("=")[0] for note in notes}
+    kept = [item for item in misc.split("|") if item != EMPTY and item.partition("=")[0] not in keys]
+    return "|".join([*kept, *notes])
+
+
+def _is_head(cell: str) -> bool:
+    return cell.isdecimal() or cell in (EMPTY, "?")

@@ -1,0 +1,94 @@
+"""A sentence, what is known of its labels, and where it came from."""
+
+import functools
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jstruct.errors import InputError
+
+Column = tuple[str, ...]
+# The labels that a token may have: one if it is known, several if ambiguous, none if unknown.
+Candidates = tuple[str, ...]
+
+
+class Layout(NamedTuple):
+    """Which of a file's columns the features read, and which holds the labels."""
+
+    format: str
+    width: int
+    inputs: tuple[int, ...]
+    label: int | None
+
+
+class Record(NamedTuple):
+    """A sentence as its file has it, with all that is needed to write it back."""
+
+    source: str
+    lines: Sequence[int]  # The line number of each token.
+    fields: tuple[Column, ...]
+    other_lines: tuple[tuple[int, str], ...] = ()  # Each with the number of tokens before it.
+
+
+@dataclass(frozen=True, slots=True)
+class Sentence:
+    """Tokens column by column, such as words and then parts of speech, and perhaps labels."""
+
+    columns: tuple[Column, ...]
+    labels: tuple[Candidates, ...] | None = None
+    record: Record | None = None
+    layout: Layout | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def place(self, number: int, token: int = 0) -> str:
+        """For messages: file and line, or else this sentence's `number` in its list."""
+        if self.record is not None and self.record.lines:
+            return f"{self.record.source}:{self.record.lines[token]}"
+        return f"sentence {number}, token {token}" if token else f"sentence {number}"
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a label cell says "unknown" and "one of these". An empty mark switches either off."""
+
+    unknown: str = "?"
+    separator: str = "|"
+
+    def parse(self, cell: str) -> Candidates:
+        """The candidates in a cell.
+
+        >>> [Notation().parse(cell) for cell in ("NN", "VBG|JJ", "?", "|")]
+        [('NN',), ('JJ', 'VBG'), (), ('|',)]
+        """
+        return _parse(cell, self.unknown, self.separator)
+
+    def format(self, label: str | None) -> str:
+        """The cell for a predicted label, or for None where the model was unsure."""
+        return (self.unknown or "?") if label is None else label
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _parse(cell: str, unknown: str, separator: str) -> Candidates:
+    pieces = cell.split(separator) if separator else [cell]
+    if not all(pieces):  # The separator is part of the label here, as in `|`.
+        pieces = [cell]
+    return () if unknown in pieces or not cell else tuple(sorted(set(pieces)))
+
+
+def transpose(rows: Iterable[Sequence[str]]) -> tuple[Column, ...]:
+    """Rows as columns. Equal strings become one object, which saves most of a corpus's memory."""
+    return tuple(tuple(map(sys.intern, column)) for column in zip(*rows, strict=True))
+
+
+def annotation(sentence: Sentence, number: int) -> tuple[Candidates, ...]:
+    """The labels of a sentence that must have them."""
+    if sentence.labels is None and len(sentence):
+        raise InputError(
+            f"{sentence.place(number)}: there are no labels here; add them as the last column"
+            if sentence.record
+            else f"{sentence.place(number)} has no labels; pass them as `labels`"
+        )
+    return sentence.labels or ()

@@ -1,0 +1,88 @@
+"""Labels that mark spans: IOB1, IOB2 and IOBES, with BILOU and BMES as other spellings."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from jstruct.corpus.sentence import Candidates
+
+SCHEMES = ("iob1", "iob2", "iobes")
+OUTSIDE = "O"
+
+_ROLES = {"B": "B", "I": "I", "M": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
+
+
+class Span(NamedTuple):
+    start: int
+    stop: int
+    type: str
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def split(label: str | None) -> tuple[str, str]:
+    """A label's role, one of B, I, E, S and O, and its type. Any other label is outside.
+
+    >>> split("B-ARGM-LOC"), split("U-PER"), split("E"), split("NN")
+    (('B', 'ARGM-LOC'), ('S', 'PER'), ('E', ''), ('O', ''))
+    """
+    if label and label[0] in _ROLES and label[1:2] in ("", "-", "_"):
+        return _ROLES[label[0]], label[2:]
+    return OUTSIDE, ""
+
+
+def detect_scheme(sentences: Iterable[Sequence[Candidates]]) -> str | None:
+    """The scheme that the annotation follows, or None if its labels are plain tags."""
+    pairs = {pair for labels in sentences for pair in itertools.pairwise([(OUTSIDE,), *labels])}
+    labels = {label for _, candidates in pairs for label in candidates} - {OUTSIDE}
+    roles = [split(label)[0] for label in labels]
+    if not {"B", "I", "S"} & set(roles) or 2 * roles.count(OUTSIDE) > len(roles):
+        return None
+    if {"E", "S"} & set(roles):
+        return "iobes"
+    # IOB1 opens spans with I, and has B only between two spans of one type.
+    exact = [(before[0], after[0]) for before, after in pairs if len(before) == len(after) == 1]
+    breaks = {name: sum(not may_follow(*pair, name) for pair in exact) for name in SCHEMES[:2]}
+    return "iob1" if breaks["iob1"] < breaks["iob2"] or "B" not in roles else "iob2"
+
+
+def may_follow(before: str | None, after: str | None, scheme: str) -> bool:
+    """Whether the scheme lets one label follow another. The edge of a sentence counts as O."""
+    (role_before, type_before), (role, type_) = split(before), split(after)
+    can_go_on = role_before in "BI" and type_before == type_
+    if scheme == "iob1":
+        return role != "B" or can_go_on
+    if role in "IE":
+        return can_go_on
+    return scheme == "iob2" or role_before not in "BI"
+
+
+def spans(labels: Sequence[str | None], strict: str | None = None) -> list[Span]:
+    """The spans that the labels mark.
+
+    Leniently, as in conlleval, a stray I or E opens a span. With `strict` set to a scheme, spans
+    that it does not permit are left out.
+
+    >>> spans(["I-X", "I-X", "B-Y"])
+    [Span(start=0, stop=2, type='X'), Span(start=2, stop=3, type='Y')]
+    >>> spans(["I-X", "I-X", "B-Y"], strict="iob2")
+    [Span(start=2, stop=3, type='Y')]
+    """
+    found, start, current = [], None, ""
+    closed = False
+    for t, (role, type_) in enumerate([*map(split, labels), (OUTSIDE, "")]):
+        if start is not None and (closed or role not in "IE" or type_ != current):
+            found.append(Span(start, t, current))
+            start = None
+        if start is None and role != OUTSIDE:
+            start, current = t, type_
+        closed = role in "ES"
+    return [span for span in found if strict is None or _well_formed(labels, span, strict)]
+
+
+def _well_formed(labels: Sequence[str | None], span: Span, scheme: str) -> bool:
+    roles = "".join(split(label)[0] for label in labels[span.start : span.stop])
+    if scheme == "iobes":
+        return roles == "S" or (roles[0], roles[-1]) == ("B", "E")
+    before = labels[span.start - 1] if span.start else OUTSIDE
+    return set(roles) <= {"B", "I"} and may_follow(before, labels[span.start], scheme)

@@ -1,0 +1,45 @@
+"""Predictions, written in the format that their sentence was read in."""
+
+from collections.abc import Mapping, Sequence
+
+from jstruct.corpus import columns, conllu
+from jstruct.corpus.sentence import Sentence
+
+
+def write(
+    sentence: Sentence,
+    labels: Sequence[str],
+    *,
+    confidences: Sequence[float] | None = None,
+    marginals: Sequence[Mapping[str, float]] | None = None,
+    rank: tuple[int, float] | None = None,
+) -> str:
+    """A sentence from a file with its labels, and the blank line after it.
+
+    `confidences` are the labels' probabilities, `marginals` those of every label, and `rank` is
+    the path's place in an n-best list with its probability.
+    """
+    record, layout = sentence.record, sentence.layout
+    assert record is not None and layout is not None, "the sentence must come from a file"
+    notes: list[Sequence[str]] = []
+    if layout.format == "conllu":
+        if confidences is not None:
+            notes.append([f"Confidence={p:.6f}" for p in confidences])
+        if marginals is not None:
+            notes.append([f"Marginals={_escape(_listed(row))}" for row in marginals])
+        comment = rank and f"rank = {rank[0]}\n# probability = {rank[1]:.6f}"
+        return conllu.write(record, layout.label or 0, labels, notes, comment)
+    if confidences is not None:
+        labels = [f"{label}/{p:.6f}" for label, p in zip(labels, confidences, strict=True)]
+    if marginals is not None:
+        notes = list(zip(*map(_listed, marginals), strict=True))
+    return columns.write(record, labels, notes, rank and f"{rank[0]} {rank[1]:.6f}")
+
+
+def _listed(probabilities: Mapping[str, float]) -> list[str]:
+    return [f"{label}/{p:.6f}" for label, p in probabilities.items()]
+
+
+def _escape(items: list[str]) -> str:
+    """One MISC value. A bar would end it, and commas separate its items."""
+    return ",".join(item.replace("\\", "\\\\").replace("|", "\\p").replace(",", "\\c") for item in items)

@@ -1,0 +1,176 @@
+"""Token accuracy, span scores and confusions."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jstruct.corpus import lists, spans
+from jstruct.corpus.sentence import Candidates, Notation
+from jstruct.errors import InputError, unknown_name
+
+
+class Matches(NamedTuple):
+    """How many items are gold, predicted, and both. A score with nothing to divide by is 0."""
+
+    gold: int
+    predicted: int
+    correct: int
+
+    @property
+    def precision(self) -> float:
+        return self.correct / max(self.predicted, 1)
+
+    @property
+    def recall(self) -> float:
+        return self.correct / max(self.gold, 1)
+
+    @property
+    def f1(self) -> float:
+        return 2 * self.correct / max(self.gold + self.predicted, 1)
+
+    def as_dict(self) -> dict[str, float]:
+        return {"precision": self.precision, "recall": self.recall, "f1": self.f1, **self._asdict()}
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The result of `evaluate`. Fractions run from 0 to 1."""
+
+    sentences: int
+    tokens: int  # Those with a gold label.
+    correct: int
+    unknown: int  # Tokens with no gold label, which are not scored.
+    unanswered: int  # Scored tokens with no prediction, which count as wrong.
+    scheme: str | None  # None for plain tags.
+    strict: bool
+    span_sentences: int  # Spans are scored only where every gold label is exact.
+    by_type: dict[str, Matches]  # Of spans, or of tokens for plain tags.
+    confusions: list[tuple[str, str, int]]  # Gold, predicted and count, the commonest first.
+
+    @property
+    def accuracy(self) -> float:
+        return self.correct / max(self.tokens, 1)
+
+    @property
+    def spans(self) -> Matches | None:
+        """The totals over all types of span, or None if no spans were scored."""
+        if self.scheme is None or not self.span_sentences:
+            return None
+        return Matches(*(sum(each[i] for each in self.by_type.values()) for i in range(3)))
+
+    @property
+    def f1(self) -> float | None:
+        return None if self.spans is None else self.spans.f1
+
+    @property
+    def headline(self) -> tuple[str, float]:
+        """The one score that models are compared by: span F1 if there is one, else accuracy."""
+        return ("accuracy", self.accuracy) if self.f1 is None else ("f1", self.f1)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `jstruct eval --json` prints."""
+        result: dict[str, Any] = {"accuracy": self.accuracy}
+        if self.spans is not None:
+            result |= self.spans.as_dict()
+            result |= {"scheme": self.scheme, "mode": "strict" if self.strict else "lenient"}
+            result["span_sentences"] = self.span_sentences
+        for name in ("sentences", "tokens", "unknown", "unanswered"):
+            result[name] = getattr(self, name)
+        result["types"] = {name: matches.as_dict() for name, matches in self.by_type.items()}
+        result["confusions"] = [
+            {"gold": gold, "predicted": predicted, "count": count}
+            for gold, predicted, count in self.confusions[:20]
+        ]
+        return result
+
+
+def evaluate(
+    gold: Iterable[lists.Labels],
+    predicted: Iterable[Iterable[str | None]],
+    *,
+    scheme: str | None = None,
+    strict: bool = False,
+) -> Scores:
+    """Scores predicted labels against gold ones, sentence by sentence.
+
+    A gold label may be a set, any member of which is right, or None, which is not scored.
+    `scheme` is iob1, iob2, iobes, or none for plain tags; by default the gold labels tell it.
+
+    >>> scores = evaluate([["B-X", "I-X", "O", "B-Y"]], [["B-X", "I-X", "O", "O"]])
+    >>> scores.accuracy, scores.spans
+    (0.75, Matches(gold=2, predicted=1, correct=1))
+    """
+    notation = Notation()
+    annotation = [
+        [lists.candidates(label, f"sentence {number}", notation) for label in _row(row, number)]
+        for number, row in enumerate(gold)
+    ]
+    guesses = [_row(row, number) for number, row in enumerate(predicted)]
+    if len(annotation) != len(guesses):
+        raise InputError(f"there are {len(annotation)} gold sentences but {len(guesses)} predicted")
+    for number, (truth, guess) in enumerate(zip(annotation, guesses, strict=True)):
+        if len(truth) != len(guess):
+            raise InputError(
+                f"sentence {number} has {len(truth)} gold labels but {len(guess)} predicted"
+            )
+    return compare(annotation, guesses, scheme=scheme, strict=strict)
+
+
+def compare(
+    gold: Sequence[Sequence[Candidates]],
+    predicted: Sequence[Sequence[str | None]],
+    *,
+    scheme: str | None = None,
+    strict: bool = False,
+) -> Scores:
+    """`evaluate` for labels that are already parsed and of matching lengths."""
+    if scheme is None:
+        guessed = ([(label,) for label in row if label] for row in predicted)
+        nothing_marked = all(set(row) <= {(), (spans.OUTSIDE,)} for row in gold)
+        scheme = spans.detect_scheme(guessed if nothing_marked else gold)
+    elif scheme not in (*spans.SCHEMES, "none"):
+        raise InputError(unknown_name("scheme", scheme, (*spans.SCHEMES, "none")))
+    scheme = None if scheme == "none" else scheme
+
+    pairs: Counter[tuple[Candidates, str | None]] = Counter()
+    for truth, guess in zip(gold, predicted, strict=True):
+        pairs.update(zip(truth, guess, strict=True))
+    scored = {pair: count for pair, count in pairs.items() if pair[0]}
+    wrong = [("|".join(truth), guess or "?", n) for (truth, guess), n in scored.items() if guess not in truth]
+    exact = [i for i, truth in enumerate(gold) if all(len(labels) == 1 for labels in truth)]
+
+    counts: tuple[Counter[str], ...] = Counter(), Counter(), Counter()
+    if scheme is None:
+        for (candidates, label), count in scored.items():
+            counts[0][label if label and label in candidates else candidates[0]] += count
+            if label is not None:
+                counts[1][label] += count
+                counts[2][label] += count * (label in candidates)
+    else:
+        mode = scheme if strict else None
+        for i in exact:
+            true = set(spans.spans([labels[0] for labels in gold[i]], mode))
+            found = set(spans.spans(predicted[i], mode))
+            for counter, group in zip(counts, (true, found, true & found), strict=True):
+                counter.update(span.type for span in group)
+
+    tokens = sum(scored.values())
+    return Scores(
+        sentences=len(gold),
+        tokens=tokens,
+        correct=tokens - sum(count for *_, count in wrong),
+        unknown=pairs.total() - tokens,
+        unanswered=sum(count for (_, label), count in scored.items() if label is None),
+        scheme=scheme,
+        strict=strict,
+        span_sentences=len(exact) if scheme else 0,
+        by_type={name: Matches(*(c[name] for c in counts)) for name in sorted(counts[0] | counts[1])},
+        confusions=sorted(wrong, key=lambda row: (-row[2], row)),
+    )
+
+
+def _row(labels: Iterable[Any], number: int) -> list[Any]:
+    if isinstance(labels, str):
+        raise InputError(f"sentence {number} is {labels!r}; expected a list of labels per sentence")
+    return list(labels)

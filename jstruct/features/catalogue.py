@@ -1,0 +1,67 @@
+"""Finding a template: the default, a built-in one, a file, or text."""
+
+from importlib import resources
+from pathlib import Path
+
+from jstruct.corpus import text
+from jstruct.errors import InputError, unknown_name
+from jstruct.features.template import Template, parse
+from jstruct.files import FilePath
+
+_FOLDER = resources.files("jstruct.features") / "builtin"
+_SUFFIX = ".template"
+# Later columns get fewer features, so that a wide table does not make a huge model.
+_RICH_COLUMNS = 3
+
+
+def names() -> list[str]:
+    """The names of the built-in templates."""
+    files = (entry.name for entry in _FOLDER.iterdir())
+    return ["default", *sorted(name.removesuffix(_SUFFIX) for name in files if _SUFFIX in name)]
+
+
+def find(template: FilePath, columns: int) -> Template:
+    """The template with this name, path or text, checked for data with `columns` input columns."""
+    if template == "default":
+        found = parse(default(columns), "the default template")
+    elif template in names():
+        found = parse(_built_in(str(template)), f"the {template} template")
+    elif isinstance(template, str) and ("\n" in template or "%" in template) and not _exists(template):
+        found = parse(template)
+    elif _exists(template):
+        found = parse("\n".join(text.lines(template)) + "\n", str(template))
+    else:
+        advice = unknown_name("built-in template", str(template), names())
+        raise InputError(f"{template}: there is no such template file, and it is an {advice}")
+    found.check_columns(columns)
+    return found
+
+
+def default(columns: int) -> str:
+    """The `words` template for column 0, and n-grams of each further column."""
+    sections = [_built_in("words")]
+    for c in range(1, columns):
+        rich = c <= _RICH_COLUMNS
+        lines = [f"# Column {c}"]
+        for size in (1, 2, 3) if rich else (1,):
+            reach = 2 if rich else 1
+            for first in range(-reach, reach + 2 - size):
+                rows = range(first, first + size)
+                macros = "/".join(f"%x[{row},{c}]" for row in rows)
+                lines.append(f"U_c{c}[{','.join(map(str, rows))}]:{macros}")
+        if rich:
+            lines += [f"U_word[0]/c{c}[{row}]:%norm[0,0]/%x[{row},{c}]" for row in (-1, 0, 1)]
+            lines += [f"U_word[{row}]/c{c}[0]:%norm[{row},0]/%x[0,{c}]" for row in (-1, 1)]
+        sections.append("\n".join(lines) + "\n")
+    return "\n".join(sections)
+
+
+def _built_in(name: str) -> str:
+    return (_FOLDER / f"{name}{_SUFFIX}").read_text(encoding="utf-8")
+
+
+def _exists(path: FilePath) -> bool:
+    try:
+        return Path(path).exists()
+    except (OSError, ValueError):  # Template text can be too long for a file name.
+        return False

@@ -1,0 +1,96 @@
+"""Laying sentences end to end in blocks of one shape, so that little is padding."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.intp]
+
+# Rows hold up to 128 tokens, or 512, or 2,048 and so on. A few long sentences then get rows of
+# their own, and cost time and memory in proportion to their tokens.
+_SHORT, _GROWTH = 128, 4
+
+
+class Packing(NamedTuple):
+    """What stands at each place of [blocks, T, R]: T steps of time in R rows."""
+
+    token: Indices  # Its number in the corpus; the number of tokens on padding.
+    start: NDArray[np.bool_]  # True where a sentence begins, and on padding.
+
+
+def size_classes(lengths: Indices, shortest: int = _SHORT) -> Iterator[tuple[int, Indices]]:
+    """Each row length in use, with the numbers of the sentences that need it."""
+    low, high = 0, shortest
+    while low < lengths.max(initial=0):
+        members = np.flatnonzero((low < lengths) & (lengths <= high))
+        if len(members):
+            yield high, members
+        low, high = high, high * _GROWTH
+
+
+def fill_rows(lengths: Indices, members: Indices, steps: int) -> list[list[int]]:
+    """Shares out the sentences among rows, each taking the longest that still fits.
+
+    >>> fill_rows(np.array([3, 5, 2, 4, 1]), np.arange(5), steps=6)
+    [[1, 4], [3, 2], [0]]
+    """
+    waiting = defaultdict(list)
+    for sentence, length in zip(members.tolist(), lengths[members].tolist(), strict=True):
+        waiting[length].append(sentence)
+    sizes, rows = sorted(waiting), []
+    while sizes:
+        row, room = [], steps
+        while (at := bisect.bisect_right(sizes, room) - 1) >= 0:
+            length = sizes[at]
+            row.append(waiting[length].pop())
+            room -= length
+            if not waiting[length]:
+                del sizes[at]
+        rows.append(row)
+    return rows
+
+
+def arrange(lengths: Indices, rows: list[list[int]], shape: tuple[int, int, int]) -> Packing:
+    """Puts the rows, in order, in blocks of `shape`. Spare rows are padding."""
+    blocks, steps, width = shape
+    sentences = np.array([sentence for row in rows for sentence in row])
+    sizes = lengths[sentences]
+    counts = np.array([len(row) for row in rows])
+    offsets = sizes.cumsum() - sizes
+    # Where each sentence begins, if all rows are read as one line.
+    places = offsets + (np.arange(len(rows)) * steps - offsets[counts.cumsum() - counts]).repeat(counts)
+    within = np.arange(sizes.sum()) - offsets.repeat(sizes)
+
+    token = np.full(blocks * width * steps, lengths.sum())
+    start = np.ones(len(token), bool)
+    at = places.repeat(sizes) + within
+    token[at] = (lengths.cumsum() - lengths)[sentences].repeat(sizes) + within
+    start[at] = within == 0
+    return Packing(*(x.reshape(blocks, width, steps).transpose(0, 2, 1).copy() for x in (token, start)))
+
+
+def pack_for_training(
+    lengths: Indices, block_tokens: int, multiple: int, rng: np.random.Generator
+) -> list[Packing]:
+    """Shuffled blocks of about `block_tokens`: for each size class, a multiple of `multiple`."""
+    packings = []
+    # Each class is compiled on its own, so the first takes in all ordinary sentences.
+    for _, members in size_classes(lengths, 2 * _SHORT):
+        steps = int(lengths[members].max())
+        rows = fill_rows(lengths, rng.permutation(members), steps)
+        rows = [rows[i] for i in rng.permutation(len(rows))]
+        blocks = multiple * -(-len(rows) // (multiple * max(1, block_tokens // steps)))
+        packings.append(arrange(lengths, rows, (blocks, steps, -(-len(rows) // blocks))))
+    return packings[::-1]
+
+
+def pack_for_prediction(lengths: Indices, block_tokens: int) -> Iterator[Packing]:
+    """Blocks from a small, fixed set of shapes, so that new input seldom needs compiling."""
+    for steps, members in size_classes(lengths):
+        rows = fill_rows(lengths, members, steps)
+        width = 1 if len(rows) <= 4 else max(1, block_tokens // steps)
+        yield arrange(lengths, rows, (-(-len(rows) // width), steps, width))

@@ -1,0 +1,96 @@
+"""The features that a model knows, each with a number."""
+
+import functools
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.features.expansion import Expansion
+from jstruct.features.fingerprints import Keys
+from jstruct.features.template import Line
+
+Ids = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """Features in order of fingerprint. The number `len(vocabulary)` stands for any other."""
+
+    keys: Keys
+    # A JSON list in UTF-8. Only people read the names, so they stay packed until asked for.
+    packed_names: bytes
+
+    @classmethod
+    def of(cls, keys: Keys, names: Iterable[str]) -> "Vocabulary":
+        text = json.dumps(list(names), ensure_ascii=False, separators=(",", ":"))
+        return cls(keys, text.encode("utf-8", "surrogatepass"))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def names(self) -> NDArray[np.object_]:
+        return np.array(json.loads(self.packed_names), object)
+
+    def lookup(self, keys: Keys) -> Ids:
+        """The number of each fingerprint in a vector of them.
+
+        The leading bits tell nearly where a fingerprint stands, which is several times faster
+        than a binary search.
+        """
+        shift, first, known = self._index
+        ids = first.take((keys >> shift).view(np.int64))
+        behind = np.flatnonzero(known.take(ids) < keys)
+        while len(behind):
+            ids[behind] += 1
+            behind = behind[known[ids[behind]] < keys[behind]]
+        return np.where(known.take(ids) == keys, ids, np.int32(len(self)))
+
+    def subset(self, keep: NDArray[np.bool_]) -> "Vocabulary":
+        return self if keep.all() else Vocabulary.of(self.keys[keep], self.names()[keep])
+
+    def union(self, other: "Vocabulary") -> "Vocabulary":
+        keys, first = np.unique(np.concatenate([self.keys, other.keys]), return_index=True)
+        return Vocabulary.of(keys, np.concatenate([self.names(), other.names()])[first])
+
+    @functools.cached_property
+    def _index(self) -> tuple[np.uint64, Ids, Keys]:
+        bits = len(self).bit_length() + 1
+        shift = np.uint64(64 - bits)
+        counts = np.bincount((self.keys >> shift).view(np.int64), minlength=1 << bits)
+        first = (counts.cumsum() - counts).astype(np.int32)
+        return shift, first, np.append(self.keys, np.iinfo(np.uint64).max)
+
+
+def collect(
+    expansion: Expansion, lines: Sequence[Line], where: NDArray[np.bool_], min_count: int = 1
+) -> Vocabulary:
+    """The features that the lines give at least `min_count` times at the tokens in `where`."""
+    tokens = np.flatnonzero(where)
+    found = [np.unique(expansion.keys(line)[tokens], return_counts=True) for line in lines]
+    keys, owner = np.unique(
+        np.concatenate([np.empty(0, np.uint64), *(keys for keys, _ in found)]), return_inverse=True
+    )
+    counts = np.bincount(owner, np.concatenate([[], *(counts for _, counts in found)]))
+    unnamed = Vocabulary(keys[counts >= min_count], b"")
+
+    names = np.empty(len(unnamed) + 1, object)
+    for line in lines:
+        witness = np.full(len(names), -1)
+        witness[unnamed.lookup(expansion.keys(line)[tokens])] = tokens
+        seen = np.flatnonzero(witness >= 0)
+        names[seen] = np.array(expansion.names(line, witness[seen]), object)
+    return Vocabulary.of(unnamed.keys, names[:-1])
+
+
+def feature_ids(expansion: Expansion, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
+    """[lines, tokens]: the number of the feature that each line gives at each token."""
+    ids = np.empty((len(lines), expansion.size), np.int32)
+    # Lines are looked up together while they fit the cache: a call costs more than a sentence.
+    group = max(1, 50_000 // max(expansion.size, 1))
+    for first in range(0, len(lines), group):
+        keys = np.stack([expansion.keys(line) for line in lines[first : first + group]])
+        ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
+    return ids

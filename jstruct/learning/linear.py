@@ -1,0 +1,79 @@
+"""The linear map from weights to scores, and its transpose.
+
+A structure has *families* of parts, such as tokens and pairs of tokens. Each part has K features
+and a score for each of C classes: the sum of its features' weights for that class.
+
+Trainers see the weights as one vector. To score quickly, frequent features are spread into a
+dense table, a row each, so that a part adds up K rows. Rare features are most of a vocabulary
+and have a weight or two each, so they stay in the vector and are added cell by cell.
+
+Element 0 of the vector stands for every weight that does not exist, and is always zero.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+# Indices are made by `layout`, so checking them again at every access would be wasted.
+TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+PerFamily = tuple[Array, ...]
+
+
+class Features(NamedTuple):
+    """The features of one family's parts in one block."""
+
+    rows: Array  # [K, *parts]: a row of the table, or its last row, of zeros.
+    rare_cells: Array  # [M]: a place in the flattened scores.
+    rare_weights: Array  # [M]: the weight that is added there.
+
+
+class Tables(NamedTuple):
+    """Weights, or their gradient, in the form that is quick to read and add to."""
+
+    dense: PerFamily  # [rows, C]
+    vector: Array
+
+
+def spread(weights: Array, index: PerFamily) -> Tables:
+    """`index` gives, for each cell of each table, its place in the vector."""
+    return Tables(tuple(weights.at[places].get(**TRUSTED) for places in index), weights)
+
+
+def collect(gradient: Tables, index: PerFamily) -> Array:
+    """The transpose of `spread`."""
+    vector = gradient.vector
+    for table, places in zip(gradient.dense, index, strict=True):
+        vector = vector.at[places].add(table, **TRUSTED)
+    return vector.at[0].set(0)
+
+
+def scores(weights: Tables, features: tuple[Features, ...]) -> PerFamily:
+    """[*parts, C] for each family."""
+    result = []
+    for table, (rows, cells, rare) in zip(weights.dense, features, strict=True):
+        # One gather per feature fuses into a single loop; one gather of all K would be stored.
+        total = jnp.zeros((*rows.shape[1:], table.shape[1]), table.dtype)
+        total = sum((table.at[row].get(**TRUSTED) for row in rows), total)
+        flat = total.ravel().at[cells].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
+        result.append(flat.reshape(total.shape))
+    return tuple(result)
+
+
+def accumulate(total: Tables, features: tuple[Features, ...], by_score: PerFamily) -> Tables:
+    """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
+    dense, vector = [], total.vector
+    for table, (rows, cells, rare), update in zip(total.dense, features, by_score, strict=True):
+        vector = vector.at[rare].add(update.ravel().at[cells].get(**TRUSTED), **TRUSTED)
+        dense.append(_add_rows(table, rows, update))
+    return Tables(tuple(dense), vector)
+
+
+def _add_rows(table: Array, rows: Array, update: Array) -> Array:
+    update = update.reshape(-1, table.shape[1])
+
+    def add(table: Array, row: Array) -> tuple[Array, None]:
+        return table.at[row.ravel()].add(update, **TRUSTED), None
+
+    return lax.scan(add, table, rows)[0]

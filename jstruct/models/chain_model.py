@@ -1,0 +1,70 @@
+"""A linear model over chains: from sentences to scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.corpus.sentence import Sentence
+from jstruct.features import template
+from jstruct.features.expansion import Expansion
+from jstruct.features.template import Template
+from jstruct.features.vocabulary import feature_ids
+from jstruct.models import store
+from jstruct.models.weights import FeatureWeights, Floats
+
+
+class ChainScores(NamedTuple):
+    """The scores of several sentences, whose N tokens stand end to end."""
+
+    unary: Floats  # [N, L]
+    transition: Floats  # [L, L], or [N, L, L] for the step into each token.
+    lengths: NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class ChainModel:
+    template: Template
+    labels: tuple[str, ...]
+    unary: FeatureWeights  # A class is a label.
+    edge: FeatureWeights  # A class is a pair of labels, numbered from * L + to.
+    transition: Floats  # [L, L]
+
+    def scores(self, sentences: Sequence[Sentence]) -> ChainScores:
+        lines = self.template
+        expansion = Expansion(sentences, lines.unary + lines.edge)
+        unary = self.unary.scores(feature_ids(expansion, lines.unary, self.unary.vocabulary))
+        transition = self.transition
+        if lines.edge:
+            edges = self.edge.scores(feature_ids(expansion, lines.edge, self.edge.vocabulary))
+            transition = transition + edges.reshape(-1, *transition.shape)
+        return ChainScores(unary, transition, expansion.lengths)
+
+    @property
+    def scores_per_token(self) -> int:
+        return len(self.labels) ** (2 if self.template.edge else 1)
+
+    @property
+    def nonzero_weights(self) -> int:
+        return int(self.unary.matrix.nnz + self.edge.matrix.nnz + np.count_nonzero(self.transition))
+
+    def pruned(self) -> "ChainModel":
+        return replace(self, unary=self.unary.pruned(), edge=self.edge.pruned())
+
+    def contents(self) -> tuple[dict[str, Any], store.Arrays]:
+        arrays = store.prefixed("unary", self.unary.arrays()) | store.prefixed("edge", self.edge.arrays())
+        description = {"template": self.template.text, "labels": self.labels}
+        return description, arrays | {"transition": self.transition}
+
+    @classmethod
+    def from_contents(cls, description: dict[str, Any], arrays: store.Arrays) -> "ChainModel":
+        labels = tuple(description["labels"])
+        return cls(
+            template.parse(description["template"], "the model's template"),
+            labels,
+            FeatureWeights.from_arrays(store.part("unary", arrays), len(labels)),
+            FeatureWeights.from_arrays(store.part("edge", arrays), len(labels) ** 2),
+            arrays["transition"].reshape(len(labels), len(labels)),
+        )

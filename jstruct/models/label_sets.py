@@ -1,0 +1,53 @@
+"""A corpus's annotation as arrays."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from jstruct.corpus.sentence import Candidates
+
+
+@dataclass(frozen=True)
+class LabelSets:
+    """Each token names one of a few sets: first each single label, and last "unknown"."""
+
+    members: NDArray[np.bool_]  # [sets, L]
+    of_token: NDArray[np.int32]  # [N]
+
+    @classmethod
+    def of(cls, annotation: Sequence[Sequence[Candidates]], labels: Sequence[str]) -> "LabelSets":
+        tokens = list(itertools.chain.from_iterable(annotation))
+        ambiguous = sorted(candidates for candidates in set(tokens) if len(candidates) > 1)
+        sets = [*((label,) for label in labels), *ambiguous, ()]
+        numbers = {candidates: i for i, candidates in enumerate(sets)}
+        members = np.zeros((len(sets), len(labels)), bool)
+        for row, candidates in zip(members, sets, strict=True):
+            row[[numbers[label,] for label in candidates]] = True
+        return cls(members, np.fromiter(map(numbers.__getitem__, tokens), np.int32, len(tokens)))
+
+    @property
+    def exact(self) -> bool:
+        return bool((self.of_token < self.members.shape[1]).all())
+
+    def allowed(self, width: int) -> NDArray[np.bool_]:
+        """[sets, width]: an unknown label allows all, and nothing allows the padding."""
+        allowed = self.members | ~self.members.any(1, keepdims=True)
+        return np.pad(allowed, ((0, 0), (0, width - allowed.shape[1])))
+
+    def named_labels(self) -> scipy.sparse.coo_array:
+        """[N, L]: the labels that the annotation names at each token."""
+        return scipy.sparse.csr_array(self.members)[self.of_token].tocoo()
+
+    def named_pairs(self, starts: NDArray[np.bool_]) -> scipy.sparse.coo_array:
+        """[N, L²]: the pairs that it names for the step into each token."""
+        size, num_labels = len(self.of_token), self.members.shape[1]
+        second = self.named_labels()
+        inner = ~starts[second.row]
+        token, label = second.row[inner], second.col[inner]
+        first = scipy.sparse.csr_array(self.members)[self.of_token[token - 1]].tocoo()
+        where = token[first.row], first.col * num_labels + label[first.row]
+        return scipy.sparse.coo_array((first.data, where), (size, num_labels**2))

@@ -1,0 +1,43 @@
+"""Refusing, before anything is allocated, a model that would not fit."""
+
+import contextlib
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from jstruct.errors import InputError
+from jstruct.models.settings import Settings
+from jstruct.models.support import Candidates
+
+GIGABYTE = 1 << 30
+# L-BFGS keeps twelve vectors of history, and about as many more for the search and the indices.
+BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64}
+_MAX_WEIGHTS = 2**31 - 1024  # They are numbered in int32.
+
+
+def budget(settings: Settings) -> float:
+    """In bytes: `max_memory`, or else what the machine and its container have."""
+    if settings.max_memory is not None:
+        return settings.max_memory * GIGABYTE
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def check(families: Sequence[Candidates], settings: Settings) -> None:
+    """Fails with the estimate, and the template line that adds most to it."""
+    count = sum(len(f.observed) + int(f.complete.sum()) * len(f.usual) for f in families)
+    needed, available = count * BYTES_PER_WEIGHT[settings.algorithm], budget(settings)
+    if needed <= available and count <= _MAX_WEIGHTS:
+        return
+    sizes = [pair for f in families for pair in zip(f.weights_by_line(), f.lines, strict=True)]
+    size, line = max(sizes, key=lambda pair: pair[0])
+    raise InputError(
+        f"{line.place}: training would need about {needed / GIGABYTE:.3g} GB of memory for "
+        f"{count:,} weights, and {available / GIGABYTE:.3g} GB is available; {line.text} alone makes "
+        f"{size:,}. Remove that line, raise --min_count, or use --weights=observed"
+    )

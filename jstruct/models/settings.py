@@ -1,0 +1,95 @@
+"""The training settings: keywords of `Tagger.train`, and flags of `jstruct train`."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from jstruct.errors import InputError, unknown_name
+from jstruct.files import FilePath
+
+# The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
+ITERATIONS = {"lbfgs": 1000, "sgd": 15}
+WEIGHTS = ("frequent", "observed", "all")
+FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
+# What a model that is continued passes on, unless the new settings name it.
+INHERITED = ("weights", "min_count", "l1", "l2")
+
+
+def _setting(default: Any, kind: type, help: str, **limits: Any) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": help, **limits})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field's metadata holds its type, its limits and its help text."""
+
+    algorithm: str = _setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
+    template: FilePath = _setting("default", str, "A built-in template's name, or a template file")
+    weights: str = _setting(
+        "frequent",
+        str,
+        "Which pairs of a feature and a label get a weight: those observed in the annotation, "
+        "all, or all for frequent features and the observed ones for the rest",
+        choices=WEIGHTS,
+    )
+    min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
+    l1: float = _setting(0.0, float, "The penalty on |w|, CRFsuite's c1", least=0)
+    l2: float = _setting(0.3, float, "The penalty on |w|², CRFsuite's c2", least=0)
+    anchor: bool = _setting(
+        False, bool, "With --init, penalise the distance from that model's weights, not from zero"
+    )
+    max_iterations: int | None = _setting(
+        None, int, "The most iterations (1000 for lbfgs) or epochs (15 for sgd)", least=1
+    )
+    tolerance: float = _setting(
+        1e-4, float, "lbfgs stops when 10 iterations lower the objective by less than this fraction", least=0
+    )
+    patience: int = _setting(
+        5, int, "Stop after this many checks on --dev in a row below the best; 0 never does", least=0
+    )
+    batch_size: int | None = _setting(
+        None, int, "About how many sentences make a batch (chosen from the corpus size)", least=1
+    )
+    learning_rate: float = _setting(0.3, float, "The first step size of sgd", least=0)
+    seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
+    devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
+    max_memory: float | None = _setting(
+        None, float, "Refuse a model that needs more gigabytes than this (the machine's memory)", least=0
+    )
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if value is not None or each.default is not None:
+                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """Like the constructor, with advice on a name that is misspelt."""
+        known = [each.name for each in fields(cls)]
+        for name in given:
+            if name not in known:
+                raise InputError(unknown_name("setting", name, known))
+        return cls(**given)
+
+    @property
+    def iterations(self) -> int:
+        return self.max_iterations or ITERATIONS[self.algorithm]
+
+
+def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
+    kind = rules["kind"]
+    accepted = {int: numbers.Integral, float: numbers.Real, str: (str, os.PathLike), bool: bool}
+    if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
+        expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}
+        raise InputError(f"{name} must be {expected[kind]}, not {value!r}")
+    if "choices" in rules and value not in rules["choices"]:
+        raise InputError(unknown_name(f"value of {name}", value, rules["choices"]))
+    if "least" in rules and value < rules["least"]:
+        raise InputError(f"{name} must be at least {rules['least']}, not {value}")
+    if "most" in rules and value > rules["most"]:
+        raise InputError(f"{name} must be at most {rules['most']}, not {value}")
+    return value if kind is str else kind(value)

@@ -1,0 +1,135 @@
+"""The training loop around any trainer: progress, dev scores, early stopping and Ctrl-C."""
+
+import contextlib
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jstruct.errors import InputError
+from jstruct.learning import devices, loop
+from jstruct.learning.lbfgs import LBFGS
+from jstruct.learning.problem import Hyperparameters, Problem, Trainer
+from jstruct.learning.sgd import SGD
+from jstruct.models.settings import Settings
+from jstruct.models.weights import Floats
+
+# An iteration of L-BFGS changes much less than an epoch does.
+_ITERATIONS_PER_CHECK = 5
+
+
+class Progress(NamedTuple):
+    """What a `progress` callback receives after each iteration."""
+
+    iteration: int
+    objective: float
+    dev: tuple[str, float] | None  # The name and value of the dev score, if it was just checked.
+
+
+class Outcome(NamedTuple):
+    weights: Floats
+    kept: Progress  # Where `weights` are from.
+    iterations: int
+    stopped: str
+
+
+def device_count(settings: Settings) -> int:
+    return min(settings.devices or jax.device_count(), jax.device_count())
+
+
+def trainer(settings: Settings) -> Trainer[Any]:
+    if settings.algorithm == "sgd":
+        return SGD(settings.iterations)
+    return LBFGS(orthantwise=settings.l1 > 0, tolerance=settings.tolerance)
+
+
+def fit(
+    problem: Problem,
+    initial: Floats,
+    example_weights: Floats,
+    settings: Settings,
+    dev_score: Callable[[Floats], tuple[str, float]] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Outcome:
+    """Trains a problem that is on its devices. The result is the best on dev, or else the last."""
+    initial = np.pad(initial, (0, -len(initial) % device_count(settings)))
+    hyper = Hyperparameters(
+        example_weights=np.append(example_weights, np.float32(0)),
+        origin=initial if settings.anchor else np.float32(0),
+        l1=np.float32(settings.l1),
+        l2=np.float32(settings.l2),
+        learning_rate=np.float32(settings.learning_rate),
+    )
+    period = _ITERATIONS_PER_CHECK if settings.algorithm == "lbfgs" else 1
+    best: Outcome | None = None
+    misses = 0
+    with contextlib.ExitStack() as stack:
+        interrupt = threading.Event()
+        for status in loop.iterate(trainer(settings), problem, hyper, initial, settings.seed):
+            iteration, objective = int(status.iteration), float(status.objective)
+            if not math.isfinite(objective):
+                raise InputError("training diverged; lower --learning_rate, or the penalties")
+            stopped = _reason(bool(status.done), iteration, interrupt.is_set(), settings)
+            if not iteration and not stopped:
+                continue
+            if iteration == 1:  # Until now there was nothing to keep, and Ctrl-C acted at once.
+                stack.enter_context(_deferring_interrupt(interrupt))
+
+            now = Progress(iteration, objective, None)
+            if dev_score is not None and (stopped or iteration % period == 0):
+                weights = np.asarray(status.weights)
+                now = now._replace(dev=dev_score(weights))
+                # A tie goes to the later model and costs no patience: a small dev set ties often.
+                misses += 1
+                if best is None or _dev(now) >= _dev(best.kept):
+                    best, misses = Outcome(weights, now, iteration, ""), 0
+                if settings.patience and misses >= settings.patience:
+                    stopped = stopped or "no better on dev"
+            if progress is not None:
+                progress(now)
+            if stopped:
+                break
+    best = best or Outcome(np.asarray(status.weights), now, iteration, "")
+    return best._replace(iterations=iteration, stopped="interrupted" if interrupt.is_set() else stopped)
+
+
+def place(problem: Problem, settings: Settings) -> Problem:
+    return devices.place(problem, devices.mesh(device_count(settings)))
+
+
+def _dev(progress: Progress) -> float:
+    return progress.dev[1] if progress.dev else -math.inf
+
+
+def _reason(done: bool, iteration: int, interrupted: bool, settings: Settings) -> str:
+    """Why training stops here; empty if it goes on."""
+    if interrupted:
+        return "interrupted"
+    if iteration >= settings.iterations:
+        return "iteration limit"
+    return "converged" if done else ""
+
+
+@contextlib.contextmanager
+def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C only sets the event, so that the step can finish. A second one raises."""
+
+    def defer(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, defer)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
