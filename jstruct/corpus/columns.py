@@ -68,7 +68,9 @@ def _at_tabs(line: str) -> list[str]:
 
 def _shape(block: list[str]) -> tuple[int, bool]:
     """The number of columns, and whether tabs are what separates them."""
-    by_tabs, by_gaps = (Counter(len(split(line)) for line in block) for split in (_at_tabs, _at_gaps))
+    by_tabs, by_gaps = (
+        Counter(len(split(line)) for line in block) for split in (_at_tabs, _at_gaps)
+    )
     tabs, tabs_agree = by_tabs.most_common(1)[0]
     gaps, gaps_agree = by_gaps.most_common(1)[0]
     # `word POS<TAB>label` has spaces on every line, which tokens with a space in them do not.

@@ -57,7 +57,9 @@ def write(
     fields: list[Sequence[str]] = list(record.fields)
     fields[column] = labels
     if notes:
-        fields[MISC] = [_with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)]
+        fields[MISC] = [
+            _with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)
+        ]
     lines = list(map("\t".join, zip(*fields, strict=True)))
     if comment:
         lines.insert(0, f"# {comment}")
@@ -69,7 +71,9 @@ def write(
 
 def _with_notes(misc: str, notes: list[str]) -> str:
     keys = {note.partition("=")[0] for note in notes}
-    kept = [item for item in misc.split("|") if item != EMPTY and item.partition("=")[0] not in keys]
+    kept = [
+        item for item in misc.split("|") if item != EMPTY and item.partition("=")[0] not in keys
+    ]
     return "|".join([*kept, *notes])
 
 

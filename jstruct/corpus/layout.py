@@ -24,11 +24,11 @@ def choose(
     width, place = len(record.fields), f"{record.source}:{record.lines[0]}"
     inputs, label = _usual(format, record, trained, labelled)
     if label_column is not None:
-        label = _index(label_column, format, width, place)
+        label = index(label_column, format, record)
         if label in inputs or trained is None:
             inputs = inputs if format == "conllu" else _all_but(label, width)
     if columns is not None:
-        inputs = tuple(_index(column, format, width, place) for column in columns)
+        inputs = tuple(index(column, format, record) for column in columns)
         if trained is not None and label_column is None and label in inputs:
             label = None
 
@@ -54,7 +54,11 @@ def describe(layout: Layout) -> str:
     """Such as "column 2" or "XPOS"."""
     if layout.label is None:
         return "no column"
-    return conllu.NAMES[layout.label].upper() if layout.format == "conllu" else f"column {layout.label}"
+    return (
+        conllu.NAMES[layout.label].upper()
+        if layout.format == "conllu"
+        else f"column {layout.label}"
+    )
 
 
 def _usual(
@@ -80,14 +84,16 @@ def _all_but(label: int, width: int) -> tuple[int, ...]:
     return tuple(column for column in range(width) if column != label)
 
 
-def _index(column: int | str, format: str, width: int, place: str) -> int:
+def index(column: int | str, format: str, record: Record) -> int:
+    """A column's number from 0, given a number that may be negative, or a name."""
+    width, place = len(record.fields), f"{record.source}:{record.lines[0]}"
     if format == "conllu" and str(column).lower() in conllu.NAMES:
         return conllu.NAMES.index(str(column).lower())
     try:
-        index = int(column)
+        number = int(column)
     except ValueError:
         names = conllu.NAMES if format == "conllu" else map(str, range(width))
         raise InputError(f"{place}: {unknown_name('column', column, names)}") from None
-    if not -width <= index < width:
-        raise InputError(f"{place}: there is no column {index}; they run from 0 to {width - 1}")
-    return index % width
+    if not -width <= number < width:
+        raise InputError(f"{place}: there is no column {number}; they run from 0 to {width - 1}")
+    return number % width

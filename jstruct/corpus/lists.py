@@ -59,7 +59,9 @@ def sentence(tokens: Tokens, number: int = 0) -> Sentence:
         return Sentence((tuple(items),) if items else ())
     expected = "a string or a tuple of strings"
     rows = [
-        item if type(item) in (tuple, list) else _row(item, f"sentence {number}, token {t}", expected)
+        item
+        if type(item) in (tuple, list)
+        else _row(item, f"sentence {number}, token {t}", expected)
         for t, item in enumerate(items)
     ]
     if len(set(map(len, rows))) == 1:

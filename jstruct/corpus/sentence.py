@@ -65,9 +65,9 @@ class Notation:
         """
         return _parse(cell, self.unknown, self.separator)
 
-    def format(self, label: str | None) -> str:
-        """The cell for a predicted label, or for None where the model was unsure."""
-        return (self.unknown or "?") if label is None else label
+    def format(self, candidates: Candidates) -> str:
+        """The inverse of `parse`. Marks that are switched off are written as the usual ones."""
+        return (self.separator or "|").join(candidates) or self.unknown or "?"
 
 
 @functools.lru_cache(maxsize=1 << 14)

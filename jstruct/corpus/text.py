@@ -30,7 +30,12 @@ _MARKS = {
 
 def name(path: FilePath) -> str:
     """What messages call the file."""
-    return "<stdin>" if path == STANDARD_INPUT else str(path)
+    return "<stdin>" if str(path) == STANDARD_INPUT else str(path)
+
+
+def is_file(path: FilePath) -> bool:
+    """False for a pipe or a terminal, whose lines may be slow to come."""
+    return str(path) != STANDARD_INPUT and Path(path).is_file()
 
 
 def lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
@@ -68,8 +73,10 @@ class _NotText(Exception):
 @contextlib.contextmanager
 def _open(path: FilePath) -> Iterator[io.BufferedIOBase]:
     # Standard input gets a reader of its own: Python's would block the exit while it is in use.
-    is_input = path == STANDARD_INPUT
-    with open(sys.stdin.fileno(), "rb", closefd=False) if is_input else Path(path).open("rb") as raw:
+    is_input = str(path) == STANDARD_INPUT
+    with (
+        open(sys.stdin.fileno(), "rb", closefd=False) if is_input else Path(path).open("rb") as raw
+    ):
         yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
 
 

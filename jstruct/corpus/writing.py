@@ -42,4 +42,6 @@ def _listed(probabilities: Mapping[str, float]) -> list[str]:
 
 def _escape(items: list[str]) -> str:
     """One MISC value. A bar would end it, and commas separate its items."""
-    return ",".join(item.replace("\\", "\\\\").replace("|", "\\p").replace(",", "\\c") for item in items)
+    return ",".join(
+        item.replace("\\", "\\\\").replace("|", "\\p").replace(",", "\\c") for item in items
+    )

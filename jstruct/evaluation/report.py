@@ -31,13 +31,20 @@ def report(scores: Scores, confusions: int = 10) -> str:
         if scores.spans is not None:
             rows.append(("all spans", scores.spans))
     if rows:
-        lines += ["", table(
-            ("", "precision", "recall", "F1", "gold", "predicted", "correct"),
-            [
-                (name or "(no type)", *(f"{100 * x:.2f}" for x in (m.precision, m.recall, m.f1)), *m)
-                for name, m in rows
-            ],
-        )]
+        lines += [
+            "",
+            table(
+                ("", "precision", "recall", "F1", "gold", "predicted", "correct"),
+                [
+                    (
+                        name or "(no type)",
+                        *(f"{100 * x:.2f}" for x in (m.precision, m.recall, m.f1)),
+                        *m,
+                    )
+                    for name, m in rows
+                ],
+            ),
+        ]
     if scores.confusions and confusions:
         header = ("gold", "predicted", "tokens")
         lines += ["", "commonest confusions", table(header, scores.confusions[:confusions], left=2)]
@@ -46,7 +53,9 @@ def report(scores: Scores, confusions: int = 10) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
     """Aligned columns: the first `left` to the left, and the rest to the right."""
-    cells = [[visible(str(cell)) for cell in row] for row in ([header] if header else []) + list(rows)]
+    cells = [
+        [visible(str(cell)) for cell in row] for row in ([header] if header else []) + list(rows)
+    ]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
     def pad(column: int, cell: str) -> str:

@@ -137,7 +137,11 @@ def compare(
     for truth, guess in zip(gold, predicted, strict=True):
         pairs.update(zip(truth, guess, strict=True))
     scored = {pair: count for pair, count in pairs.items() if pair[0]}
-    wrong = [("|".join(truth), guess or "?", n) for (truth, guess), n in scored.items() if guess not in truth]
+    wrong = [
+        ("|".join(truth), guess or "?", n)
+        for (truth, guess), n in scored.items()
+        if guess not in truth
+    ]
     exact = [i for i, truth in enumerate(gold) if all(len(labels) == 1 for labels in truth)]
 
     counts: tuple[Counter[str], ...] = Counter(), Counter(), Counter()
@@ -165,7 +169,9 @@ def compare(
         scheme=scheme,
         strict=strict,
         span_sentences=len(exact) if scheme else 0,
-        by_type={name: Matches(*(c[name] for c in counts)) for name in sorted(counts[0] | counts[1])},
+        by_type={
+            name: Matches(*(c[name] for c in counts)) for name in sorted(counts[0] | counts[1])
+        },
         confusions=sorted(wrong, key=lambda row: (-row[2], row)),
     )
 

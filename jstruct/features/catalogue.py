@@ -26,7 +26,11 @@ def find(template: FilePath, columns: int) -> Template:
         found = parse(default(columns), "the default template")
     elif template in names():
         found = parse(_built_in(str(template)), f"the {template} template")
-    elif isinstance(template, str) and ("\n" in template or "%" in template) and not _exists(template):
+    elif (
+        isinstance(template, str)
+        and ("\n" in template or "%" in template)
+        and not _exists(template)
+    ):
         found = parse(template)
     elif _exists(template):
         found = parse("\n".join(text.lines(template)) + "\n", str(template))

@@ -62,7 +62,9 @@ def arrange(lengths: Indices, rows: list[list[int]], shape: tuple[int, int, int]
     counts = np.array([len(row) for row in rows])
     offsets = sizes.cumsum() - sizes
     # Where each sentence begins, if all rows are read as one line.
-    places = offsets + (np.arange(len(rows)) * steps - offsets[counts.cumsum() - counts]).repeat(counts)
+    places = offsets + (np.arange(len(rows)) * steps - offsets[counts.cumsum() - counts]).repeat(
+        counts
+    )
     within = np.arange(sizes.sum()) - offsets.repeat(sizes)
 
     token = np.full(blocks * width * steps, lengths.sum())
@@ -70,7 +72,9 @@ def arrange(lengths: Indices, rows: list[list[int]], shape: tuple[int, int, int]
     at = places.repeat(sizes) + within
     token[at] = (lengths.cumsum() - lengths)[sentences].repeat(sizes) + within
     start[at] = within == 0
-    return Packing(*(x.reshape(blocks, width, steps).transpose(0, 2, 1).copy() for x in (token, start)))
+    return Packing(
+        *(x.reshape(blocks, width, steps).transpose(0, 2, 1).copy() for x in (token, start))
+    )
 
 
 def pack_for_training(

@@ -124,7 +124,9 @@ def _macro(found: re.Match[str], place: str) -> Macro:
     if last in functions.PLAIN and (found["length"] or pattern is not None):
         raise InputError(f"{place}: {last} takes only a row and a column, as in %{last}[0,0]")
     if abs(int(found["row"])) > MAX_OFFSET:
-        raise InputError(f"{place}: rows run from -{MAX_OFFSET} to {MAX_OFFSET}, not {found['row']}")
+        raise InputError(
+            f"{place}: rows run from -{MAX_OFFSET} to {MAX_OFFSET}, not {found['row']}"
+        )
 
     view = View(int(found["column"]), names, length or pattern)
     try:

@@ -1,4 +1,4 @@
-"""Sharing the work among devices: each holds some of the blocks and a slice of the weights."""
+"""Sharing the work among devices, each of which holds some of the blocks."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,11 +13,21 @@ from jax.sharding import PartitionSpec as Spec
 from jstruct.learning.problem import Block, Problem
 
 AXIS = "devices"
+# Up to this many weights, repeating the optimiser's work on each device is quicker than meeting
+# at every dot product.
+_MAX_COPIED = 1 << 20
 
 
 def mesh(count: int) -> Mesh | None:
     """The first `count` devices, or None for the default device alone."""
     return Mesh(np.array(jax.devices()[:count]), (AXIS,)) if count > 1 else None
+
+
+def compiler_options(mesh: Mesh | None) -> dict[str, str]:
+    """When each core is already a device, splitting every operation among cores only adds waits."""
+    if mesh is None or mesh.devices.flat[0].platform != "cpu":
+        return {}
+    return {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def place(problem: Problem, mesh: Mesh | None) -> Problem:
@@ -29,7 +39,11 @@ def place(problem: Problem, mesh: Mesh | None) -> Problem:
 
     structure, index = put((problem.structure, problem.index), mesh)
     return replace(
-        problem, structure=structure, index=index, groups=jax.tree.map(deal, problem.groups), mesh=mesh
+        problem,
+        structure=structure,
+        index=index,
+        groups=jax.tree.map(deal, problem.groups),
+        mesh=mesh,
     )
 
 
@@ -54,27 +68,26 @@ def sum_over_devices(
         return function(weights, jax.tree.map(lambda stack: stack[:, 0], groups), common)
 
     def shared(weights: Array, groups: tuple[Block, ...], common: Any) -> tuple[Array, Array]:
-        loss, gradient = local(lax.all_gather(weights, AXIS, tiled=True), groups, common)
-        return lax.psum(loss, AXIS), lax.psum_scatter(gradient, AXIS, tiled=True)
+        return lax.psum(local(weights, groups, common), AXIS)
 
     if mesh is None:
         return local(weights, groups, common)
     return jax.shard_map(
         shared,
         mesh=mesh,
-        in_specs=(Spec(AXIS), Spec(None, AXIS), Spec()),
-        out_specs=(Spec(), Spec(AXIS)),
+        in_specs=(Spec(), Spec(None, AXIS), Spec()),
+        out_specs=Spec(),
         check_vma=False,
     )(weights, groups, common)
 
 
 def state_shardings(shapes: Any, size: int, mesh: Mesh | None) -> Any:
-    """For a trainer's state: an array whose last axis runs over the `size` weights is split."""
+    """For a trainer's state: if the `size` weights are many, arrays over them are split."""
     if mesh is None:
         return None
 
     def sharding(shape: jax.ShapeDtypeStruct) -> NamedSharding:
-        split = shape.shape[-1:] == (size,)
+        split = shape.shape[-1:] == (size,) and size > _MAX_COPIED
         return NamedSharding(mesh, Spec(*[None] * (shape.ndim - 1), AXIS) if split else Spec())
 
     return jax.tree.map(sharding, shapes)

@@ -38,7 +38,9 @@ def lay_out(
     uses = sum((np.bincount(row, minlength=num_features + 1) for row in ids), np.zeros_like(sizes))
     # A row costs about as much as half its cells would cost one by one.
     dense = uses * sizes * 2 > width
-    row_of = np.where(dense, dense.cumsum() - 1, dense.sum()).astype(np.int32)
+    row_of = np.full(len(dense), dense.sum(), np.int32)
+    # The commonest features stand together, where they stay in the cache.
+    row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(dense.sum())
 
     index = np.zeros((dense.sum() + 1, width), np.int32)
     tabled = np.flatnonzero(dense[support.features])
@@ -49,9 +51,11 @@ def lay_out(
     def block(parts: Integers) -> tuple[Integers, Integers, Integers]:
         here = ids.take(parts.ravel(), axis=1, mode="clip")
         here[:, parts.ravel() == ids.shape[1]] = num_features
-        part, slot = np.nonzero(rare_sizes[here.T])
-        counts = rare_sizes[here[slot, part]]
-        weights = (begins[here[slot, part]] - counts.cumsum() + counts).repeat(counts)
+        slot, part = np.nonzero(rare_sizes[here])
+        order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
+        rare, part = here[slot, part][order], part[order]
+        counts = rare_sizes[rare]
+        weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
         weights += np.arange(len(weights))
         cells = part.repeat(counts) * width + support.classes[weights]
         rows = row_of[here].reshape(len(ids), *parts.shape)

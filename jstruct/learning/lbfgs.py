@@ -69,7 +69,9 @@ class LBFGS:
     def status(self, state: State, problem: Problem, hyper: Hyperparameters) -> Status:
         return Status(state.point.weights, state.iteration, state.point.objective, state.done)
 
-    def _search(self, state: State, problem: Problem, hyper: Hyperparameters) -> tuple[Point, Array]:
+    def _search(
+        self, state: State, problem: Problem, hyper: Hyperparameters
+    ) -> tuple[Point, Array]:
         """Backtracks from a step of 1 until the objective falls enough (Armijo's rule)."""
         start = state.point
         slope = self._slope(start, hyper)
@@ -119,7 +121,9 @@ class LBFGS:
             # optax learns curvature from `slope - updates`, which must be the smooth change.
             updates=slope - change,
         )
-        ascent, curvature = optax.scale_by_lbfgs(self.memory).update(slope, curvature, point.weights)
+        ascent, curvature = optax.scale_by_lbfgs(self.memory).update(
+            slope, curvature, point.weights
+        )
         if self.orthantwise:
             ascent = jnp.where(ascent * slope > 0, ascent, 0)
         return -ascent, curvature

@@ -28,9 +28,16 @@ def iterate(
         state = trainer.step(state, problem, hyper)
         return state, trainer.status(state, problem, hyper)
 
-    shardings = devices.state_shardings(jax.eval_shape(init, weights, hyper), len(weights), problem.mesh)
+    shardings = devices.state_shardings(
+        jax.eval_shape(init, weights, hyper), len(weights), problem.mesh
+    )
     state = jax.jit(init, out_shardings=shardings)(weights, hyper)
-    compiled = jax.jit(step, donate_argnums=0, out_shardings=(shardings, None))
+    compiled = jax.jit(
+        step,
+        donate_argnums=0,
+        out_shardings=(shardings, None),
+        compiler_options=devices.compiler_options(problem.mesh),
+    )
     while True:
         state, status = compiled(state, problem, hyper)
         yield status

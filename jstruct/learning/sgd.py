@@ -50,11 +50,15 @@ class SGD:
             distance = state.weights - rate * scaled - hyper.origin
             distance -= jnp.clip(distance, -share * hyper.l1, share * hyper.l1)
             weights = hyper.origin + distance / (1 + 2 * share * hyper.l2)
-            return state._replace(weights=weights, squares=squares, objective=state.objective + loss), None
+            return state._replace(
+                weights=weights, squares=squares, objective=state.objective + loss
+            ), None
 
         key, *keys = jax.random.split(state.key, 1 + len(sizes))
         count = state.epoch * sum(sizes)
-        state = state._replace(epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective), key=key)
+        state = state._replace(
+            epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective), key=key
+        )
         for group, size, key in zip(problem.groups, sizes, keys, strict=True):
             order = jax.random.permutation(key, size)
             state, _ = lax.scan(partial(update, group), state, (order, count + jnp.arange(size)))

@@ -1,5 +1,6 @@
 """A linear model over chains: from sentences to scores."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -53,8 +54,31 @@ class ChainModel:
     def pruned(self) -> "ChainModel":
         return replace(self, unary=self.unary.pruned(), edge=self.edge.pruned())
 
+    def inspect(self, top: int | None) -> dict[str, Any]:
+        """The template, the labels and the strongest weights, as plain data."""
+        pairs = [{"from": before, "to": after} for before in self.labels for after in self.labels]
+        transitions = sorted(zip(self.transition.ravel().tolist(), itertools.count()), reverse=True)
+        edges = sorted(self.edge.strongest(top), key=lambda entry: -abs(entry[2]))
+        return {
+            "template": self.template.text,
+            "labels": list(self.labels),
+            "transitions": [
+                pairs[pair] | {"weight": weight} for weight, pair in transitions if weight
+            ],
+            "features": [
+                {"label": self.labels[label], "feature": name, "weight": weight}
+                for name, label, weight in self.unary.strongest(top)
+            ],
+            "edge_features": [
+                pairs[pair] | {"feature": name, "weight": weight}
+                for name, pair, weight in edges[:top]
+            ],
+        }
+
     def contents(self) -> tuple[dict[str, Any], store.Arrays]:
-        arrays = store.prefixed("unary", self.unary.arrays()) | store.prefixed("edge", self.edge.arrays())
+        arrays = store.prefixed("unary", self.unary.arrays()) | store.prefixed(
+            "edge", self.edge.arrays()
+        )
         description = {"template": self.template.text, "labels": self.labels}
         return description, arrays | {"transition": self.transition}
 

@@ -38,7 +38,9 @@ class ChainWeights:
     @property
     def bounds(self) -> list[int]:
         """Where each of the three families begins, and where the last one ends."""
-        return np.cumsum([1, len(self.unary.initial), len(self.pairs), len(self.edge.initial)]).tolist()
+        return np.cumsum(
+            [1, len(self.unary.initial), len(self.pairs), len(self.edge.initial)]
+        ).tolist()
 
     @property
     def count(self) -> int:
@@ -53,7 +55,11 @@ class ChainWeights:
         transition = np.zeros((len(self.labels),) * 2, np.float32)
         transition.flat[self.pairs] = pairs
         return ChainModel(
-            self.template, self.labels, self.unary.weights(unary), self.edge.weights(edge), transition
+            self.template,
+            self.labels,
+            self.unary.weights(unary),
+            self.edge.weights(edge),
+            transition,
         )
 
 
@@ -74,7 +80,9 @@ def prepare(
     unary = support.find_candidates(
         expansion, template.unary, everywhere, sets.named_labels(), settings, old_unary
     )
-    edge = support.find_candidates(expansion, template.edge, inside, named_pairs, settings, old_edge)
+    edge = support.find_candidates(
+        expansion, template.edge, inside, named_pairs, settings, old_edge
+    )
     lengths = expansion.lengths
     del expansion
     memory.check([unary, edge], settings)
@@ -83,7 +91,12 @@ def prepare(
     has_weight[named_pairs.col] = True
     pairs = np.flatnonzero(has_weight & template.transitions)
     weights = ChainWeights(
-        template, labels, support.allocate(unary, old_unary), pairs, transition, support.allocate(edge, old_edge)
+        template,
+        labels,
+        support.allocate(unary, old_unary),
+        pairs,
+        transition,
+        support.allocate(edge, old_edge),
     )
     rng = np.random.default_rng(settings.seed)
     tokens = _block_tokens(lengths, weights, settings, devices)
@@ -103,7 +116,9 @@ def _inherit(
     return Inherited(init.unary, renumbered), Inherited(init.edge, pairs), transition
 
 
-def _block_tokens(lengths: Integers, weights: ChainWeights, settings: Settings, devices: int) -> int:
+def _block_tokens(
+    lengths: Integers, weights: ChainWeights, settings: Settings, devices: int
+) -> int:
     if settings.algorithm != "lbfgs":  # One block on each device makes a batch.
         sentences = settings.batch_size or np.clip(len(lengths) // 50, 1, 64)
         return int(sentences * lengths.mean() / devices)
@@ -121,7 +136,11 @@ def _problem(
 ) -> Problem:
     num_labels, width = len(weights.labels), layout.padded(len(weights.labels))
     tokens = [each.token for each in packings]
-    unary, edge, (unary_first, pairs_first, edge_first, _) = weights.unary, weights.edge, weights.bounds
+    unary, edge, (unary_first, pairs_first, edge_first, _) = (
+        weights.unary,
+        weights.edge,
+        weights.bounds,
+    )
 
     def widen(pairs: Integers) -> Integers:
         return pairs // num_labels * width + pairs % num_labels
@@ -141,7 +160,9 @@ def _problem(
     pairs = np.pad(pairs, (0, layout.padded(len(pairs) + 1) - len(pairs)))
     if len(edge.classes):
         edge_support = layout.Support(edge.features, columns, edge_first)
-        families.append(layout.lay_out(edge_ids, edge_support, len(edge.vocabulary), len(pairs), tokens))
+        families.append(
+            layout.lay_out(edge_ids, edge_support, len(edge.vocabulary), len(pairs), tokens)
+        )
 
     example = np.arange(len(lengths) + 1, dtype=np.int32).repeat(np.append(lengths, 1))
     label_set = np.append(sets.of_token, np.int32(0))

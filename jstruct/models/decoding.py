@@ -47,7 +47,9 @@ def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], fl
         transition = transition if transition.ndim == 2 else transition[1:]
         k = min(count, unary.shape[1] ** min(steps, 64))
         labels, probabilities, exists = jax.device_get(_top_k(unary, transition, length, k))
-        results.append(list(zip(labels[exists, :length].tolist(), probabilities[exists].tolist(), strict=True)))
+        results.append(
+            list(zip(labels[exists, :length].tolist(), probabilities[exists].tolist(), strict=True))
+        )
     return results
 
 
@@ -76,7 +78,9 @@ _viterbi = jax.jit(packed_chain.viterbi)
 
 @jax.jit
 def _marginals(scores: Parts, start: Array) -> Array:
-    return packed_chain.expectation(scores, start, jnp.ones(start.shape, scores.unary.dtype))[1].unary
+    return packed_chain.expectation(scores, start, jnp.ones(start.shape, scores.unary.dtype))[
+        1
+    ].unary
 
 
 @partial(jax.jit, static_argnames="k")

@@ -12,7 +12,9 @@ def load(path: FilePath) -> Tagger:
     """Opens a model file. Nothing in the file is run as code."""
     contents = store.read(path)
     if contents.kind not in list(_KINDS):
-        raise ModelError(f"{path}: models of kind {contents.kind!r} need a newer jstruct; upgrade it")
+        raise ModelError(
+            f"{path}: models of kind {contents.kind!r} need a newer jstruct; upgrade it"
+        )
     try:
         return _KINDS[contents.kind].from_contents(contents)
     except (InputError, ValueError, LookupError, TypeError) as error:

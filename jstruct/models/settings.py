@@ -45,10 +45,16 @@ class Settings:
         None, int, "The most iterations (1000 for lbfgs) or epochs (15 for sgd)", least=1
     )
     tolerance: float = _setting(
-        1e-4, float, "lbfgs stops when 10 iterations lower the objective by less than this fraction", least=0
+        1e-4,
+        float,
+        "lbfgs stops when 10 iterations lower the objective by less than this fraction",
+        least=0,
     )
     patience: int = _setting(
-        5, int, "Stop after this many checks on --dev in a row below the best; 0 never does", least=0
+        5,
+        int,
+        "Stop after this many checks on --dev in a row below the best; 0 never does",
+        least=0,
     )
     batch_size: int | None = _setting(
         None, int, "About how many sentences make a batch (chosen from the corpus size)", least=1
@@ -57,7 +63,10 @@ class Settings:
     seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
     devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
     max_memory: float | None = _setting(
-        None, float, "Refuse a model that needs more gigabytes than this (the machine's memory)", least=0
+        None,
+        float,
+        "Refuse a model that needs more gigabytes than this (the machine's memory)",
+        least=0,
     )
 
     def __post_init__(self) -> None:

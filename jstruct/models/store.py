@@ -56,7 +56,9 @@ def read(path: files.FilePath) -> Contents:
     try:
         tensors, _ = json.JSONDecoder().raw_decode(data[_SIZE_BYTES:start].decode())
     except (ValueError, RecursionError):
-        raise (_cut(path) if start > len(data) else damaged(path, "its header cannot be read")) from None
+        raise (
+            _cut(path) if start > len(data) else damaged(path, "its header cannot be read")
+        ) from None
     try:
         header = json.loads(tensors.pop("__metadata__")[_ENTRY])
         if header["version"] > FORMAT_VERSION:

@@ -73,7 +73,9 @@ def find_candidates(
         vocabulary = inherited.weights.vocabulary.union(vocabulary)
     ids = feature_ids(expansion, lines, vocabulary)
     ids[:, ~where] = size = len(vocabulary)
-    counts = sum((np.bincount(row, minlength=size + 1) for row in ids), np.zeros(size + 1, int))[:-1]
+    counts = sum((np.bincount(row, minlength=size + 1) for row in ids), np.zeros(size + 1, int))[
+        :-1
+    ]
 
     num_classes = annotated.shape[1]
     cells = [_distinct(row[annotated.row] * np.int64(num_classes) + annotated.col) for row in ids]
@@ -81,7 +83,9 @@ def find_candidates(
     threshold = {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
     usual = np.arange(num_classes) if settings.weights == "all" else _distinct(annotated.col)
     observed = observed[observed < size * num_classes]
-    return Candidates(lines, vocabulary, ids, counts, num_classes, observed, counts >= threshold, usual)
+    return Candidates(
+        lines, vocabulary, ids, counts, num_classes, observed, counts >= threshold, usual
+    )
 
 
 def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
@@ -90,11 +94,18 @@ def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
     An inherited feature that the corpus lacks keeps its weights: the penalty would erase them.
     """
     width = candidates.num_classes
-    features, classes, values = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32)
+    features, classes, values = (
+        np.empty(0, np.int64),
+        np.empty(0, np.int64),
+        np.empty(0, np.float32),
+    )
     if inherited is not None:
         old_features, old_classes, values = inherited.weights.entries()
         renumbered = candidates.vocabulary.lookup(inherited.weights.vocabulary.keys)
-        features, classes = renumbered[old_features].astype(np.int64), inherited.classes[old_classes]
+        features, classes = (
+            renumbered[old_features].astype(np.int64),
+            inherited.classes[old_classes],
+        )
     occurs = candidates.counts[features] > 0
     continued = (features * width + classes)[occurs]
 
@@ -102,7 +113,11 @@ def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
     cells = _distinct(np.concatenate([candidates.observed, complete.ravel(), continued]))
     initial = np.zeros(len(cells), np.float32)
     initial[np.searchsorted(cells, continued)] = values[occurs]
-    untouched = features[~occurs].astype(np.int32), classes[~occurs].astype(np.int32), values[~occurs]
+    untouched = (
+        features[~occurs].astype(np.int32),
+        classes[~occurs].astype(np.int32),
+        values[~occurs],
+    )
     rows, columns = (x.astype(np.int32) for x in np.divmod(cells, width))
     return Family(candidates.vocabulary, width, rows, columns, initial, untouched)
 

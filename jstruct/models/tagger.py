@@ -95,7 +95,9 @@ class Tagger:
     def labels(self) -> tuple[str, ...]:
         return self.model.labels
 
-    def tag(self, tokens: Tokens, *, constrain: Labels | None = None, valid: bool = False) -> list[str]:
+    def tag(
+        self, tokens: Tokens, *, constrain: Labels | None = None, valid: bool = False
+    ) -> list[str]:
         """The best labels of one sentence."""
         given = False if constrain is None else [constrain]
         return self.predict([tokens], constrain=given, valid=valid)[0]
@@ -147,6 +149,16 @@ class Tagger:
         scheme = scheme or self.scheme or "none"
         return compare(gold, self.predict(sentences, valid=valid), scheme=scheme, strict=strict)
 
+    def inspect(self, top: int | None = 10) -> dict[str, Any]:
+        """The settings, all transitions, and the `top` strongest features of each label."""
+        about = {
+            "kind": self.kind,
+            "scheme": self.scheme,
+            "settings": self.settings,
+            "summary": self.summary,
+        }
+        return about | self.model.inspect(top)
+
     def save(self, path: FilePath) -> None:
         """Writes one file that `jstruct.load` opens."""
         description, arrays = self.model.contents()
@@ -181,8 +193,12 @@ class Tagger:
     def __repr__(self) -> str:
         return f"<Tagger: {len(self.labels)} labels, {self.model.nonzero_weights:,} weights>"
 
-    def _sentences(self, data: Data, labels: Iterable[Labels] | None, labelled: bool) -> list[Sentence]:
-        sentences = lists.sentences(data, labels, reader=self.reader(), trained=self.layout, labelled=labelled)
+    def _sentences(
+        self, data: Data, labels: Iterable[Labels] | None, labelled: bool
+    ) -> list[Sentence]:
+        sentences = lists.sentences(
+            data, labels, reader=self.reader(), trained=self.layout, labelled=labelled
+        )
         check_columns(sentences, len(self.layout.inputs), "the model reads")
         return sentences
 
@@ -195,7 +211,9 @@ class Tagger:
         if valid and self.scheme is None:
             raise InputError("the model's labels are plain tags, so --valid has no rules to apply")
         first = 0
-        for chunk in _chunks(sentences, min(_CHUNK_TOKENS, _CHUNK_SCORES // self.model.scores_per_token)):
+        for chunk in _chunks(
+            sentences, min(_CHUNK_TOKENS, _CHUNK_SCORES // self.model.scores_per_token)
+        ):
             scores = self.model.scores(chunk)
             if constrain is not False:
                 scores = constraints.keep_given(scores, chunk, self.labels, first)
@@ -203,7 +221,9 @@ class Tagger:
                 scores = constraints.keep_valid(scores, self.labels, self.scheme)
             best = decoding.best_labels(scores)
             if best.min(initial=0) < 0:
-                number = first + int(np.searchsorted(scores.lengths.cumsum(), best.argmin(), "right"))
+                number = first + int(
+                    np.searchsorted(scores.lengths.cumsum(), best.argmin(), "right")
+                )
                 raise InputError(
                     f"{sentences[number].place(number)}: no valid {self.scheme} sequence keeps the "
                     "labels given in this sentence; correct them, or leave out --valid"

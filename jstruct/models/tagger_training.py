@@ -53,7 +53,9 @@ def train(
     scheme = spans.detect_scheme(sentence.labels or () for sentence in useful)
     scheme = start.scheme if start is not None and start.scheme else scheme
     devices = training.device_count(settings)
-    problem, weights = chain_problem.prepare(useful, template, names, settings, start and start.model, devices)
+    problem, weights = chain_problem.prepare(
+        useful, template, names, settings, start and start.model, devices
+    )
     if not weights.count:
         raise InputError(f"no feature occurs {settings.min_count} times; lower --min_count")
     problem = training.place(problem, settings)
@@ -65,7 +67,12 @@ def train(
         return tagger(values).evaluate(held_out or []).headline
 
     outcome = training.fit(
-        problem, weights.initial(), np.ones(len(useful), np.float32), settings, dev_score if held_out else None, progress
+        problem,
+        weights.initial(),
+        np.ones(len(useful), np.float32),
+        settings,
+        dev_score if held_out else None,
+        progress,
     )
     result = tagger(outcome.weights)
     summary = {
@@ -81,7 +88,10 @@ def train(
         "devices": devices,
     }
     if outcome.kept.dev is not None:
-        summary |= {"best_iteration": outcome.kept.iteration, f"dev_{outcome.kept.dev[0]}": outcome.kept.dev[1]}
+        summary |= {
+            "best_iteration": outcome.kept.iteration,
+            f"dev_{outcome.kept.dev[0]}": outcome.kept.dev[1],
+        }
     # The model holds the template's text. Its path would say nothing on another machine.
     name = settings.template if settings.template in catalogue.names() else "custom"
     if start is not None and "template" not in options:
@@ -135,7 +145,10 @@ def _layout(sentences: Sequence[Sentence], start: Tagger | None) -> Layout:
 
 
 def _label_names(
-    sentences: Sequence[Sentence], counts: Counter[Candidates], start: Tagger | None, settings: Settings
+    sentences: Sequence[Sentence],
+    counts: Counter[Candidates],
+    start: Tagger | None,
+    settings: Settings,
 ) -> tuple[str, ...]:
     """All labels in order, with warnings where they do not look as intended."""
     seen = {label for candidates in counts for label in candidates}
@@ -145,7 +158,7 @@ def _label_names(
             f"{MAX_LABELS:,}; if another column holds the labels, name it with --label_column"
         )
     never_alone = seen - {candidates[0] for candidates in counts if len(candidates) == 1}
-    if never_alone:
+    if 4 * len(never_alone) > len(seen):
         _warn(
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
             "your labels, switch it off with --label_separator="

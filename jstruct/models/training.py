@@ -94,7 +94,9 @@ def fit(
             if stopped:
                 break
     best = best or Outcome(np.asarray(status.weights), now, iteration, "")
-    return best._replace(iterations=iteration, stopped="interrupted" if interrupt.is_set() else stopped)
+    return best._replace(
+        iterations=iteration, stopped="interrupted" if interrupt.is_set() else stopped
+    )
 
 
 def place(problem: Problem, settings: Settings) -> Problem:

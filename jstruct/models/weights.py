@@ -26,17 +26,33 @@ class FeatureWeights:
 
     @classmethod
     def of(
-        cls, vocabulary: Vocabulary, features: Integers, classes: Integers, values: Floats, width: int
+        cls,
+        vocabulary: Vocabulary,
+        features: Integers,
+        classes: Integers,
+        values: Floats,
+        width: int,
     ) -> "FeatureWeights":
         """From the matrix's entries. Zeros are left out."""
         keep = values != 0
         where = features[keep].astype(np.int32), classes[keep].astype(np.int32)
-        return cls(vocabulary, scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width)))
+        return cls(
+            vocabulary, scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width))
+        )
 
     def entries(self) -> tuple[Integers, Integers, Floats]:
         """The feature, the class and the value of each weight."""
         entries = self.matrix.tocoo()
         return entries.row, entries.col, entries.data
+
+    def strongest(self, top: int | None) -> list[tuple[str, int, float]]:
+        """The name, class and value of each class's `top` largest weights, of either sign."""
+        features, classes, values = self.entries()
+        order = np.lexsort((-np.abs(values), classes))
+        rank = np.arange(len(order)) - np.searchsorted(classes[order], classes[order])
+        order = order if top is None else order[rank < top]
+        names = self.vocabulary.names()[features[order]]
+        return list(zip(names, classes[order].tolist(), values[order].tolist(), strict=True))
 
     def pruned(self) -> "FeatureWeights":
         """Without the features that have no weight."""

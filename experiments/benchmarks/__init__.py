@@ -1,0 +1,1 @@
+"""jstruct beside its peers, in the same run."""

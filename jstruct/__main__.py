@@ -1,0 +1,6 @@
+"""`python -m jstruct`."""
+
+from jstruct.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Flags that several verbs share, and parsing and describing absl flags."""
+
+import textwrap
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from absl import flags
+
+from jstruct.corpus import text
+from jstruct.corpus.reading import FORMATS, Reader
+from jstruct.errors import JstructError, unknown_name
+
+_DEFINE: dict[type, Any] = {
+    str: flags.DEFINE_string,
+    int: flags.DEFINE_integer,
+    float: flags.DEFINE_float,
+    bool: flags.DEFINE_bool,
+    list: flags.DEFINE_list,
+}
+
+
+class UsageError(JstructError):
+    """The command line itself is wrong."""
+
+
+def add(values: flags.FlagValues, name: str, kind: type, help: str, default: Any = None) -> None:
+    """Defines a flag of a Python type."""
+    default = bool(default) if kind is bool else default
+    _DEFINE[kind](name, default, help, flag_values=values, module_name=__name__)
+
+
+def add_reading(values: flags.FlagValues) -> None:
+    """The flags that become a `Reader`."""
+    add(values, "format", str, f"The input's format: {', '.join(FORMATS)} (told from the file)")
+    add(values, "encoding", str, "The input's encoding (UTF-8, or what a byte-order mark says)")
+    add(
+        values,
+        "label_column",
+        str,
+        "The column of labels, from 0, or by name in CoNLL-U (the last; in CoNLL-U xpos, or upos "
+        "if that is empty)",
+    )
+    add(values, "columns", list, "The input columns, such as 0,2 or form,upos (the others; form)")
+    add(values, "unknown_label", str, "The mark for an unknown label; empty for none", "?")
+    add(values, "label_separator", str, "The mark between candidate labels; empty for none", "|")
+
+
+def given(values: flags.FlagValues, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the flags that the command line sets."""
+    return {name: values[name].value for name in names if values[name].present}
+
+
+def reading(values: flags.FlagValues) -> dict[str, Any]:
+    """The keywords for a `Reader` that the command line sets."""
+    return given(values, (each.name for each in fields(Reader)))
+
+
+def required(values: flags.FlagValues, name: str, what: str) -> str:
+    if not values[name].value:
+        raise UsageError(f"name {what} with --{name}=FILE")
+    return str(values[name].value)
+
+
+def inputs(arguments: list[str], what: str) -> list[str]:
+    """The files to read, of which there must be one."""
+    if not arguments:
+        raise UsageError(f"name {what}, or {text.STANDARD_INPUT} for standard input")
+    return arguments
+
+
+def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str]:
+    """Sets the flags and returns the other arguments. `--min-count` means `--min_count`."""
+    spelt = []
+    for argument in arguments:
+        name, equals, value = argument.partition("=")
+        is_flag = name.startswith("--") and name[2:].replace("-", "_") in values
+        spelt.append(f"--{name[2:].replace('-', '_')}{equals}{value}" if is_flag else argument)
+    try:
+        return values([verb, *spelt])[1:]
+    except flags.UnrecognizedFlagError as error:
+        raise UsageError(
+            unknown_name("flag", f"--{error.flagname}", [f"--{n}" for n in values])
+        ) from None
+    except flags.Error as error:
+        raise UsageError(f"{error}; see `jstruct {verb} --help`") from None
+
+
+def help_text(usage: str, values: flags.FlagValues) -> str:
+    """A verb's usage, and its flags with their defaults."""
+    lines = [usage.strip(), ""]
+    for name in values:
+        flag = values[name]
+        default = "" if flag.default is None or flag.boolean else f" ({flag.default})"
+        first, rest = f"  --{name} ".ljust(22), " " * 22
+        lines.append(
+            textwrap.fill(flag.help + default, 96, initial_indent=first, subsequent_indent=rest)
+        )
+    return "\n".join(lines).strip()

@@ -1,0 +1,59 @@
+"""Grouping a stream of sentences into batches, without making a slow writer wait."""
+
+import queue
+import threading
+from collections.abc import Iterable, Iterator
+
+from jstruct.corpus.sentence import Sentence
+
+_BATCH_TOKENS = 1 << 15
+_READ_AHEAD = 4096
+_PAUSE_SECONDS = 0.005
+
+
+def batches(sentences: Iterable[Sentence], live: bool = False) -> Iterator[list[Sentence]]:
+    """Batches of a bounded size. If the source is `live`, a pause in it also ends a batch.
+
+    When reading fails, the sentences before the fault are still given out first.
+    """
+    batch: list[Sentence] = []
+    tokens = 0
+    for item in _with_pauses(sentences) if live else _with_error(sentences):
+        if isinstance(item, Sentence):
+            batch.append(item)
+            tokens += max(len(item), 1)
+        if batch and (tokens >= _BATCH_TOKENS or not isinstance(item, Sentence)):
+            yield batch
+            batch, tokens = [], 0
+        if isinstance(item, Exception):
+            raise item
+    if batch:
+        yield batch
+
+
+def _with_error(sentences: Iterable[Sentence]) -> Iterator[Sentence | Exception]:
+    try:
+        yield from sentences
+    except Exception as error:
+        yield error
+
+
+def _with_pauses(sentences: Iterable[Sentence]) -> Iterator[Sentence | Exception | None]:
+    """The sentences, read by another thread, with None wherever they keep us waiting."""
+    waiting: queue.Queue[Sentence | Exception | None] = queue.Queue(_READ_AHEAD)
+
+    def read() -> None:
+        for item in _with_error(sentences):
+            waiting.put(item)
+        waiting.put(None)
+
+    threading.Thread(target=read, daemon=True).start()
+    while True:
+        try:
+            item = waiting.get(timeout=_PAUSE_SECONDS)
+        except queue.Empty:
+            yield None
+            item = waiting.get()
+        if item is None:
+            return
+        yield item
