@@ -4,6 +4,9 @@ from pathlib import Path
 import jax
 import pytest
 
+import jstruct
+from jstruct.cli import main
+
 
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):
@@ -21,3 +24,47 @@ def corpora():
     if not os.environ.get("JSTRUCT_DATA"):
         pytest.skip("set JSTRUCT_DATA to the folder of public corpora")
     return Path(os.environ["JSTRUCT_DATA"])
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes text or bytes to a file in the test's folder, and returns its path."""
+
+    def write(content, name="data.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def recipes():
+    """The demo corpus's training and test files."""
+    folder = Path(jstruct.__file__).parent / "data"
+    return folder / "recipes-train.tsv", folder / "recipes-test.tsv"
+
+
+@pytest.fixture(scope="session")
+def tagger(recipes):
+    return jstruct.Tagger.train(recipes[0])
+
+
+@pytest.fixture(scope="session")
+def model(tagger, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "recipes.model"
+    tagger.save(path)
+    return path
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and returns its output and its messages."""
+
+    def run(*arguments, status=0):
+        returned = main.run(list(map(str, arguments)))
+        captured = capsys.readouterr()
+        assert returned == status, captured.err
+        return captured
+
+    return run

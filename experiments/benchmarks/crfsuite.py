@@ -12,6 +12,7 @@ import json
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from typing import Any
 import pycrfsuite
 
 Rows = Sequence[Sequence[str]]
+Example = tuple[list[list[str]], list[str]]
 Extractor = Callable[[Rows], list[list[str]]]
 
 _MACRO = re.compile(r"%x\[(-?\d+),(\d+)\]")
@@ -59,9 +61,7 @@ def extractor(template: str) -> Extractor:
     return extract
 
 
-def train(
-    examples: Iterable[tuple[list[list[str]], list[str]]], model: Path, parameters: dict[str, Any]
-) -> dict[str, Any]:
+def train(examples: Iterable[Example], model: Path, parameters: dict[str, Any]) -> dict[str, Any]:
     """Trains on features and labels. `parameters` are CRFsuite's, and may name its `algorithm`."""
     parameters = dict(parameters)
     trainer = pycrfsuite.Trainer(parameters.pop("algorithm", "lbfgs"), parameters, verbose=False)
@@ -88,14 +88,20 @@ def tagger(model: Path, extract: Extractor) -> Callable[[Iterable[Rows]], list[l
 def main(data: str, template: str, model: str, parameters: str, mode: str = "lists") -> None:
     """With the mode `lists`, all features are built first, as the peer's tutorial does."""
     extract = extractor(Path(template).read_text())
-    examples = ((extract(rows), [row[-1] for row in rows]) for rows in read(Path(data)))
-    print(
-        json.dumps(
-            train(
-                list(examples) if mode == "lists" else examples, Path(model), json.loads(parameters)
-            )
-        )
+    examples: Iterable[Example] = (
+        (extract(rows), [row[-1] for row in rows]) for rows in read(Path(data))
     )
+    settings = json.loads(parameters)
+    min_count = settings.pop("min_count", 1)
+    if mode == "lists":
+        examples = list(examples)
+    if min_count > 1:  # CRFsuite's own cut-off counts a feature with each label apart.
+        counts = Counter(name for features, _ in examples for token in features for name in token)
+        for features, _ in examples:
+            features[:] = [
+                [name for name in token if counts[name] >= min_count] for token in features
+            ]
+    print(json.dumps(train(examples, Path(model), settings)))
 
 
 if __name__ == "__main__":

@@ -28,9 +28,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         files.check_writable(values.model)
     training, unseen = _corpus("recipes-train.tsv"), _corpus("recipes-test.tsv")
 
-    print(
-        "1. A small, model-labelled corpus of recipe lines. ? is unknown, and A|B is one of several.\n"
-    )
+    print("1. A small, model-labelled corpus of recipe lines. ? is unknown; A|B is either.\n")
     for wanted in (lambda labels: not labels, lambda labels: len(labels) > 1):
         sentence = next(s for s in training if 3 < len(s) < 8 and any(map(wanted, s.labels or ())))
         _show(sentence.columns[0], ["|".join(labels) or "?" for labels in sentence.labels or ()])

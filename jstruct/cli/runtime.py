@@ -24,7 +24,7 @@ def cache_compilations() -> None:
     """Keeps compiled code between runs. Prediction has few shapes, so the folder stays small."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir:
+    if jax.config.values["jax_compilation_cache_dir"]:
         return
     with contextlib.suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jstruct"

@@ -24,7 +24,7 @@ def read(lines: Iterable[str], source: str) -> Iterator[Record]:
         preferred, other = (_at_tabs, _at_gaps) if tabs_first else (_at_gaps, _at_tabs)
         rows = list(map(preferred, block))
         for index, row in enumerate(rows):
-            if len(row) != width:
+            if len(row) != width and (tabs_first or "\t" in block[index]):
                 rows[index] = other(block[index])
             if len(rows[index]) != width:
                 raise InputError(

@@ -101,7 +101,8 @@ def _line(text: str, place: str) -> Line:
             at = found.end()
         else:
             raise InputError(
-                f"{place}: cannot read {text[sign:]!r}; write %x[row,column], or %% for a percent sign"
+                f"{place}: cannot read {text[sign:]!r}; "
+                "write %x[row,column], or %% for a percent sign"
             )
     literals[-1] += text[at:]
     return Line(text, place, tuple(literals), tuple(macros))

@@ -9,12 +9,13 @@ from jax import Array
 
 from jstruct.learning.linear import TRUSTED, PerFamily
 from jstruct.structures import packed_chain
+from jstruct.structures.numerics import Leaf
 from jstruct.structures.packed_chain import Parts
 
 
 class ChainAnnotation(NamedTuple):
-    start: Array  # bool [T, R]
-    label_set: Array  # [T, R]: a row of `Chains.label_sets`.
+    start: Leaf  # bool [T, R]
+    label_set: Leaf  # [T, R]: a row of `Chains.label_sets`.
 
 
 @jax.tree_util.register_dataclass
@@ -27,9 +28,9 @@ class Chains:
     """
 
     # bool [sets, W]. Row i < W allows label i alone, and the last row allows every real label.
-    label_sets: Array
-    pairs: Array  # [P]: each pair's place in the W² transitions.
-    pair_columns: Array  # [W²]: the inverse, with a column of zeros for a pair that has none.
+    label_sets: Leaf
+    pairs: Leaf  # [P]: each pair's place in the W² transitions.
+    pair_columns: Leaf  # [W²]: the inverse, with a column of zeros for a pair that has none.
     exact: bool = field(metadata={"static": True})  # Whether every label is known.
 
     def expectation(

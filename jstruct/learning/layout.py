@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.learning.linear import Features
+from jstruct.learning.linear import Features, TableIndex
 
 Integers = NDArray[np.integer[Any]]
 
 _LANES = 8
+_MIN_REUSE = 10_000  # Below this, bundles save less time than their code takes to compile.
 
 
 class Support(NamedTuple):
@@ -27,56 +28,103 @@ def padded(classes: int) -> int:
 
 
 def lay_out(
-    ids: Integers, support: Support, num_features: int, width: int, groups: Sequence[Integers]
-) -> tuple[Integers, list[Features]]:
+    ids: Integers,
+    support: Support,
+    num_features: int,
+    width: int,
+    groups: Sequence[Integers],
+    reuse: int,
+) -> tuple[TableIndex, list[Features]]:
     """One family's table index, and its features in each group of blocks.
 
     `ids` [K, N] holds the features of all N parts, with `num_features` for none. Each group
-    [blocks, *parts] holds the part that stands at each place, with N for padding.
+    [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is how
+    many parts are scored each time that the table is made.
     """
     sizes = np.bincount(support.features, minlength=num_features + 1)
     uses = sum((np.bincount(row, minlength=num_features + 1) for row in ids), np.zeros_like(sizes))
     # A row costs about as much as half its cells would cost one by one.
     dense = uses * sizes * 2 > width
-    row_of = np.full(len(dense), dense.sum(), np.int32)
+    zero_row = int(dense.sum())
+    row_of = np.full(len(dense), zero_row, np.int32)
     # The commonest features stand together, where they stay in the cache.
-    row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(dense.sum())
+    row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(zero_row)
 
-    index = np.zeros((dense.sum() + 1, width), np.int32)
+    places = np.zeros((zero_row + 1, width), np.int32)
     tabled = np.flatnonzero(dense[support.features])
-    index[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
+    places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
+    rows, bundles = _bundle(row_of[ids], len(places), reuse)
+    rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=zero_row)
 
     rare_sizes, begins = np.where(dense, 0, sizes), sizes.cumsum() - sizes
 
     def block(parts: Integers) -> tuple[Integers, Integers, Integers]:
-        here = ids.take(parts.ravel(), axis=1, mode="clip")
-        here[:, parts.ravel() == ids.shape[1]] = num_features
+        real = np.flatnonzero(parts < ids.shape[1])
+        here = ids[:, parts.ravel()[real]]
         slot, part = np.nonzero(rare_sizes[here])
         order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
-        rare, part = here[slot, part][order], part[order]
+        rare, part = here[slot, part][order], real[part[order]]
         counts = rare_sizes[rare]
         weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
         weights += np.arange(len(weights))
         cells = part.repeat(counts) * width + support.classes[weights]
-        rows = row_of[here].reshape(len(ids), *parts.shape)
-        return rows, cells.astype(np.int32), (support.first + weights).astype(np.int32)
+        return rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
 
-    return index, [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
+    features = [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
+    return TableIndex(places, bundles), features
 
 
 def constant(groups: Sequence[Integers]) -> list[Features]:
     """The features of a family with one part per block, which always reads row 0."""
-    shapes = [[(len(group), size) for size in (1, 0, 0)] for group in groups]
-    return [Features(*(_zeros(shape) for shape in group)) for group in shapes]
+    return [
+        Features(*(np.zeros((len(group), size), np.int32) for size in (1, 0, 0)))
+        for group in groups
+    ]
 
 
-def _zeros(shape: tuple[int, ...]) -> Any:
-    return np.zeros(shape, np.int32)
+class _Bundle(NamedTuple):
+    slots: list[int]
+    codes: Integers  # [N]: which combination of the slots' rows each part has.
+    count: int
 
 
-def _stack(arrays: Sequence[Integers]) -> Any:
+def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[Integers, ...]]:
+    """Greedily merges slots of `rows` [K, N] whose combinations are few enough to sum in advance."""
+    found: list[_Bundle] = []
+    for slot, row in enumerate(rows):
+        distinct = np.count_nonzero(np.bincount(row))
+        # Joining a bundle saves `reuse` row additions. Demand that it cost under half of that.
+        best, lowest = None, reuse / 2 if reuse >= _MIN_REUSE else 0
+        for number, (slots, codes, count) in enumerate(found):
+            spent = len(slots) * count * (len(slots) > 1)
+            if (len(slots) + 1) * max(count, distinct) - spent < lowest:
+                joint = np.sort(codes * np.int64(num_rows) + row)
+                cost = (len(slots) + 1) * (np.count_nonzero(np.diff(joint)) + 1) - spent
+                if cost < lowest:
+                    best, lowest = number, cost
+        if best is None:
+            found.append(_Bundle([slot], row, distinct))
+        else:
+            pairs, codes = np.unique(
+                found[best].codes * np.int64(num_rows) + row, return_inverse=True
+            )
+            found[best] = _Bundle([*found[best].slots, slot], codes.astype(np.int32), len(pairs))
+
+    merged, bundles = np.empty((len(found), rows.shape[1]), np.int32), []
+    for target, (slots, codes, count) in zip(merged, found, strict=True):
+        target[:] = codes
+        if len(slots) > 1:
+            witness = np.empty(count, np.intp)
+            witness[codes] = np.arange(len(codes))
+            bundles.append(rows[np.ix_(slots, witness)])
+            target += num_rows
+            num_rows += count
+    return merged, tuple(bundles)
+
+
+def _stack(arrays: Sequence[Integers]) -> Integers:
     """Stacks arrays, filling shorter ones with 0: the weight that does not exist."""
-    result = _zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
+    result = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), np.int32)
     for row, array in zip(result, arrays, strict=True):
         row[: len(array)] = array
     return result

@@ -7,6 +7,9 @@ Trainers see the weights as one vector. To score quickly, frequent features are 
 dense table, a row each, so that a part adds up K rows. Rare features are most of a vocabulary
 and have a weight or two each, so they stay in the vector and are added cell by cell.
 
+Features often go together: a word decides its affixes and its shape. The table can then have a
+further row for each *bundle* that occurs, summed once, so that a part adds one row for them all.
+
 Element 0 of the vector stands for every weight that does not exist, and is always zero.
 """
 
@@ -14,6 +17,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+
+from jstruct.structures.numerics import Leaf
 
 # Indices are made by `layout`, so checking them again at every access would be wasted.
 TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
@@ -24,9 +29,16 @@ PerFamily = tuple[Array, ...]
 class Features(NamedTuple):
     """The features of one family's parts in one block."""
 
-    rows: Array  # [K, *parts]: a row of the table, or its last row, of zeros.
-    rare_cells: Array  # [M]: a place in the flattened scores.
-    rare_weights: Array  # [M]: the weight that is added there.
+    rows: Leaf  # [K, *parts]: a row of the table. One row is all zeros.
+    rare_cells: Leaf  # [M]: a place in the flattened scores.
+    rare_weights: Leaf  # [M]: the weight that is added there.
+
+
+class TableIndex(NamedTuple):
+    """How one family's table is made from the vector."""
+
+    places: Leaf  # [rows, C]: each cell's place in the vector.
+    bundles: tuple[Leaf, ...] = ()  # Each [members, bundles]: the rows that further rows sum.
 
 
 class Tables(NamedTuple):
@@ -36,15 +48,23 @@ class Tables(NamedTuple):
     vector: Array
 
 
-def spread(weights: Array, index: PerFamily) -> Tables:
-    """`index` gives, for each cell of each table, its place in the vector."""
-    return Tables(tuple(weights.at[places].get(**TRUSTED) for places in index), weights)
+def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
+    """The weights as tables."""
+    dense = []
+    for places, bundles in index:
+        table = weights.at[places].get(**TRUSTED)
+        dense.append(jnp.concatenate([table, *(_sum_rows(table, rows) for rows in bundles)]))
+    return Tables(tuple(dense), weights)
 
 
-def collect(gradient: Tables, index: PerFamily) -> Array:
+def collect(gradient: Tables, index: tuple[TableIndex, ...]) -> Array:
     """The transpose of `spread`."""
     vector = gradient.vector
-    for table, places in zip(gradient.dense, index, strict=True):
+    for whole, (places, bundles) in zip(gradient.dense, index, strict=True):
+        table, rest = jnp.split(whole, [len(places)])
+        for rows in bundles:
+            part, rest = jnp.split(rest, [rows.shape[1]])
+            table = _add_rows(table, rows, part)
         vector = vector.at[places].add(table, **TRUSTED)
     return vector.at[0].set(0)
 
@@ -53,9 +73,7 @@ def scores(weights: Tables, features: tuple[Features, ...]) -> PerFamily:
     """[*parts, C] for each family."""
     result = []
     for table, (rows, cells, rare) in zip(weights.dense, features, strict=True):
-        # One gather per feature fuses into a single loop; one gather of all K would be stored.
-        total = jnp.zeros((*rows.shape[1:], table.shape[1]), table.dtype)
-        total = sum((table.at[row].get(**TRUSTED) for row in rows), total)
+        total = _sum_rows(table, rows)
         flat = total.ravel().at[cells].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
         result.append(flat.reshape(total.shape))
     return tuple(result)
@@ -68,6 +86,12 @@ def accumulate(total: Tables, features: tuple[Features, ...], by_score: PerFamil
         vector = vector.at[rare].add(update.ravel().at[cells].get(**TRUSTED), **TRUSTED)
         dense.append(_add_rows(table, rows, update))
     return Tables(tuple(dense), vector)
+
+
+def _sum_rows(table: Array, rows: Array) -> Array:
+    # One gather per feature fuses into a single loop; one gather of all K would be stored.
+    zeros = jnp.zeros((*rows.shape[1:], table.shape[1]), table.dtype)
+    return sum((table.at[row].get(**TRUSTED) for row in rows), zeros)
 
 
 def _add_rows(table: Array, rows: Array, update: Array) -> Array:

@@ -1,5 +1,7 @@
 """Running a trainer, one compiled step at a time."""
 
+import contextlib
+import ctypes
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,18 +30,28 @@ def iterate(
         state = trainer.step(state, problem, hyper)
         return state, trainer.status(state, problem, hyper)
 
-    shardings = devices.state_shardings(
-        jax.eval_shape(init, weights, hyper), len(weights), problem.mesh
-    )
-    state = jax.jit(init, out_shardings=shardings)(weights, hyper)
-    compiled = jax.jit(
+    shapes = jax.eval_shape(init, weights, hyper)
+    shardings = devices.state_shardings(shapes, len(weights), problem.mesh)
+    jitted = jax.jit(
         step,
         donate_argnums=0,
+        in_shardings=(shardings, None, None),
         out_shardings=(shardings, None),
         compiler_options=devices.compiler_options(problem.mesh),
     )
+    # Features, the compiler and the trainer's state each take much memory, but not at once.
+    _release_memory()
+    compiled = jitted.lower(shapes, problem, hyper).compile()
+    _release_memory()
+    state = jax.jit(init, out_shardings=shardings)(weights, hyper)
     while True:
         state, status = compiled(state, problem, hyper)
         yield status
         if status.done:
             return
+
+
+def _release_memory() -> None:
+    """Has glibc give freed memory back to the system. Other allocators have no such call."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -7,7 +7,8 @@ import jax
 from jax import Array
 from jax.sharding import Mesh
 
-from jstruct.learning.linear import Features, PerFamily
+from jstruct.learning.linear import Features, PerFamily, TableIndex
+from jstruct.structures.numerics import Leaf
 
 State = TypeVar("State")
 
@@ -16,7 +17,7 @@ class Block(NamedTuple):
     """Several examples in arrays of a fixed shape."""
 
     features: tuple[Features, ...]
-    example: Array  # Whose each share of a total is; one past the last example on padding.
+    example: Leaf  # Whose each share of a total is; one past the last example on padding.
     annotation: Any  # The structure's own: the examples' extents and their labels.
 
 
@@ -38,7 +39,7 @@ class Problem:
     """A packed corpus, and how its features reach the weights."""
 
     structure: Structure
-    index: PerFamily  # See `linear.spread`.
+    index: tuple[TableIndex, ...]
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})
@@ -47,11 +48,11 @@ class Problem:
 class Hyperparameters(NamedTuple):
     """The values that a training step takes as data, so that changing them compiles nothing."""
 
-    example_weights: Array  # With one more element, a zero, for padding.
-    origin: Array  # The weights that the penalties pull towards: a vector, or the scalar 0.
-    l1: Array
-    l2: Array
-    learning_rate: Array
+    example_weights: Leaf  # With one more element, a zero, for padding.
+    origin: Leaf  # The weights that the penalties pull towards: a vector, or the scalar 0.
+    l1: Leaf
+    l2: Leaf
+    learning_rate: Leaf
 
 
 class Status(NamedTuple):

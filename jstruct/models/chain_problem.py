@@ -11,6 +11,7 @@ from jstruct.features.expansion import Expansion
 from jstruct.features.template import Template
 from jstruct.learning import layout
 from jstruct.learning.chains import ChainAnnotation, Chains
+from jstruct.learning.linear import TableIndex
 from jstruct.learning.problem import Block, Problem
 from jstruct.models import memory, support
 from jstruct.models.chain_model import ChainModel
@@ -101,7 +102,8 @@ def prepare(
     rng = np.random.default_rng(settings.seed)
     tokens = _block_tokens(lengths, weights, settings, devices)
     packings = packing.pack_for_training(lengths, tokens, devices, rng)
-    return _problem(weights, unary.ids, edge.ids, sets, lengths, packings), weights
+    reuse = int(lengths.sum()) // devices if settings.algorithm == "lbfgs" else 0
+    return _problem(weights, unary.ids, edge.ids, sets, lengths, packings, reuse), weights
 
 
 def _inherit(
@@ -133,6 +135,7 @@ def _problem(
     sets: LabelSets,
     lengths: Integers,
     packings: list[packing.Packing],
+    reuse: int,
 ) -> Problem:
     num_labels, width = len(weights.labels), layout.padded(len(weights.labels))
     tokens = [each.token for each in packings]
@@ -149,8 +152,8 @@ def _problem(
     transition_index[0, widen(weights.pairs)] = pairs_first + np.arange(len(weights.pairs))
     unary_support = layout.Support(unary.features, unary.classes, unary_first)
     families = [
-        layout.lay_out(unary_ids, unary_support, len(unary.vocabulary), width, tokens),
-        (transition_index, layout.constant(tokens)),
+        layout.lay_out(unary_ids, unary_support, len(unary.vocabulary), width, tokens, reuse),
+        (TableIndex(transition_index), layout.constant(tokens)),
     ]
 
     # Edge scores get a column only for the pairs that have a weight, and one more of zeros.
@@ -161,7 +164,7 @@ def _problem(
     if len(edge.classes):
         edge_support = layout.Support(edge.features, columns, edge_first)
         families.append(
-            layout.lay_out(edge_ids, edge_support, len(edge.vocabulary), len(pairs), tokens)
+            layout.lay_out(edge_ids, edge_support, len(edge.vocabulary), len(pairs), tokens, reuse)
         )
 
     example = np.arange(len(lengths) + 1, dtype=np.int32).repeat(np.append(lengths, 1))

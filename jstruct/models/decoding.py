@@ -33,7 +33,7 @@ def marginals(scores: ChainScores) -> Floats:
 
 def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], float]]]:
     """For each sentence, up to `count` paths with their probabilities, the best first."""
-    results = []
+    results: list[list[tuple[list[int], float]]] = []
     starts = scores.lengths.cumsum() - scores.lengths
     for start, length in zip(starts.tolist(), scores.lengths.tolist(), strict=True):
         steps = 32

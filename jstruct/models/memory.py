@@ -38,6 +38,7 @@ def check(families: Sequence[Candidates], settings: Settings) -> None:
     size, line = max(sizes, key=lambda pair: pair[0])
     raise InputError(
         f"{line.place}: training would need about {needed / GIGABYTE:.3g} GB of memory for "
-        f"{count:,} weights, and {available / GIGABYTE:.3g} GB is available; {line.text} alone makes "
-        f"{size:,}. Remove that line, raise --min_count, or use --weights=observed"
+        f"{count:,} weights, and {available / GIGABYTE:.3g} GB is available; "
+        f"{line.text} alone makes {size:,}."
+        " Remove that line, raise --min_count, or use --weights=observed"
     )

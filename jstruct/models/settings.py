@@ -91,7 +91,12 @@ class Settings:
 
 def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
     kind = rules["kind"]
-    accepted = {int: numbers.Integral, float: numbers.Real, str: (str, os.PathLike), bool: bool}
+    accepted: dict[type, Any] = {
+        int: numbers.Integral,
+        float: numbers.Real,
+        str: (str, os.PathLike),
+        bool: bool,
+    }
     if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
         expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}
         raise InputError(f"{name} must be {expected[kind]}, not {value!r}")

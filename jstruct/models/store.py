@@ -54,11 +54,14 @@ def read(path: files.FilePath) -> Contents:
             raise damaged(path, "its header cannot be read")
         raise ModelError(f"{path}: this is not a jstruct model; make one with `jstruct train`")
     try:
-        tensors, _ = json.JSONDecoder().raw_decode(data[_SIZE_BYTES:start].decode())
+        text = data[_SIZE_BYTES:start].decode(errors="replace")
+        tensors, end = json.JSONDecoder().raw_decode(text)
     except (ValueError, RecursionError):
         raise (
             _cut(path) if start > len(data) else damaged(path, "its header cannot be read")
         ) from None
+    if text[end:].strip(" "):
+        raise damaged(path, "its header has the wrong size")
     try:
         header = json.loads(tensors.pop("__metadata__")[_ENTRY])
         if header["version"] > FORMAT_VERSION:

@@ -54,9 +54,9 @@ class Family:
     untouched: tuple[Integers, Integers, Floats]
 
     def weights(self, values: Floats) -> FeatureWeights:
-        trained = self.features, self.classes, values
-        features, classes, values = map(np.concatenate, zip(trained, self.untouched, strict=True))
-        return FeatureWeights.of(self.vocabulary, features, classes, values, self.num_classes)
+        features, classes, kept = self.untouched
+        cells = np.append(self.features, features), np.append(self.classes, classes)
+        return FeatureWeights.of(self.vocabulary, *cells, np.append(values, kept), self.num_classes)
 
 
 def find_candidates(
@@ -94,6 +94,7 @@ def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
     An inherited feature that the corpus lacks keeps its weights: the penalty would erase them.
     """
     width = candidates.num_classes
+    classes: Integers
     features, classes, values = (
         np.empty(0, np.int64),
         np.empty(0, np.int64),

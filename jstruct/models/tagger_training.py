@@ -36,7 +36,9 @@ def train(
     """See `Tagger.train`. All that can be wrong with the input is found before the first step."""
     start = init if init is None or isinstance(init, Tagger) else load(init)
     reader, settings = _split_options(options, start)
-    sentences = lists.sentences(data, labels, reader=reader, trained=start and start.layout)
+    sentences = lists.sentences(
+        data, labels, reader=reader, trained=start.layout if start else None
+    )
     counts = _count(sentences)
     layout = _layout(sentences, start)
     template = catalogue.find(settings.template, len(layout.inputs))
@@ -54,9 +56,9 @@ def train(
     scheme = start.scheme if start is not None and start.scheme else scheme
     devices = training.device_count(settings)
     problem, weights = chain_problem.prepare(
-        useful, template, names, settings, start and start.model, devices
+        useful, template, names, settings, start.model if start else None, devices
     )
-    if not weights.count:
+    if (template.unary or template.edge) and weights.count == len(weights.pairs):
         raise InputError(f"no feature occurs {settings.min_count} times; lower --min_count")
     problem = training.place(problem, settings)
 

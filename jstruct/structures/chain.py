@@ -261,7 +261,7 @@ class _Chain(NamedTuple):
         links = slice(1, None) if reverse else slice(-1)
         linked = jnp.append(self.real & (jnp.arange(len(self.real)) > 0), False)[links]
 
-        def body(carry: Any, inputs: tuple[Array, ...]) -> Any:
+        def body(carry: Any, inputs: tuple[Any, ...]) -> Any:
             return step(carry, self.transition if shared else inputs[0], *inputs[1:])
 
         inputs = (None if shared else self.transitions()[links], linked, *rows)

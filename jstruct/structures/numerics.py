@@ -6,12 +6,14 @@ function here replaces a forbidden value *before* the operation that cannot take
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 Result = TypeVar("Result")
+# A leaf of a pytree that is built in NumPy on the host, and is a JAX array on the device.
+Leaf = Any
 
 # GPUs and TPUs round the inputs of a matrix product unless told not to.
 PRECISION = lax.Precision.HIGHEST

@@ -20,13 +20,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.structures import numerics
+from jstruct.structures.numerics import Leaf
 
 
 class Parts(NamedTuple):
     """One number for each label and each label pair: scores, or the counts that go with them."""
 
-    unary: Array
-    transition: Array
+    unary: Leaf
+    transition: Leaf
 
 
 def expectation(scores: Parts, start: Array, weight: Array) -> tuple[Array, Parts]:
@@ -38,7 +39,7 @@ def expectation(scores: Parts, start: Array, weight: Array) -> tuple[Array, Part
 
     def in_log_space() -> tuple[Array, Parts]:
         shares, pull_back = jax.vjp(lambda scores: log_partition(scores, start), scores)
-        return shares, *pull_back(weight.astype(shares.dtype))
+        return shares, pull_back(weight.astype(shares.dtype))[0]
 
     shares, counts = _forward_backward(scores, start, weight)
     valid = numerics.fits_exp(scores.transition, (-2, -1)) & jnp.isfinite(shares).all()
@@ -151,7 +152,7 @@ def _scan(step: Any, carry: Array, transition: Array, *rows: Array, reverse: boo
     """The outputs of `step(carry, transition, *row)` over time, for either kind of transition."""
     shared = transition.ndim == 2
 
-    def body(carry: Array, inputs: tuple[Array, ...]) -> Any:
+    def body(carry: Array, inputs: tuple[Any, ...]) -> Any:
         return step(carry, transition if shared else inputs[0], *inputs[1:])
 
     return lax.scan(body, carry, (None if shared else transition, *rows), reverse=reverse)[1]

@@ -1,0 +1,15 @@
+"""python -m experiments.benchmarks.kernels --config=configs/kernels.py --data_dir=D --workdir=W"""
+
+from ml_collections import ConfigDict
+
+
+def get_config(setting: str = "standard") -> ConfigDict:
+    tiny = {"standard": False, "tiny": True}[setting]
+    return ConfigDict(
+        {
+            "labels": (3,) if tiny else (22, 73),
+            "sentences": 4 if tiny else 256,
+            "tokens": 32,
+            "repeats": 1 if tiny else 50,
+        }
+    )

@@ -1,0 +1,37 @@
+"""Timing a whole process, or several functions side by side."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+# Linux counts a parent's memory in its child's peak, so a small launcher stands between them.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+started = time.perf_counter()
+output = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, check=True).stdout
+seconds = time.perf_counter() - started
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+print(json.dumps(json.loads(output) | {"seconds": seconds, "megabytes": megabytes}))
+"""
+
+
+def process(module: str, *arguments: object) -> dict[str, Any]:
+    """The JSON that `python -m module` prints, with its seconds and peak megabytes."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
+    return dict(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
+
+
+def warm(functions: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+    """Median seconds after a first call. The functions take turns, so drift hits all alike."""
+    times: dict[str, list[float]] = {name: [] for name in functions}
+    for _ in range(repeats + 1):
+        for name, function in functions.items():
+            started = time.perf_counter()
+            function()
+            times[name].append(time.perf_counter() - started)
+    return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}

@@ -1,0 +1,37 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from jstruct.learning import layout, linear
+
+
+@pytest.mark.parametrize("reuse", [0, 10_000])
+def test_scores_and_their_transpose_equal_a_dense_matrix(reuse):
+    rng = np.random.default_rng(0)
+    size, features, width = 300, 400, 8
+    word = rng.integers(0, 20, size)
+    ids = np.stack([word, 20 + word % 3, rng.integers(0, features + 1, size), 30 + word // 2])
+    rows, classes = np.nonzero(rng.random((features, width)) < 0.3)
+    parts = rng.permutation(np.minimum(np.arange(320), size)).reshape(2, 16, 10)
+    index, [blocks] = layout.lay_out(
+        ids, layout.Support(rows, classes, 1), features, width, [parts], reuse
+    )
+    assert bool(index.bundles) == bool(reuse)
+    assert blocks.rare_weights.any()
+
+    weights = np.float32([0, *rng.normal(size=len(rows))])
+    matrix = np.zeros((features + 1, width))
+    matrix[rows, classes] = weights[1:]
+    fired = np.zeros((size + 1, features + 1))
+    np.add.at(fired, (np.arange(size), ids), 1)
+    by_score = np.float32(rng.normal(size=(*parts.shape, width)))
+
+    tables = linear.spread(jax.numpy.array(weights), (index,))
+    gradient = jax.tree.map(jax.numpy.zeros_like, tables)
+    for number, here in enumerate(parts):
+        block = (linear.Features(*(stack[number] for stack in blocks)),)
+        assert_allclose(linear.scores(tables, block)[0], fired[here] @ matrix, atol=1e-5)
+        gradient = linear.accumulate(gradient, block, (jax.numpy.array(by_score[number]),))
+    expected = (fired[parts.ravel()].T @ by_score.reshape(-1, width))[rows, classes]
+    assert_allclose(linear.collect(gradient, (index,)), [0, *expected], atol=1e-4)
