@@ -11,7 +11,9 @@ from jstruct.learning.linear import Features, TableIndex
 Integers = NDArray[np.integer[Any]]
 
 _LANES = 8
-_MIN_REUSE = 10_000  # Below this, bundles save less time than their code takes to compile.
+_MIN_REUSE = 10_000  # Below this, bundles save less time than they take to compile.
+_GROWTH, _FEW_ROWS = 1.5, 200  # How many more rows a bundle may get by taking in a slot.
+_ROW_COST = 6  # Making, clearing and fetching a row, in row additions.
 
 
 class Support(NamedTuple):
@@ -89,26 +91,28 @@ class _Bundle(NamedTuple):
 
 
 def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[Integers, ...]]:
-    """Greedily merges slots of `rows` [K, N] whose combinations are few enough to sum in advance."""
-    found: list[_Bundle] = []
-    for slot, row in enumerate(rows):
-        distinct = np.count_nonzero(np.bincount(row))
-        # Joining a bundle saves `reuse` row additions. Demand that it cost under half of that.
-        best, lowest = None, reuse / 2 if reuse >= _MIN_REUSE else 0
-        for number, (slots, codes, count) in enumerate(found):
-            spent = len(slots) * count * (len(slots) > 1)
-            if (len(slots) + 1) * max(count, distinct) - spent < lowest:
-                joint = np.sort(codes * np.int64(num_rows) + row)
-                cost = (len(slots) + 1) * (np.count_nonzero(np.diff(joint)) + 1) - spent
-                if cost < lowest:
-                    best, lowest = number, cost
-        if best is None:
-            found.append(_Bundle([slot], row, distinct))
+    """Merges slots of `rows` [K, N] of which one nearly decides the others.
+
+    Other merges would save additions too, but their many rows would not stay in the cache.
+    """
+    alone = [
+        _Bundle([slot], row, np.count_nonzero(np.bincount(row))) for slot, row in enumerate(rows)
+    ]
+    grown: list[_Bundle] = []
+    for single in sorted(alone, key=lambda each: -each.count):
+        for number, (slots, codes, count) in enumerate(grown if reuse >= _MIN_REUSE else []):
+            pairs = codes * np.int64(num_rows) + single.codes
+            if np.count_nonzero(np.diff(np.sort(pairs))) < _GROWTH * count + _FEW_ROWS:
+                distinct, codes = np.unique(pairs, return_inverse=True)
+                grown[number] = _Bundle(slots + single.slots, codes.astype(np.int32), len(distinct))
+                break
         else:
-            pairs, codes = np.unique(
-                found[best].codes * np.int64(num_rows) + row, return_inverse=True
-            )
-            found[best] = _Bundle([*found[best].slots, slot], codes.astype(np.int32), len(pairs))
+            grown.append(single)
+    found = []
+    for bundle in grown:
+        size = len(bundle.slots)
+        pays = (size - 1) * reuse > 2 * (size + _ROW_COST) * bundle.count
+        found += [bundle] if pays else [alone[slot] for slot in bundle.slots]
 
     merged, bundles = np.empty((len(found), rows.shape[1]), np.int32), []
     for target, (slots, codes, count) in zip(merged, found, strict=True):

@@ -1,21 +1,18 @@
 """L-BFGS on optax, and OWL-QN (Andrew and Gao 2007) when there is an L1 penalty."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
 from jstruct.learning import objectives
 from jstruct.learning.problem import Hyperparameters, Problem, Status
 
-Loss = Callable[[Array, Problem, Hyperparameters], tuple[Array, Array]]
-
 PERIOD = 10  # Progress is judged over this many iterations, as in CRFsuite.
 _SUFFICIENT_DECREASE = 1e-4
-_MAX_TRIALS = 20
+_SMALLEST_STEP = 1e-6
 
 
 class Point(NamedTuple):
@@ -25,8 +22,9 @@ class Point(NamedTuple):
 
 
 class State(NamedTuple):
-    point: Point
+    point: Point  # The best so far.
     direction: Array
+    size: Array  # Of the next step to try along it.
     curvature: optax.ScaleByLBFGSState
     history: Array  # The last PERIOD objectives, oldest first.
     iteration: Array
@@ -35,70 +33,70 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class LBFGS:
-    """A `Trainer`. Its first step only evaluates the starting point.
+    """A `Trainer` with a backtracking line search. Iteration 0 is the starting point.
 
-    It is done when the objective has fallen by less than the fraction `tolerance` in PERIOD
-    iterations, or when no step lowers it any more.
+    A step evaluates the loss once, and either moves there or plans a shorter try. So under `vmap`
+    no member waits for another's line search. Training is done when the objective has fallen by
+    less than the fraction `tolerance` in PERIOD iterations, or when no step lowers it any more.
     """
 
     orthantwise: bool = False  # Must be set for l1 > 0.
     tolerance: float = 1e-4
+    iterations: int = 1000
     memory: int = 6
-    loss: Loss = objectives.loss_and_gradient
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
-        # An infinite objective and no direction make the first line search accept the start, so
-        # the loss is compiled only once.
+        # With an infinite objective and no direction, the first step accepts the start.
         infinite, zeros = jnp.array(jnp.inf, weights.dtype), jnp.zeros_like(weights)
-        curvature = optax.scale_by_lbfgs(self.memory).init(weights)
-        history = jnp.full(PERIOD, infinite)
-        point = Point(weights, infinite, zeros)
-        return State(point, zeros, curvature, history, jnp.array(-1), jnp.array(False))
+        return State(
+            point=Point(weights, infinite, zeros),
+            direction=zeros,
+            size=jnp.ones_like(infinite),
+            curvature=optax.scale_by_lbfgs(self.memory).init(weights),
+            history=jnp.full(PERIOD, infinite),
+            iteration=jnp.int32(-1),
+            done=jnp.array(False),
+        )
 
     def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        point, moved = self._search(state, problem, hyper)
+        start, trial = state.point, self._evaluate(state, problem, hyper)
+        promised = jnp.vdot(self._slope(start, hyper), trial.weights - start.weights)
+        change = trial.objective - start.objective
+        moved = (change <= _SUFFICIENT_DECREASE * promised) & ~state.done  # Armijo's rule.
+        point = optax.tree.where(moved, trial, start)
         slope = self._slope(point, hyper)
-        direction, curvature = self._direction(state, point, slope, moved)
-        level = state.history[0] - point.objective <= self.tolerance * point.objective
-        # A failed search gets one more chance along the gradient, with the memory cleared.
-        stuck = ~moved & (state.curvature.count <= 1)
-        done = state.done | level | stuck | (jnp.vdot(slope, slope) == 0)
-        history = jnp.append(state.history[1:], point.objective)
-        return State(point, direction, curvature, history, state.iteration + ~state.done, done)
 
-    def status(self, state: State, problem: Problem, hyper: Hyperparameters) -> Status:
+        # The minimum of the parabola through both objectives and the slope at the start.
+        shrink = -promised / (2 * (change - promised))
+        size = state.size * jnp.where(shrink > 0.1, jnp.minimum(shrink, 0.5), 0.1)
+        # A search that fails gets one more chance along the gradient, with the memory cleared.
+        failed = ~moved & (size < _SMALLEST_STEP)
+        direction, curvature = self._direction(state, point, slope, moved, failed)
+
+        iteration = state.iteration + moved
+        level = state.history[0] - point.objective <= self.tolerance * point.objective
+        stuck = (failed & (state.curvature.count <= 1)) | (jnp.vdot(slope, slope) == 0)
+        return State(
+            point=point,
+            direction=jnp.where(moved | failed, direction, state.direction),
+            size=jnp.where(moved | failed, 1, size),
+            curvature=curvature,
+            history=jnp.where(moved, jnp.append(state.history[1:], point.objective), state.history),
+            iteration=iteration,
+            done=state.done | (moved & level) | stuck | (iteration >= self.iterations),
+        )
+
+    def status(self, state: State, hyper: Hyperparameters) -> Status:
         return Status(state.point.weights, state.iteration, state.point.objective, state.done)
 
-    def _search(
-        self, state: State, problem: Problem, hyper: Hyperparameters
-    ) -> tuple[Point, Array]:
-        """Backtracks from a step of 1 until the objective falls enough (Armijo's rule)."""
-        start = state.point
-        slope = self._slope(start, hyper)
-
-        def attempt(search: tuple[Point, Array, Array, Array]) -> tuple[Point, Array, Array, Array]:
-            _, _, size, trials = search
-            weights = start.weights + size * state.direction
-            if self.orthantwise:  # A weight that would change its sign stops at the origin.
-                crossed = (weights - hyper.origin) * (start.weights - hyper.origin) < 0
-                weights = jnp.where(crossed, hyper.origin, weights)
-            loss, gradient = self.loss(weights, problem, hyper)
-            objective = loss + objectives.penalty(weights, hyper)
-            point = Point(weights, objective, gradient + 2 * hyper.l2 * (weights - hyper.origin))
-
-            promised = jnp.vdot(slope, weights - start.weights)
-            change = objective - start.objective
-            # The minimum of the parabola through both objectives and the slope at the start.
-            shrink = -promised / (2 * (change - promised))
-            shrink = jnp.where(shrink > 0.1, jnp.minimum(shrink, 0.5), 0.1)
-            return point, change <= _SUFFICIENT_DECREASE * promised, size * shrink, trials + 1
-
-        point, moved, _, _ = lax.while_loop(
-            lambda search: ~search[1] & (search[3] < _MAX_TRIALS) & ~state.done,
-            attempt,
-            (start, jnp.array(False), jnp.ones_like(start.objective), jnp.array(0)),
-        )
-        return optax.tree.where(moved, point, start), moved
+    def _evaluate(self, state: State, problem: Problem, hyper: Hyperparameters) -> Point:
+        weights = state.point.weights + state.size * state.direction
+        if self.orthantwise:  # A weight that would change its sign stops at the origin.
+            crossed = (weights - hyper.origin) * (state.point.weights - hyper.origin) < 0
+            weights = jnp.where(crossed, hyper.origin, weights)
+        loss, gradient = objectives.loss_and_gradient(weights, problem, hyper)
+        gradient += 2 * hyper.l2 * (weights - hyper.origin)
+        return Point(weights, loss + objectives.penalty(weights, hyper), gradient)
 
     def _slope(self, point: Point, hyper: Hyperparameters) -> Array:
         """The gradient; under L1, the subgradient that is nearest to zero."""
@@ -109,21 +107,20 @@ class LBFGS:
         return jnp.where(side == 0, at_origin, point.gradient + hyper.l1 * side)
 
     def _direction(
-        self, state: State, point: Point, slope: Array, moved: Array
+        self, state: State, point: Point, slope: Array, moved: Array, failed: Array
     ) -> tuple[Array, optax.ScaleByLBFGSState]:
         change = point.gradient - state.point.gradient
         # With partial labels the loss is not convex. A step that met negative curvature would
         # make the directions point uphill, so the memory starts afresh.
-        keep = moved & (jnp.vdot(change, point.weights - state.point.weights) > 0)
-        curvature = state.curvature._replace(
-            count=jnp.where(keep, state.curvature.count, 0),
-            weights_memory=jnp.where(keep, state.curvature.weights_memory, 0),
+        forget = failed | (moved & (jnp.vdot(change, point.weights - state.point.weights) <= 0))
+        before = state.curvature._replace(
+            count=jnp.where(forget, 0, state.curvature.count),
+            weights_memory=jnp.where(forget, 0, state.curvature.weights_memory),
             # optax learns curvature from `slope - updates`, which must be the smooth change.
             updates=slope - change,
         )
-        ascent, curvature = optax.scale_by_lbfgs(self.memory).update(
-            slope, curvature, point.weights
-        )
+        ascent, after = optax.scale_by_lbfgs(self.memory).update(slope, before, point.weights)
         if self.orthantwise:
             ascent = jnp.where(ascent * slope > 0, ascent, 0)
-        return -ascent, curvature
+        # While the search goes on, the count waits, and the slot just written is written again.
+        return -ascent, after._replace(count=jnp.where(moved | failed, after.count, before.count))

@@ -20,7 +20,7 @@ def iterate(
     weights: NDArray[np.float32],
     seed: int,
 ) -> Iterator[Status]:
-    """The status after each step, until the trainer is done."""
+    """The status after each iteration, until the trainer is done."""
     hyper = devices.put(hyper, problem.mesh)
 
     def init(weights: Any, hyper: Hyperparameters) -> Any:
@@ -28,7 +28,7 @@ def iterate(
 
     def step(state: Any, problem: Problem, hyper: Hyperparameters) -> tuple[Any, Status]:
         state = trainer.step(state, problem, hyper)
-        return state, trainer.status(state, problem, hyper)
+        return state, trainer.status(state, hyper)
 
     shapes = jax.eval_shape(init, weights, hyper)
     shardings = devices.state_shardings(shapes, len(weights), problem.mesh)
@@ -44,9 +44,12 @@ def iterate(
     compiled = jitted.lower(shapes, problem, hyper).compile()
     _release_memory()
     state = jax.jit(init, out_shardings=shardings)(weights, hyper)
+    iteration = 0
     while True:
         state, status = compiled(state, problem, hyper)
-        yield status
+        if int(status.iteration) > iteration or status.done:
+            iteration = int(status.iteration)
+            yield status
         if status.done:
             return
 

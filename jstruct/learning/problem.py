@@ -69,7 +69,7 @@ class Trainer(Protocol[State]):
         """The state before the first step."""
 
     def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        """One iteration, or one pass over the corpus."""
+        """One pass over the corpus."""
 
-    def status(self, state: State, problem: Problem, hyper: Hyperparameters) -> Status:
+    def status(self, state: State, hyper: Hyperparameters) -> Status:
         """The weights as they would be if training stopped here."""

@@ -65,5 +65,5 @@ class SGD:
             count += size
         return state._replace(objective=state.objective + objectives.penalty(state.weights, hyper))
 
-    def status(self, state: State, problem: Problem, hyper: Hyperparameters) -> Status:
+    def status(self, state: State, hyper: Hyperparameters) -> Status:
         return Status(state.weights, state.epoch, state.objective, state.epoch >= self.epochs)

@@ -37,7 +37,7 @@ class Settings:
     )
     min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
     l1: float = _setting(0.0, float, "The penalty on |w|, CRFsuite's c1", least=0)
-    l2: float = _setting(0.3, float, "The penalty on |w|², CRFsuite's c2", least=0)
+    l2: float = _setting(0.1, float, "The penalty on |w|², CRFsuite's c2", least=0)
     anchor: bool = _setting(
         False, bool, "With --init, penalise the distance from that model's weights, not from zero"
     )

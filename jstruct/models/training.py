@@ -44,7 +44,9 @@ def device_count(settings: Settings) -> int:
 def trainer(settings: Settings) -> Trainer[Any]:
     if settings.algorithm == "sgd":
         return SGD(settings.iterations)
-    return LBFGS(orthantwise=settings.l1 > 0, tolerance=settings.tolerance)
+    return LBFGS(
+        orthantwise=settings.l1 > 0, tolerance=settings.tolerance, iterations=settings.iterations
+    )
 
 
 def fit(
@@ -74,8 +76,6 @@ def fit(
             if not math.isfinite(objective):
                 raise InputError("training diverged; lower --learning_rate, or the penalties")
             stopped = _reason(bool(status.done), iteration, interrupt.is_set(), settings)
-            if not iteration and not stopped:
-                continue
             if iteration == 1:  # Until now there was nothing to keep, and Ctrl-C acted at once.
                 stack.enter_context(_deferring_interrupt(interrupt))
 

@@ -13,6 +13,7 @@ subtracts shares before it sums them, so float32 never has to cancel two large t
 `jstruct.structures.chain` is the reference that these kernels are tested against.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +22,8 @@ from jax import Array, lax
 
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
+
+_MAX_UNROLLED = 128
 
 
 class Parts(NamedTuple):
@@ -72,7 +75,7 @@ def viterbi(scores: Parts, start: Array) -> Array:
     def maximise(rest: Array, transition: Array, unary: Array, start: Array) -> tuple[Array, Array]:
         beta = unary + rest
         beta -= numerics.peak(beta)
-        return jnp.where(start[:, None], 0, (transition + beta[:, None, :]).max(2)), beta
+        return jnp.where(start[:, None], 0, _max_plus(transition, beta)), beta
 
     def choose(
         previous: Array, transition: Array, beta: Array, start: Array
@@ -146,6 +149,15 @@ def _forward_backward(scores: Parts, start: Array, weight: Array) -> tuple[Array
         start, 0, transition_shift[..., 0, 0]
     )
     return shares, Parts(alpha * beta, odds * pairs)
+
+
+def _max_plus(transition: Array, beta: Array) -> Array:
+    """max_j (transition[i, j] + beta[r, j]) as [R, L]."""
+    if transition.ndim > 2 or len(transition) > _MAX_UNROLLED:
+        return (transition + beta[:, None, :]).max(2)
+    # Written out label by label, this is one vectorised loop: several times faster on a CPU.
+    terms = (column + beta[:, j, None] for j, column in enumerate(transition.T))
+    return functools.reduce(lambda best, term: jnp.where(best > term, best, term), terms)
 
 
 def _scan(step: Any, carry: Array, transition: Array, *rows: Array, reverse: bool = False) -> Any:
