@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any
 from jstruct.errors import InputError, JstructError, JstructWarning, ModelError, TrainingInterrupted
 
 if TYPE_CHECKING:
-    from jstruct import chain
+    from jstruct import chain, costs
+    from jstruct.corpus.hierarchy import Hierarchy
     from jstruct.corpus.reading import read
     from jstruct.evaluation.scores import evaluate
     from jstruct.models.loading import load
+    from jstruct.models.sweeps import sweep
     from jstruct.models.tagger import Tagger
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Hierarchy",
     "InputError",
     "JstructError",
     "JstructWarning",
@@ -22,18 +25,22 @@ __all__ = [
     "Tagger",
     "TrainingInterrupted",
     "chain",
+    "costs",
     "evaluate",
     "load",
     "read",
+    "sweep",
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
-_MODULES = ("chain",)
+_MODULES = ("chain", "costs")
 _HOMES = {
+    "Hierarchy": "corpus.hierarchy",
     "Tagger": "models.tagger",
     "evaluate": "evaluation.scores",
     "load": "models.loading",
     "read": "corpus.reading",
+    "sweep": "models.sweeps",
 }
 
 

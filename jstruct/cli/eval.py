@@ -12,9 +12,9 @@ import jstruct
 from jstruct.cli import options, runtime
 from jstruct.corpus import lists, spans
 from jstruct.corpus.reading import Reader
-from jstruct.evaluation import predictions
+from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report
-from jstruct.evaluation.scores import compare
+from jstruct.evaluation.scores import all_labels, compare
 
 
 def define(values: flags.FlagValues) -> None:
@@ -23,6 +23,14 @@ def define(values: flags.FlagValues) -> None:
     schemes = ", ".join(spans.SCHEMES)
     options.add(values, "scheme", str, f"{schemes}, or none for plain tags (told from the labels)")
     options.add(values, "valid", bool, "Predict with invalid span labels forbidden")
+    options.add(
+        values,
+        "hierarchy",
+        str,
+        "A file of parent<TAB>child categories, or `paths`: adds the mean cost and top-level F1 (the model's)",
+    )
+    options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
+    options.add_decode(values)
     options.add(values, "json", bool, "Print JSON, with scores from 0 to 1")
     options.add_reading(values)
 
@@ -35,9 +43,18 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         tagger = jstruct.load(values.model)
         reader = tagger.reader(**options.reading(values))
         sentences = lists.sentences(map(Path, paths), reader=reader, trained=tagger.layout)
-        scores = tagger.evaluate(sentences, valid=values.valid, **keywords)
-    elif values.valid:
-        raise options.UsageError("--valid changes how a model predicts, so it needs --model")
+        scores = tagger.evaluate(
+            sentences,
+            valid=values.valid,
+            decode=values.decode,
+            hierarchy=values.hierarchy,
+            cost=values.cost,
+            **keywords,
+        )
+    elif values.valid or values["decode"].present:
+        raise options.UsageError("--valid and --decode change how a model predicts; name a --model")
     else:
-        scores = compare(*predictions.read(paths, Reader(**options.reading(values))), **keywords)
+        gold, predicted = predictions.read(paths, Reader(**options.reading(values)))
+        chosen = costs.find(values.hierarchy, values.cost, all_labels(gold, predicted))
+        scores = compare(gold, predicted, costs=chosen, **keywords)
     print(json.dumps(scores.as_dict()) if values.json else report(scores))

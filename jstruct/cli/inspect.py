@@ -9,7 +9,7 @@ from typing import Any
 from absl import flags
 
 import jstruct
-from jstruct.cli import options, train
+from jstruct.cli import display, options
 from jstruct.corpus import layout
 from jstruct.evaluation.report import table, visible
 
@@ -47,7 +47,7 @@ def _text(found: dict[str, Any], column: str, top: int) -> str:
     scheme = f" ({found['scheme'].upper()} spans)" if found["scheme"] else ""
     settings = [(name, value) for name, value in found["settings"].items() if value is not None]
     sections = [
-        train.describe(found["summary"], column),
+        display.describe(found["summary"], column),
         f"labels{scheme}: {' '.join(map(visible, found['labels']))}",
         f"settings\n{table((), settings, left=2)}",
     ]

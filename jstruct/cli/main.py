@@ -41,7 +41,7 @@ def run(arguments: Sequence[str]) -> int:
     """Runs a command line and returns its exit status."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", JstructWarning)
+            warnings.simplefilter("default", JstructWarning)
             warnings.showwarning = _show_warning
             _dispatch(list(arguments))
         sys.stdout.flush()

@@ -46,6 +46,12 @@ def add_reading(values: flags.FlagValues) -> None:
     add(values, "label_separator", str, "The mark between candidate labels; empty for none", "|")
 
 
+def add_decode(values: flags.FlagValues) -> None:
+    add(
+        values, "decode", str, "best: the most probable path; cost: the least expected cost", "best"
+    )
+
+
 def given(values: flags.FlagValues, names: Iterable[str]) -> dict[str, Any]:
     """Those of the flags that the command line sets."""
     return {name: values[name].value for name in names if values[name].present}
@@ -91,7 +97,7 @@ def help_text(usage: str, values: flags.FlagValues) -> str:
     lines = [usage.strip(), ""]
     for name in values:
         flag = values[name]
-        default = "" if flag.default is None or flag.boolean else f" ({flag.default})"
+        default = "" if flag.default is None or flag.boolean else f" ({flag.default_unparsed})"
         first, rest = f"  --{name} ".ljust(22), " " * 22
         lines.append(
             textwrap.fill(flag.help + default, 96, initial_indent=first, subsequent_indent=rest)

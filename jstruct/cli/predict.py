@@ -8,6 +8,7 @@ import contextlib
 import gzip
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from absl import flags
@@ -16,7 +17,7 @@ import jstruct
 from jstruct import files
 from jstruct.cli import options, runtime
 from jstruct.corpus import streaming, text, writing
-from jstruct.corpus.sentence import Notation, Sentence
+from jstruct.corpus.sentence import Sentence
 
 if TYPE_CHECKING:
     from jstruct import Tagger
@@ -32,11 +33,17 @@ def define(values: flags.FlagValues) -> None:
         values, "marginals", bool, "Like --confidence, and add the probability of every label"
     )
     options.add(values, "nbest", int, "Write this many best labellings, each with its probability")
-    options.add(values, "threshold", float, "Write ? where the label's probability is below this")
+    options.add(
+        values,
+        "threshold",
+        float,
+        "Where the label's probability is below this, write a coarser one or ?",
+    )
     options.add(
         values, "constrain", bool, "Keep the labels that the input has, and fill in the rest"
     )
     options.add(values, "valid", bool, "Forbid invalid span labels, such as I-X after O")
+    options.add_decode(values)
     options.add_reading(values)
 
 
@@ -49,67 +56,49 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         raise options.UsageError(
             f"--threshold is a probability from 0 to 1, not {values.threshold}"
         )
+    if values.nbest and (values.threshold is not None or values.decode != "best"):
+        raise options.UsageError(
+            "--nbest lists whole paths, so it goes with no --threshold or --decode"
+        )
     if values.output not in (None, "-"):
         files.check_writable(values.output, [*paths, model])
 
     runtime.cache_compilations()
     tagger = jstruct.load(model)
     reader = tagger.reader(**options.reading(values))
+    tagger = replace(tagger, notation=reader.notation)
     with _output(values.output) as write:
         for path in paths:
             sentences = reader.sentences(path, trained=tagger.layout, labelled=False)
             for batch in streaming.batches(sentences, live=not text.is_file(path)):
-                write("".join(_predict(tagger, batch, reader.notation, values)))
+                write("".join(_predict(tagger, batch, values)))
 
 
-def _predict(
-    tagger: "Tagger", batch: list[Sentence], notation: Notation, values: flags.FlagValues
-) -> Iterator[str]:
-    keywords = {"constrain": values.constrain, "valid": values.valid}
-    shown = values.confidence or values.marginals
-    details = None
-    if shown or values.threshold is not None:
-        details = tagger.predict_marginals(batch, **keywords)
-    paths: list[list[tuple[list[str], float | None]]]
-    if values.nbest:
-        paths = [list(each) for each in tagger.predict_nbest(batch, values.nbest, **keywords)]
-    else:
-        best = [each.labels for each in details] if details else tagger.predict(batch, **keywords)
-        paths = [[(labels, None)] for labels in best]
-
-    for number, sentence in enumerate(batch):
-        for rank, (labels, probability) in enumerate(paths[number]):
-            confidences, marginals = None, None
-            if details is not None:
-                marginals = [
-                    dict(zip(tagger.labels, row, strict=True))
-                    for row in details[number].marginals.tolist()
-                ]
-                confidences = [row[label] for row, label in zip(marginals, labels, strict=True)]
-            if confidences is not None and values.threshold is not None:
-                labels = _unless_unsure(labels, confidences, sentence, notation, values)
+def _predict(tagger: "Tagger", batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
+    allowed = {"constrain": values.constrain, "valid": values.valid}
+    care = {"decode": values.decode, "threshold": values.threshold}
+    if not (values.confidence or values.marginals or values.nbest):
+        yield from map(writing.write, batch, tagger.predict(batch, **allowed, **care))
+        return
+    details = tagger.predict_marginals(batch, **allowed, **care)
+    lists = tagger.predict_nbest(batch, values.nbest, **allowed) if values.nbest else None
+    for number, (sentence, found) in enumerate(zip(batch, details, strict=True)):
+        rows = [dict(zip(tagger.labels, row, strict=True)) for row in found.marginals.tolist()]
+        marginals = rows if values.marginals else None
+        if lists is None:
+            yield writing.write(
+                sentence, found.labels, confidences=found.confidences, marginals=marginals
+            )
+            continue
+        for rank, (labels, probability) in enumerate(lists[number]):
+            confidences = [row[label] for row, label in zip(rows, labels, strict=True)]
             yield writing.write(
                 sentence,
                 labels,
-                confidences=confidences if shown else None,
-                marginals=marginals if values.marginals else None,
-                rank=None if probability is None else (rank, probability),
+                confidences=confidences if values.confidence or values.marginals else None,
+                marginals=marginals,
+                rank=(rank, probability),
             )
-
-
-def _unless_unsure(
-    labels: list[str],
-    confidences: list[float],
-    sentence: Sentence,
-    notation: Notation,
-    values: flags.FlagValues,
-) -> list[str]:
-    """Where the model is unsure, what was known before: the candidates given, or nothing."""
-    known = sentence.labels if values.constrain and sentence.labels else [()] * len(labels)
-    return [
-        label if confidence >= values.threshold else notation.format(candidates)
-        for label, confidence, candidates in zip(labels, confidences, known, strict=True)
-    ]
 
 
 @contextlib.contextmanager

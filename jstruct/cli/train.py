@@ -1,6 +1,6 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger on column or CoNLL-U files, plain or gzipped; - is standard input.
+Trains a tagger on column, CoNLL-U or GENIA files, plain or gzipped; - is standard input.
 A label may be ? for unknown, or A|B for one of several. Ctrl-C keeps the best model so far.
 """
 
@@ -9,22 +9,20 @@ import sys
 import time
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, runtime
-from jstruct.corpus import layout
+from jstruct.cli import cross_validation, options, runtime
+from jstruct.cli.display import Display, describe
+from jstruct.corpus import layout, lists
+from jstruct.corpus.reading import Reader
 from jstruct.errors import TrainingInterrupted, unknown_name
-from jstruct.models.settings import Settings
-
-if TYPE_CHECKING:
-    from jstruct.models.training import Progress
+from jstruct.models.settings import SWEEPABLE, Settings
 
 TASKS = ("tag",)
-_SECONDS_BETWEEN_LINES = 5
 
 
 def define(values: flags.FlagValues) -> None:
@@ -33,10 +31,20 @@ def define(values: flags.FlagValues) -> None:
     options.add(values, "dev", str, "Labelled data to score while training; the best model is kept")
     options.add(values, "init", str, "A model to continue from; new features and labels are added")
     for each in fields(Settings):
-        choices = f": {', '.join(each.metadata['choices'])}" if "choices" in each.metadata else ""
-        options.add(
-            values, each.name, each.metadata["kind"], each.metadata["help"] + choices, each.default
-        )
+        kind, help = each.metadata["kind"], each.metadata["help"]
+        if "choices" in each.metadata:
+            help += f": {', '.join(each.metadata['choices'])}"
+        if each.name in SWEEPABLE:
+            options.add(
+                values, each.name, list, help, None if each.default is None else str(each.default)
+            )
+        else:
+            options.add(values, each.name, kind, help, each.default)
+    names = ", ".join(f"--{name}" for name in SWEEPABLE)
+    options.add(
+        values, "folds", int, f"Cross-validate, then train with the best of the lists in {names}"
+    )
+    options.add(values, "checkpoint", str, "A folder from which an interrupted --folds run resumes")
     options.add_reading(values)
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
@@ -48,27 +56,30 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     model = options.required(values, "model", "the model to write")
     if values.task not in TASKS:
         raise options.UsageError(unknown_name("task", values.task, TASKS))
-    settings = options.given(values, (each.name for each in fields(Settings)))
+    settings, grid = _settings(values)
     checked = Settings(**settings)
-    files.check_writable(model, filter(None, [*paths, values.dev, values.template]))
+    inputs = [*paths, values.dev, values.template, values.hierarchy, values.cost]
+    files.check_writable(model, filter(None, inputs))
 
     runtime.use_cores(checked.devices)
+    settings |= options.reading(values)
+    data: Any = map(Path, paths)
+    chosen = {}
+    if values.folds is not None:  # Standard input can be read only once.
+        data = lists.sentences(data, reader=Reader(**options.reading(values)))
+        chosen = cross_validation.choose(data, grid, settings, values)
+        settings |= chosen["best"]
     interruption = None
-    with _Display(checked, values.quiet) as display:
+    with Display(checked, values.quiet) as display:
         try:
             tagger = jstruct.Tagger.train(
-                map(Path, paths),
-                dev=values.dev,
-                init=values.init,
-                progress=display.show,
-                **settings,
-                **options.reading(values),
+                data, dev=values.dev, init=values.init, progress=display.show, **settings
             )
         except TrainingInterrupted as error:
             tagger, interruption = error.model, error
     tagger.save(model)
 
-    summary = tagger.summary | {"seconds": round(time.perf_counter() - started, 2)}
+    summary = tagger.summary | chosen | {"seconds": round(time.perf_counter() - started, 2)}
     if not values.quiet:
         print(describe(summary, layout.describe(tagger.layout)), file=sys.stderr)
         print(
@@ -80,51 +91,30 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         raise interruption
 
 
-def describe(summary: dict[str, Any], column: str) -> str:
-    """A model's training summary in words."""
-    lines = [
-        "{sentences:,} sentences, {tokens:,} tokens: {exact:,} exact, {ambiguous:,} ambiguous, "
-        "{unknown:,} unknown",
-        "{labels:,} labels from {column}, {features:,} features, {weights:,} weights "
-        "({nonzero_weights:,} not zero)",
-        "objective {objective:,.2f} after {iterations:,} iterations ({stopped})"
-        + " in {seconds:.1f} s" * ("seconds" in summary),
-    ]
-    for name in ("f1", "accuracy"):
-        if f"dev_{name}" in summary:
-            lines.append(f"kept iteration {{best_iteration}}, with dev {name} {{dev_{name}:.2%}}")
-    return "\n".join(lines).format(column=column, **summary)
-
-
-class _Display:
-    """A progress bar on a terminal, and now and then a line in a log."""
-
-    def __init__(self, settings: Settings, quiet: bool) -> None:
-        from tqdm import tqdm
-
-        # L-BFGS usually converges long before its limit, so there is no total to count towards.
-        total = settings.max_iterations if settings.algorithm == "lbfgs" else settings.iterations
-        self._bar = tqdm(desc="training", total=total, disable=quiet or None, leave=False)
-        self._quiet, self._dev, self._last = quiet, "", time.monotonic()
-
-    def __enter__(self) -> "_Display":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._bar.close()
-
-    def show(self, progress: "Progress") -> None:
-        if progress.dev is not None:
-            self._dev = ", dev {} {:.2%}".format(*progress.dev)
-        state = f"objective {progress.objective:,.2f}{self._dev}"
-        due = (
-            progress.dev
-            or progress.iteration == 1
-            or time.monotonic() > self._last + _SECONDS_BETWEEN_LINES
+def _settings(values: flags.FlagValues) -> tuple[dict[str, Any], dict[str, list[float]]]:
+    """The settings that have one value, and those that have a list."""
+    settings, grid = options.given(values, (each.name for each in fields(Settings))), {}
+    for each in fields(Settings):
+        if each.name in SWEEPABLE and each.name in settings:
+            written = settings.pop(each.name)
+            try:
+                numbers = [each.metadata["kind"](item) for item in written or [""]]
+            except ValueError:
+                kind = "whole numbers" if each.metadata["kind"] is int else "numbers"
+                raise options.UsageError(
+                    f"--{each.name} takes {kind}, not {','.join(written)!r}"
+                ) from None
+            if len(numbers) == 1:
+                settings[each.name] = numbers[0]
+            else:
+                grid[each.name] = numbers
+    if values.folds is None and (grid or values.checkpoint):
+        flag = next(iter(grid), "checkpoint")
+        raise options.UsageError(
+            f"--{flag} {'has several values, which ' * bool(grid)}needs --folds, such as --folds=5"
         )
-        if not self._bar.disable:
-            self._bar.set_postfix_str(state, refresh=False)
-            self._bar.update(progress.iteration - self._bar.n)
-        elif due and not self._quiet:
-            print(f"iteration {progress.iteration}: {state}", file=sys.stderr, flush=True)
-            self._last = time.monotonic()
+    if values.folds is not None and values.init:
+        raise options.UsageError(
+            "--folds trains each model from scratch, so it cannot go with --init"
+        )
+    return settings, grid

@@ -23,12 +23,14 @@ def recognises(line: str) -> bool:
 
 def read(lines: Iterable[str], source: str) -> Iterator[Record]:
     """The words of each sentence. All other lines are kept for `write`."""
+    document = ""
     for first, block in blocks(lines):
         rows: list[list[str]] = []
         numbers, others = [], []
         for number, line in enumerate(block, first):
             if _NOT_A_WORD.match(line):
                 others.append((len(rows), line))
+                document = f"{source}:{number}" if line.startswith("# newdoc") else document
                 continue
             row = line.rstrip(" \t").split("\t")
             if len(row) != len(NAMES):
@@ -43,7 +45,9 @@ def read(lines: Iterable[str], source: str) -> Iterator[Record]:
                 )
             rows.append(row)
             numbers.append(number)
-        yield Record(source, numbers, transpose(rows) or ((),) * len(NAMES), tuple(others))
+        yield Record(
+            source, numbers, transpose(rows) or ((),) * len(NAMES), tuple(others), document
+        )
 
 
 def write(

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jstruct.corpus import columns, conllu, layout, text
+from jstruct.corpus import columns, conllu, genia, layout, text
 from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
-FORMATS = {"columns": columns.read, "conllu": conllu.read}
+FORMATS = {"columns": columns.read, "conllu": conllu.read, "genia": genia.read}
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Reader:
 
 
 def read(path: FilePath, *, labelled: bool = True, **options: Any) -> list[Sentence]:
-    """The sentences of a column or CoNLL-U file, plain or gzipped; `-` is standard input.
+    """The sentences of a column, CoNLL-U or GENIA file, plain or gzipped; `-` is standard input.
 
     The options are `format`, `encoding`, `label_column`, `columns`, `unknown_label` and
     `label_separator`, as on the command line. With `labelled=False` a column file has no labels.
@@ -90,5 +90,7 @@ def _recognise(path: FilePath, lines: Iterator[str]) -> tuple[str, list[str]]:
     for line in lines:
         seen.append(line)
         if line.strip() and not line.startswith("#"):
+            if genia.recognises(line):
+                return "genia", seen
             return "conllu" if conllu.recognises(line) else "columns", seen
     return "columns", seen

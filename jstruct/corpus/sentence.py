@@ -29,6 +29,7 @@ class Record(NamedTuple):
     lines: Sequence[int]  # The line number of each token.
     fields: tuple[Column, ...]
     other_lines: tuple[tuple[int, str], ...] = ()  # Each with the number of tokens before it.
+    document: str = ""  # Empty if the format has no documents.
 
 
 @dataclass(frozen=True, slots=True)

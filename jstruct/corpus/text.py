@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import csv
 import gzip
 import io
 import itertools
@@ -31,6 +32,13 @@ _MARKS = {
 def name(path: FilePath) -> str:
     """What messages call the file."""
     return "<stdin>" if str(path) == STANDARD_INPUT else str(path)
+
+
+def exists(path: FilePath) -> bool:
+    try:
+        return Path(path).exists()
+    except (OSError, ValueError):  # Not even a possible name, such as a template's whole text.
+        return False
 
 
 def is_file(path: FilePath) -> bool:
@@ -103,3 +111,22 @@ def _decode(chunks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
         # Files that were joined have a mark at the start of a line.
         text = text.replace("\n\ufeff", "\n")
         yield text.removeprefix("\ufeff") if chunk is first else text
+
+
+def table(path: FilePath) -> Iterator[tuple[int, list[str]]]:
+    """The numbered rows of a small table, without blank lines and `# ` comments.
+
+    Cells are separated by tabs, semicolons, commas or spaces: the first of them in the first row.
+    """
+    delimiter = None
+    for number, line in enumerate(lines(path), 1):
+        if not line.strip(" \t,;") or line.startswith("# "):
+            continue
+        delimiter = delimiter or next((mark for mark in "\t;," if mark in line.rstrip()), " ")
+        try:
+            [row] = csv.reader(
+                [line.rstrip(f" \t{delimiter}")], delimiter=delimiter, skipinitialspace=True
+            )
+        except csv.Error as error:
+            raise InputError(f"{name(path)}:{number}: {error}") from None
+        yield number, [cell.strip(" ") for cell in row]

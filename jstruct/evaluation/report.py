@@ -20,6 +20,10 @@ def report(scores: Scores, confusions: int = 10) -> str:
             f"{scores.unanswered:,} tokens have no prediction and count as wrong; "
             f"accuracy on the others is {100 * scores.correct / max(answered, 1):.2f}%"
         )
+    if scores.mean_cost is not None:
+        lines.append(f"mean cost {scores.mean_cost:.4f} per token")
+    if scores.top_level is not None:
+        lines.append(f"top-level {score_text(*scores.top_level.headline)}")
     rows = list(scores.by_type.items())
     if scores.scheme is None:
         lines.append("the labels are plain tags, so they are scored per token")
@@ -49,6 +53,15 @@ def report(scores: Scores, confusions: int = 10) -> str:
         header = ("gold", "predicted", "tokens")
         lines += ["", "commonest confusions", table(header, scores.confusions[:confusions], left=2)]
     return "\n".join(lines)
+
+
+def score_text(name: str, value: float) -> str:
+    """
+    >>> score_text("f1", 0.5), score_text("mean_cost", 0.5)
+    ('F1 50.00%', 'mean cost 0.5000')
+    """
+    form = ".4f" if name.endswith("cost") else ".2%"
+    return f"{name.replace('_', ' ').replace('f1', 'F1')} {value:{form}}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:

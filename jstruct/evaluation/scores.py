@@ -1,13 +1,18 @@
 """Token accuracy, span scores and confusions."""
 
+import functools
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from jstruct.corpus import lists, spans
+from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, Notation
 from jstruct.errors import InputError, unknown_name
+from jstruct.evaluation.costs import Costs, Table
+from jstruct.evaluation.costs import find as find_costs
+from jstruct.files import FilePath
 
 
 class Matches(NamedTuple):
@@ -47,6 +52,8 @@ class Scores:
     span_sentences: int  # Spans are scored only where every gold label is exact.
     by_type: dict[str, Matches]  # Of spans, or of tokens for plain tags.
     confusions: list[tuple[str, str, int]]  # Gold, predicted and count, the commonest first.
+    mean_cost: float | None = None  # Per token, if there are costs.
+    top_level: "Scores | None" = None  # With each category as its top-level one.
 
     @property
     def accuracy(self) -> float:
@@ -65,7 +72,9 @@ class Scores:
 
     @property
     def headline(self) -> tuple[str, float]:
-        """The one score that models are compared by: span F1 if there is one, else accuracy."""
+        """The one score that models are compared by: mean cost, else span F1, else accuracy."""
+        if self.mean_cost is not None:
+            return "mean_cost", self.mean_cost
         return ("accuracy", self.accuracy) if self.f1 is None else ("f1", self.f1)
 
     def as_dict(self) -> dict[str, Any]:
@@ -75,6 +84,12 @@ class Scores:
             result |= self.spans.as_dict()
             result |= {"scheme": self.scheme, "mode": "strict" if self.strict else "lenient"}
             result["span_sentences"] = self.span_sentences
+        if self.mean_cost is not None:
+            result["mean_cost"] = self.mean_cost
+        if self.top_level is not None:
+            result["top_level_accuracy"] = self.top_level.accuracy
+            if self.top_level.f1 is not None:
+                result["top_level_f1"] = self.top_level.f1
         for name in ("sentences", "tokens", "unknown", "unanswered"):
             result[name] = getattr(self, name)
         result["types"] = {name: matches.as_dict() for name, matches in self.by_type.items()}
@@ -85,17 +100,25 @@ class Scores:
         return result
 
 
+def merit(name: str, value: float) -> float:
+    """A named score with the sign that makes higher better."""
+    return -value if name.endswith("cost") else value
+
+
 def evaluate(
     gold: Iterable[lists.Labels],
     predicted: Iterable[Iterable[str | None]],
     *,
     scheme: str | None = None,
     strict: bool = False,
+    hierarchy: Hierarchy | FilePath | None = None,
+    cost: Table | FilePath | None = None,
 ) -> Scores:
     """Scores predicted labels against gold ones, sentence by sentence.
 
     A gold label may be a set, any member of which is right, or None, which is not scored.
     `scheme` is iob1, iob2, iobes, or none for plain tags; by default the gold labels tell it.
+    A `hierarchy` or a `cost` matrix adds the mean cost, and the former the top-level scores.
 
     >>> scores = evaluate([["B-X", "I-X", "O", "B-Y"]], [["B-X", "I-X", "O", "O"]])
     >>> scores.accuracy, scores.spans
@@ -114,7 +137,15 @@ def evaluate(
             raise InputError(
                 f"sentence {number} has {len(truth)} gold labels but {len(guess)} predicted"
             )
-    return compare(annotation, guesses, scheme=scheme, strict=strict)
+    costs = find_costs(hierarchy, cost, all_labels(annotation, guesses))
+    return compare(annotation, guesses, scheme=scheme, strict=strict, costs=costs)
+
+
+def all_labels(
+    gold: Iterable[Sequence[Candidates]], predicted: Iterable[Sequence[str | None]] = ()
+) -> set[str]:
+    sets = {candidates for row in gold for candidates in row}
+    return {x for row in (*sets, *predicted) for x in row if x is not None}
 
 
 def compare(
@@ -123,6 +154,7 @@ def compare(
     *,
     scheme: str | None = None,
     strict: bool = False,
+    costs: Costs | None = None,
 ) -> Scores:
     """`evaluate` for labels that are already parsed and of matching lengths."""
     if scheme is None:
@@ -132,10 +164,42 @@ def compare(
     elif scheme not in (*spans.SCHEMES, "none"):
         raise InputError(unknown_name("scheme", scheme, (*spans.SCHEMES, "none")))
     scheme = None if scheme == "none" else scheme
+    if costs is None:
+        return _count(gold, predicted, scheme, strict)
 
+    expand = functools.cache(costs.expand)
+    leaves = [list(map(expand, row)) for row in gold]
+    scores = _count(leaves, predicted, scheme, strict)
+    total = sum(
+        count * min(costs(label, guess) for label in truth)
+        for (truth, guess), count in _pairs(leaves, predicted).items()
+        if truth
+    )
+    scores = replace(scores, mean_cost=total / max(scores.tokens, 1))
+    if costs.hierarchy is None:
+        return scores
+    top = functools.cache(costs.hierarchy.top)
+    tops = [[tuple(sorted(set(map(top, truth)))) for truth in row] for row in gold]
+    guesses = [[guess and top(guess) for guess in row] for row in predicted]
+    return replace(scores, top_level=_count(tops, guesses, scheme, strict))
+
+
+def _pairs(
+    gold: Sequence[Sequence[Candidates]], predicted: Sequence[Sequence[str | None]]
+) -> Counter[tuple[Candidates, str | None]]:
     pairs: Counter[tuple[Candidates, str | None]] = Counter()
     for truth, guess in zip(gold, predicted, strict=True):
         pairs.update(zip(truth, guess, strict=True))
+    return pairs
+
+
+def _count(
+    gold: Sequence[Sequence[Candidates]],
+    predicted: Sequence[Sequence[str | None]],
+    scheme: str | None,
+    strict: bool,
+) -> Scores:
+    pairs = _pairs(gold, predicted)
     scored = {pair: count for pair, count in pairs.items() if pair[0]}
     wrong = [
         ("|".join(truth), guess or "?", n)

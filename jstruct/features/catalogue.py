@@ -1,7 +1,6 @@
 """Finding a template: the default, a built-in one, a file, or text."""
 
 from importlib import resources
-from pathlib import Path
 
 from jstruct.corpus import text
 from jstruct.errors import InputError, unknown_name
@@ -29,10 +28,10 @@ def find(template: FilePath, columns: int) -> Template:
     elif (
         isinstance(template, str)
         and ("\n" in template or "%" in template)
-        and not _exists(template)
+        and not text.exists(template)
     ):
         found = parse(template)
-    elif _exists(template):
+    elif text.exists(template):
         found = parse("\n".join(text.lines(template)) + "\n", str(template))
     else:
         advice = unknown_name("built-in template", str(template), names())
@@ -62,10 +61,3 @@ def default(columns: int) -> str:
 
 def _built_in(name: str) -> str:
     return (_FOLDER / f"{name}{_SUFFIX}").read_text(encoding="utf-8")
-
-
-def _exists(path: FilePath) -> bool:
-    try:
-        return Path(path).exists()
-    except (OSError, ValueError):  # Template text can be too long for a file name.
-        return False

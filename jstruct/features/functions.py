@@ -8,6 +8,27 @@ from collections.abc import Callable
 
 _DIGIT = re.compile(r"\d")
 _SCRIPTS = {"HIRAGANA": "H", "KATAKANA": "K", "CJK": "C", "IDEOGRAPHIC": "C", "HANGUL": "G"}
+_SPELLINGS = {
+    "roman": "I{1,3}|I?[VX]|[VX]I{1,3}",
+    "greek": "(?i:alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|omicron"
+    "|pi|rho|sigma|tau|upsilon|phi|chi|psi|omega|[α-ω])",
+    "stop_word": "a|an|and|as|at|by|for|from|in|is|of|on|or|that|the|to|was|were|with",
+    "bases": "[ACGT]{4,}",
+    "one_digit": r"\d",
+    "digits": r"\d+",
+    "digit_comma_digit": r"\d+(?:,\d+)+",
+    "digit_point_digit": r"\d+\.\d+",
+    "one_capital": "[A-Z]",
+    "capitals": "[A-Z][-A-Z]+",
+    "capital_lower": "[A-Z][-a-z]+",
+    "capital_mixed": "[A-Z][-A-Za-z]+",
+    "lower_mixed": "[a-z][-a-z]*[A-Z][-A-Za-z]*",
+    "alpha_digit_alpha": r"[-A-Za-z]+\d+-?[A-Za-z].*",
+    "alpha_digit": r"[-A-Za-z]+\d.*",
+    "digit_alpha_digit": r"\d+[-A-Za-z]+\d.*",
+    "digit_alpha": r"\d+-?[A-Za-z].*",
+}
+_SPELLING = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _SPELLINGS.items()))
 
 
 def normalise(token: str) -> str:
@@ -47,6 +68,16 @@ def character_type(token: str) -> str:
     ('HC', 'ASD', 'K')
     """
     return _runs(token.translate(_TYPES))
+
+
+def spelling(token: str) -> str:
+    """The first of 17 classes for biomedical words (Shen et al. 2003) that fits, or "other".
+
+    >>> [spelling(token) for token in ("kappa", "IV", "AACAAAG", "IL2R", "mRNA", "cell")]
+    ['greek', 'roman', 'bases', 'alpha_digit_alpha', 'lower_mixed', 'other']
+    """
+    found = _SPELLING.fullmatch(token)
+    return str(found.lastgroup) if found else "other"
 
 
 def _type_of(character: str) -> str:
@@ -101,6 +132,7 @@ PLAIN: dict[str, Callable[[str], str]] = {
     "case": case,
     "shape": shape,
     "type": character_type,
+    "spelling": spelling,
     "length": lambda token: str(min(len(token), 12)),
 }
 WITH_LENGTH: dict[str, Callable[[int], Callable[[str], str]]] = {

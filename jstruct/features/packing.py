@@ -78,16 +78,32 @@ def arrange(lengths: Indices, rows: list[list[int]], shape: tuple[int, int, int]
 
 
 def pack_for_training(
-    lengths: Indices, block_tokens: int, multiple: int, rng: np.random.Generator
+    lengths: Indices,
+    block_tokens: int | None,
+    multiple: int,
+    rng: np.random.Generator,
+    groups: Indices | None = None,
 ) -> list[Packing]:
-    """Shuffled blocks of about `block_tokens`: for each size class, a multiple of `multiple`."""
+    """Shuffled blocks of about `block_tokens`: for each size class, a multiple of `multiple`.
+
+    With `block_tokens` None, a block is one sentence. Sentences with the same number in `groups`
+    stay together.
+    """
     packings = []
+    groups = np.zeros_like(lengths) if groups is None else groups
     # Each class is compiled on its own, so the first takes in all ordinary sentences.
     for _, members in size_classes(lengths, 2 * _SHORT):
-        steps = int(lengths[members].max())
-        rows = fill_rows(lengths, rng.permutation(members), steps)
-        rows = [rows[i] for i in rng.permutation(len(rows))]
-        blocks = multiple * -(-len(rows) // (multiple * max(1, block_tokens // steps)))
+        steps, rows = int(lengths[members].max()), []
+        for group in np.unique(groups[members]):
+            chosen = rng.permutation(members[groups[members] == group])
+            filled = (
+                chosen[:, None].tolist()
+                if block_tokens is None
+                else fill_rows(lengths, chosen, steps)
+            )
+            rows += [filled[i] for i in rng.permutation(len(filled))]
+        width = max(1, round((block_tokens or 0) / steps))
+        blocks = multiple * -(-len(rows) // (multiple * width))
         packings.append(arrange(lengths, rows, (blocks, steps, -(-len(rows) // blocks))))
     return packings[::-1]
 

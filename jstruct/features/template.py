@@ -15,6 +15,7 @@ _MACRO = re.compile(
     (?:,\ *(?:(?P<length>[0-9]{1,9})|"(?P<pattern>(?:[^"\\]|\\.)*)")\ *)?\]""",
     re.VERBOSE,
 )
+_MIN_COUNT = re.compile(r"# *min_count *= *([0-9]{1,9})")
 
 
 class View(NamedTuple):
@@ -44,6 +45,7 @@ class Line(NamedTuple):
     place: str
     literals: tuple[str, ...]
     macros: tuple[Macro, ...]
+    min_count: int = 1  # Set by the last `#min_count=N` above the line.
 
 
 class Template(NamedTuple):
@@ -66,9 +68,11 @@ class Template(NamedTuple):
 
 def parse(text: str, source: str = "template") -> Template:
     """Parses a template. Lines that CRF++ would silently ignore are errors here."""
-    unary, edge, transitions = [], [], False
+    unary, edge, transitions, min_count = [], [], False, 1
     for number, raw in enumerate(text.split("\n"), 1):
         written, place = raw.strip(" \t\r"), f"{source}:{number}"
+        if directive := _MIN_COUNT.fullmatch(written):
+            min_count = int(directive[1])
         if not written or written.startswith("#"):
             continue
         if written[0] not in "UB":
@@ -76,7 +80,7 @@ def parse(text: str, source: str = "template") -> Template:
                 f"{place}: a line must start with U (weights per label), B (per pair of labels) "
                 f"or # (a comment), not {written[0]!r}"
             )
-        line = _line(written, place)
+        line = _line(written, place)._replace(min_count=min_count)
         if written[0] == "U":
             unary.append(line)
         elif line.macros or transitions:

@@ -67,14 +67,16 @@ class Vocabulary:
 def collect(
     expansion: Expansion, lines: Sequence[Line], where: NDArray[np.bool_], min_count: int = 1
 ) -> Vocabulary:
-    """The features that the lines give at least `min_count` times at the tokens in `where`."""
+    """The features that the lines give at the tokens in `where`, if they pass the cut-offs."""
     tokens = np.flatnonzero(where)
     found = [np.unique(expansion.keys(line)[tokens], return_counts=True) for line in lines]
     keys, owner = np.unique(
         np.concatenate([np.empty(0, np.uint64), *(keys for keys, _ in found)]), return_inverse=True
     )
     counts = np.bincount(owner, np.concatenate([[], *(counts for _, counts in found)]))
-    unnamed = Vocabulary(keys[counts >= min_count], b"")
+    needed = [max(min_count, line.min_count) for line in lines]
+    enough = counts[owner] >= np.repeat(needed, [len(keys) for keys, _ in found])
+    unnamed = Vocabulary(keys[np.bincount(owner, enough, len(keys)) > 0], b"")
 
     names = np.empty(len(unnamed) + 1, object)
     for line in lines:

@@ -1,13 +1,14 @@
 """The chain as a `Structure`."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jstruct.learning.linear import TRUSTED, PerFamily
+from jstruct.learning import linear
+from jstruct.learning.linear import Choice, PerFamily
 from jstruct.structures import packed_chain
 from jstruct.structures.numerics import Leaf
 from jstruct.structures.packed_chain import Parts
@@ -27,37 +28,56 @@ class Chains:
     the input, edges [T, R, P] over the P label pairs that have weights.
     """
 
-    # bool [sets, W]. Row i < W allows label i alone, and the last row allows every real label.
+    # bool [sets, W]. Row i allows label i alone, and the last row allows every real label.
     label_sets: Leaf
-    pairs: Leaf  # [P]: each pair's place in the W² transitions.
-    pair_columns: Leaf  # [W²]: the inverse, with a column of zeros for a pair that has none.
+    costs: Leaf  # [sets, W]: of predicting each label where the annotation has each set; or None.
+    pairs: Leaf  # [P], or None.
     exact: bool = field(metadata={"static": True})  # Whether every label is known.
 
     def expectation(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
     ) -> tuple[Array, PerFamily]:
-        parts = self._parts(scores)
-        start, label_set = annotation
         if annotated and self.exact:  # A sum over one path needs no recursion.
-            shares, counts = packed_chain.path(parts, start, weight, label_set)
-        else:
-            parts = self._restrict(parts, label_set if annotated else -1)
-            shares, counts = packed_chain.expectation(parts, start, weight)
-        return shares, self._families(counts)
+            shares, choices = self.best(scores, annotation, weight, annotated=True)
+            tokens = jax.nn.one_hot(annotation.label_set, scores[0].shape[2], dtype=shares.dtype)
+            return shares, (
+                tokens * weight[..., None],
+                *map(linear.counts, choices[1:], scores[1:]),
+            )
+        parts = self._allowed(_parts(scores), annotation, annotated)
+        shares, counts = packed_chain.expectation(parts, annotation.start, weight, self.pairs)
+        return shares, _families(counts._replace(transition=counts.transition.ravel()))
 
-    def _restrict(self, parts: Parts, label_set: Array | int) -> Parts:
-        return parts._replace(unary=jnp.where(self.label_sets[label_set], parts.unary, -jnp.inf))
+    def best(
+        self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
+    ) -> tuple[Array, tuple[Choice, ...]]:
+        parts, (start, labels) = _parts(scores), annotation
+        if not (annotated and self.exact):
+            allowed = self._allowed(parts, annotation, annotated)
+            labels = packed_chain.viterbi(allowed, start, self.pairs)
+        shares, places, counts = packed_chain.path(parts, start, weight, labels, self.pairs)
+        return shares, tuple(map(Choice, _families(places), _families(counts)))
 
-    def _parts(self, scores: PerFamily) -> Parts:
-        unary, transition, *edges = scores
-        if edges:
-            transition = transition + edges[0].at[..., self.pair_columns].get(**TRUSTED)
-        width = unary.shape[-1]
-        return Parts(unary, transition.reshape(*transition.shape[:-1], width, width))
+    def with_cost(self, scores: PerFamily, annotation: ChainAnnotation, alpha: Array) -> PerFamily:
+        if self.costs is None:
+            return scores
+        return scores[0] + alpha * self.costs[annotation.label_set], *scores[1:]
 
-    def _families(self, counts: Parts) -> PerFamily:
-        """The transpose of `_parts`."""
-        pairs = counts.transition.reshape(*counts.transition.shape[:-2], -1)
-        if pairs.ndim == 1:
-            return counts.unary, pairs
-        return counts.unary, pairs.sum((0, 1)), pairs.at[..., self.pairs].get(**TRUSTED)
+    def among(self, labels: Array) -> Self:
+        if labels.ndim == 0:
+            return self
+        padded = jnp.pad(labels, (0, self.label_sets.shape[1] - len(labels)))
+        return replace(self, label_sets=self.label_sets.at[-1].set(padded))
+
+    def _allowed(self, parts: Parts, annotation: ChainAnnotation, annotated: bool) -> Parts:
+        allowed = self.label_sets[annotation.label_set if annotated else -1]
+        return parts._replace(unary=jnp.where(allowed, parts.unary, -jnp.inf))
+
+
+def _parts(scores: PerFamily) -> Parts:
+    unary, transition, *edges = scores
+    return Parts(unary, transition.reshape(unary.shape[2], -1), *edges)
+
+
+def _families(parts: Parts) -> PerFamily:
+    return tuple(jax.tree.leaves(parts))

@@ -13,6 +13,7 @@ further row for each *bundle* that occurs, summed once, so that a part adds one 
 Element 0 of the vector stands for every weight that does not exist, and is always zero.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -46,6 +47,21 @@ class Tables(NamedTuple):
 
     dense: PerFamily  # [rows, C]
     vector: Array
+
+
+class Choice(NamedTuple):
+    """Sparse counts of one family's parts, such as those of one path."""
+
+    cells: Array  # Places in the flattened scores. They may repeat.
+    amounts: Array
+
+
+class SparseUpdate(NamedTuple):
+    """One family's share of a change to a few weights."""
+
+    cells: Array  # In the flattened table, for the first len(cells) of the others.
+    places: Array  # In the vector.
+    amounts: Array
 
 
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
@@ -86,6 +102,64 @@ def accumulate(total: Tables, features: tuple[Features, ...], by_score: PerFamil
         vector = vector.at[rare].add(update.ravel().at[cells].get(**TRUSTED), **TRUSTED)
         dense.append(_add_rows(table, rows, update))
     return Tables(tuple(dense), vector)
+
+
+def counts(choice: Choice, like: Array) -> Array:
+    """The choice as a dense array in the shape of the scores `like`."""
+    flat = jnp.zeros(like.size, like.dtype).at[choice.cells].add(choice.amounts, **TRUSTED)
+    return flat.reshape(like.shape)
+
+
+def difference(first: Choice, second: Choice) -> Choice:
+    """first - second, for choices of one shape. Where they agree, nothing is left to round."""
+    same = (first.cells == second.cells) & (first.amounts == second.amounts)
+    amounts = jnp.where(same, 0, jnp.stack([first.amounts, -second.amounts]))
+    return Choice(jnp.stack([first.cells, second.cells]).ravel(), amounts.ravel())
+
+
+def sparse_transpose(
+    index: tuple[TableIndex, ...],
+    features: tuple[Features, ...],
+    by_score: tuple[Choice, ...],
+    like: PerFamily,
+    active: Array,
+) -> tuple[SparseUpdate, ...]:
+    """The transpose of `scores` for a sparse `by_score`, on tables that have no bundles."""
+    updates = []
+    for (table, _), (rows, rare_cells, rare), choice, shape in zip(
+        index, features, by_score, like, strict=True
+    ):
+        width = table.shape[1]
+        part, column = lax.div(choice.cells, width), lax.rem(choice.cells, width)
+        cells = (
+            rows.reshape(len(rows), math.prod(rows.shape[1:])).at[:, part].get(**TRUSTED) * width
+            + column
+        )
+        amounts = jnp.broadcast_to(choice.amounts, cells.shape).ravel()
+        # Most amounts are zero. Sent to cell 0, they miss no cache.
+        cells = jnp.where(amounts == 0, 0, cells.ravel())
+        places = jnp.append(table.ravel().at[cells].get(**TRUSTED), rare)
+        amounts = jnp.append(amounts, counts(choice, shape).ravel().at[rare_cells].get(**TRUSTED))
+        exists = (places > 0) & (active.at[places].get(**TRUSTED) if active.ndim else active)
+        updates.append(SparseUpdate(cells, places, jnp.where(exists, amounts, 0)))
+    return tuple(updates)
+
+
+def in_vector(updates: tuple[SparseUpdate, ...]) -> tuple[Array, Array]:
+    """The places and amounts of all families together."""
+    return jnp.concatenate([u.places for u in updates]), jnp.concatenate(
+        [u.amounts for u in updates]
+    )
+
+
+def add_sparse(weights: Tables, updates: tuple[SparseUpdate, ...], scale: Array) -> Tables:
+    """Adds in place to the tables and to the whole vector, so that they go on agreeing."""
+    dense = tuple(
+        table.ravel().at[cells].add(scale * amounts[: len(cells)], **TRUSTED).reshape(table.shape)
+        for table, (cells, _, amounts) in zip(weights.dense, updates, strict=True)
+    )
+    places, amounts = in_vector(updates)
+    return Tables(dense, weights.vector.at[places].add(scale * amounts, **TRUSTED))
 
 
 def _sum_rows(table: Array, rows: Array) -> Array:

@@ -1,23 +1,42 @@
-"""The losses that training minimises, over any structure."""
+"""The losses that training minimises, over any structure.
+
+Each is an operator over all structures, with costs, minus the same over the annotated ones.
+"""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jstruct.learning import devices, linear
-from jstruct.learning.linear import PerFamily, Tables
-from jstruct.learning.problem import Block, Hyperparameters, Problem, Structure
+from jstruct.learning.linear import Choice, PerFamily, Tables
+from jstruct.learning.problem import Block, Hyperparameters, Problem, Structure, for_each_block
 
 
 def marginal_loss(
-    structure: Structure, scores: PerFamily, annotation: Any, weight: Array
+    structure: Structure, scores: PerFamily, block: Block, hyper: Hyperparameters
 ) -> tuple[Array, PerFamily]:
-    """log Z - log Z_allowed over one block, and its gradient by the scores."""
-    free, expected = structure.expectation(scores, annotation, weight, annotated=False)
-    allowed, observed = structure.expectation(scores, annotation, weight, annotated=True)
+    """log Z(scores + α · cost) - log Z_allowed(scores), and its gradient by the scores.
+
+    With α = 0 this is the CRF's loss; otherwise softmax-margin (Gimpel and Smith 2010).
+    """
+    weight = hyper.example_weights[block.example]
+    costed = structure.with_cost(scores, block.annotation, hyper.alpha)
+    free, expected = structure.expectation(costed, block.annotation, weight, annotated=False)
+    allowed, observed = structure.expectation(scores, block.annotation, weight, annotated=True)
     return (weight * (free - allowed)).sum(), jax.tree.map(jnp.subtract, expected, observed)
+
+
+def hinge_loss(
+    structure: Structure, scores: PerFamily, block: Block, hyper: Hyperparameters
+) -> tuple[Array, tuple[Choice, ...]]:
+    """max(scores + α · cost) - max_allowed(scores), and its subgradient as a list of cells."""
+    weight = hyper.example_weights[block.example]
+    costed = structure.with_cost(scores, block.annotation, hyper.alpha)
+    free, rival = structure.best(costed, block.annotation, weight, annotated=False)
+    allowed, target = structure.best(scores, block.annotation, weight, annotated=True)
+    return (weight * (free - allowed)).sum(), tuple(map(linear.difference, rival, target))
 
 
 def loss_and_gradient(
@@ -25,28 +44,29 @@ def loss_and_gradient(
 ) -> tuple[Array, Array]:
     """The marginal loss summed over the problem's blocks, without penalties.
 
-    Each block goes from features to gradient while it is in the cache. Autodiff through the scan
+    Each block goes from features to gradient while it is in the cache. Autodiff through the loop
     would instead keep every block's intermediate values for a second pass.
     """
 
     def on_device(weights: Array, groups: tuple[Block, ...], common: Any) -> tuple[Array, Array]:
-        structure, index, example_weights = common
+        structure, index, hyper = common
         tables = linear.spread(weights, index)
 
-        def add_block(gradient: Tables, block: Block) -> tuple[Tables, Array]:
+        def add(totals: tuple[Array, Tables], block: Block) -> tuple[Array, Tables]:
             scores = linear.scores(tables, block.features)
-            weight = example_weights[block.example]
-            loss, by_score = marginal_loss(structure, scores, block.annotation, weight)
-            return linear.accumulate(gradient, block.features, by_score), loss
+            loss, by_score = marginal_loss(structure, scores, block, hyper)
+            return totals[0] + loss, linear.accumulate(totals[1], block.features, by_score)
 
-        total, gradient = jnp.zeros((), weights.dtype), jax.tree.map(jnp.zeros_like, tables)
+        totals = jnp.zeros((), weights.dtype), jax.tree.map(jnp.zeros_like, tables)
         for group in groups:
-            gradient, losses = lax.scan(add_block, gradient, group)
-            total += losses.sum()
-        return total, linear.collect(gradient, index)
+            totals = for_each_block(add, totals, group, hyper.example_weights, problem.cell_axis)
+        return totals[0], linear.collect(totals[1], index)
 
-    common = problem.structure, problem.index, hyper.example_weights
-    return devices.sum_over_devices(on_device, problem.mesh, weights, problem.groups, common)
+    common = problem.structure.among(hyper.labels), problem.index, hyper
+    loss, gradient = devices.sum_over_devices(
+        on_device, problem.mesh, weights, problem.groups, common
+    )
+    return loss, jnp.where(hyper.active, gradient, 0)
 
 
 def penalty(weights: Array, hyper: Hyperparameters) -> Array:

@@ -1,16 +1,19 @@
 """What every trainer works on, and what it offers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import jax
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
 from jax.sharding import Mesh
 
-from jstruct.learning.linear import Features, PerFamily, TableIndex
+from jstruct.learning.linear import Choice, Features, PerFamily, TableIndex
 from jstruct.structures.numerics import Leaf
 
 State = TypeVar("State")
+Carry = TypeVar("Carry")
 
 
 class Block(NamedTuple):
@@ -22,15 +25,27 @@ class Block(NamedTuple):
 
 
 class Structure(Protocol):
-    """A chain, a lattice or a tree, as the trainers see it. It must be a pytree."""
+    """A chain, a lattice or a tree, as the trainers see it. It must be a pytree.
+
+    `expectation` and `best` return a total as *shares*, in the shape of `weight`, and with it its
+    gradient times `weight`. With `annotated`, they range over what the annotation allows.
+    """
 
     def expectation(
         self, scores: PerFamily, annotation: Any, weight: Array, *, annotated: bool
     ) -> tuple[Array, PerFamily]:
-        """The shares of log Z, and the expected count of each part and class times `weight`.
+        """log Z, and the expected count of each part and class."""
 
-        With `annotated`, the sum is over the structures that the annotation allows.
-        """
+    def best(
+        self, scores: PerFamily, annotation: Any, weight: Array, *, annotated: bool
+    ) -> tuple[Array, tuple[Choice, ...]]:
+        """The highest score, and the parts that attain it."""
+
+    def with_cost(self, scores: PerFamily, annotation: Any, alpha: Array) -> PerFamily:
+        """The scores plus `alpha` times what each part would cost."""
+
+    def among(self, labels: Array) -> Self:
+        """The structure with only some of its labels."""
 
 
 @jax.tree_util.register_dataclass
@@ -43,16 +58,22 @@ class Problem:
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})
+    # The name of the `vmap` axis, in a sweep.
+    cell_axis: str | None = field(default=None, metadata={"static": True})
 
 
 class Hyperparameters(NamedTuple):
-    """The values that a training step takes as data, so that changing them compiles nothing."""
+    """What a training step takes as data: all that may differ between the cells of a sweep."""
 
     example_weights: Leaf  # With one more element, a zero, for padding.
+    active: Leaf  # Which weights exist: a bool vector, or the scalar True.
+    labels: Leaf  # Which labels exist, likewise.
     origin: Leaf  # The weights that the penalties pull towards: a vector, or the scalar 0.
     l1: Leaf
     l2: Leaf
+    alpha: Leaf
     learning_rate: Leaf
+    aggressiveness: Leaf
 
 
 class Status(NamedTuple):
@@ -63,7 +84,7 @@ class Status(NamedTuple):
 
 
 class Trainer(Protocol[State]):
-    """Pure functions that `jit` and `vmap` can take. The trainer itself is a static argument."""
+    """Pure functions that `jit` and `vmap` can take."""
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
         """The state before the first step."""
@@ -73,3 +94,37 @@ class Trainer(Protocol[State]):
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         """The weights as they would be if training stopped here."""
+
+
+def in_use(group: Block, example_weights: Array) -> Array:
+    """bool [steps]: whether any example of the block has a weight."""
+    weights = example_weights[group.example]
+    return (weights != 0).reshape(len(weights), -1).any(1)
+
+
+def for_each_block(
+    body: Callable[[Carry, Block], Carry],
+    carry: Carry,
+    group: Block,
+    example_weights: Array,
+    cell_axis: str | None,
+    key: Array | None = None,
+) -> Carry:
+    """Folds `body` over a group's blocks, shuffled if there is a `key`.
+
+    In a sweep, a cell skips the blocks that it holds out, unless it has to wait for another cell.
+    So `body` must leave the carry alone when its examples have no weight.
+    """
+    steps = len(group.example)
+    order = jnp.arange(steps) if key is None else jax.random.permutation(key, steps)
+
+    def visit(carry: Carry, number: Array) -> tuple[Carry, None]:
+        return body(carry, jax.tree.map(lambda stack: stack[number], group)), None
+
+    if cell_axis is None:
+        return lax.scan(visit, carry, order)[0]
+    used = in_use(group, example_weights)
+    order = order[jnp.argsort(~used[order], stable=True)]
+    # The maximum over the cells is the same for all of them, so the loop's bound is not batched.
+    needed = lax.pmax(used.sum(), cell_axis)
+    return lax.fori_loop(0, needed, lambda i, carry: visit(carry, order[i])[0], carry)

@@ -1,7 +1,6 @@
 """Mini-batch training: AdaGrad on optax, with the penalties applied in a proximal step."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +9,7 @@ import optax
 from jax import Array, lax
 
 from jstruct.learning import objectives
-from jstruct.learning.problem import Block, Hyperparameters, Problem, Status
+from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block, in_use
 
 _ADAGRAD = optax.scale_by_rss(initial_accumulator_value=0.1, eps=0.0)
 
@@ -18,6 +17,7 @@ _ADAGRAD = optax.scale_by_rss(initial_accumulator_value=0.1, eps=0.0)
 class State(NamedTuple):
     weights: Array
     squares: optax.ScaleByRssState
+    batches: Array  # How many have been learnt from.
     epoch: Array
     objective: Array  # Each batch's loss as it was met in the last epoch, plus the penalty.
     key: Array
@@ -30,39 +30,36 @@ class SGD:
     epochs: int
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
-        objective = jnp.array(jnp.inf, weights.dtype)
-        return State(weights, _ADAGRAD.init(weights), jnp.array(0), objective, key)
+        zero = jnp.zeros((), weights.dtype)
+        return State(weights, _ADAGRAD.init(weights), jnp.int32(0), jnp.int32(0), zero, key)
 
     def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        sizes = [len(group.example) for group in problem.groups]
-        schedule = optax.linear_schedule(1.0, 0.0, self.epochs * sum(sizes))
+        per_epoch = sum(in_use(group, hyper.example_weights).sum() for group in problem.groups)
 
-        def update(group: Block, state: State, inputs: tuple[Array, Array]) -> tuple[State, None]:
-            chosen, count = inputs
-            batch = jax.tree.map(lambda stack: lax.dynamic_slice_in_dim(stack, chosen, 1), group)
-            loss, gradient = objectives.loss_and_gradient(
-                state.weights, replace(problem, groups=(batch,)), hyper
-            )
+        def learn(state: State, block: Block) -> State:
+            batch = jax.tree.map(lambda leaf: leaf[None], block)
+            counts = in_use(batch, hyper.example_weights)[0]
+            alone = replace(problem, groups=(batch,), cell_axis=None)
+            loss, gradient = objectives.loss_and_gradient(state.weights, alone, hyper)
             scaled, squares = _ADAGRAD.update(gradient, state.squares)
-            rate = hyper.learning_rate * schedule(count)
+            rate = counts * hyper.learning_rate * (1 - state.batches / (self.epochs * per_epoch))
             # Each batch bears an equal share of the penalties, at each weight's own step size.
-            share = rate * lax.rsqrt(squares.sum_of_squares) / sum(sizes)
+            share = rate * lax.rsqrt(squares.sum_of_squares) / per_epoch
             distance = state.weights - rate * scaled - hyper.origin
             distance -= jnp.clip(distance, -share * hyper.l1, share * hyper.l1)
-            weights = hyper.origin + distance / (1 + 2 * share * hyper.l2)
             return state._replace(
-                weights=weights, squares=squares, objective=state.objective + loss
-            ), None
+                weights=hyper.origin + distance / (1 + 2 * share * hyper.l2),
+                squares=squares,
+                batches=state.batches + counts,
+                objective=state.objective + loss,
+            )
 
-        key, *keys = jax.random.split(state.key, 1 + len(sizes))
-        count = state.epoch * sum(sizes)
-        state = state._replace(
-            epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective), key=key
-        )
-        for group, size, key in zip(problem.groups, sizes, keys, strict=True):
-            order = jax.random.permutation(key, size)
-            state, _ = lax.scan(partial(update, group), state, (order, count + jnp.arange(size)))
-            count += size
+        key = jax.random.fold_in(state.key, state.epoch)
+        state = state._replace(epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective))
+        for group in problem.groups:
+            state = for_each_block(
+                learn, state, group, hyper.example_weights, problem.cell_axis, key
+            )
         return state._replace(objective=state.objective + objectives.penalty(state.weights, hyper))
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:

@@ -1,5 +1,6 @@
 """A linear model over chains: from sentences to scores."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,15 +15,25 @@ from jstruct.features.expansion import Expansion
 from jstruct.features.template import Template
 from jstruct.features.vocabulary import feature_ids
 from jstruct.models import store
-from jstruct.models.weights import FeatureWeights, Floats
+from jstruct.models.weights import FeatureWeights, Floats, Integers
 
 
 class ChainScores(NamedTuple):
     """The scores of several sentences, whose N tokens stand end to end."""
 
     unary: Floats  # [N, L]
-    transition: Floats  # [L, L], or [N, L, L] for the step into each token.
+    transition: Floats  # [L, L]
+    edges: Floats | None  # [N, P], added for the step into each token.
+    pairs: Integers | None  # [P], as `packed_chain` numbers them.
     lengths: NDArray[np.intp]
+
+    def transitions(self, tokens: NDArray[np.intp]) -> Floats:
+        """The transitions between consecutive tokens, as `jstruct.chain` takes them."""
+        if self.edges is None:
+            return self.transition
+        steps = np.tile(np.append(self.transition, np.float32(0)), (len(tokens) - 1, 1))
+        steps[:, self.pairs] += self.edges.take(tokens[1:], axis=0, mode="clip")
+        return steps[:, :-1].reshape(-1, *self.transition.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +48,37 @@ class ChainModel:
         lines = self.template
         expansion = Expansion(sentences, lines.unary + lines.edge)
         unary = self.unary.scores(feature_ids(expansion, lines.unary, self.unary.vocabulary))
-        transition = self.transition
-        if lines.edge:
-            edges = self.edge.scores(feature_ids(expansion, lines.edge, self.edge.vocabulary))
-            transition = transition + edges.reshape(-1, *transition.shape)
-        return ChainScores(unary, transition, expansion.lengths)
+        if not self.edge.matrix.nnz:
+            return ChainScores(unary, self.transition, None, None, expansion.lengths)
+        pairs, weights = self._listed_edges
+        edges = weights.scores(feature_ids(expansion, lines.edge, weights.vocabulary))
+        return ChainScores(unary, self.transition, edges, pairs, expansion.lengths)
 
     @property
     def scores_per_token(self) -> int:
-        return len(self.labels) ** (2 if self.template.edge else 1)
+        return len(self.labels) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
+
+    @functools.cached_property
+    def _listed_edges(self) -> tuple[Integers, FeatureWeights]:
+        """The pairs that have weights, padded so that similar models share compiled code."""
+        features, classes, values = self.edge.entries()
+        used = np.bincount(classes) > 0
+        pairs = np.flatnonzero(used).astype(np.int32)
+        pairs = np.pad(pairs, (0, -len(pairs) % 64), constant_values=len(self.labels) ** 2)
+        columns = (used.cumsum() - 1)[classes]
+        return pairs, FeatureWeights.of(self.edge.vocabulary, features, columns, values, len(pairs))
+
+    def with_labels(self, keep: NDArray[np.bool_]) -> "ChainModel":
+        """The model without the other labels."""
+        if keep.all():
+            return self
+        return ChainModel(
+            self.template,
+            tuple(itertools.compress(self.labels, keep)),
+            self.unary.with_classes(keep),
+            self.edge.with_classes(np.outer(keep, keep).ravel()),
+            self.transition[np.ix_(keep, keep)],
+        )
 
     @property
     def nonzero_weights(self) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
 from jstruct.corpus.sentence import Sentence
 from jstruct.features import packing
@@ -17,7 +18,7 @@ from jstruct.models import memory, support
 from jstruct.models.chain_model import ChainModel
 from jstruct.models.label_sets import LabelSets
 from jstruct.models.settings import Settings
-from jstruct.models.support import Family, Inherited
+from jstruct.models.support import Family, Inherited, Mask, Occurrences
 from jstruct.models.weights import Floats, Integers
 
 # A block's scores should stay in the CPU's cache.
@@ -39,9 +40,8 @@ class ChainWeights:
     @property
     def bounds(self) -> list[int]:
         """Where each of the three families begins, and where the last one ends."""
-        return np.cumsum(
-            [1, len(self.unary.initial), len(self.pairs), len(self.edge.initial)]
-        ).tolist()
+        sizes = [1, len(self.unary.initial), len(self.pairs), len(self.edge.initial)]
+        return list(np.cumsum(sizes).tolist())
 
     @property
     def count(self) -> int:
@@ -64,46 +64,148 @@ class ChainWeights:
         )
 
 
-def prepare(
-    sentences: Sequence[Sentence],
-    template: Template,
-    labels: tuple[str, ...],
-    settings: Settings,
-    init: ChainModel | None,
-    devices: int,
-) -> tuple[Problem, ChainWeights]:
-    """Extracts the features, chooses the weights, and packs the corpus for `devices` devices."""
-    expansion = Expansion(sentences, template.unary + template.edge)
-    sets = LabelSets.of([sentence.labels or () for sentence in sentences], labels)
-    named_pairs = sets.named_pairs(expansion.starts)
-    old_unary, old_edge, transition = _inherit(init, labels)
-    everywhere, inside = np.ones(expansion.size, bool), ~expansion.starts
-    unary = support.find_candidates(
-        expansion, template.unary, everywhere, sets.named_labels(), settings, old_unary
-    )
-    edge = support.find_candidates(
-        expansion, template.edge, inside, named_pairs, settings, old_edge
-    )
-    lengths = expansion.lengths
-    del expansion
-    memory.check([unary, edge], settings)
+@dataclass(frozen=True)
+class ChainCorpus:
+    """Sentences as features and label sets, with the weights that they earn."""
 
-    has_weight = (transition != 0) | (settings.weights != "observed")
-    has_weight[named_pairs.col] = True
-    pairs = np.flatnonzero(has_weight & template.transitions)
-    weights = ChainWeights(
-        template,
-        labels,
-        support.allocate(unary, old_unary),
-        pairs,
-        transition,
-        support.allocate(edge, old_edge),
-    )
-    rng = np.random.default_rng(settings.seed)
-    tokens = _block_tokens(lengths, weights, settings, devices)
-    packings = packing.pack_for_training(lengths, tokens, devices, rng)
-    reuse = int(lengths.sum()) // devices if settings.algorithm == "lbfgs" else 0
-    return _problem(weights, unary.ids, edge.ids, sets, lengths, packings, reuse), weights
+    weights: ChainWeights
+    lengths: Integers
+    sets: LabelSets
+    unary: Occurrences
+    edge: Occurrences
+
+    @classmethod
+    def of(
+        cls,
+        sentences: Sequence[Sentence],
+        template: Template,
+        labels: tuple[str, ...],
+        settings: Settings,
+        init: ChainModel | None = None,
+    ) -> "ChainCorpus":
+        expansion = Expansion(sentences, template.unary + template.edge)
+        lengths, starts = expansion.lengths, expansion.starts
+        sets = LabelSets.of([sentence.labels or () for sentence in sentences], labels)
+        old_unary, old_edge, transition = _inherit(init, labels)
+        unary = Occurrences.find(
+            expansion,
+            template.unary,
+            np.ones_like(starts),
+            sets.named_labels(),
+            settings.min_count,
+            old_unary,
+        )
+        edge = Occurrences.find(
+            expansion,
+            template.edge,
+            ~starts,
+            sets.named_pairs(starts),
+            settings.min_count,
+            old_edge,
+        )
+        del expansion
+
+        selections = unary.select(settings), edge.select(settings)
+        memory.check(list(zip((unary, edge), selections, strict=True)), settings)
+        pairs = ((transition != 0) | _transitions(edge.named, settings)) & template.transitions
+        weights = ChainWeights(
+            template,
+            labels,
+            support.allocate(unary.vocabulary, selections[0], old_unary),
+            np.flatnonzero(pairs),
+            transition,
+            support.allocate(edge.vocabulary, selections[1], old_edge),
+        )
+        return cls(weights, lengths, sets, unary, edge)
+
+    def within(self, sentences: Mask, settings: Settings) -> tuple[Mask, Mask]:
+        """The weights and the labels that these sentences would have as a corpus of their own."""
+        tokens, weights = sentences.repeat(self.lengths), self.weights
+        active = [
+            [False],
+            weights.unary.within(self.unary.select(settings, tokens)),
+            _transitions(self.edge.named, settings, tokens)[weights.pairs],
+            weights.edge.within(self.edge.select(settings, tokens)),
+        ]
+        return np.concatenate(active), self.sets.members[np.unique(self.sets.of_token[tokens])].any(
+            0
+        )
+
+    def problem(
+        self, settings: Settings, costs: Floats | None, devices: int, groups: Integers | None = None
+    ) -> Problem:
+        """Packs the corpus. Sentences of one of the `groups` share blocks, as far as they can."""
+        weights, num_labels = self.weights, len(self.weights.labels)
+        width = layout.padded(num_labels)
+        rng = np.random.default_rng(settings.seed)
+        packings = packing.pack_for_training(
+            self.lengths, self._block_tokens(settings, devices), devices, rng, groups
+        )
+        tokens = [each.token for each in packings]
+        reuse = int(self.lengths.sum()) // devices if settings.algorithm == "lbfgs" else 0
+        unary, edge, (unary_first, pairs_first, edge_first, _) = (
+            weights.unary,
+            weights.edge,
+            weights.bounds,
+        )
+
+        def widen(pairs: Integers) -> Integers:
+            return pairs // num_labels * width + pairs % num_labels
+
+        transition_index = np.zeros((1, width**2), np.int32)
+        transition_index[0, widen(weights.pairs)] = pairs_first + np.arange(len(weights.pairs))
+        unary_support = layout.Support(unary.features, unary.classes, unary_first)
+        families = [
+            layout.lay_out(
+                self.unary.ids, unary_support, len(unary.vocabulary), width, tokens, reuse
+            ),
+            (TableIndex(transition_index), layout.constant(tokens)),
+        ]
+        pairs = None
+        if len(edge.classes):  # Edge scores get a column only for the pairs that have a weight.
+            used = support.distinct(edge.classes)
+            pairs = np.pad(
+                widen(used), (0, layout.padded(len(used)) - len(used)), constant_values=width**2
+            )
+            edge_support = layout.Support(
+                edge.features, np.searchsorted(used, edge.classes), edge_first
+            )
+            families.append(
+                layout.lay_out(
+                    self.edge.ids, edge_support, len(edge.vocabulary), len(pairs), tokens, reuse
+                )
+            )
+
+        example = np.arange(len(self.lengths) + 1, dtype=np.int32).repeat(
+            np.append(self.lengths, 1)
+        )
+        label_set = np.append(self.sets.of_token, np.int32(0))
+        index, features = zip(*families, strict=True)
+        blocks = tuple(
+            Block(in_group, example[token], ChainAnnotation(start, label_set[token]))
+            for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
+        )
+        set_costs = None if costs is None else self.sets.costs(costs, width)
+        return Problem(
+            Chains(self.sets.allowed(width), set_costs, pairs, self.sets.exact), index, blocks
+        )
+
+    def _block_tokens(self, settings: Settings, devices: int) -> int | None:
+        """None for one sentence to a block. With batches, one block on each device makes one."""
+        if settings.algorithm == "lbfgs":
+            per_token = layout.padded(len(self.weights.labels)) ** (2 if self.edge.lines else 1)
+            return min(_BLOCK_TOKENS, _BLOCK_SCORES // per_token)
+        sentences = settings.sentences_per_batch(len(self.lengths))
+        return None if sentences <= devices else int(sentences * self.lengths.mean() / devices)
+
+
+def _transitions(
+    named: scipy.sparse.coo_array, settings: Settings, tokens: Mask | None = None
+) -> Mask:
+    """[L²]: the pairs that get a weight of their own."""
+    result = np.full(named.shape[1], settings.weights != "observed")
+    result[named.col if tokens is None else named.col[tokens[named.row]]] = True
+    return result
 
 
 def _inherit(
@@ -116,63 +218,3 @@ def _inherit(
     pairs = (renumbered[:, None] * len(labels) + renumbered).ravel()
     transition[pairs] = init.transition.ravel()
     return Inherited(init.unary, renumbered), Inherited(init.edge, pairs), transition
-
-
-def _block_tokens(
-    lengths: Integers, weights: ChainWeights, settings: Settings, devices: int
-) -> int:
-    if settings.algorithm != "lbfgs":  # One block on each device makes a batch.
-        sentences = settings.batch_size or np.clip(len(lengths) // 50, 1, 64)
-        return int(sentences * lengths.mean() / devices)
-    per_token = layout.padded(len(weights.labels)) ** (2 if weights.template.edge else 1)
-    return min(_BLOCK_TOKENS, _BLOCK_SCORES // per_token)
-
-
-def _problem(
-    weights: ChainWeights,
-    unary_ids: Integers,
-    edge_ids: Integers,
-    sets: LabelSets,
-    lengths: Integers,
-    packings: list[packing.Packing],
-    reuse: int,
-) -> Problem:
-    num_labels, width = len(weights.labels), layout.padded(len(weights.labels))
-    tokens = [each.token for each in packings]
-    unary, edge, (unary_first, pairs_first, edge_first, _) = (
-        weights.unary,
-        weights.edge,
-        weights.bounds,
-    )
-
-    def widen(pairs: Integers) -> Integers:
-        return pairs // num_labels * width + pairs % num_labels
-
-    transition_index = np.zeros((1, width**2), np.int32)
-    transition_index[0, widen(weights.pairs)] = pairs_first + np.arange(len(weights.pairs))
-    unary_support = layout.Support(unary.features, unary.classes, unary_first)
-    families = [
-        layout.lay_out(unary_ids, unary_support, len(unary.vocabulary), width, tokens, reuse),
-        (TableIndex(transition_index), layout.constant(tokens)),
-    ]
-
-    # Edge scores get a column only for the pairs that have a weight, and one more of zeros.
-    pairs, columns = np.unique(widen(edge.classes), return_inverse=True)
-    pair_columns = np.full(width**2, len(pairs), np.int32)
-    pair_columns[pairs] = np.arange(len(pairs))
-    pairs = np.pad(pairs, (0, layout.padded(len(pairs) + 1) - len(pairs)))
-    if len(edge.classes):
-        edge_support = layout.Support(edge.features, columns, edge_first)
-        families.append(
-            layout.lay_out(edge_ids, edge_support, len(edge.vocabulary), len(pairs), tokens, reuse)
-        )
-
-    example = np.arange(len(lengths) + 1, dtype=np.int32).repeat(np.append(lengths, 1))
-    label_set = np.append(sets.of_token, np.int32(0))
-    index, features = zip(*families, strict=True)
-    groups = tuple(
-        Block(in_group, example[token], ChainAnnotation(start, label_set[token]))
-        for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
-    )
-    structure = Chains(sets.allowed(width), pairs, pair_columns, sets.exact)
-    return Problem(structure, index, groups)

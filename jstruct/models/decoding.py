@@ -22,13 +22,20 @@ _BLOCK_SCORES = 1 << 22
 
 def best_labels(scores: ChainScores) -> NDArray[np.int32]:
     """[N]. A sentence with no permitted path has -1 at its first token."""
-    return _in_blocks(_viterbi, scores, np.empty(len(scores.unary) + 1, np.int32))
+    return _in_blocks(_viterbi, scores, _BLOCK_TOKENS, np.empty(len(scores.unary) + 1, np.int32))
 
 
 def marginals(scores: ChainScores) -> Floats:
     """[N, L]."""
     size, num_labels = scores.unary.shape
-    return _in_blocks(_marginals, scores, np.empty((size + 1, num_labels), np.float32))
+    # With edge scores, each token of a block has a whole matrix of transitions.
+    tokens = (
+        _BLOCK_TOKENS
+        if scores.edges is None
+        else min(_BLOCK_TOKENS, _BLOCK_SCORES // num_labels**2)
+    )
+    found = _in_blocks(_marginals, scores, tokens, np.empty((size + 1, num_labels), np.float32))
+    return np.minimum(found, 1)
 
 
 def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], float]]]:
@@ -43,8 +50,7 @@ def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], fl
         if not length:
             results.append([([], 1.0)])
             continue
-        unary, transition = _at(scores, tokens)
-        transition = transition if transition.ndim == 2 else transition[1:]
+        unary, transition = _at(scores, tokens).unary, scores.transitions(tokens)
         k = min(count, unary.shape[1] ** min(steps, 64))
         labels, probabilities, exists = jax.device_get(_top_k(unary, transition, length, k))
         results.append(
@@ -53,34 +59,34 @@ def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], fl
     return results
 
 
-def _in_blocks(kernel: Callable[[Parts, Any], Array], scores: ChainScores, out: Any) -> Any:
+def _in_blocks(
+    kernel: Callable[..., Array], scores: ChainScores, block_tokens: int, out: Any
+) -> Any:
     """Fills `out`, whose extra last element takes the padding, with the kernel's results."""
-    per_token = scores.transition[0].size if scores.transition.ndim == 3 and len(out) > 1 else 1
-    block_tokens = min(_BLOCK_TOKENS, _BLOCK_SCORES // per_token)
     for blocks in packing.pack_for_prediction(scores.lengths, block_tokens):
         # Calls return at once, so the next block is gathered while the last is decoded.
-        pending = [kernel(_at(scores, token), start) for token, start in zip(*blocks, strict=True)]
+        pending = [
+            kernel(_at(scores, token), start, scores.pairs)
+            for token, start in zip(*blocks, strict=True)
+        ]
         for token, result in zip(blocks.token, pending, strict=True):
             out[token] = result
     return out[:-1]
 
 
-def _at(scores: ChainScores, tokens: packing.Indices) -> Any:
+def _at(scores: ChainScores, tokens: packing.Indices) -> Parts:
     """The scores at some tokens. Padding repeats the last token, and its results are dropped."""
-    unary, transition, _ = scores
-    if transition.ndim == 3:
-        transition = transition.take(tokens, axis=0, mode="clip")
-    return Parts(unary.take(tokens, axis=0, mode="clip"), transition)
+    edges = None if scores.edges is None else scores.edges.take(tokens, axis=0, mode="clip")
+    return Parts(scores.unary.take(tokens, axis=0, mode="clip"), scores.transition, edges)
 
 
 _viterbi = jax.jit(packed_chain.viterbi)
 
 
 @jax.jit
-def _marginals(scores: Parts, start: Array) -> Array:
-    return packed_chain.expectation(scores, start, jnp.ones(start.shape, scores.unary.dtype))[
-        1
-    ].unary
+def _marginals(scores: Parts, start: Array, pairs: Array | None) -> Array:
+    ones = jnp.ones(start.shape, scores.unary.dtype)
+    return packed_chain.expectation(scores, start, ones, pairs)[1].unary
 
 
 @partial(jax.jit, static_argnames="k")

@@ -38,6 +38,11 @@ class LabelSets:
         allowed = self.members | ~self.members.any(1, keepdims=True)
         return np.pad(allowed, ((0, 0), (0, width - allowed.shape[1])))
 
+    def costs(self, matrix: NDArray[np.float32], width: int) -> NDArray[np.float32]:
+        """[sets, width]: what each label costs against the nearest member of each set."""
+        nearest = np.stack([matrix[row].min(0) for row in self.allowed(len(matrix))])
+        return np.pad(nearest, ((0, 0), (0, width - len(matrix))))
+
     def named_labels(self) -> scipy.sparse.coo_array:
         """[N, L]: the labels that the annotation names at each token."""
         return scipy.sparse.csr_array(self.members)[self.of_token].tocoo()

@@ -6,13 +6,17 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import jax
+import numpy as np
+
 from jstruct.errors import InputError
 from jstruct.models.settings import Settings
-from jstruct.models.support import Candidates
+from jstruct.models.support import Occurrences, Selection
 
 GIGABYTE = 1 << 30
 # L-BFGS keeps twelve vectors of history, and about as many more for the search and the indices.
-BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64}
+BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64, "perceptron": 48, "pa": 52}
+_BYTES_PER_TABLE_CELL = 12
 _MAX_WEIGHTS = 2**31 - 1024  # They are numbered in int32.
 
 
@@ -28,13 +32,33 @@ def budget(settings: Settings) -> float:
     return min(limits)
 
 
-def check(families: Sequence[Candidates], settings: Settings) -> None:
+def lanes(weights: int, table_cells: int, settings: Settings, devices: int) -> tuple[int, int]:
+    """How many devices a sweep can use within the budget, and how many cells each can hold."""
+    cell = weights * BYTES_PER_WEIGHT[settings.algorithm] + table_cells * _BYTES_PER_TABLE_CELL
+    available = budget(settings)
+    if settings.max_memory is None:  # Leave room for the corpus, and for scoring.
+        available = (
+            min(
+                available,
+                (jax.devices()[0].memory_stats() or {}).get("bytes_limit", math.inf) * devices,
+            )
+            / 2
+        )
+    cells = max(1, int(min(available / cell, 1 << 20)))
+    return min(devices, cells), max(1, cells // devices)
+
+
+def check(families: Sequence[tuple[Occurrences, Selection]], settings: Settings) -> None:
     """Fails with the estimate, and the template line that adds most to it."""
-    count = sum(len(f.observed) + int(f.complete.sum()) * len(f.usual) for f in families)
+    count = sum(int(selection.sizes().sum()) for _, selection in families)
     needed, available = count * BYTES_PER_WEIGHT[settings.algorithm], budget(settings)
     if needed <= available and count <= _MAX_WEIGHTS:
         return
-    sizes = [pair for f in families for pair in zip(f.weights_by_line(), f.lines, strict=True)]
+    sizes = [
+        (int(np.append(selection.sizes(), 0)[np.unique(row)].sum()), line)
+        for found, selection in families
+        for row, line in zip(found.ids, found.lines, strict=True)
+    ]
     size, line = max(sizes, key=lambda pair: pair[0])
     raise InputError(
         f"{line.place}: training would need about {needed / GIGABYTE:.3g} GB of memory for "

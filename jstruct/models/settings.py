@@ -7,48 +7,85 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.errors import InputError, unknown_name
+from jstruct.evaluation.costs import Table
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
-ITERATIONS = {"lbfgs": 1000, "sgd": 15}
+ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10}
+ONLINE = ("perceptron", "pa")
+DECODINGS = ("best", "cost")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
 INHERITED = ("weights", "min_count", "l1", "l2")
+# What may differ between the cells of a sweep.
+SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
 
-def _setting(default: Any, kind: type, help: str, **limits: Any) -> Any:
-    return field(default=default, metadata={"kind": kind, "help": help, **limits})
+def _setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": help, **rules})
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field's metadata holds its type, its limits and its help text."""
+    """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
 
     algorithm: str = _setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
     template: FilePath = _setting("default", str, "A built-in template's name, or a template file")
     weights: str = _setting(
         "frequent",
         str,
-        "Which pairs of a feature and a label get a weight: those observed in the annotation, "
-        "all, or all for frequent features and the observed ones for the rest",
+        "Which pairs of a feature and a label get a weight: all for frequent features and the "
+        "observed ones for the rest, only those observed in the annotation, or all",
         choices=WEIGHTS,
     )
     min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
-    l1: float = _setting(0.0, float, "The penalty on |w|, CRFsuite's c1", least=0)
-    l2: float = _setting(0.1, float, "The penalty on |w|², CRFsuite's c2", least=0)
+    l1: float = _setting(
+        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=("lbfgs", "sgd")
+    )
+    l2: float = _setting(
+        0.1, float, "The penalty on |w|², CRFsuite's c2", least=0, only=("lbfgs", "sgd")
+    )
     anchor: bool = _setting(
-        False, bool, "With --init, penalise the distance from that model's weights, not from zero"
+        False,
+        bool,
+        "With --init, penalise the distance from that model's weights, not from zero",
+        only=("lbfgs", "sgd"),
+    )
+    hierarchy: Hierarchy | FilePath | None = _setting(
+        None,
+        str,
+        "A file of parent<TAB>child categories, or `paths` for labels like a/b",
+        also=Hierarchy,
+    )
+    cost: Table | FilePath | None = _setting(
+        None,
+        str,
+        "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
+        "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
+        also=Mapping,
+    )
+    alpha: float | None = _setting(
+        None,
+        float,
+        "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
+        "scale it to; 1 for pa)",
+        least=0,
     )
     max_iterations: int | None = _setting(
-        None, int, "The most iterations (1000 for lbfgs) or epochs (15 for sgd)", least=1
+        None,
+        int,
+        "The most iterations (1000 for lbfgs) or epochs (15 for sgd, 10 for the others)",
+        least=1,
     )
     tolerance: float = _setting(
         1e-4,
         float,
         "lbfgs stops when 10 iterations lower the objective by less than this fraction",
         least=0,
+        only=("lbfgs",),
     )
     patience: int = _setting(
         5,
@@ -57,16 +94,22 @@ class Settings:
         least=0,
     )
     batch_size: int | None = _setting(
-        None, int, "About how many sentences make a batch (chosen from the corpus size)", least=1
+        None,
+        int,
+        "About how many sentences make a batch (by the corpus size)",
+        least=1,
+        only=("sgd", *ONLINE),
     )
-    learning_rate: float = _setting(0.3, float, "The first step size of sgd", least=0)
+    learning_rate: float = _setting(
+        0.3, float, "The first step size of sgd", least=0, only=("sgd",)
+    )
+    aggressiveness: float = _setting(
+        0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
+    )
     seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
     devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
     max_memory: float | None = _setting(
-        None,
-        float,
-        "Refuse a model that needs more gigabytes than this (the machine's memory)",
-        least=0,
+        None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
     )
 
     def __post_init__(self) -> None:
@@ -88,13 +131,26 @@ class Settings:
     def iterations(self) -> int:
         return self.max_iterations or ITERATIONS[self.algorithm]
 
+    def sentences_per_batch(self, sentences: int) -> int:
+        """By default, few enough that a small corpus still makes many updates in an epoch."""
+        updates, most = (200, 16) if self.algorithm in ONLINE else (50, 64)
+        return self.batch_size or max(1, min(most, sentences // updates))
+
+    def in_effect(self) -> dict[str, Any]:
+        """The settings that the algorithm uses."""
+        return {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if self.algorithm in each.metadata.get("only", ITERATIONS)
+        }
+
 
 def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
     kind = rules["kind"]
     accepted: dict[type, Any] = {
         int: numbers.Integral,
         float: numbers.Real,
-        str: (str, os.PathLike),
+        str: (str, os.PathLike, rules.get("also", str)),
         bool: bool,
     }
     if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):

@@ -14,6 +14,8 @@ from jstruct.features.vocabulary import Ids, Vocabulary, collect, feature_ids
 from jstruct.models.settings import FREQUENT, Settings
 from jstruct.models.weights import FeatureWeights, Floats, Integers
 
+Mask = NDArray[np.bool_]
+
 
 class Inherited(NamedTuple):
     """A family of the model that training continues from."""
@@ -23,23 +25,74 @@ class Inherited(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """A family's features in a corpus, before any weight is allocated."""
+class Selection:
+    """The weights that some data earns. A *cell* is numbered feature * num_classes + class."""
+
+    counts: Integers  # How often each feature occurs.
+    num_classes: int
+    observed: Integers  # Cells of the features that are not complete.
+    complete: Mask  # The features that get a weight for each of `usual`.
+    usual: Integers
+
+    def sizes(self) -> Integers:
+        """How many weights each feature has. This allocates none of them."""
+        sizes = np.bincount(self.observed // self.num_classes, minlength=len(self.counts))
+        return sizes + self.complete * len(self.usual)
+
+    def cells(self) -> Integers:
+        complete = np.flatnonzero(self.complete)[:, None] * self.num_classes + self.usual
+        return np.sort(np.append(self.observed, complete))
+
+
+@dataclass(frozen=True)
+class Occurrences:
+    """Where a family's features and classes occur among a corpus's N parts."""
 
     lines: Sequence[Line]
     vocabulary: Vocabulary
     ids: Ids  # [K, N]
-    counts: Integers  # How often each feature occurs.
-    num_classes: int
-    observed: Integers  # Cells, numbered feature * num_classes + class.
-    complete: NDArray[np.bool_]  # The features that get a weight for each of `usual`.
-    usual: Integers
+    named: scipy.sparse.coo_array  # [N, classes]: what the annotation names.
 
-    def weights_by_line(self) -> list[int]:
-        """About how many weights each line of the template makes."""
-        sizes = np.bincount(self.observed // self.num_classes, minlength=len(self.counts))
-        sizes = np.append(np.where(self.complete, len(self.usual), sizes), 0)
-        return [int(sizes[np.unique(row)].sum()) for row in self.ids]
+    @classmethod
+    def find(
+        cls,
+        expansion: Expansion,
+        lines: Sequence[Line],
+        where: Mask,
+        named: scipy.sparse.coo_array,
+        min_count: int,
+        inherited: Inherited | None,
+    ) -> "Occurrences":
+        """The lines' features at the tokens in `where`."""
+        vocabulary = collect(expansion, lines, where, min_count)
+        if inherited is not None:
+            vocabulary = inherited.weights.vocabulary.union(vocabulary)
+        ids = feature_ids(expansion, lines, vocabulary)
+        ids[:, ~where] = len(vocabulary)
+        return cls(lines, vocabulary, ids, named)
+
+    def select(self, settings: Settings, parts: Mask | None = None) -> Selection:
+        """The weights that the parts would get if they were the whole corpus."""
+        size, num_classes = len(self.vocabulary), self.named.shape[1]
+        part, named = self.named.row, self.named.col
+        if parts is not None:
+            part, named = part[parts[part]], named[parts[part]]
+        counts, needed = np.zeros(size + 1, int), np.full(size + 1, np.iinfo(int).max)
+        cells = [np.empty(0, np.int64)]
+        for line, row in zip(self.lines, self.ids, strict=True):
+            here = np.bincount(row if parts is None else row[parts], minlength=size + 1)
+            counts += here
+            needed[here > 0] = np.minimum(needed[here > 0], max(settings.min_count, line.min_count))
+            cells.append(distinct(row[part] * np.int64(num_classes) + named))
+        kept = counts >= needed
+        kept[size] = False
+        complete = kept & (
+            counts >= {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
+        )
+        observed = distinct(np.concatenate(cells))
+        observed = observed[(kept & ~complete)[observed // num_classes]]
+        usual = np.arange(num_classes) if settings.weights == "all" else distinct(named)
+        return Selection(counts[:-1], num_classes, observed, complete[:-1], usual)
 
 
 @dataclass(frozen=True)
@@ -58,42 +111,22 @@ class Family:
         cells = np.append(self.features, features), np.append(self.classes, classes)
         return FeatureWeights.of(self.vocabulary, *cells, np.append(values, kept), self.num_classes)
 
-
-def find_candidates(
-    expansion: Expansion,
-    lines: Sequence[Line],
-    where: NDArray[np.bool_],
-    annotated: scipy.sparse.coo_array,
-    settings: Settings,
-    inherited: Inherited | None,
-) -> Candidates:
-    """The lines' features at the parts in `where`. `annotated` [N, classes] is what labels name."""
-    vocabulary = collect(expansion, lines, where, settings.min_count)
-    if inherited is not None:
-        vocabulary = inherited.weights.vocabulary.union(vocabulary)
-    ids = feature_ids(expansion, lines, vocabulary)
-    ids[:, ~where] = size = len(vocabulary)
-    counts = sum((np.bincount(row, minlength=size + 1) for row in ids), np.zeros(size + 1, int))[
-        :-1
-    ]
-
-    num_classes = annotated.shape[1]
-    cells = [_distinct(row[annotated.row] * np.int64(num_classes) + annotated.col) for row in ids]
-    observed = _distinct(np.concatenate([np.empty(0, np.int64), *cells]))
-    threshold = {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
-    usual = np.arange(num_classes) if settings.weights == "all" else _distinct(annotated.col)
-    observed = observed[observed < size * num_classes]
-    return Candidates(
-        lines, vocabulary, ids, counts, num_classes, observed, counts >= threshold, usual
-    )
+    def within(self, selection: Selection) -> Mask:
+        """Which of the weights a selection from a part of the same corpus has."""
+        usual = np.zeros(self.num_classes, bool)
+        usual[selection.usual] = True
+        result = selection.complete[self.features] & usual[self.classes]
+        cells = self.features * np.int64(self.num_classes) + self.classes
+        result[np.searchsorted(cells, selection.observed)] = True
+        return result
 
 
-def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
-    """Gives the candidates their weights, starting from the inherited ones.
+def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited | None) -> Family:
+    """Makes the selected weights, starting from the inherited ones.
 
     An inherited feature that the corpus lacks keeps its weights: the penalty would erase them.
     """
-    width = candidates.num_classes
+    width = selection.num_classes
     classes: Integers
     features, classes, values = (
         np.empty(0, np.int64),
@@ -102,16 +135,15 @@ def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
     )
     if inherited is not None:
         old_features, old_classes, values = inherited.weights.entries()
-        renumbered = candidates.vocabulary.lookup(inherited.weights.vocabulary.keys)
+        renumbered = vocabulary.lookup(inherited.weights.vocabulary.keys)
         features, classes = (
             renumbered[old_features].astype(np.int64),
             inherited.classes[old_classes],
         )
-    occurs = candidates.counts[features] > 0
+    occurs = selection.counts[features] > 0
     continued = (features * width + classes)[occurs]
 
-    complete = np.flatnonzero(candidates.complete)[:, None] * width + candidates.usual
-    cells = _distinct(np.concatenate([candidates.observed, complete.ravel(), continued]))
+    cells = distinct(np.append(selection.cells(), continued))
     initial = np.zeros(len(cells), np.float32)
     initial[np.searchsorted(cells, continued)] = values[occurs]
     untouched = (
@@ -120,10 +152,10 @@ def allocate(candidates: Candidates, inherited: Inherited | None) -> Family:
         values[~occurs],
     )
     rows, columns = (x.astype(np.int32) for x in np.divmod(cells, width))
-    return Family(candidates.vocabulary, width, rows, columns, initial, untouched)
+    return Family(vocabulary, width, rows, columns, initial, untouched)
 
 
-def _distinct(values: Integers) -> Integers:
+def distinct(values: Integers) -> Integers:
     """`np.unique`, which without further outputs takes a slower way than sorting."""
     values = np.sort(values)
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values

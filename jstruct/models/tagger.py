@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -10,14 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus import lists
+from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Labels, Tokens
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Layout, Notation, Sentence, annotation
-from jstruct.errors import InputError
-from jstruct.evaluation.scores import Scores, compare
+from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, annotation
+from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.evaluation import costs
+from jstruct.evaluation.costs import Costs, Table
+from jstruct.evaluation.scores import Scores, all_labels, compare
 from jstruct.files import FilePath
-from jstruct.models import constraints, decoding, store
+from jstruct.models import caution, constraints, decoding, store
 from jstruct.models.chain_model import ChainModel, ChainScores
+from jstruct.models.settings import DECODINGS, ONLINE
 
 if TYPE_CHECKING:
     from jstruct.models.training import Progress
@@ -32,11 +37,6 @@ class Prediction(NamedTuple):
     labels: list[str]
     confidences: list[float]  # The marginal probability of each of those labels.
     marginals: NDArray[np.float32]  # [tokens, labels], in the order of `Tagger.labels`.
-
-    def sure(self, threshold: float) -> list[str | None]:
-        """The labels, with None for those whose confidence is below the threshold."""
-        pairs = zip(self.labels, self.confidences, strict=True)
-        return [label if confidence >= threshold else None for label, confidence in pairs]
 
 
 class Candidate(NamedTuple):
@@ -55,9 +55,12 @@ class Tagger:
     >>> Tagger.train(sentences, labels).tag(["a", "dog", "sleeps"])
     ['DET', 'NOUN', 'VERB']
 
-    The methods that predict take sentences or a path, and two keywords. `constrain` holds labels
-    to keep, in the form that `train` takes, or is True for the sentences' own. `valid` forbids
-    sequences that the training data's span scheme does not permit, such as I-X after O.
+    The methods that predict take sentences or a path, and these keywords:
+
+    constrain   labels to keep, in the form that `train` takes, or True for the sentences' own
+    valid       forbid what the span scheme does not permit, such as I-X after O
+    decode      "best" for the most probable path, or "cost" for the least expected cost
+    threshold   where a label is less probable than this, give a coarser one, or else "?"
     """
 
     kind: ClassVar[str] = "tagger"
@@ -66,6 +69,7 @@ class Tagger:
     layout: Layout  # Of the training files.
     notation: Notation
     scheme: str | None  # iob1, iob2 or iobes; None for plain tags.
+    costs: Costs | None = None  # The hierarchy or the cost matrix that it was trained with.
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)  # What `jstruct train --json` prints.
 
@@ -87,39 +91,72 @@ class Tagger:
         `Settings` and of `Reader`. Ctrl-C raises `TrainingInterrupted`, which holds the best
         model so far.
         """
-        from jstruct.models.tagger_training import train  # Prediction does not need optax.
+        # Imported here because prediction does not need optax.
+        from jstruct.models import preparation, tagger_training
 
-        return train(data, labels, dev, dev_labels, init, progress, settings)
+        setup = preparation.Setup.of(data, labels, init, settings)
+        return tagger_training.train(setup, dev, dev_labels, progress)
 
     @property
     def labels(self) -> tuple[str, ...]:
         return self.model.labels
 
-    def tag(
-        self, tokens: Tokens, *, constrain: Labels | None = None, valid: bool = False
-    ) -> list[str]:
-        """The best labels of one sentence."""
+    def tag(self, tokens: Tokens, *, constrain: Labels | None = None, **keywords: Any) -> list[str]:
+        """`predict` for one sentence."""
         given = False if constrain is None else [constrain]
-        return self.predict([tokens], constrain=given, valid=valid)[0]
+        return self.predict([tokens], constrain=given, **keywords)[0]
 
     def predict(
-        self, data: Data, *, constrain: Iterable[Labels] | bool = False, valid: bool = False
+        self,
+        data: Data,
+        *,
+        constrain: Iterable[Labels] | bool = False,
+        valid: bool = False,
+        decode: str = "best",
+        threshold: float | None = None,
     ) -> list[list[str]]:
-        """The best labels of each sentence."""
+        """The labels of each sentence."""
+        if decode != "best" or threshold is not None:
+            found = self.predict_marginals(
+                data, constrain=constrain, valid=valid, decode=decode, threshold=threshold
+            )
+            return [prediction.labels for prediction in found]
         result = []
-        for scores, best in self._decode(data, constrain, valid):
+        for _, scores, best in self._decode(data, constrain, valid):
             result += _by_sentence(self._names(best), scores)
         return result
 
     def predict_marginals(
-        self, data: Data, *, constrain: Iterable[Labels] | bool = False, valid: bool = False
+        self,
+        data: Data,
+        *,
+        constrain: Iterable[Labels] | bool = False,
+        valid: bool = False,
+        decode: str = "best",
+        threshold: float | None = None,
     ) -> list[Prediction]:
-        """The best labels of each sentence, with the probability of every label at each token."""
+        """The labels of each sentence, with the probability of every label at each token."""
+        if decode not in DECODINGS:
+            raise InputError(unknown_name("decoding", decode, DECODINGS))
+        if decode == "cost" and self.costs is None:
+            raise InputError(
+                "--decode=cost needs a model trained with --hierarchy or a --cost file"
+            )
+        if threshold is not None and not 0 <= threshold <= 1:
+            raise InputError(f"the threshold is a probability from 0 to 1, not {threshold}")
+        self._warn_if_not_probabilistic()
         result: list[Prediction] = []
-        for scores, best in self._decode(data, constrain, valid):
-            marginals = np.minimum(decoding.marginals(scores), 1)
+        for sentences, scores, best in self._decode(data, constrain, valid):
+            marginals = decoding.marginals(scores)
+            if decode == "cost" and self.costs is not None:
+                best = caution.cheapest(scores, marginals, self.costs.matrix(self.labels), best)
             columns = self._names(best), marginals[np.arange(len(best)), best].tolist(), marginals
-            result += map(Prediction, *(_by_sentence(column, scores) for column in columns))
+            found = map(Prediction, *(_by_sentence(column, scores) for column in columns))
+            for sentence, prediction in zip(sentences, found, strict=True):
+                given = sentence.labels if constrain is not False else None
+                result.append(
+                    prediction if threshold is None else self._sure(prediction, threshold, given)
+                )
         return result
 
     def predict_nbest(
@@ -128,9 +165,10 @@ class Tagger:
         """Each sentence's n most probable label sequences, or as many as exist."""
         if n < 1:
             raise InputError(f"the number of best paths must be at least 1, not {n}")
+        self._warn_if_not_probabilistic()
         return [
             [Candidate(self._names(path), probability) for path, probability in paths]
-            for scores, _ in self._decode(data, constrain, valid)
+            for _, scores, _ in self._decode(data, constrain, valid)
             for paths in decoding.best_paths(scores, n)
         ]
 
@@ -140,14 +178,22 @@ class Tagger:
         labels: Iterable[Labels] | None = None,
         *,
         valid: bool = False,
+        decode: str = "best",
         scheme: str | None = None,
         strict: bool = False,
+        hierarchy: Hierarchy | FilePath | None = None,
+        cost: Table | FilePath | None = None,
     ) -> Scores:
-        """Predicts, and scores the result as `jstruct.evaluate` does."""
+        """Predicts, and scores as `jstruct.evaluate` does; by default with the model's own costs."""
         sentences = self._sentences(data, labels, labelled=True)
         gold = [annotation(sentence, number) for number, sentence in enumerate(sentences)]
-        scheme = scheme or self.scheme or "none"
-        return compare(gold, self.predict(sentences, valid=valid), scheme=scheme, strict=strict)
+        chosen = costs.find(hierarchy, cost, all_labels(gold, [self.labels])) or self.costs
+        if chosen is not None:
+            costs.expanded(sentences, chosen)  # Names the place of a label that has no cost.
+        predicted = self.predict(sentences, valid=valid, decode=decode)
+        return compare(
+            gold, predicted, scheme=scheme or self.scheme or "none", strict=strict, costs=chosen
+        )
 
     def inspect(self, top: int | None = 10) -> dict[str, Any]:
         """The settings, all transitions, and the `top` strongest features of each label."""
@@ -166,6 +212,7 @@ class Tagger:
             "layout": self.layout._asdict(),
             "notation": vars(self.notation),
             "scheme": self.scheme,
+            "costs": self.costs and self.costs.as_dict(),
             "settings": self.settings,
             "summary": self.summary,
         }
@@ -181,6 +228,7 @@ class Tagger:
             layout._replace(inputs=tuple(layout.inputs)),
             Notation(**described["notation"]),
             described["scheme"],
+            described["costs"] and Costs.from_dict(described["costs"]),
             described["settings"],
             described["summary"],
         )
@@ -204,10 +252,12 @@ class Tagger:
 
     def _decode(
         self, data: Data, constrain: Iterable[Labels] | bool, valid: bool
-    ) -> Iterator[tuple[ChainScores, NDArray[np.int32]]]:
+    ) -> Iterator[tuple[list[Sentence], ChainScores, NDArray[np.int32]]]:
         """The scores and the best labels of the data, in chunks that bound the memory."""
         given = None if isinstance(constrain, bool) else constrain
         sentences = self._sentences(data, given, labelled=constrain is True)
+        if constrain is not False and self.costs is not None:
+            sentences = costs.expanded(sentences, self.costs)
         if valid and self.scheme is None:
             raise InputError("the model's labels are plain tags, so --valid has no rules to apply")
         first = 0
@@ -228,8 +278,32 @@ class Tagger:
                     f"{sentences[number].place(number)}: no valid {self.scheme} sequence keeps the "
                     "labels given in this sentence; correct them, or leave out --valid"
                 )
-            yield scores, best
+            yield chunk, scores, best
             first += len(chunk)
+
+    def _sure(
+        self, found: Prediction, threshold: float, given: Sequence[Candidates] | None
+    ) -> Prediction:
+        """Where the model is unsure: a coarser label, else the candidates given, else unknown."""
+        pairs = list(zip(found.labels, found.confidences, strict=True))
+        answers = [pair if pair[1] >= threshold else None for pair in pairs]
+        if self.costs is not None and self.costs.hierarchy is not None and None in answers:
+            answers = caution.back_off(
+                found.labels, found.marginals, self.labels, self.costs.hierarchy, threshold
+            )
+        for t, answer in enumerate(answers):
+            unsure = self.notation.format(given[t] if given else ()), found.confidences[t]
+            found.labels[t], found.confidences[t] = answer or unsure
+        return found
+
+    def _warn_if_not_probabilistic(self) -> None:
+        if self.settings.get("algorithm") in ONLINE:
+            warnings.warn(
+                f"--algorithm={self.settings['algorithm']} does not learn probabilities, so these "
+                "only rank the labels; train with lbfgs or sgd for real ones",
+                JstructWarning,
+                stacklevel=3,
+            )
 
     def _names(self, labels: NDArray[np.int32] | list[int]) -> list[str]:
         return np.array(self.labels, object)[labels].tolist()

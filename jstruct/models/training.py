@@ -11,11 +11,13 @@ import jax
 import numpy as np
 
 from jstruct.errors import InputError
+from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, loop
 from jstruct.learning.lbfgs import LBFGS
+from jstruct.learning.perceptron import Perceptron
 from jstruct.learning.problem import Hyperparameters, Problem, Trainer
 from jstruct.learning.sgd import SGD
-from jstruct.models.settings import Settings
+from jstruct.models.settings import ONLINE, Settings
 from jstruct.models.weights import Floats
 
 # An iteration of L-BFGS changes much less than an epoch does.
@@ -36,16 +38,43 @@ class Outcome(NamedTuple):
     iterations: int
     stopped: str
 
+    def summary(self) -> dict[str, Any]:
+        result = {
+            "objective": self.kept.objective,
+            "iterations": self.iterations,
+            "stopped": self.stopped,
+        }
+        if self.kept.dev is not None:
+            name, value = self.kept.dev
+            result |= {"best_iteration": self.kept.iteration, f"dev_{name}": value}
+        return result
+
 
 def device_count(settings: Settings) -> int:
-    return min(settings.devices or jax.device_count(), jax.device_count())
+    """The perceptron's batches are too small to be worth sharing among devices."""
+    limit = 1 if settings.algorithm in ONLINE else settings.devices
+    return min(limit or jax.device_count(), jax.device_count())
 
 
 def trainer(settings: Settings) -> Trainer[Any]:
+    if settings.algorithm in ONLINE:
+        return Perceptron(settings.iterations, passive_aggressive=settings.algorithm == "pa")
     if settings.algorithm == "sgd":
         return SGD(settings.iterations)
-    return LBFGS(
-        orthantwise=settings.l1 > 0, tolerance=settings.tolerance, iterations=settings.iterations
+    return LBFGS(settings.l1 > 0, settings.tolerance, settings.iterations)
+
+
+def hyperparameters(settings: Settings, example_weights: Floats) -> Hyperparameters:
+    return Hyperparameters(
+        example_weights=np.append(example_weights, np.float32(0)),
+        active=np.True_,
+        labels=np.True_,
+        origin=np.float32(0),
+        l1=np.float32(settings.l1),
+        l2=np.float32(settings.l2),
+        alpha=np.float32(settings.alpha or 0),
+        learning_rate=np.float32(settings.learning_rate),
+        aggressiveness=np.float32(settings.aggressiveness),
     )
 
 
@@ -59,13 +88,9 @@ def fit(
 ) -> Outcome:
     """Trains a problem that is on its devices. The result is the best on dev, or else the last."""
     initial = np.pad(initial, (0, -len(initial) % device_count(settings)))
-    hyper = Hyperparameters(
-        example_weights=np.append(example_weights, np.float32(0)),
-        origin=initial if settings.anchor else np.float32(0),
-        l1=np.float32(settings.l1),
-        l2=np.float32(settings.l2),
-        learning_rate=np.float32(settings.learning_rate),
-    )
+    hyper = hyperparameters(settings, example_weights)
+    if settings.anchor:
+        hyper = hyper._replace(origin=initial)
     period = _ITERATIONS_PER_CHECK if settings.algorithm == "lbfgs" else 1
     best: Outcome | None = None
     misses = 0
@@ -104,7 +129,7 @@ def place(problem: Problem, settings: Settings) -> Problem:
 
 
 def _dev(progress: Progress) -> float:
-    return progress.dev[1] if progress.dev else -math.inf
+    return merit(*progress.dev) if progress.dev else -math.inf
 
 
 def _reason(done: bool, iteration: int, interrupted: bool, settings: Settings) -> str:

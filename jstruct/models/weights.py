@@ -54,6 +54,9 @@ class FeatureWeights:
         names = self.vocabulary.names()[features[order]]
         return list(zip(names, classes[order].tolist(), values[order].tolist(), strict=True))
 
+    def with_classes(self, keep: NDArray[np.bool_]) -> "FeatureWeights":
+        return FeatureWeights(self.vocabulary, self.matrix[:, np.flatnonzero(keep)])
+
     def pruned(self) -> "FeatureWeights":
         """Without the features that have no weight."""
         used = np.diff(self.matrix.indptr)[:-1] > 0

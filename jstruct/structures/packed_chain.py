@@ -4,7 +4,9 @@ Sentences stand end to end in R rows of T positions, and `start` marks where eac
 leaves almost no padding and needs one compiled shape. Time is the first axis:
 
     unary       [T, R, L]
-    transition  [L, L], or [T, R, L, L] for the step *into* each position; indexed [from, to]
+    transition  [L, L], indexed [from, to]
+    edges       [T, R, P] or None: further scores for the step *into* each position
+    pairs       [P], the label pair of each edge score as from * L + to; L² for none
     start       bool [T, R]; true in the whole first step, and on padding
 
 A total such as log Z comes back as *shares* [T, R] that add up to it over each sentence. A loss
@@ -31,25 +33,115 @@ class Parts(NamedTuple):
 
     unary: Leaf
     transition: Leaf
+    edges: Leaf = None
 
 
-def expectation(scores: Parts, start: Array, weight: Array) -> tuple[Array, Parts]:
+def expectation(
+    scores: Parts, start: Array, weight: Array, pairs: Leaf = None
+) -> tuple[Array, Parts]:
     """The shares of log Z, and the gradient of their weighted sum: the expected counts.
 
     `weight` [T, R] must be constant within a sentence. A sentence with no permitted path has a
     share of -inf.
     """
+    unary, transition, edges = scores
+    if edges is not None:
+        columns = _columns(pairs, len(transition))
+        transition = transition + jnp.take(edges, columns, axis=2, fill_value=0)
 
-    def in_log_space() -> tuple[Array, Parts]:
-        shares, pull_back = jax.vjp(lambda scores: log_partition(scores, start), scores)
-        return shares, pull_back(weight.astype(shares.dtype))[0]
+    def in_log_space() -> tuple[Array, Array, Array]:
+        shares, pull_back = jax.vjp(
+            functools.partial(_log_partition, start=start), unary, transition
+        )
+        by_unary, by_transition = pull_back(weight.astype(shares.dtype))
+        return shares, by_unary, by_transition
 
-    shares, counts = _forward_backward(scores, start, weight)
-    valid = numerics.fits_exp(scores.transition, (-2, -1)) & jnp.isfinite(shares).all()
-    return numerics.redo_unless(valid, (shares, counts), in_log_space)
+    result = _forward_backward(unary, transition, start, weight)
+    valid = numerics.fits_exp(transition, (-2, -1)) & jnp.isfinite(result[0]).all()
+    shares, nodes, steps = numerics.redo_unless(valid, result, in_log_space)
+    if edges is None:
+        return shares, Parts(nodes, steps)
+    listed = jnp.take(steps.reshape(*start.shape, -1), pairs, axis=2, fill_value=0)
+    return shares, Parts(nodes, steps.sum((0, 1)), listed)
 
 
-def log_partition(scores: Parts, start: Array) -> Array:
+def viterbi(scores: Parts, start: Array, pairs: Leaf = None) -> Array:
+    """The best labels [T, R], with ties broken as `chain.viterbi` breaks them.
+
+    Only the maxima are kept. Finding one argmax again on the way out is cheaper than storing L.
+    A sentence with no permitted path has -1 at its first position.
+    """
+    unary, transition, edges = scores
+    unlisted = transition
+    if edges is not None:
+        # The listed pairs are taken one by one, so that no [T, R, L, L] array is made.
+        columns, (sources, targets) = (
+            _columns(pairs, len(transition)),
+            jnp.divmod(pairs, len(transition)),
+        )
+        unlisted = transition.at[sources, targets].set(-jnp.inf, mode="drop")
+        listed = transition.at[sources, targets].get(mode="clip")
+
+    def maximise(rest: Array, inputs: Any) -> tuple[Array, Array]:
+        unary, edges, start = inputs
+        beta = unary + rest
+        beta -= numerics.peak(beta)
+        rest = _max_plus(unlisted, beta)
+        if edges is not None:
+            rest = rest.at[:, sources].max(listed + edges + beta[:, targets], mode="drop")
+        return jnp.where(start[:, None], 0, rest), beta
+
+    def choose(previous: Array, inputs: Any) -> tuple[Array, Array]:
+        beta, edges, start = inputs
+        leaving = transition[previous]
+        if edges is not None:
+            leaving += jnp.take_along_axis(edges, columns[previous], axis=1, fill_value=0)
+        label = lax.argmax(jnp.where(start[:, None], 0, leaving) + beta, 1, jnp.int32)
+        return label, label
+
+    _, beta = lax.scan(maximise, jnp.zeros_like(unary[0]), (unary, edges, start), reverse=True)
+    _, labels = lax.scan(choose, jnp.zeros(start.shape[1], jnp.int32), (beta, edges, start))
+    return jnp.where(beta.max(2) > -jnp.inf, labels, -1)
+
+
+def path(
+    scores: Parts, start: Array, weight: Array, labels: Array, pairs: Leaf = None
+) -> tuple[Array, Parts, Parts]:
+    """The shares of the score of `labels` [T, R], and the parts that they use.
+
+    The parts are given as [T, R] places in the flattened scores, and the weighted count of each.
+    """
+    num_labels = len(scores.transition)
+    token = jnp.arange(labels.size).reshape(labels.shape)
+    pair = jnp.roll(labels, 1, axis=0) * num_labels + labels
+    places = Parts(token * num_labels + labels, pair)
+    present = Parts(jnp.ones_like(start), ~start)
+    if scores.edges is not None:
+        column = _columns(pairs, num_labels).ravel()[pair]
+        places = places._replace(edges=token * len(pairs) + jnp.minimum(column, len(pairs) - 1))
+        present = present._replace(edges=~start & (column < len(pairs)))
+    terms = jax.tree.map(
+        lambda x, at, there: jnp.where(there, x.ravel()[at], 0), scores, places, present
+    )
+    return sum(jax.tree.leaves(terms)), places, jax.tree.map(lambda there: there * weight, present)
+
+
+def _columns(pairs: Array, num_labels: int) -> Array:
+    """[L, L]: where each pair stands in `pairs`; P if it does not."""
+    columns = jnp.full(num_labels**2, len(pairs)).at[pairs].set(jnp.arange(len(pairs)), mode="drop")
+    return columns.reshape(num_labels, num_labels)
+
+
+def _max_plus(transition: Array, beta: Array) -> Array:
+    """max_j (transition[i, j] + beta[r, j]) as [R, L]."""
+    if len(transition) > _MAX_UNROLLED:
+        return (transition + beta[:, None, :]).max(2)
+    # Written out label by label, this is one vectorised loop: several times faster on a CPU.
+    terms = (column + beta[:, j, None] for j, column in enumerate(transition.T))
+    return functools.reduce(lambda best, term: jnp.where(best > term, best, term), terms)
+
+
+def _log_partition(unary: Array, transition: Array, start: Array) -> Array:
     """The shares of log Z in log space, for any scores.
 
     α[t, j] = unary[t, j] + log Σ_i exp(α[t - 1, i] + transition[i, j]), normalised at each step.
@@ -61,62 +153,23 @@ def log_partition(scores: Parts, start: Array) -> Array:
         alpha = unary + jnp.where(start[:, None], 0, arriving)
         return numerics.log_softmax(alpha), numerics.logsumexp(alpha)
 
-    return _scan(step, jnp.zeros_like(scores.unary[0]), scores.transition, scores.unary, start)
+    return _scan(step, jnp.zeros_like(unary[0]), transition, unary, start)
 
 
-def viterbi(scores: Parts, start: Array) -> Array:
-    """The best labels [T, R], with ties broken as `chain.viterbi` breaks them.
+def _forward_backward(
+    unary: Array, transition: Array, start: Array, weight: Array
+) -> tuple[Array, Array, Array]:
+    """`_log_partition` and its gradients, with rescaled probabilities; exact given `fits_exp`.
 
-    Only the maxima are kept. Finding one argmax again on the way out is cheaper than storing L.
-    A sentence with no permitted path has -1 at its first position.
-    """
-    rows = jnp.arange(start.shape[1])
-
-    def maximise(rest: Array, transition: Array, unary: Array, start: Array) -> tuple[Array, Array]:
-        beta = unary + rest
-        beta -= numerics.peak(beta)
-        return jnp.where(start[:, None], 0, _max_plus(transition, beta)), beta
-
-    def choose(
-        previous: Array, transition: Array, beta: Array, start: Array
-    ) -> tuple[Array, Array]:
-        leaving = transition[previous] if transition.ndim == 2 else transition[rows, previous]
-        label = lax.argmax(jnp.where(start[:, None], 0, leaving) + beta, 1, jnp.int32)
-        return label, label
-
-    nothing = jnp.zeros_like(scores.unary[0])
-    beta = _scan(maximise, nothing, scores.transition, scores.unary, start, reverse=True)
-    labels = _scan(choose, jnp.zeros(len(rows), jnp.int32), scores.transition, beta, start)
-    return jnp.where(beta.max(2) > -jnp.inf, labels, -1)
-
-
-def path(scores: Parts, start: Array, weight: Array, labels: Array) -> tuple[Array, Parts]:
-    """The shares of the score of `labels` [T, R], and the weighted counts of its parts."""
-    previous = jnp.roll(labels, 1, axis=0)
-    where = () if scores.transition.ndim == 2 else jnp.indices(labels.shape, sparse=True)
-    pair = (*where, previous, labels)
-    shares = jnp.take_along_axis(scores.unary, labels[..., None], axis=2, mode="clip")[..., 0]
-    shares += jnp.where(start, 0, scores.transition[pair])
-    return shares, Parts(
-        jax.nn.one_hot(labels, scores.unary.shape[2], dtype=shares.dtype) * weight[..., None],
-        jnp.zeros_like(scores.transition).at[pair].add(jnp.where(start, 0, weight)),
-    )
-
-
-def _forward_backward(scores: Parts, start: Array, weight: Array) -> tuple[Array, Parts]:
-    """`expectation` with probabilities rescaled at each step (Rabiner 1989), given `fits_exp`.
-
-        α[t] = (α[t - 1] · odds) ⊙ evidence[t] / z[t]       log Z = Σ_t log z[t]
+        α[t] = (α[t - 1] · odds) ⊙ evidence[t] / z[t]             log Z = Σ_t log z[t]
         β[t] = odds · (β[t + 1] ⊙ evidence[t + 1] / z[t + 1])     P(y_t) = α[t] ⊙ β[t]
 
     Written by hand because it is faster than autodiff of the forward pass; the kernel benchmark
     measures by how much.
     """
-    shared = scores.transition.ndim == 2
-    unary_shift = numerics.peak(scores.unary)
-    transition_shift = numerics.peak(scores.transition, (-2, -1))
-    evidence = jnp.exp(scores.unary - unary_shift)
-    odds = jnp.exp(scores.transition - transition_shift)
+    shared = transition.ndim == 2
+    unary_shift, transition_shift = numerics.peak(unary), numerics.peak(transition, (-2, -1))
+    evidence, odds = jnp.exp(unary - unary_shift), jnp.exp(transition - transition_shift)
 
     def product(vectors: Array, matrix: Array) -> Array:
         if shared:
@@ -129,39 +182,26 @@ def _forward_backward(scores: Parts, start: Array, weight: Array) -> tuple[Array
         return alpha * scale, (alpha * scale, scale)
 
     def backward(beta: Array, odds: Array, evidence: Array, scale: Array, start: Array) -> Any:
-        arriving = beta * evidence * scale
-        return jnp.where(start[:, None], 1, product(arriving, odds)), beta
+        return jnp.where(start[:, None], 1, product(beta * evidence * scale, odds)), beta
 
     ones = jnp.ones_like(evidence[0])
     alpha, scale = _scan(forward, ones, odds, evidence, start)
-    beta = _scan(backward, ones, odds.mT, evidence, scale, start, reverse=True)
-    beta *= weight[..., None]
+    beta = _scan(backward, ones, odds.mT, evidence, scale, start, reverse=True) * weight[..., None]
 
     leaving = jnp.roll(alpha, 1, axis=0)
     arriving = jnp.where(start[..., None], 0, beta * evidence * scale)
     if shared:
         # As one matrix product over all tokens; with three axes XLA would copy both operands.
         leaving, arriving = (x.reshape(-1, x.shape[2]) for x in (leaving, arriving))
-        pairs = jnp.einsum("ni,nj->ij", leaving, arriving, precision=numerics.PRECISION)
+        steps = jnp.einsum("ni,nj->ij", leaving, arriving, precision=numerics.PRECISION)
     else:
-        pairs = leaving[..., :, None] * arriving[..., None, :]
-    shares = (unary_shift - jnp.log(scale))[..., 0] + jnp.where(
-        start, 0, transition_shift[..., 0, 0]
-    )
-    return shares, Parts(alpha * beta, odds * pairs)
-
-
-def _max_plus(transition: Array, beta: Array) -> Array:
-    """max_j (transition[i, j] + beta[r, j]) as [R, L]."""
-    if transition.ndim > 2 or len(transition) > _MAX_UNROLLED:
-        return (transition + beta[:, None, :]).max(2)
-    # Written out label by label, this is one vectorised loop: several times faster on a CPU.
-    terms = (column + beta[:, j, None] for j, column in enumerate(transition.T))
-    return functools.reduce(lambda best, term: jnp.where(best > term, best, term), terms)
+        steps = leaving[..., :, None] * arriving[..., None, :]
+    shares = (unary_shift - jnp.log(scale))[..., 0]
+    return shares + jnp.where(start, 0, transition_shift[..., 0, 0]), alpha * beta, odds * steps
 
 
 def _scan(step: Any, carry: Array, transition: Array, *rows: Array, reverse: bool = False) -> Any:
-    """The outputs of `step(carry, transition, *row)` over time, for either kind of transition."""
+    """The outputs of `step(carry, transition, *row)`, for transitions [L, L] or [T, R, L, L]."""
     shared = transition.ndim == 2
 
     def body(carry: Array, inputs: tuple[Any, ...]) -> Any:

@@ -1,0 +1,134 @@
+"""What predicting one label for another costs."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.corpus import spans, text
+from jstruct.corpus.hierarchy import Hierarchy
+from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.errors import InputError, unknown_name
+from jstruct.files import FilePath
+
+NAMES = ("hamming", "labels", "hierarchy")
+
+Table = Mapping[str, Mapping[str, float]]  # [gold][predicted]
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A user's table, or else the distances in a hierarchy. At least one of them is there."""
+
+    hierarchy: Hierarchy | None = None
+    table: Table | None = None
+
+    def __call__(self, gold: str, predicted: str | None) -> float:
+        """No prediction at all costs as much as the worst one."""
+        if self.table is not None:
+            row = self.table[self._entry(gold)]
+            return max(row.values()) if predicted is None else row[self._entry(predicted)]
+        assert self.hierarchy is not None
+        return self.hierarchy.worst if predicted is None else self.hierarchy.cost(gold, predicted)
+
+    def expand(self, candidates: Candidates) -> Candidates:
+        """With each coarse label replaced by its leaves. Fails if a label has no cost."""
+        leaves = candidates if self.hierarchy is None else self.hierarchy.expand(candidates)
+        for label in leaves:
+            self(label, label)
+        return leaves
+
+    def matrix(self, labels: Sequence[str]) -> NDArray[np.float32]:
+        """[L, L], indexed [gold, predicted], for `jstruct.costs`."""
+        return np.array([[self(gold, guess) for guess in labels] for gold in labels], np.float32)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"hierarchy": self.hierarchy and self.hierarchy.parents, "table": self.table}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Costs":
+        return cls(stored["hierarchy"] and Hierarchy(stored["hierarchy"]), stored["table"])
+
+    def _entry(self, label: str) -> str:
+        assert self.table is not None
+        for name in (label, spans.split(label)[1]):
+            if name in self.table:
+                return name
+        cause = unknown_name("label", label, self.table)
+        raise InputError(f"the cost matrix lacks a label: {cause}")
+
+
+def find(
+    hierarchy: Hierarchy | FilePath | None, cost: Table | FilePath | None, labels: Iterable[str]
+) -> Costs | None:
+    """The costs that a user's settings define. The built-in names define none of their own."""
+    tree = None if hierarchy is None else Hierarchy.find(hierarchy, labels)
+    if cost == "hierarchy" and tree is None:
+        raise InputError("--cost=hierarchy needs the tree; name it with --hierarchy")
+    table = None
+    if isinstance(cost, Mapping):
+        table = _checked([("the cost matrix", name, row) for name, row in cost.items()])
+    elif cost is not None and cost not in NAMES:
+        table = read_table(cost)
+    return None if tree is None and table is None else Costs(tree, table)
+
+
+def expanded(sentences: Sequence[Sentence], costs: Costs) -> list[Sentence]:
+    """The sentences with coarse labels as sets of leaves. Fails at a label that has no cost."""
+    expand = functools.cache(costs.expand)
+    result = []
+    for number, sentence in enumerate(sentences):
+        labels: list[Candidates] = []
+        try:
+            labels.extend(map(expand, sentence.labels or ()))
+        except InputError as error:
+            raise InputError(f"{sentence.place(number, len(labels))}: {error}") from None
+        result.append(
+            sentence if sentence.labels is None else replace(sentence, labels=tuple(labels))
+        )
+    return result
+
+
+def read_table(path: FilePath) -> Table:
+    """A matrix with the predicted labels or categories above, and the gold ones on the left."""
+    if not text.exists(path):
+        raise InputError(
+            f"{path}: there is no such file, and it is an {unknown_name('cost', str(path), NAMES)}"
+        )
+    rows = list(text.table(path))
+    if len(rows) < 2:
+        raise InputError(f"{path}: a cost matrix needs a row of labels, then a row for each label")
+    columns = rows[0][1][-(len(rows[1][1]) - 1) :]  # The corner may be empty, titled or left out.
+    entries = []
+    for number, (gold, *cells) in rows[1:]:
+        if len(cells) != len(columns):
+            raise InputError(f"{path}:{number}: {len(cells)} costs for {len(columns)} labels")
+        entries.append((f"{path}:{number}", gold, dict(zip(columns, cells, strict=True))))
+    return _checked(entries)
+
+
+def _checked(rows: Sequence[tuple[str, str, Mapping[str, Any]]]) -> Table:
+    table: dict[str, dict[str, float]] = {}
+    names = {gold for _, gold, _ in rows}
+    for place, gold, row in rows:
+        if gold in table or set(row) != names:
+            odd = gold if gold in table else min(set(row) ^ names)
+            raise InputError(f"{place}: {odd} must have exactly one row and one column")
+        table[gold] = {predicted: _number(cell, place) for predicted, cell in row.items()}
+        if table[gold][gold]:
+            raise InputError(f"{place}: predicting {gold} for {gold} must cost 0")
+    return table
+
+
+def _number(cell: Any, place: str) -> float:
+    try:
+        value = float(cell)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise InputError(f"{place}: a cost must be a number from 0 up, such as 1.5, not {cell!r}")
+    return value

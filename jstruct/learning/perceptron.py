@@ -1,0 +1,103 @@
+"""The averaged structured perceptron (Collins 2002), and max-loss passive-aggressive learning
+(Crammer et al. 2006), both with cost-augmented decoding.
+
+For each batch, with Δ = Φ(best structure under score + α · cost) - Φ(best annotated structure),
+
+    w ← w - τ Δ        perceptron: τ = 1        PA: τ = min(C, hinge loss / |Δ|²)
+
+A batch counts as one long example, so a batch of one sentence is the algorithm as published.
+Only the weights in Δ are touched, so a step's cost does not depend on the size of the model.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jstruct.learning import linear, objectives
+from jstruct.learning.linear import TRUSTED, Tables
+from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block
+
+
+class State(NamedTuple):
+    weights: Array
+    # Σ (batches before an update) × (the update). The average is weights - lag / batches.
+    lag: Array
+    batches: Array
+    epoch: Array
+    objective: Array  # The hinge losses met in the last epoch.
+    key: Array
+
+
+class _Epoch(NamedTuple):
+    tables: Tables
+    lag: Array
+    scratch: Array  # Zero between batches.
+    batches: Array
+    objective: Array
+
+
+@dataclass(frozen=True)
+class Perceptron:
+    """A `Trainer` whose step is an epoch, on one device. Its result is the average of all steps."""
+
+    epochs: int
+    passive_aggressive: bool = False
+
+    def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
+        zero = jnp.zeros((), weights.dtype)
+        return State(weights, jnp.zeros_like(weights), jnp.int32(0), jnp.int32(0), zero, key)
+
+    def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+        structure = problem.structure.among(hyper.labels)
+
+        def learn(epoch: _Epoch, block: Block) -> _Epoch:
+            block = jax.tree.map(lambda leaf: leaf[0], block)
+            scores = linear.scores(epoch.tables, block.features)
+            loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
+            delta = linear.sparse_transpose(
+                problem.index, block.features, by_score, scores, hyper.active
+            )
+            places, amounts = linear.in_vector(delta)
+            size, scratch = jnp.ones_like(loss), epoch.scratch
+            if self.passive_aggressive:
+                norm, scratch = _squared_norm(places, amounts, scratch)
+                size = jnp.clip(loss / jnp.where(norm > 0, norm, 1), 0, hyper.aggressiveness)
+            return _Epoch(
+                linear.add_sparse(epoch.tables, delta, -size),
+                epoch.lag.at[places].add(-size * epoch.batches * amounts, **TRUSTED),
+                scratch,
+                epoch.batches + hyper.example_weights[block.example].any(),
+                epoch.objective + loss,
+            )
+
+        scratch = jnp.zeros_like(state.weights, shape=len(state.weights) * self.passive_aggressive)
+        tables, zero = linear.spread(state.weights, problem.index), jnp.zeros_like(state.objective)
+        epoch = _Epoch(tables, state.lag, scratch, state.batches, zero)
+        key = jax.random.fold_in(state.key, state.epoch)
+        for group in problem.groups:
+            epoch = for_each_block(
+                learn, epoch, group, hyper.example_weights, problem.cell_axis, key
+            )
+        return State(
+            epoch.tables.vector,
+            epoch.lag,
+            epoch.batches,
+            state.epoch + 1,
+            epoch.objective,
+            state.key,
+        )
+
+    def status(self, state: State, hyper: Hyperparameters) -> Status:
+        average = state.weights - state.lag / jnp.maximum(state.batches, 1)
+        return Status(average, state.epoch, state.objective, state.epoch >= self.epochs)
+
+
+def _squared_norm(places: Array, amounts: Array, scratch: Array) -> tuple[Array, Array]:
+    """|Δ|² for a Δ whose places may repeat, by adding it up in a vector of zeros."""
+    scratch = scratch.at[places].add(amounts, **TRUSTED)
+    norm = jnp.maximum((amounts * scratch.at[places].get(**TRUSTED)).sum(), 0)
+    # This zero depends on the read above. XLA would otherwise copy the vector to order the two.
+    return norm, scratch.at[places].set(jnp.minimum(norm, 0), **TRUSTED)

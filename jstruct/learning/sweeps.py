@@ -1,0 +1,89 @@
+"""Training many cells, such as folds times hyperparameters, over one packed corpus.
+
+Cells advance together in *lanes* under `jax.vmap`, and the lanes are shared among the devices.
+When a cell is done, the next one takes its lane, so none waits for the slowest.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from jax.sharding import PartitionSpec as Spec
+
+from jstruct.learning import devices
+from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
+
+Name = TypeVar("Name")
+
+_CELLS = "cells"
+
+
+def train_cells(
+    trainer: Trainer[Any],
+    problem: Problem,
+    cells: Iterable[tuple[Name, Hyperparameters]],
+    size: int,
+    *,
+    lanes: int = 1,
+    mesh: Mesh | None = None,
+    seed: int = 0,
+) -> Iterator[tuple[Name, Status]]:
+    """Each cell's final status, in the order in which they finish.
+
+    `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
+    the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
+    """
+    problem = replace(devices.put(devices.place(problem, None), mesh), cell_axis=_CELLS)
+    waiting = iter(cells)
+    count = lanes * (1 if mesh is None else mesh.size)
+    running = [next(waiting, None) for _ in range(count)]
+    if running[0] is None:
+        return
+    # An idle lane has no examples, so its device skips all blocks.
+    idle = running[0][1]._replace(example_weights=np.zeros_like(running[0][1].example_weights))
+
+    def stacked() -> Hyperparameters:
+        hypers = [idle if cell is None else cell[1] for cell in running]
+        return devices.put(
+            jax.tree.map(lambda *leaves: np.stack(leaves), *hypers), mesh, devices.AXIS
+        )
+
+    def init(hyper: Hyperparameters) -> Any:
+        return trainer.init(jax.numpy.zeros(size, np.float32), jax.random.key(seed), hyper)
+
+    def restart(state: Any, hyper: Hyperparameters, fresh: Array) -> Any:
+        return jax.tree.map(lambda new, old: jax.lax.select(fresh, new, old), init(hyper), state)
+
+    def step(state: Any, hyper: Hyperparameters, problem: Problem) -> tuple[Any, Status]:
+        state = trainer.step(state, problem, hyper)
+        return state, trainer.status(state, hyper)
+
+    def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
+        mapped = jax.vmap(function, axes, axis_name=_CELLS)
+        if mesh is not None:
+            specs = tuple(Spec() if axis is None else Spec(devices.AXIS) for axis in axes)
+            mapped = jax.shard_map(
+                mapped, mesh=mesh, in_specs=specs, out_specs=Spec(devices.AXIS), check_vma=False
+            )
+        return jax.jit(mapped, compiler_options=devices.compiler_options(mesh), **options)
+
+    advance = in_lanes(step, 0, 0, None, donate_argnums=0)
+    refill = in_lanes(restart, 0, 0, 0, donate_argnums=0)
+    hyper = stacked()
+    state = in_lanes(init, 0)(hyper)
+    while any(running):
+        state, status = advance(state, hyper, problem)
+        finished = np.asarray(status.done) & [cell is not None for cell in running]
+        if not finished.any():
+            continue
+        on_host = jax.device_get(status)
+        for lane, cell in enumerate(running):
+            if cell is not None and finished[lane]:
+                yield cell[0], Status(*(leaf[lane] for leaf in on_host))
+                running[lane] = next(waiting, None)
+        hyper = stacked()
+        state = refill(state, hyper, finished)

@@ -1,0 +1,192 @@
+"""Reading and checking all that a tagger is trained from, before any long work begins."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from jstruct.corpus import lists, spans
+from jstruct.corpus.lists import Data, Labels
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Candidates, Layout, Sentence, annotation
+from jstruct.errors import InputError, JstructWarning
+from jstruct.evaluation import costs as cost_definitions
+from jstruct.evaluation.costs import Costs
+from jstruct.features import catalogue
+from jstruct.features.template import Template
+from jstruct.files import FilePath
+from jstruct.models.chain_model import ChainModel
+from jstruct.models.chain_problem import ChainCorpus
+from jstruct.models.loading import load
+from jstruct.models.settings import INHERITED, Settings
+from jstruct.models.tagger import Tagger, check_columns
+from jstruct.models.weights import Floats
+
+MAX_LABELS = 2000
+# Without an alpha, the worst mistake is given this margin. The perceptron's steps are of one unit
+# for each feature, so its margin is per line of the template.
+_CRF_MARGIN, _PERCEPTRON_MARGIN = 3.0, 3.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    sentences: list[Sentence]  # With coarse labels expanded.
+    settings: Settings
+    reader: Reader
+    layout: Layout
+    template: Template
+    template_name: str
+    labels: tuple[str, ...]
+    scheme: str | None
+    costs: Costs | None
+    start: Tagger | None
+
+    @classmethod
+    def of(
+        cls,
+        data: Data,
+        labels: Iterable[Labels] | None,
+        init: Tagger | FilePath | None,
+        options: dict[str, Any],
+    ) -> "Setup":
+        start = init if init is None or isinstance(init, Tagger) else load(init)
+        reader, settings = _split_options(options, start)
+        sentences = lists.sentences(
+            data, labels, reader=reader, trained=start.layout if start else None
+        )
+        written = {label for candidates in count_labels(sentences) for label in candidates}
+        layout = _layout(sentences, start)
+        template = catalogue.find(settings.template, len(layout.inputs))
+        # The model holds the template's text. Its path would say nothing on another machine.
+        name = str(settings.template) if settings.template in catalogue.names() else "custom"
+        if start is not None and "template" not in options:
+            template, name = start.model.template, start.settings["template"]
+
+        _check_written(sentences, written)
+        known = written.union(start.labels if start else ())
+        costs = cost_definitions.find(settings.hierarchy, settings.cost, known)
+        costs = costs or (start.costs if start else None)
+        scheme = spans.detect_scheme(sentence.labels or () for sentence in sentences)
+        if costs is not None:
+            sentences = cost_definitions.expanded(sentences, costs)
+        seen = {label for candidates in count_labels(sentences) for label in candidates}
+        if start is not None:
+            scheme = start.scheme or scheme
+            if not settings.anchor and (lost := set(start.labels) - seen):
+                _warn(
+                    f"the new data lacks {_some(lost)}, which the model will unlearn; "
+                    "train on the old data as well, or add --anchor"
+                )
+        names = tuple(sorted(seen.union(start.labels if start else ())))
+        return cls(sentences, settings, reader, layout, template, name, names, scheme, costs, start)
+
+    def corpus(self, sentences: Sequence[Sentence]) -> ChainCorpus:
+        start = self.start.model if self.start else None
+        corpus = ChainCorpus.of(sentences, self.template, self.labels, self.settings, start)
+        weights = corpus.weights
+        if (self.template.unary or self.template.edge) and weights.count == len(weights.pairs):
+            raise InputError(
+                f"no feature occurs {self.settings.min_count} times; lower --min_count"
+            )
+        return corpus
+
+    def tagger(self, model: ChainModel) -> Tagger:
+        return Tagger(model, self.layout, self.reader.notation, self.scheme, self.costs)
+
+    def cost_matrix(self) -> Floats:
+        """[L, L], as training uses it."""
+        cost, costs = self.settings.cost, self.costs
+        if costs is not None and cost not in ("hamming", "labels"):
+            return (replace(costs, table=None) if cost == "hierarchy" else costs).matrix(
+                self.labels
+            )
+        by_type = cost != "labels" and self.scheme is not None
+        categories = np.array(
+            [(by_type and spans.split(label)[1]) or label for label in self.labels]
+        )
+        return (categories[:, None] != categories).astype(np.float32)
+
+    def resolved(self, settings: Settings) -> Settings:
+        """The settings with a number for alpha."""
+        if settings.alpha is not None:
+            return settings
+        if settings.algorithm == "pa":
+            return replace(settings, alpha=1.0)
+        if settings.cost is None and self.costs is None:
+            return replace(settings, alpha=0.0)
+        lines = len(self.template.unary + self.template.edge)
+        margin = _PERCEPTRON_MARGIN * lines if settings.algorithm == "perceptron" else _CRF_MARGIN
+        return replace(settings, alpha=float(f"{margin / (self.cost_matrix().max() or 1):.2g}"))
+
+    def stored(self, settings: Settings) -> dict[str, Any]:
+        """The settings as a model records them: plain data, and no paths."""
+        result = settings.in_effect() | {"template": self.template_name}
+        result["hierarchy"] = "custom" if self.costs and self.costs.hierarchy else None
+        if settings.cost is not None and settings.cost not in cost_definitions.NAMES:
+            result["cost"] = "custom"
+        return result
+
+
+def count_labels(sentences: Sequence[Sentence], role: str = "training") -> Counter[Candidates]:
+    """How many tokens have each set of candidates. Fails if none has a label."""
+    counts: Counter[Candidates] = Counter()
+    for number, sentence in enumerate(sentences):
+        counts.update(annotation(sentence, number))
+    if not counts:
+        raise InputError(f"the {role} data is empty: it has no tokens")
+    if set(counts) == {()}:
+        record = sentences[0].record
+        raise InputError(
+            f"{record.source if record else f'the {role} data'}: there are no labels: every one is "
+            "unknown; label some tokens, or name another column with --label_column"
+        )
+    return counts
+
+
+def _split_options(options: dict[str, Any], start: Tagger | None) -> tuple[Reader, Settings]:
+    reading = {each.name: options[each.name] for each in fields(Reader) if each.name in options}
+    given = {name: value for name, value in options.items() if name not in reading}
+    if start is None and given.get("anchor"):
+        raise InputError("--anchor needs a model to stay near; name it with --init")
+    inherited = {n: start.settings[n] for n in INHERITED if n in start.settings} if start else {}
+    settings = Settings.of(inherited | given)
+    for name in given.keys() - settings.in_effect().keys():
+        if given[name]:
+            _warn(f"--{name} has no effect with --algorithm={settings.algorithm}")
+    return start.reader(**reading) if start else Reader(**reading), settings
+
+
+def _layout(sentences: Sequence[Sentence], start: Tagger | None) -> Layout:
+    first = next(sentence for sentence in sentences if len(sentence))
+    count = len(first.columns)
+    if start is None:
+        check_columns(sentences, count, "the first sentence has")
+    else:
+        check_columns(sentences, len(start.layout.inputs), "the model to continue from reads")
+    return first.layout or Layout("columns", count + 1, tuple(range(count)), count)
+
+
+def _check_written(sentences: Sequence[Sentence], labels: set[str]) -> None:
+    """Complains if the labels do not look as they were meant."""
+    if len(labels) > MAX_LABELS:
+        raise InputError(
+            f"{sentences[0].place(0)}: there are {len(labels):,} different labels, and the limit "
+            f"is {MAX_LABELS:,}; if another column holds the labels, name it with --label_column"
+        )
+    never_alone = labels - {each[0] for each in count_labels(sentences) if len(each) == 1}
+    if 4 * len(never_alone) > len(labels):
+        _warn(
+            f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
+            "your labels, switch it off with --label_separator="
+        )
+
+
+def _some(labels: set[str]) -> str:
+    return "the labels " + ", ".join(map(repr, sorted(labels)[:5])) + ", ..." * (len(labels) > 5)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, JstructWarning, stacklevel=2)
