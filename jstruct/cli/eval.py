@@ -27,7 +27,7 @@ def define(values: flags.FlagValues) -> None:
         values,
         "hierarchy",
         str,
-        "A file of parent<TAB>child categories, or `paths`: adds the mean cost and top-level F1 (the model's)",
+        "A file of categories, or `paths`, for the mean cost and top-level F1 (the model's)",
     )
     options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
     options.add_decode(values)

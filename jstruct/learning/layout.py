@@ -69,7 +69,7 @@ def lay_out(
         counts = rare_sizes[rare]
         weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
         weights += np.arange(len(weights))
-        cells = part.repeat(counts) * width + support.classes[weights]
+        cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
         return rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
 
     features = [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
@@ -78,16 +78,14 @@ def lay_out(
 
 def constant(groups: Sequence[Integers]) -> list[Features]:
     """The features of a family with one part per block, which always reads row 0."""
-    return [
-        Features(*(np.zeros((len(group), size), np.int32) for size in (1, 0, 0)))
-        for group in groups
-    ]
+    shapes = (1,), (0, 2), (0,)
+    return [Features(*(np.zeros((len(group), *s), np.int32) for s in shapes)) for group in groups]
 
 
 class _Bundle(NamedTuple):
     slots: list[int]
     codes: Integers  # [N]: which combination of the slots' rows each part has.
-    count: int
+    size: int  # How many combinations there are.
 
 
 def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[Integers, ...]]:
@@ -96,10 +94,11 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
     Other merges would save additions too, but their many rows would not stay in the cache.
     """
     alone = [
-        _Bundle([slot], row, np.count_nonzero(np.bincount(row))) for slot, row in enumerate(rows)
+        _Bundle([slot], row, int(np.count_nonzero(np.bincount(row))))
+        for slot, row in enumerate(rows)
     ]
     grown: list[_Bundle] = []
-    for single in sorted(alone, key=lambda each: -each.count):
+    for single in sorted(alone, key=lambda each: -each.size):
         for number, (slots, codes, count) in enumerate(grown if reuse >= _MIN_REUSE else []):
             pairs = codes * np.int64(num_rows) + single.codes
             if np.count_nonzero(np.diff(np.sort(pairs))) < _GROWTH * count + _FEW_ROWS:
@@ -110,8 +109,8 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
             grown.append(single)
     found = []
     for bundle in grown:
-        size = len(bundle.slots)
-        pays = (size - 1) * reuse > 2 * (size + _ROW_COST) * bundle.count
+        members = len(bundle.slots)
+        pays = (members - 1) * reuse > 2 * (members + _ROW_COST) * bundle.size
         found += [bundle] if pays else [alone[slot] for slot in bundle.slots]
 
     merged, bundles = np.empty((len(found), rows.shape[1]), np.int32), []
@@ -120,7 +119,7 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
         if len(slots) > 1:
             witness = np.empty(count, np.intp)
             witness[codes] = np.arange(len(codes))
-            bundles.append(rows[np.ix_(slots, witness)])
+            bundles.append(rows[:, witness][slots])
             target += num_rows
             num_rows += count
     return merged, tuple(bundles)

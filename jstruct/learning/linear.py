@@ -31,7 +31,7 @@ class Features(NamedTuple):
     """The features of one family's parts in one block."""
 
     rows: Leaf  # [K, *parts]: a row of the table. One row is all zeros.
-    rare_cells: Leaf  # [M]: a place in the flattened scores.
+    rare_cells: Leaf  # [M, 2]: a part, counted along all its axes, and a class.
     rare_weights: Leaf  # [M]: the weight that is added there.
 
 
@@ -89,9 +89,10 @@ def scores(weights: Tables, features: tuple[Features, ...]) -> PerFamily:
     """[*parts, C] for each family."""
     result = []
     for table, (rows, cells, rare) in zip(weights.dense, features, strict=True):
-        total = _sum_rows(table, rows)
-        flat = total.ravel().at[cells].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
-        result.append(flat.reshape(total.shape))
+        # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
+        total = _sum_rows(table, rows).reshape(-1, table.shape[1])
+        total = total.at[*cells.T].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
+        result.append(total.reshape(*rows.shape[1:], -1))
     return tuple(result)
 
 
@@ -99,7 +100,7 @@ def accumulate(total: Tables, features: tuple[Features, ...], by_score: PerFamil
     """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
     dense, vector = [], total.vector
     for table, (rows, cells, rare), update in zip(total.dense, features, by_score, strict=True):
-        vector = vector.at[rare].add(update.ravel().at[cells].get(**TRUSTED), **TRUSTED)
+        vector = vector.at[rare].add(_at(update, cells), **TRUSTED)
         dense.append(_add_rows(table, rows, update))
     return Tables(tuple(dense), vector)
 
@@ -139,7 +140,7 @@ def sparse_transpose(
         # Most amounts are zero. Sent to cell 0, they miss no cache.
         cells = jnp.where(amounts == 0, 0, cells.ravel())
         places = jnp.append(table.ravel().at[cells].get(**TRUSTED), rare)
-        amounts = jnp.append(amounts, counts(choice, shape).ravel().at[rare_cells].get(**TRUSTED))
+        amounts = jnp.append(amounts, _at(counts(choice, shape), rare_cells))
         exists = (places > 0) & (active.at[places].get(**TRUSTED) if active.ndim else active)
         updates.append(SparseUpdate(cells, places, jnp.where(exists, amounts, 0)))
     return tuple(updates)
@@ -160,6 +161,10 @@ def add_sparse(weights: Tables, updates: tuple[SparseUpdate, ...], scale: Array)
     )
     places, amounts = in_vector(updates)
     return Tables(dense, weights.vector.at[places].add(scale * amounts, **TRUSTED))
+
+
+def _at(by_score: Array, cells: Array) -> Array:
+    return by_score.reshape(-1, by_score.shape[-1]).at[*cells.T].get(**TRUSTED)
 
 
 def _sum_rows(table: Array, rows: Array) -> Array:

@@ -69,7 +69,7 @@ class ChainCorpus:
     """Sentences as features and label sets, with the weights that they earn."""
 
     weights: ChainWeights
-    lengths: Integers
+    lengths: packing.Indices
     sets: LabelSets
     unary: Occurrences
     edge: Occurrences
@@ -122,17 +122,19 @@ class ChainCorpus:
         """The weights and the labels that these sentences would have as a corpus of their own."""
         tokens, weights = sentences.repeat(self.lengths), self.weights
         active = [
-            [False],
+            np.zeros(1, bool),
             weights.unary.within(self.unary.select(settings, tokens)),
             _transitions(self.edge.named, settings, tokens)[weights.pairs],
             weights.edge.within(self.edge.select(settings, tokens)),
         ]
-        return np.concatenate(active), self.sets.members[np.unique(self.sets.of_token[tokens])].any(
-            0
-        )
+        return np.concatenate(active), self.sets.named(tokens)
 
     def problem(
-        self, settings: Settings, costs: Floats | None, devices: int, groups: Integers | None = None
+        self,
+        settings: Settings,
+        costs: Floats | None,
+        devices: int,
+        groups: packing.Indices | None = None,
     ) -> Problem:
         """Packs the corpus. Sentences of one of the `groups` share blocks, as far as they can."""
         weights, num_labels = self.weights, len(self.weights.labels)

@@ -43,6 +43,10 @@ class LabelSets:
         nearest = np.stack([matrix[row].min(0) for row in self.allowed(len(matrix))])
         return np.pad(nearest, ((0, 0), (0, width - len(matrix))))
 
+    def named(self, tokens: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """[L]: the labels that the annotation names at any of the tokens."""
+        return np.asarray(self.members[np.unique(self.of_token[tokens])].any(0))
+
     def named_labels(self) -> scipy.sparse.coo_array:
         """[N, L]: the labels that the annotation names at each token."""
         return scipy.sparse.csr_array(self.members)[self.of_token].tocoo()

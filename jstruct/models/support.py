@@ -78,7 +78,7 @@ class Occurrences:
         if parts is not None:
             part, named = part[parts[part]], named[parts[part]]
         counts, needed = np.zeros(size + 1, int), np.full(size + 1, np.iinfo(int).max)
-        cells = [np.empty(0, np.int64)]
+        cells: list[Integers] = [np.empty(0, np.int64)]
         for line, row in zip(self.lines, self.ids, strict=True):
             here = np.bincount(row if parts is None else row[parts], minlength=size + 1)
             counts += here

@@ -184,7 +184,7 @@ class Tagger:
         hierarchy: Hierarchy | FilePath | None = None,
         cost: Table | FilePath | None = None,
     ) -> Scores:
-        """Predicts, and scores as `jstruct.evaluate` does; by default with the model's own costs."""
+        """Predicts, and scores as `jstruct.evaluate` does; by default with the model's costs."""
         sentences = self._sentences(data, labels, labelled=True)
         gold = [annotation(sentence, number) for number, sentence in enumerate(sentences)]
         chosen = costs.find(hierarchy, cost, all_labels(gold, [self.labels])) or self.costs

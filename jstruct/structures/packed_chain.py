@@ -123,7 +123,11 @@ def path(
     terms = jax.tree.map(
         lambda x, at, there: jnp.where(there, x.ravel()[at], 0), scores, places, present
     )
-    return sum(jax.tree.leaves(terms)), places, jax.tree.map(lambda there: there * weight, present)
+    return (
+        jax.tree.reduce(jnp.add, terms),
+        places,
+        jax.tree.map(lambda there: there * weight, present),
+    )
 
 
 def _columns(pairs: Array, num_labels: int) -> Array:
