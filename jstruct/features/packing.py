@@ -13,6 +13,7 @@ Indices = NDArray[np.intp]
 # Rows hold up to 128 tokens, or 512, or 2,048 and so on. A few long sentences then get rows of
 # their own, and cost time and memory in proportion to their tokens.
 _SHORT, _GROWTH = 128, 4
+_MANY = 2000  # Sentences. With fewer, padding costs less than compiling another shape.
 
 
 class Packing(NamedTuple):
@@ -91,8 +92,13 @@ def pack_for_training(
     """
     packings = []
     groups = np.zeros_like(lengths) if groups is None else groups
-    # Each class is compiled on its own, so the first takes in all ordinary sentences.
-    for _, members in size_classes(lengths, 2 * _SHORT):
+    # Each class is compiled on its own, so the first takes in all ordinary sentences, unless the
+    # longest few would make every row too long for a small block.
+    usual, longest = int(np.percentile(lengths, 98)), int(lengths.max())
+    small = 1.5 * usual < longest and (block_tokens or 0) < 2 * longest and len(lengths) > _MANY
+    for _, members in size_classes(
+        lengths, min(2 * _SHORT, max(usual, longest // _GROWTH + 1)) if small else 2 * _SHORT
+    ):
         steps, rows = int(lengths[members].max()), []
         for group in np.unique(groups[members]):
             chosen = rng.permutation(members[groups[members] == group])

@@ -75,15 +75,19 @@ def train_cells(
     refill = in_lanes(restart, 0, 0, 0, donate_argnums=0)
     hyper = stacked()
     state = in_lanes(init, 0)(hyper)
+    finished: list[tuple[Name, Status]] = []
     while any(running):
         state, status = advance(state, hyper, problem)
-        finished = np.asarray(status.done) & [cell is not None for cell in running]
-        if not finished.any():
+        yield from finished  # The caller works on these while the devices run that step.
+        finished = []
+        done = np.asarray(status.done) & [cell is not None for cell in running]
+        if not done.any():
             continue
         on_host = jax.device_get(status)
         for lane, cell in enumerate(running):
-            if cell is not None and finished[lane]:
-                yield cell[0], Status(*(leaf[lane] for leaf in on_host))
+            if cell is not None and done[lane]:
+                finished.append((cell[0], Status(*(leaf[lane] for leaf in on_host))))
                 running[lane] = next(waiting, None)
         hyper = stacked()
-        state = refill(state, hyper, finished)
+        state = refill(state, hyper, done)
+    yield from finished

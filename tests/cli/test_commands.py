@@ -27,7 +27,7 @@ def test_train_predict_eval(cli, recipes, tmp_path):
     summary = json.loads(trained.out)
     assert summary["iterations"] == 20
     assert "1,218 exact, 56 ambiguous, 283 unknown" in trained.err
-    assert "dev f1" in trained.err
+    assert "dev F1" in trained.err
 
     cli("predict", recipes[1], "--model", model, "--output", output)
     assert [row[:2] for row in rows(gzip.decompress(output.read_bytes()).decode())] == rows(
@@ -146,7 +146,8 @@ def test_failed_prediction_leaves_the_old_output(cli, model, write):
         (["train", "x"], "--model=FILE"),
         (["train", "--model=m"], "name the files"),
         (["train", "x", "--modle=m"], "did you mean --model?"),
-        (["train", "x", "--l2=much"], "much"),
+        (["train", "x", "--model=m", "--l2=much"], "much"),
+        (["train", "x", "--model=m", "--l2=1,2"], "needs --folds"),
         (["predict", "--model=m", "--threshold=80"], "from 0 to 1"),
     ],
 )

@@ -40,7 +40,7 @@ def fired(words, path, edges):
 class Objective:
     """The penalised loss over every weight, or over those that the annotation names."""
 
-    def __init__(self, sentences, labels, edges, observed):
+    def __init__(self, sentences, labels, edges, observed, cost=lambda gold, label: 0):
         examples = [pair for pair in zip(sentences, labels, strict=True) if any(pair[1])]
         names = set()
         for words, row in examples:
@@ -58,14 +58,21 @@ class Objective:
             allowed = [
                 all(not y or p in y for p, y in zip(path, row, strict=True)) for path in paths
             ]
-            self.examples.append((counts, counts[allowed]))
+            margins = [
+                sum(
+                    min(cost(gold, p) for gold in y or LABELS)
+                    for p, y in zip(path, row, strict=True)
+                )
+                for path in paths
+            ]
+            self.examples.append((counts, np.array(margins), counts[allowed]))
 
     def __call__(self, weights, l1, l2):
         value, gradient = l1 * abs(weights).sum() + l2 * weights @ weights, 2 * l2 * weights
-        for everything, allowed in self.examples:
-            for sign, counts in ((1, everything), (-1, allowed)):
-                value += sign * logsumexp(counts @ weights)
-                gradient = gradient + sign * softmax(counts @ weights) @ counts
+        for everything, margins, allowed in self.examples:
+            for sign, counts, extra in ((1, everything, margins), (-1, allowed, 0)):
+                value += sign * logsumexp(counts @ weights + extra)
+                gradient = gradient + sign * softmax(counts @ weights + extra) @ counts
         return value, gradient
 
     def minimum(self, l1, l2):

@@ -19,10 +19,8 @@ WORDS = ["2", "ripe", "plums", "halved"]
 
 
 def enumerated(tagger, words, allowed=None, valid=False):
-    unary, transition, _ = tagger.model.scores([lists.sentence(words)])
-    truth = Enumeration(
-        unary, transition if transition.ndim == 2 else transition[1:], allowed=allowed
-    )
+    scores = tagger.model.scores([lists.sentence(words)])
+    truth = Enumeration(scores.unary, scores.transitions(np.arange(len(words))), allowed=allowed)
     paths = {tuple(tagger.labels[y] for y in path): p for path, p in truth.probabilities.items()}
     if valid:
         paths = {
@@ -30,7 +28,7 @@ def enumerated(tagger, words, allowed=None, valid=False):
         }
     return {
         path: paths[path] / sum(paths.values())
-        for path in sorted(paths, key=paths.get, reverse=True)[:20000]
+        for path in sorted(paths, key=paths.get, reverse=True)
     }
 
 

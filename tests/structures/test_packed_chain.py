@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,70 +14,76 @@ T, R, L = 8, 3, 3
 SENTENCES = [
     (slice(sum(row[:i]), sum(row[: i + 1])), r) for r, row in enumerate(ROWS) for i in range(3)
 ]
+PAIRS = np.array([0, 1, 5, 7, 8, L * L])  # The last is padding.
+LISTED = np.eye(L * L + 1, dtype=np.float32)[PAIRS, :-1].reshape(-1, L, L)
 
 
-def block(seed, shared, scale):
+def block(seed, edges, scale):
     rng = np.random.default_rng(seed)
     unary = rng.normal(size=(T, R, L)) * rng.choice([1, 50])
     unary[rng.random(unary.shape) < 0.15] = -np.inf
-    transition = rng.normal(size=(L, L) if shared else (T, R, L, L)) * scale
+    edges = rng.normal(size=(T, R, len(PAIRS))) * scale if edges else None
+    scores = jax.tree.map(np.float32, Parts(unary, rng.normal(size=(L, L)) * scale, edges))
     if seed % 3 == 0:
-        unary, transition = unary.round(), transition.round()
+        scores = jax.tree.map(np.round, scores)
     if seed % 5 == 4:
-        transition[..., 0, 1] = -np.inf
+        scores.transition[0, 1:] = -np.inf
     start, weight = np.zeros((T, R), bool), np.zeros((T, R), np.float32)
     for span, row in SENTENCES:
         start[span.start, row] = True
         weight[span, row] = rng.choice([0, 1, 2.5])
-    return Parts(np.float32(unary), np.float32(transition)), start, weight
+    return scores, start, weight
 
 
 def alone(scores, span, row):
-    transition = scores.transition
-    return scores.unary[span, row], transition if transition.ndim == 2 else transition[span, row][
-        1:
-    ]
+    unary, transition, edges = scores
+    if edges is not None:
+        transition = transition + (edges[span, row][1:, :, None, None] * LISTED).sum(1)
+    return unary[span, row], transition
 
 
-@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize("edges", [False, True])
 @pytest.mark.parametrize("scale", [1, 7, 80])
-def test_each_packed_sentence_matches_enumeration(shared, scale):
+def test_each_packed_sentence_matches_enumeration(edges, scale):
     for seed in range(15):
-        scores, start, weight = block(seed, shared, scale)
-        shares, counts = jax.jit(packed_chain.expectation)(scores, start, weight)
-        labels = jax.jit(packed_chain.viterbi)(scores, start)
-        pairs = np.zeros((T, R, L, L))
+        scores, start, weight = block(seed, edges, scale)
+        shares, counts = jax.jit(packed_chain.expectation)(scores, start, weight, PAIRS)
+        labels = np.array(jax.jit(packed_chain.viterbi)(scores, start, PAIRS))
+        shares, nodes, steps = np.array(shares), np.array(counts.unary), np.zeros((T, R, L, L))
         for span, row in SENTENCES:
             truth, w = Enumeration(*alone(scores, span, row)), weight[span.start, row]
             assert_allclose(shares[span, row].sum(), truth.log_partition, rtol=1e-5, atol=1e-4)
             if truth.scores:
-                assert_allclose(counts.unary[span, row], w * truth.marginals(), atol=1e-4)
+                assert_allclose(nodes[span, row], w * truth.marginals(), atol=1e-4)
                 assert_array_equal(labels[span, row], truth.ranked()[0])
             else:
                 assert labels[span.start, row] == -1
-            pairs[span, row][1:] = w * truth.edge_marginals()
+            steps[span, row][1:] = w * truth.edge_marginals()
         if np.isfinite(shares).all():
-            assert_allclose(counts.transition, pairs.sum((0, 1)) if shared else pairs, atol=2e-4)
+            assert_allclose(counts.transition, steps.sum((0, 1)), atol=2e-4)
+            if edges:
+                assert_allclose(counts.edges, np.einsum("trij,pij->trp", steps, LISTED), atol=2e-4)
 
 
-@pytest.mark.parametrize("shared", [True, False])
-def test_hand_written_gradients_match_autodiff_of_the_reference(shared):
-    scores, start, weight = block(1, shared, 1)
+@pytest.mark.parametrize("edges", [False, True])
+def test_hand_written_gradients_match_autodiff_of_the_reference(edges):
+    scores, start, weight = block(1, edges, 1)
     scores = scores._replace(unary=np.nan_to_num(scores.unary, neginf=-3))
     labels = np.random.default_rng(0).integers(0, L, (T, R))
+    allowed = np.eye(L, dtype=bool)[labels]
 
     def loss(scores):
         return sum(
             weight[span.start, row]
-            * chain.marginal_loss(
-                *alone(scores, span, row), np.eye(L, dtype=bool)[labels[span, row]]
-            )
+            * chain.marginal_loss(*alone(scores, span, row), allowed[span, row])
             for span, row in SENTENCES
         )
 
     value, gradient = jax.value_and_grad(loss)(scores)
-    total, expected = packed_chain.expectation(scores, start, weight)
-    gold, observed = packed_chain.path(scores, start, weight, labels)
+    total, expected = jax.jit(packed_chain.expectation)(scores, start, weight, PAIRS)
+    gold, places, counts = jax.jit(packed_chain.path)(scores, start, weight, labels, PAIRS)
     assert_allclose(((total - gold) * weight).sum(), value, rtol=1e-5)
-    assert_allclose(expected.unary - observed.unary, gradient.unary, atol=1e-5)
-    assert_allclose(expected.transition - observed.transition, gradient.transition, atol=1e-5)
+    for found, at, observed, wanted in zip(
+        *map(jax.tree.leaves, (expected, places, counts, gradient)), strict=True
+    ):
+        assert_allclose(jnp.ravel(found).at[at].add(-observed), wanted.ravel(), atol=1e-5)
