@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import genia_ontology, harness
 from experiments.harness import Results
 from jstruct import Hierarchy, Tagger
 from jstruct.corpus import folds, spans
@@ -152,7 +152,7 @@ class Study:
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     sentences = jstruct.read(data_dir / "genia-term/GENIAcorpus3.02.xml.gz")[: config.sentences]
-    tree = Hierarchy.read(data_dir / "genia-term/hierarchy.tsv")
+    tree = genia_ontology.TREE
     study = Study(sentences, tree, config, workdir)
     zero: list[dict[str, float]] = [{"alpha": 0.0}] * config.folds
 

@@ -10,6 +10,7 @@ It imports nothing of jstruct, so that its time and memory are its own.
 import gzip
 import json
 import re
+import statistics
 import sys
 import time
 from collections import Counter
@@ -67,14 +68,13 @@ def train(examples: Iterable[Example], model: Path, parameters: dict[str, Any]) 
     trainer = pycrfsuite.Trainer(parameters.pop("algorithm", "lbfgs"), parameters, verbose=False)
     for features, labels in examples:
         trainer.append(features, labels)
-    started = time.perf_counter()
     trainer.train(str(model))
     log = trainer.logparser
     return {
         "objective": log.last_iteration["loss"],
         "iterations": log.last_iteration["num"],
         "weights": log.featgen_num_features,
-        "training_seconds": time.perf_counter() - started,
+        "epoch_seconds": statistics.median(each["time"] for each in log.iterations),
     }
 
 
@@ -83,6 +83,23 @@ def tagger(model: Path, extract: Extractor) -> Callable[[Iterable[Rows]], list[l
     opened = pycrfsuite.Tagger()
     opened.open(str(model))
     return lambda sentences: [opened.tag(extract(rows)) for rows in sentences]
+
+
+def cell(
+    training: Sequence[Rows],
+    held_out: Sequence[Rows],
+    template: str,
+    model: Path,
+    parameters: dict[str, Any],
+) -> dict[str, Any]:
+    """Trains and tags one cell of a sweep. Features could be shared, so they are not timed."""
+    extract = extractor(template)
+    examples = [(extract(rows), [row[-1] for row in rows]) for rows in training]
+    features = list(map(extract, held_out))
+    started = time.perf_counter()
+    summary = train(examples, model, parameters)
+    tagger(model, lambda rows: list(map(list, rows)))(features)
+    return summary | {"seconds": time.perf_counter() - started}
 
 
 def main(data: str, template: str, model: str, parameters: str, mode: str = "lists") -> None:

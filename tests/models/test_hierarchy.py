@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 import jstruct
+from experiments import genia_ontology
 from jstruct import Hierarchy, InputError, JstructWarning, Tagger
 from jstruct.evaluation import costs
 
@@ -163,3 +164,4 @@ def test_the_perceptron_says_what_it_ignores_and_that_it_has_no_probabilities(re
 def test_the_real_tree_matches_the_paper(corpora):
     tree = Hierarchy.read(corpora / "genia-term/hierarchy.tsv")
     assert (len(tree.parents), len(tree.expand(("ROOT",))), tree.worst) == (48, 36, 11)
+    assert tree.parents == genia_ontology.TREE.parents

@@ -1,0 +1,125 @@
+"""Downloads the public corpora from their pinned sources, and checks each file's SHA-256.
+
+    python -m experiments.fetch --data_dir=DATA [CORPUS...]
+
+Each corpus has its own terms of use; docs/experiments.md lists them.
+"""
+
+import gzip
+import hashlib
+import io
+import sys
+import tarfile
+import urllib.request
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from http.client import HTTPException
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from absl import app, flags
+
+from jstruct import files
+from jstruct.errors import InputError, JstructError, unknown_name
+
+SERVER = "https://raw.githubusercontent.com"
+_TIMEOUT_SECONDS = 60
+
+
+class Source(NamedTuple):
+    """A download, and the files that it gives. They are stored gzipped, as NAME.gz."""
+
+    path: str  # owner/repository/commit/file
+    checksums: Mapping[str, str]  # Of the download itself, or of members of a .zip or .tgz.
+
+
+_EWT = "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb"
+_EWT_CHECKSUMS = {
+    "en_ewt-ud-train.conllu": "3fb78e2b55482c8ee00caa653af436c88c9e5bc9a73ce26e4ae3ddc79d2b7e7b",
+    "en_ewt-ud-dev.conllu": "531a54ff90d6ab12201c5a50c3e78e6ddac4de69abc4bce5d275d3cd29efe2b6",
+    "en_ewt-ud-test.conllu": "e266e515a0a7547657ed3d90d9ba46487d6bd251f27ad4269d4e8a427c8555cd",
+}
+CORPORA = {
+    "conll2000": [
+        Source(
+            "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora/conll2000.zip",
+            {
+                "train.txt": "82033cd7a72b209923a98007793e8f9de3abc1c8b79d646c50648eb949b87cea",
+                "test.txt": "73b7b1e565fa75a1e22fe52ecdf41b6624d6f59dacb591d44252bf4d692b1628",
+            },
+        )
+    ],
+    "ud-ewt": [Source(f"{_EWT}/{name}", {name: sha}) for name, sha in _EWT_CHECKSUMS.items()],
+    "genia-term": [
+        Source(
+            "amichay-doitch/crfpp/0657650154ad8ca14ca41d501ce784e99056d8a7/data/GENIAcorpus3.02.tgz",
+            {
+                "GENIAcorpus3.02.xml": (
+                    "c6d6966ea48522e48aa4b268323934897d9336fab3942fb48134ac174d989c5e"
+                )
+            },
+        )
+    ],
+}
+
+
+def fetch(sources: Iterable[Source], folder: Path, server: str = SERVER) -> None:
+    """Downloads what the folder lacks. A file is written only once its checksum is right."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, checksums in sources:
+        wanted = {name: sha for name, sha in checksums.items() if not is_intact(folder, name, sha)}
+        if not wanted:
+            continue
+        url = f"{server}/{path}"
+        try:
+            with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                found = _unpack(path, response.read(), wanted)
+        except (OSError, EOFError, HTTPException, tarfile.TarError, zipfile.BadZipFile) as error:
+            raise InputError(f"{url}: cannot download it: {error}; try again") from error
+        for name, sha in wanted.items():
+            if hashlib.sha256(found.get(name, b"")).hexdigest() != sha:
+                raise InputError(f"{url}: {name} is missing or has the wrong checksum")
+            with files.replacing(folder / f"{name}.gz") as stream:
+                stream.write(gzip.compress(found[name], mtime=0))
+
+
+def is_intact(folder: Path, name: str, sha: str) -> bool:
+    try:
+        return (
+            hashlib.sha256(gzip.decompress((folder / f"{name}.gz").read_bytes())).hexdigest() == sha
+        )
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
+def _unpack(path: str, data: bytes, names: Iterable[str]) -> dict[str, bytes]:
+    """The named files, from any folder of an archive. Its own paths are never written to."""
+    if path.endswith(".zip"):
+        with zipfile.ZipFile(io.BytesIO(data)) as zipped:
+            members = {PurePosixPath(member).name: member for member in zipped.namelist()}
+            return {name: zipped.read(members[name]) for name in names if name in members}
+    if path.endswith(".tgz"):
+        with tarfile.open(fileobj=io.BytesIO(data)) as tarred:
+            streams = {
+                PurePosixPath(m.name).name: tarred.extractfile(m) for m in tarred if m.isfile()
+            }
+            return {name: stream.read() for name in names if (stream := streams.get(name))}
+    return dict.fromkeys(names, data)
+
+
+def main(arguments: Sequence[str]) -> None:
+    try:
+        for name in arguments[1:] or CORPORA:
+            if name not in CORPORA:
+                raise InputError(unknown_name("corpus", name, CORPORA))
+            fetch(CORPORA[name], Path(flags.FLAGS.data_dir) / name, flags.FLAGS.server)
+            print(f"{name}: checked", file=sys.stderr)
+    except JstructError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    flags.DEFINE_string("data_dir", None, "The folder to fill.", required=True)
+    flags.DEFINE_string("server", SERVER, "Where the repositories are served, such as a mirror.")
+    app.run(main)

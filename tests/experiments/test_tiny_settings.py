@@ -1,0 +1,53 @@
+import importlib
+import json
+
+import pytest
+
+from experiments import harness
+
+
+@pytest.fixture
+def tiny(corpora, tmp_path):
+    """Runs an experiment's tiny setting, and returns its results."""
+
+    def run(name):
+        module = importlib.import_module(f"experiments.{name}")
+        config = importlib.import_module(f"configs.{name.split('.')[-1]}").get_config("tiny")
+        text = harness.execute(module.run, module.report, config, corpora, tmp_path)
+        assert (tmp_path / "report.md").read_text() == text
+        assert "| --- |" in text
+        assert json.loads((tmp_path / "config.json").read_text()).keys() == set(config)
+        return json.loads((tmp_path / "results.json").read_text())
+
+    return run
+
+
+def test_jstruct_and_crfsuite_train_the_same_model(tiny):
+    pair = tiny("benchmarks.tagging")["observed"]
+    assert pair["jstruct"]["weights"] == pair["crfsuite"]["weights"]
+    assert pair["jstruct"]["objective"] == pytest.approx(pair["crfsuite"]["objective"], rel=1e-4)
+    assert pair["jstruct"]["f1"] == pytest.approx(pair["crfsuite"]["f1"], abs=0.005)
+
+
+def test_kernels(tiny):
+    assert set(tiny("benchmarks.kernels")["labels"]["3"]) == {"kernel", "autodiff"}
+
+
+def test_the_perceptrons_have_equal_weights(tiny):
+    pair = tiny("benchmarks.perceptron")["corpora"]["CoNLL-2000"]
+    assert pair["jstruct"]["weights"] == pair["crfsuite"]["weights"]
+
+
+def test_a_swept_cell_has_crfsuites_objective_on_that_fold(tiny):
+    [cell] = tiny("benchmarks.sweep")["sample"]
+    assert cell["jstruct"]["objective"] == pytest.approx(cell["crfsuite"]["objective"], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_hierarchical_cost(tiny, tmp_path):
+    rows = tiny("hierarchical_cost")["rows"]
+    assert len(rows) == 11
+    assert all(
+        len(folds) == 2 and 0 < fold["mean_cost"] < 11 for folds in rows.values() for fold in folds
+    )
+    assert (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")
