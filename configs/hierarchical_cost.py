@@ -1,4 +1,5 @@
-"""python -m experiments.hierarchical_cost --config=configs/hierarchical_cost.py --data_dir=D --workdir=W
+"""python -m experiments.hierarchical_cost --config=configs/hierarchical_cost.py \
+--data_dir=D --workdir=W
 
 Add `:tiny` to the config's name for a quick check, or `:paper` for the paper's full grid, which
 needs a larger machine.

@@ -65,7 +65,7 @@ class Study:
     def choose(
         self, name: str, grid: Mapping[str, Sequence[float]], **settings: Any
     ) -> tuple[list[dict[str, float]], list[Any]]:
-        """Each fold's best settings on a 75/25 split of its own training data, and the mean curve."""
+        """Each fold's best settings on a 75/25 split of its training data, and the mean curve."""
         count = self.config.folds
         [(setting, values)] = grid.items()
         if len(values) == 1:

@@ -59,7 +59,7 @@ def loss_and_gradient(
 
         totals = jnp.zeros((), weights.dtype), jax.tree.map(jnp.zeros_like, tables)
         for group in groups:
-            totals = for_each_block(add, totals, group, hyper.example_weights, problem.cell_axis)
+            totals = for_each_block(add, totals, group, hyper.example_weights, problem.skips_blocks)
         return totals[0], linear.collect(totals[1], index)
 
     common = problem.structure.among(hyper.labels), problem.index, hyper

@@ -79,7 +79,7 @@ class Perceptron:
         key = jax.random.fold_in(state.key, state.epoch)
         for group in problem.groups:
             epoch = for_each_block(
-                learn, epoch, group, hyper.example_weights, problem.cell_axis, key
+                learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
             )
         return State(
             epoch.tables.vector,

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.sharding import Mesh
 
 from jstruct.learning.linear import Choice, Features, PerFamily, TableIndex
+from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
 State = TypeVar("State")
@@ -58,8 +59,8 @@ class Problem:
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})
-    # The name of the `vmap` axis, in a sweep.
-    cell_axis: str | None = field(default=None, metadata={"static": True})
+    # In a sweep, where cells hold out some examples.
+    skips_blocks: bool = field(default=False, metadata={"static": True})
 
 
 class Hyperparameters(NamedTuple):
@@ -107,7 +108,7 @@ def for_each_block(
     carry: Carry,
     group: Block,
     example_weights: Array,
-    cell_axis: str | None,
+    skips_blocks: bool,
     key: Array | None = None,
 ) -> Carry:
     """Folds `body` over a group's blocks, shuffled if there is a `key`.
@@ -121,10 +122,9 @@ def for_each_block(
     def visit(carry: Carry, number: Array) -> tuple[Carry, None]:
         return body(carry, jax.tree.map(lambda stack: stack[number], group)), None
 
-    if cell_axis is None:
+    if not skips_blocks:
         return lax.scan(visit, carry, order)[0]
     used = in_use(group, example_weights)
     order = order[jnp.argsort(~used[order], stable=True)]
-    # The maximum over the cells is the same for all of them, so the loop's bound is not batched.
-    needed = lax.pmax(used.sum(), cell_axis)
+    needed = numerics.batch_max(used.sum())
     return lax.fori_loop(0, needed, lambda i, carry: visit(carry, order[i])[0], carry)

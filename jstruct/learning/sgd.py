@@ -39,7 +39,7 @@ class SGD:
         def learn(state: State, block: Block) -> State:
             batch = jax.tree.map(lambda leaf: leaf[None], block)
             counts = in_use(batch, hyper.example_weights)[0]
-            alone = replace(problem, groups=(batch,), cell_axis=None)
+            alone = replace(problem, groups=(batch,), skips_blocks=False)
             loss, gradient = objectives.loss_and_gradient(state.weights, alone, hyper)
             scaled, squares = _ADAGRAD.update(gradient, state.squares)
             rate = counts * hyper.learning_rate * (1 - state.batches / (self.epochs * per_epoch))
@@ -58,7 +58,7 @@ class SGD:
         state = state._replace(epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective))
         for group in problem.groups:
             state = for_each_block(
-                learn, state, group, hyper.example_weights, problem.cell_axis, key
+                learn, state, group, hyper.example_weights, problem.skips_blocks, key
             )
         return state._replace(objective=state.objective + objectives.penalty(state.weights, hyper))
 

@@ -19,8 +19,6 @@ from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
 
 Name = TypeVar("Name")
 
-_CELLS = "cells"
-
 
 def train_cells(
     trainer: Trainer[Any],
@@ -37,7 +35,7 @@ def train_cells(
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
     """
-    problem = replace(devices.put(devices.place(problem, None), mesh), cell_axis=_CELLS)
+    problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)
     count = lanes * (1 if mesh is None else mesh.size)
     running = [next(waiting, None) for _ in range(count)]
@@ -63,7 +61,7 @@ def train_cells(
         return state, trainer.status(state, hyper)
 
     def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
-        mapped = jax.vmap(function, axes, axis_name=_CELLS)
+        mapped = jax.vmap(function, axes)
         if mesh is not None:
             specs = tuple(Spec() if axis is None else Spec(devices.AXIS) for axis in axes)
             mapped = jax.shard_map(

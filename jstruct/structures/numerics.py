@@ -5,13 +5,12 @@ function here replaces a forbidden value *before* the operation that cannot take
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
-Result = TypeVar("Result")
 # A leaf of a pytree that is built in NumPy on the host, and is a JAX array on the device.
 Leaf = Any
 
@@ -64,14 +63,17 @@ def fits_exp(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:
     return jnp.all(scores >= peak(scores, axis) - limit)
 
 
-def redo_unless(valid: Array, result: Result, redo: Callable[[], Result]) -> Result:
-    """`result` if it is valid, else `redo()`. Not differentiable.
+@custom_vmap
+def batch_max(value: Array) -> Array:
+    """The value itself; under `vmap`, its maximum over the batch. Not differentiable.
 
-    Under `vmap`, `lax.cond` always runs both branches, whereas a loop runs only if some member
-    of the batch needs it.
+    Under `vmap`, a `lax.cond` on a batched value runs both branches, and a loop with a batched
+    bound copies its carry at each step. This value is the same for the whole batch, so neither
+    happens.
     """
+    return value
 
-    def body(_: tuple[Array, Result]) -> tuple[Array, Result]:
-        return jnp.ones_like(valid), redo()
 
-    return lax.while_loop(lambda state: ~state[0], body, (valid, result))[1]
+@batch_max.def_vmap
+def _(size: int, batched: list[bool], values: Array) -> tuple[Array, bool]:
+    return batch_max(values.max(0)), False

@@ -58,7 +58,7 @@ def expectation(
 
     result = _forward_backward(unary, transition, start, weight)
     valid = numerics.fits_exp(transition, (-2, -1)) & jnp.isfinite(result[0]).all()
-    shares, nodes, steps = numerics.redo_unless(valid, result, in_log_space)
+    shares, nodes, steps = lax.cond(numerics.batch_max(~valid), in_log_space, lambda: result)
     if edges is None:
         return shares, Parts(nodes, steps)
     listed = jnp.take(steps.reshape(*start.shape, -1), pairs, axis=2, fill_value=0)

@@ -6,8 +6,10 @@ from jstruct import InputError, JstructWarning
 XML = """<?xml version="1.0"?>
 <!DOCTYPE set SYSTEM "absent.dtd">
 <set><article><bibliomisc>ID:1</bibliomisc>
-<sentence><cons sem="G#a"><cons sem="G#b">XY-2</cons> gene</cons> &amp; (<cons sem="G#c_N/A">Q4+</cons>)
-by <cons sem="G#b">Z</cons>-driven <cons sem="(AND G#d G#d)"><cons>up-</cons> and down</cons> 1.5.</sentence>
+<sentence><cons sem="G#a"><cons sem="G#b">XY-2</cons> gene</cons> &amp;
+(<cons sem="G#c_N/A">Q4+</cons>)
+by <cons sem="G#b">Z</cons>-driven
+<cons sem="(AND G#d G#d)"><cons>up-</cons> and down</cons> 1.5.</sentence>
 </article></set>
 """
 
@@ -27,7 +29,7 @@ def test_two_terms_in_one_token_are_reported(write):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("</sentence>", "", "data.txt:6: this is not well-formed XML"),
+        ("</sentence>", "", "data.txt:8: this is not well-formed XML"),
         ('SYSTEM "absent.dtd"', '[<!ENTITY e SYSTEM "other.txt">]', "data.txt:2: the entity e"),
         ("&amp;", "&alpha;", "data.txt:4: the entity alpha"),
     ],
