@@ -12,15 +12,16 @@ def get_config(setting: str = "standard") -> ConfigDict:
     standard = {
         "sentences": 10**9,  # The most that are read.
         "folds": 10,
+        "sentence_folds": 2,  # How many of the control's folds are run.
         "hierarchy_alphas": (0.0, 3.0, 6.0, 9.0),
         "hamming_alphas": (20.0, 47.0),
         "aggressiveness": (0.03,),
-        "margin_alphas": (0.3, 0.6),
+        "margin_alphas": (0.3,),
         "selection_epochs": 3,
         "epochs": 8,
-        "pa_epochs": 12,
-        "crf_epochs": 6,
-        "terms_epochs": 10,
+        "pa_epochs": 8,
+        "crf_epochs": 5,
+        "terms_epochs": 8,
         "batch_size": 8,
         "crf_batch_size": 200,
         "threshold": 0.5,
@@ -45,6 +46,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "aggressiveness": (0.003, 0.01, 0.03, 0.1, 0.3, 1.0),
             "margin_alphas": (0.1, 0.2, 0.3, 0.5, 1.0),
             "batch_size": 1,
+            "sentence_folds": 10,
         },
     }
     return ConfigDict(standard | changes[setting])

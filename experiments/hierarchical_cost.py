@@ -30,6 +30,7 @@ NONE, HAMMING, HIERARCHY, PA = (
 )
 CRF, MARGIN, COARSE = "CRF", "Softmax-margin CRF", "Softmax-margin CRF, coarse training labels"
 TERMS = "Perceptron, hierarchy, `terms` features"
+BY_SENTENCE = "Control: perceptron, hierarchy, folds by sentence"
 CHEAPEST, BACK_OFF = ", least expected cost", ", backing off"
 # Mean cost and F1, as far as the paper gives them.
 PAPER = {
@@ -92,6 +93,7 @@ class Study:
         chosen: list[dict[str, float]],
         decodings: Mapping[str, dict[str, Any]] | None = None,
         data: list[Sentence] | None = None,
+        splits: list[Split] | None = None,
         **settings: Any,
     ) -> Rows:
         """Trains on each whole training fold, and scores its test fold under each decoding."""
@@ -102,7 +104,8 @@ class Study:
         }
 
         def score(tagger: Tagger, held_out: list[Sentence]) -> dict[str, float]:
-            truth, found = [gold[id(sentence.record)] or () for sentence in held_out], {}
+            truth = [gold[id(sentence.record)] or () for sentence in held_out]
+            found: dict[str, float] = {}
             for way, keywords in ways.items():
                 scores = jstruct.evaluate(
                     truth, _answered(tagger, held_out, keywords), hierarchy=self.tree
@@ -116,7 +119,7 @@ class Study:
             f"test-{name}",
             data,
             grid=lambda fold: {setting: [value] for setting, value in chosen[fold].items()},
-            folds=folds.splits(self.sentences, self.config.folds),
+            folds=splits or folds.splits(self.sentences, self.config.folds),
             score=score,
             **settings,
         )
@@ -156,12 +159,23 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     study = Study(sentences, tree, config, workdir)
     zero: list[dict[str, float]] = [{"alpha": 0.0}] * config.folds
 
-    paper = {"algorithm": "perceptron", "template": "genia", "batch_size": config.batch_size}
+    paper: dict[str, Any] = {
+        "algorithm": "perceptron",
+        "template": "genia",
+        "batch_size": config.batch_size,
+    }
     hamming, pa = paper | {"cost": "hamming"}, paper | {"algorithm": "pa"}
     curves = {}
     chosen, curves[HIERARCHY] = study.choose(HIERARCHY, {"alpha": config.hierarchy_alphas}, **paper)
     rows = study.test(NONE, zero, max_iterations=config.epochs, **paper)
     hierarchy = study.test(HIERARCHY, chosen, max_iterations=config.epochs, **paper)
+    # The paper does not say that its folds keep abstracts whole.
+    fold = np.random.default_rng(config.seed).permutation(len(sentences)) % config.folds
+    mixed = [
+        Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k))
+        for k in range(config.sentence_folds)
+    ]
+    control = study.test(BY_SENTENCE, chosen, splits=mixed, max_iterations=config.epochs, **paper)
     chosen, curves[HAMMING] = study.choose(HAMMING, {"alpha": config.hamming_alphas}, **hamming)
     rows |= study.test(HAMMING, chosen, max_iterations=config.epochs, **hamming) | hierarchy
     chosen, _ = study.choose(PA, {"aggressiveness": config.aggressiveness}, **pa)
@@ -170,7 +184,13 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     terms = paper | {"template": "terms", "max_iterations": config.terms_epochs}
     rows |= study.test(TERMS, [{}] * config.folds, **terms)  # With the default alpha.
     unary = "\n".join(["B", *(line.text for line in catalogue.find("terms", 1).unary)])
-    crf = {"algorithm": "sgd", "template": unary, "min_count": 3, "l2": 0.5, "learning_rate": 0.15}
+    crf: dict[str, Any] = {
+        "algorithm": "sgd",
+        "template": unary,
+        "min_count": 3,
+        "l2": 0.5,
+        "learning_rate": 0.15,
+    }
     crf |= {"batch_size": config.crf_batch_size, "max_iterations": config.crf_epochs}
     cheapest = {CHEAPEST: {"decode": "cost"}}
     rows |= study.test(CRF, zero, cheapest, **crf)
@@ -179,7 +199,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         MARGIN, chosen, cheapest | {BACK_OFF: {"threshold": config.threshold}}, **crf
     )
     rows |= study.test(COARSE, chosen, data=_coarsened(sentences, tree, config), **crf)
-    return {"rows": rows, "curves": curves, "tokens": sum(map(len, sentences))}
+    return {"rows": rows | control, "curves": curves, "tokens": sum(map(len, sentences))}
 
 
 def _answered(

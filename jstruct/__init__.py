@@ -1,4 +1,4 @@
-"""Taggers from little, partial or unreliable annotation, in JAX."""
+"""Taggers and word segmenters from little, partial or unreliable annotation, in JAX."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,21 +7,28 @@ from jstruct.errors import InputError, JstructError, JstructWarning, ModelError,
 
 if TYPE_CHECKING:
     from jstruct import chain, costs
+    from jstruct.annotation.gazetteer import Gazetteer
     from jstruct.corpus.hierarchy import Hierarchy
     from jstruct.corpus.reading import read
+    from jstruct.corpus.segmented import Segmented
+    from jstruct.corpus.segmented_reading import read_segmented
     from jstruct.evaluation.scores import evaluate
     from jstruct.models.loading import load
+    from jstruct.models.segmenter import Segmenter
     from jstruct.models.sweeps import sweep
     from jstruct.models.tagger import Tagger
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Gazetteer",
     "Hierarchy",
     "InputError",
     "JstructError",
     "JstructWarning",
     "ModelError",
+    "Segmented",
+    "Segmenter",
     "Tagger",
     "TrainingInterrupted",
     "chain",
@@ -29,17 +36,22 @@ __all__ = [
     "evaluate",
     "load",
     "read",
+    "read_segmented",
     "sweep",
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
 _MODULES = ("chain", "costs")
 _HOMES = {
+    "Gazetteer": "annotation.gazetteer",
     "Hierarchy": "corpus.hierarchy",
+    "Segmented": "corpus.segmented",
+    "Segmenter": "models.segmenter",
     "Tagger": "models.tagger",
     "evaluate": "evaluation.scores",
     "load": "models.loading",
     "read": "corpus.reading",
+    "read_segmented": "corpus.segmented_reading",
     "sweep": "models.sweeps",
 }
 

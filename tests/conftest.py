@@ -68,3 +68,23 @@ def cli(capsys):
         return captured
 
     return run
+
+
+@pytest.fixture(scope="session")
+def japanese():
+    """A few made-up sentences, as lists of words."""
+    subjects, verbs = ["猫", "犬", "学生", "先生", "ロボット"], ["走る", "寝る", "歌う", "帰る"]
+    places = ["公園", "学校", "ホテル", "駅"]
+    return [[s, "が", p, "で", v, "。"] for s in subjects for p in places for v in verbs]
+
+
+@pytest.fixture(scope="session")
+def segmenter(japanese):
+    return jstruct.Segmenter.train(japanese)
+
+
+@pytest.fixture(scope="session")
+def segmenter_file(segmenter, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "segmenter.model"
+    segmenter.save(path)
+    return path

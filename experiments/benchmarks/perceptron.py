@@ -17,13 +17,17 @@ from jstruct.features import catalogue
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
-    corpora = {
-        "CoNLL-2000": lambda: (*map(jstruct.read, chunking.files(data_dir)), chunking.template()),
-        "GENIA": lambda: _genia(data_dir),
-    }
+    corpora = {"CoNLL-2000": _conll, "GENIA": _genia}
     return {
-        "corpora": {name: _compare(*corpora[name](), config, workdir) for name in config.corpora}
+        "corpora": {
+            name: _compare(*corpora[name](data_dir), config, workdir) for name in config.corpora
+        }
     }
+
+
+def _conll(data_dir: Path) -> tuple[list[Sentence], list[Sentence], str]:
+    train, test = map(jstruct.read, chunking.files(data_dir))
+    return train, test, chunking.template()
 
 
 def _genia(data_dir: Path) -> tuple[list[Sentence], list[Sentence], str]:

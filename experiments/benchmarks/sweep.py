@@ -25,7 +25,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     started = time.perf_counter()
     sentences = jstruct.read(path)[: config.sentences]
     options = {"template": chunking.template(), "weights": "observed", "folds": config.folds}
-    result = jstruct.sweep(sentences, grid={"l2": config.l2}, lanes=config.lanes, **options)  # type: ignore[arg-type]
+    result = jstruct.sweep(sentences, grid={"l2": config.l2}, lanes=config.lanes, **options)
     seconds = time.perf_counter() - started
 
     rows = crfsuite.read(path)

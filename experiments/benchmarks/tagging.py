@@ -14,6 +14,7 @@ from experiments.benchmarks import chunking, crfsuite, equal_features, timing
 from experiments.benchmarks.crfsuite import Rows
 from experiments.harness import Results
 from jstruct.corpus.sentence import Sentence
+from jstruct.models.loading import load_as
 
 _PEER = "experiments.benchmarks.crfsuite"
 
@@ -63,7 +64,7 @@ def _same_model(
         [[row[2] for row in rows] for rows in test],
     )
     tagger, peer = (
-        jstruct.load(ours),
+        load_as(jstruct.Tagger, ours),
         crfsuite.tagger(theirs, crfsuite.extractor(chunking.template())),
     )
     taggers = {"jstruct": lambda: tagger.predict(tokens), "crfsuite": lambda: peer(tokens)}

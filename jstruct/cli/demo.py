@@ -10,8 +10,7 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import display, options
-from jstruct.corpus import layout
-from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.sentence import Column, Sentence
 from jstruct.evaluation.report import report, table
 
 _SHOWN = 4
@@ -35,7 +34,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
     print("2. Training a CRF on it.\n", flush=True)
     tagger = jstruct.Tagger.train(training)
-    print(display.describe(tagger.summary, layout.describe(tagger.layout)), end="\n\n")
+    print(display.describe(tagger.summary, display.label_source(tagger)), end="\n\n")
 
     print("3. Unseen sentences, with each label's confidence.\n")
     examples = [sentence for sentence in unseen if 5 < len(sentence) < 10][:_SHOWN]
@@ -54,5 +53,5 @@ def _corpus(name: str) -> list[Sentence]:
         return jstruct.read(path)
 
 
-def _show(words: tuple[str, ...], *rows: list[str]) -> None:
+def _show(words: Column, *rows: list[str]) -> None:
     print(table(words, rows, left=len(words)), end="\n\n")

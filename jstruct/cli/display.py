@@ -4,13 +4,24 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
+import jstruct
+from jstruct.corpus import layout
 from jstruct.evaluation.report import score_text
 from jstruct.models.settings import Settings
 
 if TYPE_CHECKING:
+    from jstruct.models.loading import Model
     from jstruct.models.training import Progress
 
 _SECONDS_BETWEEN_LINES = 5
+
+
+def label_source(model: "Model") -> str:
+    return (
+        layout.describe(model.layout)
+        if isinstance(model, jstruct.Tagger)
+        else "the gaps between characters"
+    )
 
 
 def describe(summary: dict[str, Any], column: str) -> str:

@@ -40,21 +40,20 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     keywords = {"scheme": values.scheme, "strict": values.strict}
     if values.model:
         runtime.cache_compilations()
-        tagger = jstruct.load(values.model)
-        reader = tagger.reader(**options.reading(values))
-        sentences = lists.sentences(map(Path, paths), reader=reader, trained=tagger.layout)
-        scores = tagger.evaluate(
-            sentences,
-            valid=values.valid,
-            decode=values.decode,
-            hierarchy=values.hierarchy,
-            cost=values.cost,
-            **keywords,
-        )
+        model = jstruct.load(values.model)
+        if isinstance(model, jstruct.Segmenter):
+            scores = model.evaluate(
+                map(Path, paths), format=values.format, encoding=values.encoding
+            )
+        else:
+            reader = model.reader(**options.reading(values))
+            sentences = lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
+            keywords |= options.given(values, ("valid", "decode", "hierarchy", "cost"))
+            scores = model.evaluate(sentences, **keywords)
     elif values.valid or values["decode"].present:
         raise options.UsageError("--valid and --decode change how a model predicts; name a --model")
     else:
         gold, predicted = predictions.read(paths, Reader(**options.reading(values)))
-        chosen = costs.find(values.hierarchy, values.cost, all_labels(gold, predicted))
+        chosen = costs.for_scoring(values.hierarchy, values.cost, all_labels(gold, predicted))
         scores = compare(gold, predicted, costs=chosen, **keywords)
     print(json.dumps(scores.as_dict()) if values.json else report(scores))

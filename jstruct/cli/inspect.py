@@ -10,7 +10,6 @@ from absl import flags
 
 import jstruct
 from jstruct.cli import display, options
-from jstruct.corpus import layout
 from jstruct.evaluation.report import table, visible
 
 
@@ -27,16 +26,16 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         raise options.UsageError("name one model to inspect")
     if values.top < 0:
         raise options.UsageError(f"--top cannot be negative: {values.top}")
-    tagger = jstruct.load(paths[0])
+    model = jstruct.load(paths[0])
+    found = model.inspect(values.top or None)
     if values.template:
-        print(tagger.model.template.text.rstrip("\n"))
-        return
-    found = tagger.inspect(values.top or None)
-    print(
-        json.dumps(found)
-        if values.json
-        else _text(found, layout.describe(tagger.layout), values.top)
-    )
+        print(found["template"].rstrip("\n"))
+    else:
+        print(
+            json.dumps(found)
+            if values.json
+            else _text(found, display.label_source(model), values.top)
+        )
 
 
 def _text(found: dict[str, Any], column: str, top: int) -> str:

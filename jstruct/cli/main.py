@@ -19,6 +19,9 @@ VERBS = {
     "predict": "Label new text with a model",
     "eval": "Score a model, or a file of predictions",
     "inspect": "Show what a model has learnt",
+    "suggest": "Write the questions that would teach a model most, as a spreadsheet",
+    "annotate": "Answer such questions on a local web page",
+    "label": "Make a partial corpus from answers or a gazetteer",
     "demo": "Train and apply a small tagger, with nothing to download",
 }
 _HELP = {"-h", "-help", "--help", "--helpfull", "--helpshort"}

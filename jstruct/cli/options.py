@@ -7,7 +7,7 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.corpus import text
+from jstruct.corpus import segmented_reading, text
 from jstruct.corpus.reading import FORMATS, Reader
 from jstruct.errors import JstructError, unknown_name
 
@@ -32,7 +32,13 @@ def add(values: flags.FlagValues, name: str, kind: type, help: str, default: Any
 
 def add_reading(values: flags.FlagValues) -> None:
     """The flags that become a `Reader`."""
-    add(values, "format", str, f"The input's format: {', '.join(FORMATS)} (told from the file)")
+    add(
+        values,
+        "format",
+        str,
+        f"The input's format: {', '.join(FORMATS)}; for a segmenter "
+        f"{', '.join(segmented_reading.FORMATS)} (told from the file)",
+    )
     add(values, "encoding", str, "The input's encoding (UTF-8, or what a byte-order mark says)")
     add(
         values,

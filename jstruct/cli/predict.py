@@ -2,12 +2,10 @@
 
 Labels files or standard input, writing as it reads, in the format that it reads. A column file
 gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
+A segmenter reads a sentence from each line, and writes its words with spaces between them.
 """
 
-import contextlib
-import gzip
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,12 +13,13 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, runtime
+from jstruct.cli import options, output, runtime, segmenting
 from jstruct.corpus import streaming, text, writing
 from jstruct.corpus.sentence import Sentence
 
 if TYPE_CHECKING:
     from jstruct import Tagger
+    from jstruct.models.loading import Model
 
 
 def define(values: flags.FlagValues) -> None:
@@ -64,14 +63,25 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         files.check_writable(values.output, [*paths, model])
 
     runtime.cache_compilations()
-    tagger = jstruct.load(model)
-    reader = tagger.reader(**options.reading(values))
-    tagger = replace(tagger, notation=reader.notation)
-    with _output(values.output) as write:
+    loaded = jstruct.load(model)
+    with output.writer(values.output) as write:
         for path in paths:
-            sentences = reader.sentences(path, trained=tagger.layout, labelled=False)
-            for batch in streaming.batches(sentences, live=not text.is_file(path)):
-                write("".join(_predict(tagger, batch, values)))
+            for written in _results(loaded, path, values):
+                write("".join(written))
+
+
+def _results(model: "Model", path: str, values: flags.FlagValues) -> Iterator[Iterator[str]]:
+    """The output for each batch of a file."""
+    live = not text.is_file(path)
+    if isinstance(model, jstruct.Segmenter):
+        batches = streaming.batches(segmenting.read(path, values), live)
+        return (segmenting.predict(model, batch, values) for batch in batches)
+    reader = model.reader(**options.reading(values))
+    tagger = replace(model, notation=reader.notation)
+    sentences = reader.sentences(
+        path, trained=tagger.layout, labelled=values.constrain, for_output=True
+    )
+    return (_predict(tagger, batch, values) for batch in streaming.batches(sentences, live))
 
 
 def _predict(tagger: "Tagger", batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
@@ -99,17 +109,3 @@ def _predict(tagger: "Tagger", batch: list[Sentence], values: flags.FlagValues) 
                 marginals=marginals,
                 rank=(rank, probability),
             )
-
-
-@contextlib.contextmanager
-def _output(path: str | None) -> Iterator[Callable[[str], object]]:
-    if path is None or path == "-":
-        yield lambda text: print(text, end="", file=sys.stdout, flush=True)
-        return
-    with files.replacing(path) as stream, contextlib.ExitStack() as stack:
-        sink = (
-            stack.enter_context(gzip.GzipFile("", "wb", fileobj=stream, mtime=0))
-            if path.endswith(".gz")
-            else stream
-        )
-        yield lambda text: sink.write(text.encode("utf-8", "backslashreplace"))

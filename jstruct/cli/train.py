@@ -1,6 +1,6 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger on column, CoNLL-U or GENIA files, plain or gzipped; - is standard input.
+Trains a tagger, or with --task=segment a word segmenter. Files may be gzipped; - is standard input.
 A label may be ? for unknown, or A|B for one of several. Ctrl-C keeps the best model so far.
 """
 
@@ -16,13 +16,13 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import cross_validation, options, runtime
-from jstruct.cli.display import Display, describe
-from jstruct.corpus import layout, lists
+from jstruct.cli.display import Display, describe, label_source
+from jstruct.corpus import lists
 from jstruct.corpus.reading import Reader
 from jstruct.errors import TrainingInterrupted, unknown_name
 from jstruct.models.settings import SWEEPABLE, Settings
 
-TASKS = ("tag",)
+TASKS = ("tag", "segment")
 
 
 def define(values: flags.FlagValues) -> None:
@@ -30,6 +30,7 @@ def define(values: flags.FlagValues) -> None:
     options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
     options.add(values, "dev", str, "Labelled data to score while training; the best model is kept")
     options.add(values, "init", str, "A model to continue from; new features and labels are added")
+    options.add(values, "dictionary", str, "For --task=segment, a file with a word on each line")
     for each in fields(Settings):
         kind, help = each.metadata["kind"], each.metadata["help"]
         if "choices" in each.metadata:
@@ -58,30 +59,33 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         raise options.UsageError(unknown_name("task", values.task, TASKS))
     settings, grid = _settings(values)
     checked = Settings(**settings)
-    inputs = [*paths, values.dev, values.template, values.hierarchy, values.cost]
+    inputs = [*paths, values.dev, values.template, values.hierarchy, values.cost, values.dictionary]
     files.check_writable(model, filter(None, inputs))
 
     runtime.use_cores(checked.devices)
     settings |= options.reading(values)
     data: Any = map(Path, paths)
-    chosen = {}
+    dev, chosen = values.dev, {}
+    kind: Any = jstruct.Tagger
+    if values.task == "segment":
+        kind, settings["dictionary"] = jstruct.Segmenter, values.dictionary
     if values.folds is not None:  # Standard input can be read only once.
-        data = lists.sentences(data, reader=Reader(**options.reading(values)))
+        reader = Reader(**options.reading(values))
+        data = lists.sentences(data, reader=reader)
+        dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
         chosen = cross_validation.choose(data, grid, settings, values)
         settings |= chosen["best"]
     interruption = None
     with Display(checked, values.quiet) as display:
         try:
-            tagger = jstruct.Tagger.train(
-                data, dev=values.dev, init=values.init, progress=display.show, **settings
-            )
+            tagger = kind.train(data, dev=dev, init=values.init, progress=display.show, **settings)
         except TrainingInterrupted as error:
             tagger, interruption = error.model, error
     tagger.save(model)
 
     summary = tagger.summary | chosen | {"seconds": round(time.perf_counter() - started, 2)}
     if not values.quiet:
-        print(describe(summary, layout.describe(tagger.layout)), file=sys.stderr)
+        print(describe(summary, label_source(tagger)), file=sys.stderr)
         print(
             f"saved {'the best model so far to ' if interruption else ''}{model}", file=sys.stderr
         )
@@ -117,4 +121,10 @@ def _settings(values: flags.FlagValues) -> tuple[dict[str, Any], dict[str, list[
         raise options.UsageError(
             "--folds trains each model from scratch, so it cannot go with --init"
         )
+    if values.folds is not None and values.task != "tag":
+        raise options.UsageError(
+            "--folds is for taggers; for a segmenter, compare settings on --dev"
+        )
+    if values.dictionary and values.task != "segment":
+        raise options.UsageError("--dictionary is for --task=segment")
     return settings, grid

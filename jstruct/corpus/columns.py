@@ -1,5 +1,6 @@
 """Column files, as CRF++ and the CoNLL tasks have them: a token a line, then a blank line."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,15 +18,18 @@ def read(lines: Iterable[str], source: str) -> Iterator[Record]:
     The first sentence sets the number of columns. If tabs alone give every line that number,
     then spaces belong to the tokens.
     """
-    width, tabs_first = 0, False
-    for first, block in blocks(lines):
-        if not width:
-            width, tabs_first = _shape(block)
-        preferred, other = (_at_tabs, _at_gaps) if tabs_first else (_at_gaps, _at_tabs)
-        rows = list(map(preferred, block))
+    sentences = blocks(lines)
+    opening = list(itertools.islice(sentences, 1))
+    if opening and len(opening[0][1]) == 1 and {" ", "\t"} <= set(opening[0][1][0].strip(" \t")):
+        opening += itertools.islice(sentences, 2)  # One line cannot tell what its space is.
+    width, by_tabs = (
+        _shape([line for _, block in opening for line in block]) if opening else (0, False)
+    )
+    for first, block in itertools.chain(opening, sentences):
+        rows = list(map(_at_tabs if by_tabs else _at_gaps, block))
         for index, row in enumerate(rows):
-            if len(row) != width and (tabs_first or "\t" in block[index]):
-                rows[index] = other(block[index])
+            if len(row) != width and not by_tabs and "\t" in block[index]:
+                rows[index] = _at_tabs(block[index])
             if len(rows[index]) != width:
                 raise InputError(
                     f"{source}:{first + index}: {len(row)} column{'s' * (len(row) != 1)} where "

@@ -30,6 +30,7 @@ class Hierarchy:
     """
 
     parents: Mapping[str, str]
+    separator: str = ""  # If the tree came from paths, so that new labels can extend it.
 
     def __post_init__(self) -> None:
         if not self.parents:
@@ -41,14 +42,14 @@ class Hierarchy:
         object.__setattr__(self, "parents", dict(self.parents) | above)
 
     @classmethod
-    def read(cls, path: FilePath) -> "Hierarchy":
-        """From lines of `parent<TAB>child`, with or without a header."""
+    def read(cls, path: FilePath, labels: Iterable[str] = ()) -> "Hierarchy":
+        """From lines of `parent<TAB>child`. The `labels` in use help to tell a header."""
         name, rows = text.name(path), list(text.table(path))
         for number, cells in rows:
             if len(cells) != 2 or not all(cells):
                 raise InputError(f"{name}:{number}: write a parent, a tab and a child on each line")
-        if rows and _is_header(rows):
-            swapped = not _PARENT_TITLE.match(rows[0][1][0])
+        if rows and _is_header(rows, {spans.split(label)[1] or label for label in labels}):
+            swapped = _is_titled(*rows[0][1][::-1])
             rows = [(number, cells[::-1] if swapped else cells) for number, cells in rows[1:]]
         parents: dict[str, str] = {}
         lines: dict[str, int] = {}
@@ -77,14 +78,21 @@ class Hierarchy:
             while node:
                 parents[node] = node.rpartition(separator)[0]
                 node = parents[node]
-        return cls(parents)
+        return cls(parents, separator)
+
+    def covering(self, labels: Iterable[str]) -> "Hierarchy":
+        """A tree from paths with any new labels added; any other tree as it is."""
+        if not self.separator:
+            return self
+        grown = self.from_paths([*self.parents, *labels], self.separator)
+        return self if grown.parents == self.parents else grown
 
     @classmethod
     def find(cls, source: "Hierarchy | FilePath", labels: Iterable[str]) -> "Hierarchy":
         """From what a user gives: a hierarchy, a file, or "paths" to use the labels."""
         if isinstance(source, Hierarchy):
             return source
-        return cls.from_paths(labels) if source == FROM_PATHS else cls.read(source)
+        return cls.from_paths(labels) if source == FROM_PATHS else cls.read(source, labels)
 
     def split(self, label: str) -> tuple[str, str | None]:
         """A label's prefix, and its category or None for O."""
@@ -153,10 +161,17 @@ class Hierarchy:
         return leaves
 
 
-def _is_header(rows: list[tuple[int, list[str]]]) -> bool:
+def _is_header(rows: list[tuple[int, list[str]]], categories: set[str]) -> bool:
+    """The first row stands apart from the tree, and either says so or names no category in use."""
     first, uses = rows[0][1], Counter(cell for _, cells in rows for cell in cells)
-    titled = any(_PARENT_TITLE.match(a) and _CHILD_TITLE.match(b) for a, b in (first, first[::-1]))
-    return titled and all(uses[cell] == 1 for cell in first)
+    unused = bool(categories) and len(rows) > 1 and categories.isdisjoint(first)
+    return all(uses[cell] == 1 for cell in first) and (
+        unused or _is_titled(*first) or _is_titled(*first[::-1])
+    )
+
+
+def _is_titled(parent: str, child: str) -> bool:
+    return bool(_PARENT_TITLE.match(parent) and _CHILD_TITLE.match(child))
 
 
 def _cycle(parents: Mapping[str, str]) -> list[str]:

@@ -70,7 +70,7 @@ def _usual(
     if format == "conllu":
         filled = {c for c in (conllu.UPOS, conllu.XPOS) if set(record.fields[c]) != {conllu.EMPTY}}
         return (conllu.FORM,), conllu.UPOS if filled == {conllu.UPOS} else conllu.XPOS
-    if format == "genia":
+    if format in ("genia", "slash"):
         return (0,), 1
     if trained is None:
         return (_all_but(width - 1, width), width - 1) if labelled else (tuple(range(width)), None)

@@ -1,13 +1,14 @@
 """Sentences from whatever a Python caller has: lists, generators or paths."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence
-from jstruct.errors import InputError
+from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 # A token is a word, or a tuple of columns such as (word, part of speech).
@@ -36,7 +37,20 @@ def sentences(
     else:
         for item in _items(data, "the data", "a path or a list of sentences"):
             if isinstance(item, os.PathLike):
-                result += reader.sentences(item, trained=trained, labelled=labelled)
+                found = list(reader.sentences(item, trained=trained, labelled=labelled))
+                result += found
+                if found and found[0].layout and found[0].layout.format == "conllu":
+                    trained = trained or found[0].layout  # All files must give the same column.
+                if (
+                    labelled
+                    and not any(any(each.labels or ()) for each in found)
+                    and len(result) > len(found)
+                ):
+                    warnings.warn(
+                        f"{item}: no token has a label; check --label_column",
+                        JstructWarning,
+                        stacklevel=2,
+                    )
             else:
                 result.append(sentence(item, len(result)))
     if labels is None:

@@ -5,12 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jstruct.corpus import columns, conllu, genia, layout, text
+from jstruct.corpus import columns, conllu, genia, layout, text, word_lines
 from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
-FORMATS = {"columns": columns.read, "conllu": conllu.read, "genia": genia.read}
+FORMATS = {
+    "columns": columns.read,
+    "conllu": conllu.read,
+    "genia": genia.read,
+    "slash": word_lines.read_tagged,
+    "words": word_lines.read_words,
+}
 
 
 @dataclass(frozen=True)
@@ -37,14 +43,22 @@ class Reader:
         return format, FORMATS[format](itertools.chain(seen, lines), text.name(path))
 
     def sentences(
-        self, path: FilePath, *, trained: Layout | None = None, labelled: bool = True
+        self,
+        path: FilePath,
+        *,
+        trained: Layout | None = None,
+        labelled: bool = True,
+        for_output: bool = False,
     ) -> Iterator[Sentence]:
-        """The file's sentences, one at a time. The keywords are those of `layout.choose`."""
+        """The file's sentences, one at a time. `trained` and `labelled` are as for `layout.choose`.
+
+        With `for_output`, blocks without tokens are kept, so that they can be written back.
+        """
         format, records = self.records(path)
         chosen = None
         for record in records:
-            if not record.lines:  # Comments alone, which only output has a use for.
-                if not labelled:
+            if not record.lines:  # Comments or a blank line, which only output has a use for.
+                if for_output:
                     yield Sentence((), None, record, Layout(format, len(record.fields), (), 0))
                 continue
             chosen = chosen or layout.choose(
@@ -56,7 +70,7 @@ class Reader:
                 labelled=labelled,
             )
             yield self._sentence(record, chosen)
-        if labelled and chosen is None:
+        if labelled and not for_output and chosen is None:
             raise InputError(f"{text.name(path)}: the file is empty: it has no sentences")
 
     def _sentence(self, record: Record, chosen: Layout) -> Sentence:
@@ -74,7 +88,7 @@ class Reader:
 
 
 def read(path: FilePath, *, labelled: bool = True, **options: Any) -> list[Sentence]:
-    """The sentences of a column, CoNLL-U or GENIA file, plain or gzipped; `-` is standard input.
+    """The sentences of a file, plain or gzipped; `-` is standard input.
 
     The options are `format`, `encoding`, `label_column`, `columns`, `unknown_label` and
     `label_separator`, as on the command line. With `labelled=False` a column file has no labels.
@@ -92,5 +106,7 @@ def _recognise(path: FilePath, lines: Iterator[str]) -> tuple[str, list[str]]:
         if line.strip() and not line.startswith("#"):
             if genia.recognises(line):
                 return "genia", seen
+            if word_lines.recognises_tagged(line):
+                return "slash", seen
             return "conllu" if conllu.recognises(line) else "columns", seen
     return "columns", seen

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jstruct.errors import InputError
 
-Column = tuple[str, ...]
+Column = Sequence[str]
 # The labels that a token may have: one if it is known, several if ambiguous, none if unknown.
 Candidates = tuple[str, ...]
 
@@ -65,6 +65,11 @@ class Notation:
         [('NN',), ('JJ', 'VBG'), (), ('|',)]
         """
         return _parse(cell, self.unknown, self.separator)
+
+    def answer(self, cell: str | None) -> str | None:
+        """A predicted cell's label, or None if it does not settle on one."""
+        labels = self.parse(str(cell)) if cell is not None else ()
+        return labels[0] if len(labels) == 1 else None
 
     def format(self, candidates: Candidates) -> str:
         """The inverse of `parse`. Marks that are switched off are written as the usual ones."""

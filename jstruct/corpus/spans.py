@@ -9,6 +9,8 @@ from jstruct.corpus.sentence import Candidates
 
 SCHEMES = ("iob1", "iob2", "iobes")
 OUTSIDE = "O"
+# In word segmentation, the labels stand on the gaps between characters, and spans are words.
+GAPS, BOUNDARY, INSIDE = "gaps", "boundary", "inside"
 
 _ROLES = {"B": "B", "I": "I", "M": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
 
@@ -78,6 +80,25 @@ def spans(labels: Sequence[str | None], strict: str | None = None) -> list[Span]
             start, current = t, type_
         closed = role in "ES"
     return [span for span in found if strict is None or _well_formed(labels, span, strict)]
+
+
+def mark(kind: str, length: int, scheme: str, known: Iterable[str] = ()) -> list[str]:
+    """The labels of one span, spelt as in `known` where that has them.
+
+    >>> mark("X", 3, "iob2"), mark("X", 1, "iobes", known=["U-X"])
+    (['B-X', 'I-X', 'I-X'], ['U-X'])
+    """
+    roles = ("I" if scheme == "iob1" else "B") + "I" * (length - 1)
+    if scheme == "iobes":
+        roles = "S" if length == 1 else roles[:-1] + "E"
+    spelling = {split(label): label for label in known}
+    return [spelling.get((role, kind), f"{role}-{kind}" if kind else role) for role in roles]
+
+
+def words(gaps: Sequence[str | None]) -> list[Span]:
+    """The spans of characters between the boundaries."""
+    cuts = [0, *(t for t, label in enumerate(gaps, 1) if label == BOUNDARY), len(gaps) + 1]
+    return [Span(start, stop, "words") for start, stop in itertools.pairwise(cuts)]
 
 
 def _well_formed(labels: Sequence[str | None], span: Span, scheme: str) -> bool:

@@ -2,9 +2,10 @@
 
 import queue
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
 
-from jstruct.corpus.sentence import Sentence
+Sentence = TypeVar("Sentence", bound=Sized)
 
 _BATCH_TOKENS = 1 << 15
 _READ_AHEAD = 4096
@@ -19,10 +20,10 @@ def batches(sentences: Iterable[Sentence], live: bool = False) -> Iterator[list[
     batch: list[Sentence] = []
     tokens = 0
     for item in _with_pauses(sentences) if live else _with_error(sentences):
-        if isinstance(item, Sentence):
+        if item is not None and not isinstance(item, Exception):
             batch.append(item)
             tokens += max(len(item), 1)
-        if batch and (tokens >= _BATCH_TOKENS or not isinstance(item, Sentence)):
+        if batch and (tokens >= _BATCH_TOKENS or item is None or isinstance(item, Exception)):
             yield batch
             batch, tokens = [], 0
         if isinstance(item, Exception):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from jstruct.corpus import columns, conllu
+from jstruct.corpus import columns, conllu, word_lines
 from jstruct.corpus.sentence import Sentence
 
 
@@ -31,9 +31,12 @@ def write(
         return conllu.write(record, layout.label or 0, labels, notes, comment)
     if confidences is not None:
         labels = [f"{label}/{p:.6f}" for label, p in zip(labels, confidences, strict=True)]
+    comment = rank and f"{rank[0]} {rank[1]:.6f}"
+    if layout.format in ("slash", "words") and marginals is None:
+        return word_lines.write(record, labels, comment)
     if marginals is not None:
         notes = list(zip(*map(_listed, marginals), strict=True))
-    return columns.write(record, labels, notes, rank and f"{rank[0]} {rank[1]:.6f}")
+    return columns.write(record, labels, notes, comment)
 
 
 def _listed(probabilities: Mapping[str, float]) -> list[str]:

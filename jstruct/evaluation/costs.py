@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,12 +46,19 @@ class Costs:
         """[L, L], indexed [gold, predicted], for `jstruct.costs`."""
         return np.array([[self(gold, guess) for guess in labels] for gold in labels], np.float32)
 
+    def covering(self, labels: Iterable[str]) -> "Costs":
+        return replace(self, hierarchy=self.hierarchy and self.hierarchy.covering(labels))
+
     def as_dict(self) -> dict[str, Any]:
-        return {"hierarchy": self.hierarchy and self.hierarchy.parents, "table": self.table}
+        tree = self.hierarchy and {
+            "parents": self.hierarchy.parents,
+            "separator": self.hierarchy.separator,
+        }
+        return {"hierarchy": tree, "table": self.table}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Costs":
-        return cls(stored["hierarchy"] and Hierarchy(stored["hierarchy"]), stored["table"])
+        return cls(stored["hierarchy"] and Hierarchy(**stored["hierarchy"]), stored["table"])
 
     def _entry(self, label: str) -> str:
         assert self.table is not None
@@ -63,18 +70,34 @@ class Costs:
 
 
 def find(
-    hierarchy: Hierarchy | FilePath | None, cost: Table | FilePath | None, labels: Iterable[str]
+    hierarchy: Hierarchy | FilePath | None,
+    cost: Table | FilePath | None,
+    labels: Collection[str],
+    inherited: Costs | None = None,
 ) -> Costs | None:
-    """The costs that a user's settings define. The built-in names define none of their own."""
-    tree = None if hierarchy is None else Hierarchy.find(hierarchy, labels)
+    """The costs that a user's settings define; what they leave open comes from a model's."""
+    inherited = (inherited or Costs()).covering(labels)
+    tree = inherited.hierarchy if hierarchy is None else Hierarchy.find(hierarchy, labels)
     if cost == "hierarchy" and tree is None:
         raise InputError("--cost=hierarchy needs the tree; name it with --hierarchy")
-    table = None
+    table = inherited.table if cost is None else None
     if isinstance(cost, Mapping):
         table = _checked([("the cost matrix", name, row) for name, row in cost.items()])
     elif cost is not None and cost not in NAMES:
         table = read_table(cost)
     return None if tree is None and table is None else Costs(tree, table)
+
+
+def for_scoring(
+    hierarchy: Hierarchy | FilePath | None,
+    cost: Table | FilePath | None,
+    labels: Collection[str],
+    inherited: Costs | None = None,
+) -> Costs | None:
+    """Like `find`, for the mean cost."""
+    if cost in ("hamming", "labels"):
+        raise InputError(f"the cost {cost} is for training; to score, give a matrix or a hierarchy")
+    return find(hierarchy, cost, labels, inherited)
 
 
 def expanded(sentences: Sequence[Sentence], costs: Costs) -> list[Sentence]:

@@ -2,16 +2,19 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Iterable
 
 from jstruct.corpus import layout, spans, text
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Candidates, Record
-from jstruct.errors import InputError
+from jstruct.corpus.sentence import Candidates, Column, Record
+from jstruct.errors import InputError, JstructWarning
+from jstruct.evaluation.scores import all_labels
 from jstruct.files import FilePath
 
 _BOUNDARY = "-X-"
 _CONFIDENCE = re.compile(r"/[01]\.[0-9]{6}$")
+_RANK = re.compile(r"# 0 [01]\.[0-9]{6}")
 
 
 def read(
@@ -28,22 +31,31 @@ def read(
             for is_boundary, run in itertools.groupby(rows, lambda row: row[0] == _BOUNDARY):
                 cells = [(spans.OUTSIDE,) * 2 if is_boundary else row[1:] for row in run]
                 gold.append([reader.notation.parse(truth) for truth, _ in cells])
-                guessed = (reader.notation.parse(_CONFIDENCE.sub("", guess)) for _, guess in cells)
-                predicted.append([labels[0] if len(labels) == 1 else None for labels in guessed])
+                predicted.append([reader.notation.answer(_CONFIDENCE.sub("", x)) for _, x in cells])
         if record is None:
             raise InputError(f"{text.name(path)}: the file is empty: it has no sentences")
+    if all_labels(gold).isdisjoint(all_labels([], predicted)):
+        message = "the last two columns share no label; to score a model on this file, add --model"
+        warnings.warn(message, JstructWarning, stacklevel=2)
     return gold, predicted
 
 
-def _columns(
-    format: str, record: Record, reader: Reader
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    if format != "columns" or len(record.fields) < 2:
+def _columns(format: str, record: Record, reader: Reader) -> tuple[Column, Column]:
+    place = f"{record.source}:{record.lines[0] if record.lines else 1}"
+    fields = record.fields
+    # `predict --marginals` writes a probability for every label after the prediction.
+    while len(fields) > 2 and all(_CONFIDENCE.search(column[0]) for column in fields[-2:]):
+        fields = fields[:-1]
+    if format != "columns" or len(fields) < 2:
         raise InputError(
-            f"{record.source}:{record.lines[0] if record.lines else 1}: there is no column of "
-            "predictions after the gold labels; name a model with --model"
+            f"{place}: there is no column of predictions after the gold labels; "
+            "name a model with --model"
         )
+    if _RANK.fullmatch(" ".join(column[0] for column in fields)):
+        raise InputError(f"{place}: this is an n-best list; predict again without --nbest")
     column = layout.index(
-        -2 if reader.label_column is None else reader.label_column, format, record
+        -2 if reader.label_column is None else reader.label_column,
+        format,
+        record._replace(fields=fields),
     )
-    return record.fields[column], record.fields[-1]
+    return fields[column], fields[-1]

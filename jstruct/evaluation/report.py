@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from jstruct.corpus.spans import GAPS
 from jstruct.evaluation.scores import Scores
 
 
@@ -27,6 +28,8 @@ def report(scores: Scores, confusions: int = 10) -> str:
     rows = list(scores.by_type.items())
     if scores.scheme is None:
         lines.append("the labels are plain tags, so they are scored per token")
+    elif scores.scheme == GAPS:
+        lines.append("the tokens are the gaps between characters")
     else:
         mode = "strictly" if scores.strict else "leniently"
         lines.append(f"{scores.scheme.upper()} spans are scored {mode}")

@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,8 +10,7 @@ from jstruct.corpus import lists, spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, Notation
 from jstruct.errors import InputError, unknown_name
-from jstruct.evaluation.costs import Costs, Table
-from jstruct.evaluation.costs import find as find_costs
+from jstruct.evaluation.costs import Costs, Table, for_scoring
 from jstruct.files import FilePath
 
 
@@ -50,6 +49,7 @@ class Scores:
     scheme: str | None  # None for plain tags.
     strict: bool
     span_sentences: int  # Spans are scored only where every gold label is exact.
+    mostly_exact: bool  # Whether those sentences hold most of the gold labels.
     by_type: dict[str, Matches]  # Of spans, or of tokens for plain tags.
     confusions: list[tuple[str, str, int]]  # Gold, predicted and count, the commonest first.
     mean_cost: float | None = None  # Per token, if there are costs.
@@ -72,10 +72,17 @@ class Scores:
 
     @property
     def headline(self) -> tuple[str, float]:
-        """The one score that models are compared by: mean cost, else span F1, else accuracy."""
+        """The one score that models are compared by: mean cost, else span F1, else accuracy.
+
+        F1 is passed over where most gold labels are in sentences that it has to leave out.
+        """
         if self.mean_cost is not None:
             return "mean_cost", self.mean_cost
-        return ("accuracy", self.accuracy) if self.f1 is None else ("f1", self.f1)
+        return (
+            ("accuracy", self.accuracy)
+            if self.f1 is None or not self.mostly_exact
+            else ("f1", self.f1)
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """What `jstruct eval --json` prints."""
@@ -113,6 +120,8 @@ def evaluate(
     strict: bool = False,
     hierarchy: Hierarchy | FilePath | None = None,
     cost: Table | FilePath | None = None,
+    unknown_label: str = Notation.unknown,
+    label_separator: str = Notation.separator,
 ) -> Scores:
     """Scores predicted labels against gold ones, sentence by sentence.
 
@@ -124,12 +133,12 @@ def evaluate(
     >>> scores.accuracy, scores.spans
     (0.75, Matches(gold=2, predicted=1, correct=1))
     """
-    notation = Notation()
+    notation = Notation(unknown_label, label_separator)
     annotation = [
         [lists.candidates(label, f"sentence {number}", notation) for label in _row(row, number)]
         for number, row in enumerate(gold)
     ]
-    guesses = [_row(row, number) for number, row in enumerate(predicted)]
+    guesses = [list(map(notation.answer, _row(row, n))) for n, row in enumerate(predicted)]
     if len(annotation) != len(guesses):
         raise InputError(f"there are {len(annotation)} gold sentences but {len(guesses)} predicted")
     for number, (truth, guess) in enumerate(zip(annotation, guesses, strict=True)):
@@ -137,7 +146,7 @@ def evaluate(
             raise InputError(
                 f"sentence {number} has {len(truth)} gold labels but {len(guess)} predicted"
             )
-    costs = find_costs(hierarchy, cost, all_labels(annotation, guesses))
+    costs = for_scoring(hierarchy, cost, all_labels(annotation, guesses))
     return compare(annotation, guesses, scheme=scheme, strict=strict, costs=costs)
 
 
@@ -161,9 +170,18 @@ def compare(
         guessed = ([(label,) for label in row if label] for row in predicted)
         nothing_marked = all(set(row) <= {(), (spans.OUTSIDE,)} for row in gold)
         scheme = spans.detect_scheme(guessed if nothing_marked else gold)
-    elif scheme not in (*spans.SCHEMES, "none"):
+    elif scheme not in (*spans.SCHEMES, spans.GAPS, "none"):
         raise InputError(unknown_name("scheme", scheme, (*spans.SCHEMES, "none")))
     scheme = None if scheme == "none" else scheme
+    if (
+        strict
+        and scheme == "iobes"
+        and not {"B", "S"} & {spans.split(x)[0] for x in all_labels(gold)}
+    ):
+        raise InputError(
+            "no gold label opens a span with B or S, so none is well-formed IOBES; "
+            "leave out --strict"
+        )
     if costs is None:
         return _count(gold, predicted, scheme, strict)
 
@@ -182,6 +200,12 @@ def compare(
     tops = [[tuple(sorted(set(map(top, truth)))) for truth in row] for row in gold]
     guesses = [[guess and top(guess) for guess in row] for row in predicted]
     return replace(scores, top_level=_count(tops, guesses, scheme, strict))
+
+
+def mostly_exact(gold: Iterable[Sequence[Candidates]]) -> bool:
+    """Whether at least half of the labelled tokens are in sentences with only exact labels."""
+    sizes = [(len(row) - row.count(()), set(map(len, row)) <= {1}) for row in gold]
+    return 2 * sum(size for size, exact in sizes if exact) >= sum(size for size, _ in sizes)
 
 
 def _pairs(
@@ -216,10 +240,11 @@ def _count(
                 counts[1][label] += count
                 counts[2][label] += count * (label in candidates)
     else:
-        mode = scheme if strict else None
+        marked: Callable[[Sequence[str | None]], list[spans.Span]] = spans.words
+        if scheme != spans.GAPS:
+            marked = functools.partial(spans.spans, strict=scheme if strict else None)
         for i in exact:
-            true = set(spans.spans([labels[0] for labels in gold[i]], mode))
-            found = set(spans.spans(predicted[i], mode))
+            true, found = set(marked([labels[0] for labels in gold[i]])), set(marked(predicted[i]))
             for counter, group in zip(counts, (true, found, true & found), strict=True):
                 counter.update(span.type for span in group)
 
@@ -233,6 +258,7 @@ def _count(
         scheme=scheme,
         strict=strict,
         span_sentences=len(exact) if scheme else 0,
+        mostly_exact=mostly_exact(gold),
         by_type={
             name: Matches(*(c[name] for c in counts)) for name in sorted(counts[0] | counts[1])
         },

@@ -59,5 +59,10 @@ def default(columns: int) -> str:
     return "\n".join(sections)
 
 
+def dictionary_lines() -> str:
+    """The last section of the `segment` template, to add to others."""
+    return _built_in("segment").split("\n\n")[-1]
+
+
 def _built_in(name: str) -> str:
     return (_FOLDER / f"{name}{_SUFFIX}").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.sentence import Column, Sentence
 from jstruct.features.fingerprints import Fingerprints, Keys, fingerprints
 from jstruct.features.template import Line, Macro, View
 
@@ -72,7 +72,7 @@ class Expansion:
             pieces.append([literal] * len(tokens))
         return list(map("".join, zip(*pieces, strict=True)))
 
-    def _encode(self, column: int, cells: list[tuple[str, ...]]) -> None:
+    def _encode(self, column: int, cells: list[Column]) -> None:
         tokens = list(itertools.chain.from_iterable(cells))
         index = dict(zip(dict.fromkeys(tokens), itertools.count()))
         self._distinct[View(column, ())] = self._distinct[View(column, ("x",))] = list(index)

@@ -114,6 +114,20 @@ def pack_for_training(
     return packings[::-1]
 
 
+def padded(packing: Packing, tokens: int) -> Packing:
+    """With steps and rows rounded up to powers of two, so that few shapes remain."""
+    _, steps, rows = packing.token.shape
+    sizes = (
+        max(64, 1 << (steps - 1).bit_length()) - steps,
+        (1 << max(rows - 1, 31 * (steps <= 2 * _SHORT)).bit_length()) - rows,
+    )
+    widths = [(0, 0), *((0, size) for size in sizes)]
+    return Packing(
+        np.pad(packing.token, widths, constant_values=tokens),
+        np.pad(packing.start, widths, constant_values=True),
+    )
+
+
 def pack_for_prediction(lengths: Indices, block_tokens: int) -> Iterator[Packing]:
     """Blocks from a small, fixed set of shapes, so that new input seldom needs compiling."""
     for steps, members in size_classes(lengths):

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,19 +20,22 @@ class Vocabulary:
     """Features in order of fingerprint. The number `len(vocabulary)` stands for any other."""
 
     keys: Keys
-    # A JSON list in UTF-8. Only people read the names, so they stay packed until asked for.
-    packed_names: bytes
-
-    @classmethod
-    def of(cls, keys: Keys, names: Iterable[str]) -> "Vocabulary":
-        text = json.dumps(list(names), ensure_ascii=False, separators=(",", ":"))
-        return cls(keys, text.encode("utf-8", "surrogatepass"))
+    # Only people read the names, so they stay packed, or are not even gathered, until asked for.
+    name_source: bytes | Callable[[], NDArray[np.object_]]
 
     def __len__(self) -> int:
         return len(self.keys)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {"keys": self.keys, "name_source": self.packed_names()}
+
     def names(self) -> NDArray[np.object_]:
-        return np.array(json.loads(self.packed_names), object)
+        source = self.name_source
+        return source() if callable(source) else np.array(json.loads(source), object)
+
+    def packed_names(self) -> bytes:
+        """A JSON list in UTF-8."""
+        return _pack(self.names()) if callable(self.name_source) else self.name_source
 
     def lookup(self, keys: Keys) -> Ids:
         """The number of each fingerprint in a vector of them.
@@ -49,11 +52,11 @@ class Vocabulary:
         return np.where(known.take(ids) == keys, ids, np.int32(len(self)))
 
     def subset(self, keep: NDArray[np.bool_]) -> "Vocabulary":
-        return self if keep.all() else Vocabulary.of(self.keys[keep], self.names()[keep])
+        return self if keep.all() else Vocabulary(self.keys[keep], lambda: self.names()[keep])
 
     def union(self, other: "Vocabulary") -> "Vocabulary":
         keys, first = np.unique(np.concatenate([self.keys, other.keys]), return_index=True)
-        return Vocabulary.of(keys, np.concatenate([self.names(), other.names()])[first])
+        return Vocabulary(keys, lambda: np.concatenate([self.names(), other.names()])[first])
 
     @functools.cached_property
     def _index(self) -> tuple[np.uint64, Ids, Keys]:
@@ -84,7 +87,7 @@ def collect(
         witness[unnamed.lookup(expansion.keys(line)[tokens])] = tokens
         seen = np.flatnonzero(witness >= 0)
         names[seen] = np.array(expansion.names(line, witness[seen]), object)
-    return Vocabulary.of(unnamed.keys, names[:-1])
+    return Vocabulary(unnamed.keys, _pack(names[:-1]))
 
 
 def feature_ids(expansion: Expansion, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
@@ -96,3 +99,8 @@ def feature_ids(expansion: Expansion, lines: Sequence[Line], vocabulary: Vocabul
         keys = np.stack([expansion.keys(line) for line in lines[first : first + group]])
         ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
     return ids
+
+
+def _pack(names: Iterable[str]) -> bytes:
+    text = json.dumps(list(names), ensure_ascii=False, separators=(",", ":"))
+    return text.encode("utf-8", "surrogatepass")

@@ -31,6 +31,7 @@ class Chains:
     # bool [sets, W]. Row i allows label i alone, and the last row allows every real label.
     label_sets: Leaf
     costs: Leaf  # [sets, W]: of predicting each label where the annotation has each set; or None.
+    entities: Leaf  # bool [W], or None.
     pairs: Leaf  # [P], or None.
     exact: bool = field(metadata={"static": True})  # Whether every label is known.
 
@@ -62,6 +63,12 @@ class Chains:
         if self.costs is None:
             return scores
         return scores[0] + alpha * self.costs[annotation.label_set], *scores[1:]
+
+    def entity_marks(self, scores: PerFamily) -> PerFamily | None:
+        if self.entities is None:
+            return None
+        tokens, *others = map(jnp.zeros_like, scores)
+        return tokens + self.entities, *others
 
     def among(self, labels: Array) -> Self:
         if labels.ndim == 0:

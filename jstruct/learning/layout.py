@@ -1,12 +1,14 @@
 """Preparing, once and in NumPy, the arrays that `linear` reads at every step."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.learning.linear import Features, TableIndex
+from jstruct.learning.problem import Problem
 
 Integers = NDArray[np.integer[Any]]
 
@@ -74,6 +76,36 @@ def lay_out(
 
     features = [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
     return TableIndex(places, bundles), features
+
+
+def common_size(size: int, least: int) -> int:
+    """`size` rounded up to `least` times a power of four."""
+    return least if size <= least else common_size(size, 4 * least)
+
+
+def in_common_shapes(problem: Problem) -> Problem:
+    """With its tables and rare weights padded, so that similar problems share compiled code."""
+
+    def grown(array: Integers, axis: int, least: int) -> Integers:
+        size, widths = array.shape[axis], [(0, 0)] * array.ndim
+        widths[axis] = (0, common_size(size, least) - size)
+        return np.pad(array, widths)
+
+    index = tuple(
+        # A family with one part per block has a table of one row already.
+        each._replace(places=grown(each.places, 0, 1024)) if features.rows.ndim > 2 else each
+        for each, features in zip(problem.index, problem.groups[0].features, strict=True)
+    )
+    groups = tuple(
+        group._replace(
+            features=tuple(
+                Features(rows, grown(cells, 1, 4096), grown(rare, 1, 4096))
+                for rows, cells, rare in group.features
+            )
+        )
+        for group in problem.groups
+    )
+    return replace(problem, index=index, groups=groups)
 
 
 def constant(groups: Sequence[Integers]) -> list[Features]:

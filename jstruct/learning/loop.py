@@ -2,11 +2,13 @@
 
 import contextlib
 import ctypes
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 from numpy.typing import NDArray
 
 from jstruct.learning import devices
@@ -22,28 +24,14 @@ def iterate(
 ) -> Iterator[Status]:
     """The status after each iteration, until the trainer is done."""
     hyper = devices.put(hyper, problem.mesh)
-
-    def init(weights: Any, hyper: Hyperparameters) -> Any:
-        return trainer.init(weights, jax.random.key(seed), hyper)
-
-    def step(state: Any, problem: Problem, hyper: Hyperparameters) -> tuple[Any, Status]:
-        state = trainer.step(state, problem, hyper)
-        return state, trainer.status(state, hyper)
-
-    shapes = jax.eval_shape(init, weights, hyper)
-    shardings = devices.state_shardings(shapes, len(weights), problem.mesh)
-    jitted = jax.jit(
-        step,
-        donate_argnums=0,
-        in_shardings=(shardings, None, None),
-        out_shardings=(shardings, None),
-        compiler_options=devices.compiler_options(problem.mesh),
-    )
+    shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
+    shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, len(weights), problem.mesh))
+    init, step = _jitted(trainer, problem.mesh, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     _release_memory()
-    compiled = jitted.lower(shapes, problem, hyper).compile()
+    compiled = step.lower(shapes, problem, hyper).compile()
     _release_memory()
-    state = jax.jit(init, out_shardings=shardings)(weights, hyper)
+    state = init(weights, seed, hyper)
     iteration = 0
     while True:
         state, status = compiled(state, problem, hyper)
@@ -52,6 +40,28 @@ def iterate(
             yield status
         if status.done:
             return
+
+
+def _init(trainer: Trainer[Any], weights: Any, seed: Any, hyper: Hyperparameters) -> Any:
+    return trainer.init(weights, jax.random.key(seed), hyper)
+
+
+@functools.lru_cache(maxsize=8)
+def _jitted(trainer: Trainer[Any], mesh: Mesh | None, leaves: tuple[Any, ...], tree: Any) -> Any:
+    """The same functions for equal trainers, so that JAX finds their compiled code again."""
+
+    def step(state: Any, problem: Problem, hyper: Hyperparameters) -> tuple[Any, Status]:
+        state = trainer.step(state, problem, hyper)
+        return state, trainer.status(state, hyper)
+
+    shardings = jax.tree.unflatten(tree, leaves)
+    return jax.jit(functools.partial(_init, trainer), out_shardings=shardings), jax.jit(
+        step,
+        donate_argnums=0,
+        in_shardings=(shardings, None, None),
+        out_shardings=(shardings, None),
+        compiler_options=devices.compiler_options(mesh),
+    )
 
 
 def _release_memory() -> None:

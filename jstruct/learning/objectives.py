@@ -3,6 +3,7 @@
 Each is an operator over all structures, with costs, minus the same over the annotated ones.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from jax import Array
 from jstruct.learning import devices, linear
 from jstruct.learning.linear import Choice, PerFamily, Tables
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Structure, for_each_block
+
+RATIO_STRENGTH = 10.0
 
 
 def marginal_loss(
@@ -23,9 +26,31 @@ def marginal_loss(
     """
     weight = hyper.example_weights[block.example]
     costed = structure.with_cost(scores, block.annotation, hyper.alpha)
-    free, expected = structure.expectation(costed, block.annotation, weight, annotated=False)
+    everything = partial(
+        structure.expectation, annotation=block.annotation, weight=weight, annotated=False
+    )
+    marks, extra = structure.entity_marks(scores), jnp.zeros((), weight.dtype)
+    if marks is None:
+        free, expected = everything(costed)
+    else:
+        # Along the marks, log Z's derivative is the expected number of entity tokens, and that
+        # of the expected counts is its gradient: the Hessian is symmetric.
+        (free, expected), (entities, by_score) = jax.jvp(everything, (costed,), (marks,))
+        extra, slope = jax.value_and_grad(ratio_penalty)(
+            (weight * entities).sum(), weight.sum(), hyper
+        )
+        expected = jax.tree.map(lambda counts, more: counts + slope * more, expected, by_score)
     allowed, observed = structure.expectation(scores, block.annotation, weight, annotated=True)
-    return (weight * (free - allowed)).sum(), jax.tree.map(jnp.subtract, expected, observed)
+    return (weight * (free - allowed)).sum() + extra, jax.tree.map(jnp.subtract, expected, observed)
+
+
+def ratio_penalty(entities: Array, tokens: Array, hyper: Hyperparameters) -> Array:
+    """Keeps a block's expected share of entity tokens in a range (Effland and Collins 2021).
+
+    Their hinge is squared here, since a line search needs a gradient that does not jump.
+    """
+    share = entities / jnp.maximum(tokens, 1)
+    return RATIO_STRENGTH * tokens * jnp.square(share - jnp.clip(share, *hyper.entity_range))
 
 
 def hinge_loss(

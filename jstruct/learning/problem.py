@@ -45,6 +45,9 @@ class Structure(Protocol):
     def with_cost(self, scores: PerFamily, annotation: Any, alpha: Array) -> PerFamily:
         """The scores plus `alpha` times what each part would cost."""
 
+    def entity_marks(self, scores: PerFamily) -> PerFamily | None:
+        """1 for each part and class that is in an entity, if their share is to be held in range."""
+
     def among(self, labels: Array) -> Self:
         """The structure with only some of its labels."""
 
@@ -75,6 +78,7 @@ class Hyperparameters(NamedTuple):
     alpha: Leaf
     learning_rate: Leaf
     aggressiveness: Leaf
+    entity_range: Leaf  # [2]: the least and the most that the expected share of entities may be.
 
 
 class Status(NamedTuple):
@@ -85,7 +89,9 @@ class Status(NamedTuple):
 
 
 class Trainer(Protocol[State]):
-    """Pure functions that `jit` and `vmap` can take."""
+    """Pure functions that `jit` and `vmap` can take. Equal trainers share compiled code."""
+
+    def __hash__(self) -> int: ...
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
         """The state before the first step."""

@@ -66,7 +66,19 @@ class ChainModel:
         pairs = np.flatnonzero(used).astype(np.int32)
         pairs = np.pad(pairs, (0, -len(pairs) % 64), constant_values=len(self.labels) ** 2)
         columns = (used.cumsum() - 1)[classes]
-        return pairs, FeatureWeights.of(self.edge.vocabulary, features, columns, values, len(pairs))
+        return pairs, FeatureWeights.of(
+            self.edge.vocabulary, self.edge.counts, features, columns, values, len(pairs)
+        )
+
+    def with_template(self, new: Template) -> "ChainModel":
+        """Without the weights that no line of the new template could reach."""
+        if new.text == self.template.text:
+            return self
+        unary, edge = (
+            weights.with_features(tuple(line.literals[0] for line in lines))
+            for weights, lines in ((self.unary, new.unary), (self.edge, new.edge))
+        )
+        return ChainModel(new, self.labels, unary, edge, self.transition)
 
     def with_labels(self, keep: NDArray[np.bool_]) -> "ChainModel":
         """The model without the other labels."""

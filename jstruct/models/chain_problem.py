@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.spans import OUTSIDE
 from jstruct.features import packing
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Template
@@ -21,9 +22,11 @@ from jstruct.models.settings import Settings
 from jstruct.models.support import Family, Inherited, Mask, Occurrences
 from jstruct.models.weights import Floats, Integers
 
-# A block's scores should stay in the CPU's cache.
-_BLOCK_TOKENS = 4096
-_BLOCK_SCORES = 1 << 20
+# A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
+# worth its overhead. So few labels make for many tokens, and only very many for few.
+_BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
+# Below this, compiling takes longer than training, so shapes are rounded up to be used again.
+_FEW_TOKENS = 10_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,12 @@ class ChainWeights:
 
     def initial(self) -> Floats:
         parts = self.unary.initial, self.initial_transition[self.pairs], self.edge.initial
+        return np.concatenate([np.zeros(1, np.float32), *parts])
+
+    def evidence(self) -> Floats:
+        """For each weight, how often the model that it came from had seen its feature."""
+        everywhere = (self.initial_transition[self.pairs] != 0) * self.unary.evidence.max(initial=0)
+        parts = self.unary.evidence, everywhere, self.edge.evidence
         return np.concatenate([np.zeros(1, np.float32), *parts])
 
     def model(self, weights: Floats) -> ChainModel:
@@ -143,6 +152,11 @@ class ChainCorpus:
         packings = packing.pack_for_training(
             self.lengths, self._block_tokens(settings, devices), devices, rng, groups
         )
+        small = (
+            settings.algorithm == "lbfgs" and self.lengths.sum() < _FEW_TOKENS and groups is None
+        )
+        if small:
+            packings = [packing.padded(each, int(self.lengths.sum())) for each in packings]
         tokens = [each.token for each in packings]
         reuse = int(self.lengths.sum()) // devices if settings.algorithm == "lbfgs" else 0
         unary, edge, (unary_first, pairs_first, edge_first, _) = (
@@ -188,15 +202,20 @@ class ChainCorpus:
             for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
         )
         set_costs = None if costs is None else self.sets.costs(costs, width)
-        return Problem(
-            Chains(self.sets.allowed(width), set_costs, pairs, self.sets.exact), index, blocks
-        )
+        entities = None
+        if settings.entity_ratio is not None:
+            entities = np.pad(
+                [label != OUTSIDE for label in weights.labels], (0, width - num_labels)
+            )
+        structure = Chains(self.sets.allowed(width), set_costs, entities, pairs, self.sets.exact)
+        problem = Problem(structure, index, blocks)
+        return layout.in_common_shapes(problem) if small else problem
 
     def _block_tokens(self, settings: Settings, devices: int) -> int | None:
         """None for one sentence to a block. With batches, one block on each device makes one."""
         if settings.algorithm == "lbfgs":
             per_token = layout.padded(len(self.weights.labels)) ** (2 if self.edge.lines else 1)
-            return min(_BLOCK_TOKENS, _BLOCK_SCORES // per_token)
+            return min(max(_BLOCK_TOKENS, _FEWEST_SCORES // per_token), _MOST_SCORES // per_token)
         sentences = settings.sentences_per_batch(len(self.lengths))
         return None if sentences <= devices else int(sentences * self.lengths.mean() / devices)
 

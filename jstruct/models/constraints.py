@@ -37,6 +37,11 @@ def keep_given(
 def keep_valid(scores: ChainScores, labels: tuple[str, ...], scheme: str) -> ChainScores:
     """Forbids what the scheme forbids, such as I-X after O or at the start of a sentence."""
     opening, following, closing = _rules(labels, scheme)
+    if not any(
+        np.isfinite(score) and spans.split(x)[0] != spans.OUTSIDE
+        for x, score in zip(labels, opening, strict=True)
+    ):
+        raise InputError(f"none of the model's labels can open an {scheme} span; leave out --valid")
     lengths: NDArray[np.intp] = scores.lengths[scores.lengths > 0]
     unary = scores.unary.copy()
     unary[lengths.cumsum() - lengths] += opening

@@ -38,6 +38,13 @@ def marginals(scores: ChainScores) -> Floats:
     return np.minimum(found, 1)
 
 
+def entropy_terms(scores: ChainScores) -> Floats:
+    """[N, 2]: `chain.entropy_terms` of each token."""
+    size, num_labels = scores.unary.shape
+    tokens = min(_BLOCK_TOKENS, _BLOCK_SCORES // num_labels**2)
+    return _in_blocks(_entropy_terms, scores, tokens, np.empty((size + 1, 2), np.float32))
+
+
 def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], float]]]:
     """For each sentence, up to `count` paths with their probabilities, the best first."""
     results: list[list[tuple[list[int], float]]] = []
@@ -87,6 +94,13 @@ _viterbi = jax.jit(packed_chain.viterbi)
 def _marginals(scores: Parts, start: Array, pairs: Array | None) -> Array:
     ones = jnp.ones(start.shape, scores.unary.dtype)
     return packed_chain.expectation(scores, start, ones, pairs)[1].unary
+
+
+@jax.jit
+def _entropy_terms(scores: Parts, start: Array, pairs: Array | None) -> Array:
+    # With no scores on the steps between its sentences, a row is one chain of independent parts.
+    steps = jnp.where(start[..., None, None], 0, packed_chain.transitions(scores, pairs))
+    return jnp.stack(jax.vmap(chain.entropy_terms, 1, 1)(scores.unary, steps[1:]), axis=2)
 
 
 @partial(jax.jit, static_argnames="k")

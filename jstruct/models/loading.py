@@ -1,14 +1,20 @@
 """Opening a model of any kind."""
 
+from typing import TypeVar
+
 from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
 from jstruct.models import store
+from jstruct.models.segmenter import Segmenter
 from jstruct.models.tagger import Tagger
 
-_KINDS = {Tagger.kind: Tagger}
+Model = Tagger | Segmenter
+Kind = TypeVar("Kind", Tagger, Segmenter)
+
+_KINDS: dict[str, type[Model]] = {Tagger.kind: Tagger, Segmenter.kind: Segmenter}
 
 
-def load(path: FilePath) -> Tagger:
+def load(path: FilePath) -> Model:
     """Opens a model file. Nothing in the file is run as code."""
     contents = store.read(path)
     if contents.kind not in list(_KINDS):
@@ -19,3 +25,13 @@ def load(path: FilePath) -> Tagger:
         return _KINDS[contents.kind].from_contents(contents)
     except (InputError, ValueError, LookupError, TypeError) as error:
         raise store.damaged(path, "its parts do not fit together") from error
+
+
+def load_as(kind: type[Kind], source: Model | FilePath) -> Kind:
+    """A model, or the file of one, that must be of this kind."""
+    model = source if isinstance(source, Tagger | Segmenter) else load(source)
+    if not isinstance(model, kind):
+        raise InputError(
+            f"{source}: this is a {model.kind}, where a {kind.kind} is needed; check --task"
+        )
+    return model

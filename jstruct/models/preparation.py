@@ -1,5 +1,6 @@
 """Reading and checking all that a tagger is trained from, before any long work begins."""
 
+import itertools
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jstruct.corpus import lists, spans
 from jstruct.corpus.lists import Data, Labels
@@ -20,7 +22,7 @@ from jstruct.features.template import Template
 from jstruct.files import FilePath
 from jstruct.models.chain_model import ChainModel
 from jstruct.models.chain_problem import ChainCorpus
-from jstruct.models.loading import load
+from jstruct.models.loading import load_as
 from jstruct.models.settings import INHERITED, Settings
 from jstruct.models.tagger import Tagger, check_columns
 from jstruct.models.weights import Floats
@@ -52,7 +54,7 @@ class Setup:
         init: Tagger | FilePath | None,
         options: dict[str, Any],
     ) -> "Setup":
-        start = init if init is None or isinstance(init, Tagger) else load(init)
+        start = None if init is None else load_as(Tagger, init)
         reader, settings = _split_options(options, start)
         sentences = lists.sentences(
             data, labels, reader=reader, trained=start.layout if start else None
@@ -67,8 +69,9 @@ class Setup:
 
         _check_written(sentences, written)
         known = written.union(start.labels if start else ())
-        costs = cost_definitions.find(settings.hierarchy, settings.cost, known)
-        costs = costs or (start.costs if start else None)
+        costs = cost_definitions.find(
+            settings.hierarchy, settings.cost, known, start.costs if start else None
+        )
         scheme = spans.detect_scheme(sentence.labels or () for sentence in sentences)
         if costs is not None:
             sentences = cost_definitions.expanded(sentences, costs)
@@ -81,10 +84,23 @@ class Setup:
                     "train on the old data as well, or add --anchor"
                 )
         names = tuple(sorted(seen.union(start.labels if start else ())))
+        if settings.entity_ratio is not None:
+            names = tuple(sorted({*names, spans.OUTSIDE}))
+            sentences = _with_closed_spans(sentences, names, scheme)
+        elif scheme in spans.SCHEMES and _marks_only_entities(sentences):
+            _warn(
+                "no token is marked O, so the model will call everything an entity; mark some, or "
+                "give the share of tokens that are in entities with --entity_ratio"
+            )
         return cls(sentences, settings, reader, layout, template, name, names, scheme, costs, start)
 
+    def useful(self) -> NDArray[np.intp]:
+        """The numbers of the sentences that the objective depends on."""
+        every = self.settings.entity_ratio is not None
+        return np.flatnonzero([len(s) and (every or any(s.labels or ())) for s in self.sentences])
+
     def corpus(self, sentences: Sequence[Sentence]) -> ChainCorpus:
-        start = self.start.model if self.start else None
+        start = self.start.model.with_template(self.template) if self.start else None
         corpus = ChainCorpus.of(sentences, self.template, self.labels, self.settings, start)
         weights = corpus.weights
         if (self.template.unary or self.template.edge) and weights.count == len(weights.pairs):
@@ -152,7 +168,17 @@ def _split_options(options: dict[str, Any], start: Tagger | None) -> tuple[Reade
     if start is None and given.get("anchor"):
         raise InputError("--anchor needs a model to stay near; name it with --init")
     inherited = {n: start.settings[n] for n in INHERITED if n in start.settings} if start else {}
+    # A margin is on the scale of one algorithm and one cost. A matrix comes with the model itself.
+    if any(
+        given.get(name, inherited.get(name)) != inherited.get(name)
+        for name in ("algorithm", "cost", "hierarchy")
+    ):
+        inherited.pop("alpha", None)
+    if inherited.get("cost") == "custom":
+        del inherited["cost"]
     settings = Settings.of(inherited | given)
+    if settings.entity_ratio is not None and "entity_ratio" not in settings.in_effect():
+        raise InputError("--entity_ratio needs probabilities, so use --algorithm=lbfgs or sgd")
     for name in given.keys() - settings.in_effect().keys():
         if given[name]:
             _warn(f"--{name} has no effect with --algorithm={settings.algorithm}")
@@ -176,12 +202,47 @@ def _check_written(sentences: Sequence[Sentence], labels: set[str]) -> None:
             f"{sentences[0].place(0)}: there are {len(labels):,} different labels, and the limit "
             f"is {MAX_LABELS:,}; if another column holds the labels, name it with --label_column"
         )
+    sample = [sentence for sentence in sentences[:200] if len(sentence)]
+    for column in range(1, len(sample[0].columns) if sample else 0):
+        cells = [cell for sentence in sample for cell in sentence.columns[column]]
+        if (
+            10 * sum(cell in labels or cell == "?" for cell in cells) > 9 * len(cells)
+            and len(labels & set(cells)) > 1
+        ):
+            _warn(
+                f"input column {column} holds labels, as the output of `predict` does; if new text "
+                "will not have them, leave it out with --columns"
+            )
     never_alone = labels - {each[0] for each in count_labels(sentences) if len(each) == 1}
     if 4 * len(never_alone) > len(labels):
         _warn(
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
             "your labels, switch it off with --label_separator="
         )
+
+
+def _marks_only_entities(sentences: Sequence[Sentence]) -> bool:
+    counts = count_labels(sentences)
+    return () in counts and not any(spans.OUTSIDE in candidates for candidates in counts)
+
+
+def _with_closed_spans(
+    sentences: list[Sentence], labels: tuple[str, ...], scheme: str | None
+) -> list[Sentence]:
+    """A marked entity is whole, so an unknown token after it cannot go on with it."""
+    if scheme != "iob2":
+        return sentences
+    opening = tuple(label for label in labels if spans.may_follow(None, label, scheme))
+    return [
+        replace(
+            sentence,
+            labels=tuple(
+                opening if before and not here and len(opening) > 1 else here
+                for before, here in itertools.pairwise([(), *(sentence.labels or ())])
+            ),
+        )
+        for sentence in sentences
+    ]
 
 
 def _some(labels: set[str]) -> str:

@@ -19,7 +19,7 @@ DECODINGS = ("best", "cost")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
-INHERITED = ("weights", "min_count", "l1", "l2")
+INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -73,6 +73,21 @@ class Settings:
         "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
         "scale it to; 1 for pa)",
         least=0,
+    )
+    entity_ratio: float | None = _setting(
+        None,
+        float,
+        "When only entities are marked: about what share of all tokens are in an entity",
+        least=0,
+        most=1,
+        only=("lbfgs", "sgd"),
+    )
+    entity_margin: float = _setting(
+        0.02,
+        float,
+        "How far the model may stray from --entity_ratio",
+        least=0,
+        only=("lbfgs", "sgd"),
     )
     max_iterations: int | None = _setting(
         None,

@@ -100,16 +100,20 @@ class Family:
     """The weights that will be trained, and those of an earlier model that will not."""
 
     vocabulary: Vocabulary
+    counts: Integers
     num_classes: int
     features: Integers
     classes: Integers
     initial: Floats
+    evidence: Floats  # For each inherited weight, how often its feature had occurred before.
     untouched: tuple[Integers, Integers, Floats]
 
     def weights(self, values: Floats) -> FeatureWeights:
         features, classes, kept = self.untouched
         cells = np.append(self.features, features), np.append(self.classes, classes)
-        return FeatureWeights.of(self.vocabulary, *cells, np.append(values, kept), self.num_classes)
+        return FeatureWeights.of(
+            self.vocabulary, self.counts, *cells, np.append(values, kept), self.num_classes
+        )
 
     def within(self, selection: Selection) -> Mask:
         """Which of the weights a selection from a part of the same corpus has."""
@@ -133,6 +137,7 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
         np.empty(0, np.int64),
         np.empty(0, np.float32),
     )
+    earlier = np.zeros(len(vocabulary), np.int32)
     if inherited is not None:
         old_features, old_classes, values = inherited.weights.entries()
         renumbered = vocabulary.lookup(inherited.weights.vocabulary.keys)
@@ -140,6 +145,7 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
             renumbered[old_features].astype(np.int64),
             inherited.classes[old_classes],
         )
+        earlier[renumbered] = inherited.weights.counts
     occurs = selection.counts[features] > 0
     continued = (features * width + classes)[occurs]
 
@@ -152,7 +158,9 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
         values[~occurs],
     )
     rows, columns = (x.astype(np.int32) for x in np.divmod(cells, width))
-    return Family(vocabulary, width, rows, columns, initial, untouched)
+    counts = np.maximum(earlier, selection.counts).astype(np.int32)
+    evidence = np.where(initial != 0, earlier[rows], 0).astype(np.float32)
+    return Family(vocabulary, counts, width, rows, columns, initial, evidence, untouched)
 
 
 def distinct(values: Integers) -> Integers:

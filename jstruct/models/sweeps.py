@@ -16,7 +16,7 @@ from jstruct.corpus.folds import Split
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, unknown_name
-from jstruct.evaluation.scores import merit
+from jstruct.evaluation.scores import merit, mostly_exact
 from jstruct.files import FilePath
 from jstruct.learning import devices
 from jstruct.learning.problem import Hyperparameters
@@ -98,18 +98,25 @@ def sweep(
         progress: Called with each cell as it finishes, the number finished, and the total.
     """
     setup = Setup.of(data, labels, None, settings)
-    useful = np.flatnonzero([any(sentence.labels or ()) for sentence in setup.sentences])
+    useful = setup.useful()
     splits = _splits(folds, setup.sentences, useful)
     plan = [
         (fold, values)
         for fold in range(len(splits))
         for values in _combinations((grid(fold) if callable(grid) else grid) or {}, setup.settings)
     ]
-    journal = Journal(checkpoint, _identity(setup, splits))
-    cells = {
-        number: Cell(**entry) for number, key in enumerate(plan) if (entry := journal.get(key))
-    }
+    # The criterion is chosen once, so that every cell has the same scores.
+    by_f1 = setup.scheme is not None and mostly_exact(s.labels or () for s in setup.sentences)
+    score = score or functools.partial(_usual_scores, by_f1)
 
+    journal = Journal(checkpoint, _identity(setup, splits))
+    fixed = {name: getattr(setup.settings, name) for name in SWEEPABLE}
+    keys = [(fold, fixed | values) for fold, values in plan]
+    cells = {
+        number: Cell(**entry)._replace(settings=plan[number][1])
+        for number, key in enumerate(keys)
+        if (entry := journal.get(key))
+    }
     remaining = {number: key for number, key in enumerate(plan) if number not in cells}
     # The packing must be the same when resuming, so it is made for the whole plan.
     shared = _shared_settings(setup, [values for _, values in plan])
@@ -117,9 +124,9 @@ def sweep(
     for number, tagger, objective, iterations in trained:
         fold, values = plan[number]
         held_out = [setup.sentences[i] for i in splits[fold].test]
-        scores = {name: float(x) for name, x in (score or _usual_scores)(tagger, held_out).items()}
+        scores = {name: float(x) for name, x in score(tagger, held_out).items()}
         cells[number] = cell = Cell(fold, values, scores, objective, iterations)
-        journal.add(plan[number], cell._asdict())
+        journal.add(keys[number], cell._asdict())
         if progress is not None:
             progress(cell, len(cells), len(plan))
     return Sweep([cells[number] for number in range(len(plan))])
@@ -173,17 +180,19 @@ def _train(
         yield number, tagger, float(status.objective), int(status.iteration)
 
 
-def _usual_scores(tagger: Tagger, sentences: list[Sentence]) -> dict[str, float]:
+def _usual_scores(by_f1: bool, tagger: Tagger, sentences: list[Sentence]) -> dict[str, float]:
     scores = tagger.evaluate(sentences)
-    found = {"mean_cost": scores.mean_cost, "f1": scores.f1, "accuracy": scores.accuracy}
-    if tagger.scheme is not None and scores.f1 is None:  # Every cell must have the same scores.
-        found["f1"] = 0.0
+    found = {
+        "mean_cost": scores.mean_cost,
+        "f1": (scores.f1 or 0.0) if by_f1 else None,
+        "accuracy": scores.accuracy,
+    }
     return {name: value for name, value in found.items() if value is not None}
 
 
 def _splits(folds: int | Sequence[Split], sentences: list[Sentence], useful: Any) -> list[Split]:
-    if isinstance(folds, int):
-        found = folding.splits([sentences[i] for i in useful], folds)
+    if isinstance(folds, int | np.integer):
+        found = folding.splits([sentences[i] for i in useful], int(folds))
         return [Split(useful[train], useful[test]) for train, test in found]
     splits = [Split(np.asarray(train, np.intp), np.asarray(test, np.intp)) for train, test in folds]
     if not splits:
@@ -232,7 +241,11 @@ def _identity(setup: Setup, splits: Sequence[Split]) -> dict[str, Any]:
         return total.hexdigest()
 
     settings = setup.stored(setup.settings)
-    return {name: settings[name] for name in settings if name not in ("devices", "max_memory")} | {
+    return {
+        name: settings[name]
+        for name in settings
+        if name not in (*SWEEPABLE, "devices", "max_memory")
+    } | {
         "data": digest((sentence.columns, sentence.labels) for sentence in setup.sentences),
         "folds": digest(np.asarray(part).tolist() for split in splits for part in split),
         "template": digest([setup.template.text]),

@@ -172,6 +172,18 @@ class Tagger:
             for paths in decoding.best_paths(scores, n)
         ]
 
+    def predict_entropies(self, data: Data) -> tuple[list[list[str]], list[NDArray[np.float32]]]:
+        """The best labels, and for each sentence [tokens, 2]: H(y_t) and H(y_t | y_{t-1}) in nats.
+
+        A span's entropy is the first term of its first token plus the second of its others.
+        """
+        self._warn_if_not_probabilistic()
+        labels, terms = [], []
+        for _, scores, best in self._decode(data, False, False):
+            labels += _by_sentence(self._names(best), scores)
+            terms += _by_sentence(decoding.entropy_terms(scores), scores)
+        return labels, terms
+
     def evaluate(
         self,
         data: Data,
@@ -187,7 +199,7 @@ class Tagger:
         """Predicts, and scores as `jstruct.evaluate` does; by default with the model's costs."""
         sentences = self._sentences(data, labels, labelled=True)
         gold = [annotation(sentence, number) for number, sentence in enumerate(sentences)]
-        chosen = costs.find(hierarchy, cost, all_labels(gold, [self.labels])) or self.costs
+        chosen = costs.for_scoring(hierarchy, cost, all_labels(gold, [self.labels]), self.costs)
         if chosen is not None:
             costs.expanded(sentences, chosen)  # Names the place of a label that has no cost.
         predicted = self.predict(sentences, valid=valid, decode=decode)
@@ -207,6 +219,10 @@ class Tagger:
 
     def save(self, path: FilePath) -> None:
         """Writes one file that `jstruct.load` opens."""
+        store.write(os.fspath(path), self.contents())
+
+    def contents(self) -> store.Contents:
+        """What `save` writes."""
         description, arrays = self.model.contents()
         description |= {
             "layout": self.layout._asdict(),
@@ -216,7 +232,7 @@ class Tagger:
             "settings": self.settings,
             "summary": self.summary,
         }
-        store.write(os.fspath(path), store.Contents(self.kind, description, arrays))
+        return store.Contents(self.kind, description, arrays)
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "Tagger":

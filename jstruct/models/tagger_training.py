@@ -26,13 +26,13 @@ def train(
     held_out = []
     if dev is not None:
         held_out = lists.sentences(dev, dev_labels, reader=setup.reader, trained=setup.layout)
-        count_labels(held_out, "dev")
+        labels = {label for candidates in count_labels(held_out, "dev") for label in candidates}
         check_columns(held_out, len(setup.layout.inputs), "the training data has")
         if setup.costs is not None:
-            held_out = costs.expanded(held_out, setup.costs)
+            costs.expanded(held_out, setup.costs.covering(labels))  # Fails at a label with no cost.
 
     settings = setup.resolved(setup.settings)
-    useful = [sentence for sentence in setup.sentences if any(sentence.labels or ())]
+    useful = [setup.sentences[i] for i in setup.useful()]
     corpus, devices = setup.corpus(useful), training.device_count(settings)
     matrix = setup.cost_matrix() if settings.alpha else None
     problem, weights = (
@@ -46,7 +46,13 @@ def train(
 
     ones = np.ones(len(useful), np.float32)
     outcome = training.fit(
-        problem, weights.initial(), ones, settings, dev_score if held_out else None, progress
+        problem,
+        weights.initial(),
+        ones,
+        settings,
+        weights.evidence() if settings.anchor else None,
+        dev_score if held_out else None,
+        progress,
     )
     model = weights.model(outcome.weights).pruned()
     summary = {

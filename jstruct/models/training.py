@@ -12,7 +12,7 @@ import numpy as np
 
 from jstruct.errors import InputError
 from jstruct.evaluation.scores import merit
-from jstruct.learning import devices, loop
+from jstruct.learning import devices, layout, loop
 from jstruct.learning.lbfgs import LBFGS
 from jstruct.learning.perceptron import Perceptron
 from jstruct.learning.problem import Hyperparameters, Problem, Trainer
@@ -22,6 +22,10 @@ from jstruct.models.weights import Floats
 
 # An iteration of L-BFGS changes much less than an epoch does.
 _ITERATIONS_PER_CHECK = 5
+_COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled code is used again.
+# The curvature that one occurrence of a feature adds to the loss, roughly: a stand-in for the old
+# data, which would have held common features in place.
+_STIFFNESS = np.float32(0.01)
 
 
 class Progress(NamedTuple):
@@ -75,6 +79,8 @@ def hyperparameters(settings: Settings, example_weights: Floats) -> Hyperparamet
         alpha=np.float32(settings.alpha or 0),
         learning_rate=np.float32(settings.learning_rate),
         aggressiveness=np.float32(settings.aggressiveness),
+        entity_range=np.float32(settings.entity_ratio or 0)
+        + np.array([-1, 1], np.float32) * np.float32(settings.entity_margin),
     )
 
 
@@ -83,14 +89,25 @@ def fit(
     initial: Floats,
     example_weights: Floats,
     settings: Settings,
+    evidence: Floats | None = None,
     dev_score: Callable[[Floats], tuple[str, float]] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
-    """Trains a problem that is on its devices. The result is the best on dev, or else the last."""
-    initial = np.pad(initial, (0, -len(initial) % device_count(settings)))
-    hyper = hyperparameters(settings, example_weights)
-    if settings.anchor:
-        hyper = hyper._replace(origin=initial)
+    """Trains a problem that is on its devices. The result is the best on dev, or else the last.
+
+    With `evidence`, the penalty is anchored at `initial`, more stiffly where there is more of it.
+    """
+    size = (
+        layout.common_size(len(initial), _COMMON_WEIGHTS // 4)
+        if len(initial) <= _COMMON_WEIGHTS
+        else len(initial)
+    )
+    spare = (0, size - len(initial) + -size % device_count(settings))
+    initial = np.pad(initial, spare)
+    examples = layout.common_size(len(example_weights), 1024)
+    hyper = hyperparameters(settings, np.pad(example_weights, (0, examples - len(example_weights))))
+    if evidence is not None:
+        hyper = hyper._replace(origin=initial, l2=hyper.l2 + _STIFFNESS * np.pad(evidence, spare))
     period = _ITERATIONS_PER_CHECK if settings.algorithm == "lbfgs" else 1
     best: Outcome | None = None
     misses = 0

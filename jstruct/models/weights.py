@@ -22,12 +22,14 @@ class FeatureWeights:
     """A sparse matrix [features + 1, classes]. Its last row, for unknown features, is empty."""
 
     vocabulary: Vocabulary
+    counts: Integers  # How often each feature occurred in training.
     matrix: scipy.sparse.csr_array
 
     @classmethod
     def of(
         cls,
         vocabulary: Vocabulary,
+        counts: Integers,
         features: Integers,
         classes: Integers,
         values: Floats,
@@ -37,7 +39,9 @@ class FeatureWeights:
         keep = values != 0
         where = features[keep].astype(np.int32), classes[keep].astype(np.int32)
         return cls(
-            vocabulary, scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width))
+            vocabulary,
+            counts,
+            scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width)),
         )
 
     def entries(self) -> tuple[Integers, Integers, Floats]:
@@ -55,13 +59,21 @@ class FeatureWeights:
         return list(zip(names, classes[order].tolist(), values[order].tolist(), strict=True))
 
     def with_classes(self, keep: NDArray[np.bool_]) -> "FeatureWeights":
-        return FeatureWeights(self.vocabulary, self.matrix[:, np.flatnonzero(keep)])
+        return FeatureWeights(self.vocabulary, self.counts, self.matrix[:, np.flatnonzero(keep)])
 
     def pruned(self) -> "FeatureWeights":
         """Without the features that have no weight."""
-        used = np.diff(self.matrix.indptr)[:-1] > 0
+        return self._subset(np.diff(self.matrix.indptr)[:-1] > 0)
+
+    def with_features(self, prefixes: tuple[str, ...]) -> "FeatureWeights":
+        """Only the features whose names begin in one of these ways."""
+        return self._subset(
+            np.array([name.startswith(prefixes) for name in self.vocabulary.names()], bool)
+        )
+
+    def _subset(self, used: NDArray[np.bool_]) -> "FeatureWeights":
         rows = np.flatnonzero(np.append(used, True))
-        return FeatureWeights(self.vocabulary.subset(used), self.matrix[rows])
+        return FeatureWeights(self.vocabulary.subset(used), self.counts[used], self.matrix[rows])
 
     def scores(self, ids: Ids) -> Floats:
         """[N, classes]: the sum of the weights of each part's features, `ids` [K, N]."""
@@ -78,7 +90,8 @@ class FeatureWeights:
     def arrays(self) -> Arrays:
         return {
             "keys": self.vocabulary.keys,
-            "names": np.frombuffer(self.vocabulary.packed_names, np.uint8),
+            "names": np.frombuffer(self.vocabulary.packed_names(), np.uint8),
+            "counts": self.counts,
             "pointers": self.matrix.indptr,
             "classes": self.matrix.indices,
             "values": self.matrix.data,
@@ -90,10 +103,10 @@ class FeatureWeights:
         parts = arrays["values"], arrays["classes"], arrays["pointers"]
         matrix = scipy.sparse.csr_array(parts, (len(vocabulary) + 1, width))
         matrix.check_format()  # SciPy's products trust their indices.
-        return cls(vocabulary, matrix)
+        return cls(vocabulary, arrays["counts"].reshape(len(vocabulary)), matrix)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"vocabulary": self.vocabulary, "matrix": self.matrix}
+        return {"vocabulary": self.vocabulary, "counts": self.counts, "matrix": self.matrix}
 
     @functools.cached_property
     def _dense(self) -> Floats:

@@ -231,12 +231,24 @@ def span_entropy(
     The labels form a Markov chain, so this is H(y_start) + Σ_{start < t < stop} H(y_t | y_{t-1}),
     in which nothing cancels. A `vmap` over spans alone runs the recursion once.
     """
+    alone, given_previous = entropy_terms(unary, transition, length=length, allowed=allowed)
+    t = jnp.arange(len(alone))
+    terms = jnp.where(t == jnp.maximum(start, 0), alone, given_previous)
+    return terms.sum(where=(t >= start) & (t < stop))
+
+
+def entropy_terms(
+    unary: ArrayLike,
+    transition: ArrayLike,
+    *,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> tuple[Array, Array]:
+    """H(y_t) and H(y_t | y_{t-1}), each [T] and zero past the length."""
     chain = _chain(unary, transition, length, allowed)
     nodes, conditionals = _markov_chain(chain)
     given_previous = (jnp.exp(jnp.roll(nodes, 1, axis=0)) * numerics.entropy(conditionals)).sum(1)
-    t = jnp.arange(len(nodes))
-    terms = jnp.where(t == jnp.maximum(start, 0), numerics.entropy(nodes), given_previous)
-    return terms.sum(where=chain.real & (t >= start) & (t < stop))
+    return numerics.entropy(nodes) * chain.real, given_previous * chain.real
 
 
 class _Chain(NamedTuple):

@@ -44,10 +44,7 @@ def expectation(
     `weight` [T, R] must be constant within a sentence. A sentence with no permitted path has a
     share of -inf.
     """
-    unary, transition, edges = scores
-    if edges is not None:
-        columns = _columns(pairs, len(transition))
-        transition = transition + jnp.take(edges, columns, axis=2, fill_value=0)
+    unary, transition, edges = scores.unary, transitions(scores, pairs), scores.edges
 
     def in_log_space() -> tuple[Array, Array, Array]:
         shares, pull_back = jax.vjp(
@@ -58,7 +55,9 @@ def expectation(
 
     result = _forward_backward(unary, transition, start, weight)
     valid = numerics.fits_exp(transition, (-2, -1)) & jnp.isfinite(result[0]).all()
-    shares, nodes, steps = lax.cond(numerics.batch_max(~valid), in_log_space, lambda: result)
+    shares, nodes, steps = lax.cond(
+        numerics.batch_max(lax.stop_gradient(~valid)), in_log_space, lambda: result
+    )
     if edges is None:
         return shares, Parts(nodes, steps)
     listed = jnp.take(steps.reshape(*start.shape, -1), pairs, axis=2, fill_value=0)
@@ -130,6 +129,14 @@ def path(
     )
 
 
+def transitions(scores: Parts, pairs: Leaf = None) -> Array:
+    """[L, L]; or, with edges, [T, R, L, L] for the step into each position."""
+    if scores.edges is None:
+        return jnp.asarray(scores.transition)
+    columns = _columns(pairs, len(scores.transition))
+    return scores.transition + jnp.take(scores.edges, columns, axis=2, fill_value=0)
+
+
 def _columns(pairs: Array, num_labels: int) -> Array:
     """[L, L]: where each pair stands in `pairs`; P if it does not."""
     columns = jnp.full(num_labels**2, len(pairs)).at[pairs].set(jnp.arange(len(pairs)), mode="drop")
@@ -176,6 +183,8 @@ def _forward_backward(
     evidence, odds = jnp.exp(unary - unary_shift), jnp.exp(transition - transition_shift)
 
     def product(vectors: Array, matrix: Array) -> Array:
+        if vectors.shape[1] == 2:  # Too small to repay the call of a matrix product.
+            return vectors[:, :1] * matrix[..., 0, :] + vectors[:, 1:] * matrix[..., 1, :]
         if shared:
             return jnp.matmul(vectors, matrix, precision=numerics.PRECISION)
         return (vectors[:, :, None] * matrix).sum(1)

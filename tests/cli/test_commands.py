@@ -153,3 +153,21 @@ def test_failed_prediction_leaves_the_old_output(cli, model, write):
 )
 def test_bad_usage(cli, arguments, message):
     assert message in cli(*arguments, status=2).err
+
+
+def test_constrain_finds_the_labels_of_a_narrower_file_and_leaks_are_noticed(cli, write, tmp_path):
+    data, model = write("a X X\nb Y Y\n", "wide"), tmp_path / "model"
+    assert (
+        "input column 1 holds labels" in cli("train", data, "--model", model, "--template=pos").err
+    )
+    cli("train", data, "--model", model, "--columns=0", "--template=pos")
+    assert cli("predict", write("a Y\n"), "--model", model, "--constrain").out == "a\tY\tY\n\n"
+    assert (
+        "no column of labels"
+        in cli("predict", write("a\n"), "--model", model, "--constrain", status=1).err
+    )
+
+
+def test_a_bad_dev_file_is_found_before_a_sweep(cli, recipes, tmp_path):
+    arguments = "train", recipes[0], "--model", tmp_path / "model", "--folds=2", "--dev=missing"
+    assert cli(*arguments, status=1).err.startswith("jstruct: missing: cannot read")

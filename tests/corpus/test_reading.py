@@ -57,6 +57,7 @@ def test_other_spaces_belong_to_the_token(write, token):
 
 def test_a_tab_may_follow_columns_with_spaces(write):
     assert contents(write("a B\tX\nc D\tY\n"))[0][0] == (("a", "c"), ("B", "D"))
+    assert contents(write("a B\tX\n\nc D\tY\n"))[0][0] == (("a",), ("B",))
 
 
 def test_the_marks_can_be_changed_or_switched_off(write):
@@ -111,6 +112,7 @@ def test_input_for_a_model_may_lack_the_columns_that_it_does_not_read(write, tex
     [
         ("a B X\nb B X\n\nc X\n", {}, "data.txt:4: 2 columns where other lines have 3"),
         ("a X\nb B X\nc B X\n", {}, "data.txt:1: 2 columns where other lines have 3"),
+        ("in\tO\nNew York\t\nnow\tO\n", {}, "data.txt:2: 1 column where"),
         ("", {}, "data.txt: the file is empty"),
         (" \n\n", {}, "data.txt: the file is empty"),
         ("a\nb\n", {}, "data.txt:1: there is no column of labels"),
@@ -161,3 +163,9 @@ def test_real_conllu_survives_a_round_trip(corpora):
     path = corpora / "ud-ewt/en_ewt-ud-dev.conllu.gz"
     text = "".join(written(s, s.record.fields[4]) for s in jstruct.read(path))
     assert text == gzip.decompress(path.read_bytes()).decode()
+
+
+def test_all_conllu_files_give_the_same_column(write):
+    other = write(CONLLU.replace("\tMD", "\t_").replace("NN|NNP", "_"), "other")
+    with pytest.warns(jstruct.JstructWarning, match="other: no token has a label"):
+        assert lists.sentences([write(CONLLU), other])[1].labels == ((), (), ())

@@ -62,3 +62,26 @@ def test_the_figures_of_conlleval(cli, corpora):
         scores = found["types"][line.split(":")[0].strip()]
         assert re.findall(r"\d+\.\d+", line) == figures(scores, "precision", "recall", "f1")
         assert int(line.split()[-1]) == scores["predicted"]
+
+
+def test_models_are_compared_by_accuracy_where_f1_would_see_few_of_the_labels():
+    gold = [["B-X"], ["B-X", "O", "?"]]
+    assert jstruct.evaluate(gold, [["O"], ["B-X", "O", "O"]]).headline == ("accuracy", 2 / 3)
+    assert jstruct.evaluate(gold[:1], [["O"]]).headline == ("f1", 0)
+
+
+def test_marks_are_read_in_predictions_too():
+    assert jstruct.evaluate([["a/b", "c"]], [["?", "c"]], hierarchy="paths").unanswered == 1
+    assert jstruct.evaluate([["a|b"]], [["a|b"]], label_separator="").accuracy == 1
+
+
+def test_eval_is_not_fooled_by_other_outputs(cli, write):
+    marginals = write("a\tX\tX/0.900000\tX/0.900000\tY/0.100000\n")
+    assert json.loads(cli("eval", marginals, "--json").out)["accuracy"] == 1
+    assert "n-best list" in cli("eval", write("# 0 0.900000\na\tX\tX\n"), status=1).err
+    assert "add --model" in cli("eval", write("word X\n")).err
+    assert "is for training" in cli("eval", write("a X X\n"), "--cost=hamming", status=1).err
+    assert (
+        "leave out --strict"
+        in cli("eval", write("a I-X I-X\nb E-X E-X\n"), "--strict", status=1).err
+    )

@@ -46,8 +46,25 @@ def test_a_swept_cell_has_crfsuites_objective_on_that_fold(tiny):
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_hierarchical_cost(tiny, tmp_path):
     rows = tiny("hierarchical_cost")["rows"]
-    assert len(rows) == 11
+    assert len(rows) == 12
     assert all(
         len(folds) == 2 and 0 < fold["mean_cost"] < 11 for folds in rows.values() for fold in folds
     )
     assert (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_adaptation(tiny, tmp_path):
+    f1 = {(row["name"], row["budget"]): row["f1"] for row in tiny("adaptation")["rows"]}
+    assert f1["Source only", ""] < f1["Entropy", "one per word"]
+    assert (tmp_path / "adaptation.png").exists()
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_ambiguous_labels(tiny):
+    for methods in tiny("ambiguous_labels")["comparisons"].values():
+        assert [len(trials) for trials in methods.values()] == [2] * 4
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_entity_ratio(tiny):
+    assert len(tiny("entity_ratio")["rows"]) == 4

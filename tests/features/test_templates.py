@@ -107,7 +107,7 @@ def test_a_missing_or_empty_template(write):
 
 @pytest.mark.parametrize("name", catalogue.names())
 def test_built_in_templates_parse(name):
-    template = catalogue.find(name, columns=2)
+    template = catalogue.find(name, columns=5)
     assert template.unary
     assert template.transitions
 

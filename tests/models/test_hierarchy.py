@@ -165,3 +165,20 @@ def test_the_real_tree_matches_the_paper(corpora):
     tree = Hierarchy.read(corpora / "genia-term/hierarchy.tsv")
     assert (len(tree.parents), len(tree.expand(("ROOT",))), tree.worst) == (48, 36, 11)
     assert tree.parents == genia_ontology.TREE.parents
+
+
+def test_a_header_of_any_words_is_told_by_the_labels(write):
+    path = write("kind\tvariety\n" + TREE)
+    assert "kind" not in Hierarchy.read(path, ["B-cat"]).parents
+    assert "kind" in Hierarchy.read(path, ["B-cat", "B-variety"]).parents
+
+
+def test_a_tree_from_paths_takes_in_new_labels_and_settings_carry_over():
+    options = {"hierarchy": "paths", "template": "U:%x[0,0]\nU2:%x[1,0]", "alpha": 0}
+    tagger = Tagger.train([["a", "b"]], [["B-x/1", "B-x/2"]], **options)
+    assert tagger.evaluate([["a"]], [["B-y/3"]]).mean_cost == 4
+    grown = Tagger.train(
+        [["a", "b", "c"]], [["B-x/1", "B-x/2", "B-y/3"]], init=tagger, template="U:%x[0,0]"
+    )
+    assert (grown.settings["alpha"], grown.costs.hierarchy.parents["y/3"]) == (0, "y")
+    assert {row["feature"] for row in grown.inspect(None)["features"]} == {"U:a", "U:b", "U:c"}

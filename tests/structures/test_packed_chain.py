@@ -65,6 +65,15 @@ def test_each_packed_sentence_matches_enumeration(edges, scale):
                 assert_allclose(counts.edges, np.einsum("trij,pij->trp", steps, LISTED), atol=2e-4)
 
 
+def test_two_labels():
+    (unary, transition, _), start, _ = block(1, False, 1)
+    scores = Parts(np.nan_to_num(unary[..., :2], neginf=-3), transition[:2, :2])
+    _, counts = jax.jit(packed_chain.expectation)(scores, start, np.ones((T, R), np.float32))
+    for span, row in SENTENCES:
+        truth = Enumeration(*alone(scores, span, row))
+        assert_allclose(np.array(counts.unary)[span, row], truth.marginals(), atol=1e-5)
+
+
 @pytest.mark.parametrize("edges", [False, True])
 def test_hand_written_gradients_match_autodiff_of_the_reference(edges):
     scores, start, weight = block(1, edges, 1)

@@ -1,0 +1,92 @@
+"""From answers to the labels that they imply, and no more."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from jstruct.annotation.pools import Annotation, Pattern, Place, Pool
+from jstruct.errors import InputError, unknown_name
+
+YES, NO, SKIP = VERDICTS = ("yes", "no", "skip")
+
+
+class Answer(NamedTuple):
+    place: Place
+    verdict: str
+    labels: tuple[str, ...] = ()  # For a tagger: what is confirmed, any one of them, or denied.
+
+
+class Resolution(NamedTuple):
+    annotation: Annotation
+    conflicts: list[list[Answer]]  # Answers that cannot all be true. None of them is used.
+
+
+def checked(pool: Pool, answer: Answer) -> Answer:
+    """The answer, if it fits the pool."""
+    sentence, start, stop = answer.place
+    if not (0 <= sentence < len(pool.units) and 0 <= start < stop <= len(pool.units[sentence])):
+        raise InputError("the answer is about a place that the text does not have")
+    if answer.verdict not in VERDICTS:
+        raise InputError(unknown_name("answer", answer.verdict, VERDICTS))
+    if answer.verdict != SKIP:
+        pool.pattern(answer.place, answer.labels)
+    return answer
+
+
+def resolve(pool: Pool, answers: Iterable[Answer]) -> Resolution:
+    """A "yes" fixes all of its pattern. A "no" says only that some part of it is wrong, so it fixes
+    a label only when every other part is known to be right.
+    """
+    by_sentence = defaultdict(list)
+    for answer in dict.fromkeys(answers):
+        if answer.verdict != SKIP:
+            by_sentence[answer.place.sentence].append(answer)
+    result, everything = Resolution({}, []), frozenset(pool.labels)
+    for sentence, here in sorted(by_sentence.items()):
+        known, clash = _deduce(pool, here, everything)
+        while clash:
+            result.conflicts.append(clash)
+            here = [answer for answer in here if answer not in clash]
+            known, clash = _deduce(pool, here, everything)
+        sets = (known.get(t, everything) for t in range(pool.size(sentence)))
+        labels = tuple(() if each == everything else tuple(sorted(each)) for each in sets)
+        if any(labels):
+            result.annotation[sentence] = labels
+    return result
+
+
+def _deduce(
+    pool: Pool, answers: Sequence[Answer], everything: frozenset[str]
+) -> tuple[Pattern, list[Answer]]:
+    """What one sentence's answers imply, by unit propagation; or the answers behind a clash."""
+    known: Pattern = {}
+    reasons: dict[int, set[Answer]] = defaultdict(set)
+    patterns = {answer: pool.pattern(answer.place, answer.labels) for answer in answers}
+
+    def involved(*groups: Iterable[Answer]) -> list[Answer]:
+        return [answer for answer in answers if any(answer in group for group in groups)]
+
+    for answer in (answer for answer in answers if answer.verdict == YES):
+        for t, labels in patterns[answer][0].items():
+            known[t] = known.get(t, everything) & labels
+            reasons[t].add(answer)
+            if not known[t]:
+                return known, involved(reasons[t])
+
+    denials = [answer for answer in answers if answer.verdict == NO and patterns[answer][1]]
+    changed = True
+    while changed:
+        changed = False
+        for answer in denials:
+            pattern = patterns[answer][0]
+            if any(not known.get(t, everything) & labels for t, labels in pattern.items()):
+                continue  # It is known to be wrong already.
+            open_ = [t for t, labels in pattern.items() if known.get(t, everything) - labels]
+            because = involved([answer], *(reasons[t] for t in pattern))
+            if not open_:
+                return known, because
+            if len(open_) == 1:
+                known[open_[0]] = known.get(open_[0], everything) - pattern[open_[0]]
+                reasons[open_[0]].update(because)
+                changed = True
+    return known, []

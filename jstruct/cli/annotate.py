@@ -1,0 +1,80 @@
+"""usage: jstruct annotate RAW... --model=MODEL --output=PARTIAL [--words=LIST] [--dev=FILE]
+
+Opens a local page that asks about the places where the model is least sure, and retrains as you
+answer. Every answer is saved at once, and the same command resumes. End it with Ctrl-C.
+"""
+
+import contextlib
+import importlib.util
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from absl import flags
+
+import jstruct
+from jstruct import files
+from jstruct.cli import asking, options
+from jstruct.corpus import lists
+from jstruct.errors import InputError
+
+if TYPE_CHECKING:
+    from jstruct.models.loading import Model
+
+
+def define(values: flags.FlagValues) -> None:
+    options.add(
+        values, "output", str, "The partial corpus to write; the answers are kept beside it"
+    )
+    asking.define(values)
+    options.add(values, "dev", str, "Labelled data, to show the score after each retraining")
+    options.add(values, "retrain_every", int, "Retrain after this many answers; 0 for never", 10)
+    options.add(values, "save_model", str, "Write the adapted model here at the end")
+    options.add(values, "port", int, "The port to listen on, at 127.0.0.1 (any free one)")
+
+
+def run(arguments: list[str], values: flags.FlagValues) -> None:
+    if importlib.util.find_spec("flask") is None:
+        raise InputError(
+            'the page needs Flask; in jstruct\'s folder, run: pip install ".[annotate]"'
+        )
+    from jstruct.annotation import log, server
+    from jstruct.annotation.session import Plan, Session
+
+    output, words = options.required(values, "output", "the partial corpus"), asking.words(values)
+    for path in filter(None, [output, values.save_model]):
+        files.check_writable(
+            path, filter(None, [*arguments, values.model, values.words, values.dev])
+        )
+    if Path(output).exists() and not Path(output + log.SUFFIX).exists():
+        raise InputError(
+            f"{output}: this file exists, and has no answers beside it; name a new one"
+        )
+    pool = asking.pool(arguments, values)
+    plan = Plan(
+        output,
+        words,
+        values.ranking,
+        values.budget,
+        values.per_word,
+        max(values.retrain_every, 0),
+        values.dev and _dev_score(pool.model, values),
+        values.save_model,
+    )
+    with contextlib.closing(Session(pool, plan)) as session:
+        running, link = server.serve(session, values.port or 0)
+        print("Open this link, and keep it to yourself. Ctrl-C ends the server.", file=sys.stderr)
+        print(link, flush=True)
+        running.serve_forever()
+    print(f"\n{session.view()['answered']:,} answers are in {output}", file=sys.stderr)
+
+
+def _dev_score(model: "Model", values: flags.FlagValues) -> Callable[["Model"], tuple[str, float]]:
+    data: Any
+    if isinstance(model, jstruct.Segmenter):
+        data = jstruct.read_segmented(values.dev, encoding=values.encoding)
+    else:  # --format is for the raw text.
+        reader = model.reader(**options.reading(values) | {"format": None})
+        data = lists.sentences(values.dev, reader=reader, trained=model.layout)
+    return lambda model: model.evaluate(data).headline

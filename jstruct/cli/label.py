@@ -1,0 +1,85 @@
+"""usage: jstruct label RAW... (--answers=FILE --model=MODEL | --gazetteer=FILE)
+
+Writes a partial corpus for `jstruct train`: raw text with what some answers imply, or with the
+names of a gazetteer marked. Everything else stays unknown.
+"""
+
+import sys
+import warnings
+from dataclasses import replace
+
+from absl import flags
+
+from jstruct import files
+from jstruct.cli import asking, options, output
+from jstruct.corpus import columns
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Record
+from jstruct.errors import JstructWarning
+
+
+def define(values: flags.FlagValues) -> None:
+    options.add(values, "answers", list, "Filled-in sheets of `suggest`, or logs of `annotate`")
+    options.add(values, "model", str, "The model that the questions came from")
+    options.add(values, "gazetteer", str, "A file with a name, a tab and its type on each line")
+    options.add(values, "output", str, "The file to write (standard output)")
+    options.add_reading(values)
+
+
+def run(arguments: list[str], values: flags.FlagValues) -> None:
+    paths = options.inputs(arguments, "the raw text")
+    if bool(values.answers) == bool(values.gazetteer):
+        raise options.UsageError("give either --answers or --gazetteer")
+    if values.output:
+        inputs = [*paths, *(values.answers or ()), values.model, values.gazetteer]
+        files.check_writable(values.output, filter(None, inputs))
+    corpus = _from_gazetteer(paths, values) if values.gazetteer else _from_answers(paths, values)
+    with output.writer(values.output) as write:
+        write(corpus)
+
+
+def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
+    pool = asking.pool(paths, values)
+    from jstruct.annotation import answers, log, sheet
+
+    given = [
+        answer
+        for path in values.answers
+        for answer in (
+            log.read(pool, path)
+            if path.endswith(".jsonl")
+            else sheet.read(pool, path, values.encoding)
+        )
+    ]
+    annotation, conflicts = answers.resolve(pool, given)
+    for clash in conflicts:
+        said = ", ".join(
+            " ".join([verdict, *labels, f"to {pool.text(*place)!r}"])
+            for place, verdict, labels in clash
+        )
+        message = (
+            f"in sentence {clash[0].place.sentence + 1}, these answers contradict each other "
+            f"and are left out: {said}"
+        )
+        warnings.warn(message, JstructWarning, stacklevel=1)
+    print(f"{len(given):,} answers label {len(annotation):,} sentences", file=sys.stderr)
+    return pool.write(annotation)
+
+
+def _from_gazetteer(paths: list[str], values: flags.FlagValues) -> str:
+    from jstruct.annotation.gazetteer import Gazetteer
+
+    gazetteer = Gazetteer.read(values.gazetteer, values.encoding)
+    reader = Reader(**options.reading(values))
+    # Labels in the input are kept only if the user says where they are.
+    found = [s for path in paths for s in reader.sentences(path, labelled=False)]
+    if values.label_column is None:
+        found = [replace(sentence, labels=None) for sentence in found]
+    sentences = gazetteer.label(found)
+    cells = [list(map(reader.notation.format, sentence.labels or ())) for sentence in sentences]
+    marked = sum(bool(labels) for sentence in sentences for labels in sentence.labels or ())
+    print(f"{marked:,} of {sum(map(len, cells)):,} tokens are labelled", file=sys.stderr)
+    return "".join(
+        columns.write(Record("", (), sentence.columns), row, (), None)
+        for sentence, row in zip(sentences, cells, strict=True)
+    )

@@ -1,0 +1,108 @@
+"""The steps of `Segmenter.train`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jstruct.corpus import spans
+from jstruct.corpus.segmented import BOUNDARY, INSIDE, Segmented
+from jstruct.corpus.sentence import Sentence
+from jstruct.errors import InputError, TrainingInterrupted
+from jstruct.features import catalogue, gaps
+from jstruct.features.dictionary import Matches, read_words
+from jstruct.features.template import Template
+from jstruct.files import FilePath
+from jstruct.models import tagger_training
+from jstruct.models.lexicon import Lexicon
+from jstruct.models.loading import load_as
+from jstruct.models.preparation import Setup
+from jstruct.models.segmenter import Segmenter
+from jstruct.models.training import Progress
+
+_ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
+_NOT_FOR_GAPS = (
+    "hierarchy",
+    "entity_ratio",
+    "label_column",
+    "columns",
+    "unknown_label",
+    "label_separator",
+)
+
+
+def train(
+    texts: list[Segmented],
+    dictionary: FilePath | Iterable[str] | None,
+    held_out: list[Segmented] | None,
+    init: Segmenter | FilePath | None,
+    progress: Callable[[Progress], None] | None,
+    settings: dict[str, Any],
+) -> Segmenter:
+    """See `Segmenter.train`."""
+    start = None if init is None else load_as(Segmenter, init)
+    _check(texts, settings, start)
+    settings = dict(settings)
+    if start is None:
+        uses_lexicon = _choose_template(settings, dictionary is not None)
+    else:
+        uses_lexicon = start.lexicon is not None
+        if dictionary is not None and not uses_lexicon:
+            raise InputError("the model to continue from reads no dictionary; train a new one")
+
+    units, marks = zip(*(text.units() for text in texts), strict=True)
+    lexicon, matches = None, None
+    if uses_lexicon:
+        listed = () if dictionary is None else read_words(dictionary)
+        known = (start and start.lexicon) or Lexicon()
+        lexicon, matches = known.extended(listed, texts, units, bool(settings.get("anchor")))
+    setup = Setup.of(
+        _labelled(units, marks, matches), None, start.tagger if start else None, settings
+    )
+    dev = None
+    if held_out is not None:
+        units, marks = zip(*(text.units() for text in held_out), strict=True)
+        dev = _labelled(units, marks, lexicon.find(units) if lexicon else None)
+    try:
+        return Segmenter(
+            tagger_training.train(replace(setup, scheme=spans.GAPS), dev, None, progress), lexicon
+        )
+    except TrainingInterrupted as interruption:
+        raise TrainingInterrupted(Segmenter(interruption.model, lexicon)) from None
+
+
+def _labelled(
+    units: Sequence[Sequence[str]], marks: Sequence[str], matches: Matches | None
+) -> list[Sentence]:
+    pairs = zip(gaps.sentences(units, matches), marks, strict=True)
+    return [Sentence(sentence.columns, gaps.labels(each)) for sentence, each in pairs]
+
+
+def _choose_template(settings: dict[str, Any], has_dictionary: bool) -> bool:
+    """Settles the template in `settings`, and says whether it reads a dictionary."""
+    if settings.get("template", "default") == "default":
+        settings["template"] = "segment"
+    template = catalogue.find(settings["template"], _ALL_COLUMNS)
+    if has_dictionary and not _reads_dictionary(template):
+        settings["template"] = f"{template.text}\n{catalogue.dictionary_lines()}"
+    return has_dictionary or _reads_dictionary(template)
+
+
+def _reads_dictionary(template: Template) -> bool:
+    macros = (macro for line in template.unary + template.edge for macro in line.macros)
+    return any(macro.view.column >= gaps.CHARACTER_COLUMNS for macro in macros)
+
+
+def _check(texts: list[Segmented], settings: dict[str, Any], start: Segmenter | None) -> None:
+    for name in _NOT_FOR_GAPS:
+        if name in settings:
+            raise InputError(f"--{name} is for tagging, not for word segmentation")
+    if not texts:
+        raise InputError("the training data is empty: it has no text")
+    marks = {mark for text in texts for mark in set(text.gaps)}
+    needed = {BOUNDARY, INSIDE} - marks
+    if needed and (start is None or len(needed) == 2):
+        lack = "no word boundary" if BOUNDARY in needed else "no word of several characters"
+        source = texts[0].place.rpartition(":")[0] or "the training data"
+        raise InputError(
+            f"{source}: {lack} is marked; put spaces between words, or name the --format"
+        )
