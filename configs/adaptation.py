@@ -16,7 +16,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "seed": 0,
     }
     hundreds = tuple(range(100, 1000, 100))
-    changes = {
+    changes: dict[str, dict[str, object]] = {
         "standard": {},
         "tiny": {"source_sentences": 30, "fold_sentences": 12, "folds": 1, "round": 3}
         | {"budgets": (6,), "argmax_budgets": (6,)},

@@ -23,7 +23,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "min_count": 2,
         "max_iterations": config.epochs,
     }
-    conditions: dict[str, tuple[list[Sentence], dict[str, float]]] = {
+    conditions: dict[str, tuple[list[Sentence], dict[str, Any]]] = {
         "Everything marked": (train, {}),
         "The rest taken as O": (_thinned(train, config, (spans.OUTSIDE,)), {}),
         "The rest unknown": (_thinned(train, config, ()), {}),

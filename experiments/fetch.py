@@ -13,7 +13,8 @@ import tarfile
 import urllib.request
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from jstruct import files
 from jstruct.errors import InputError, JstructError, unknown_name
 
 SERVER = "https://raw.githubusercontent.com"
-_TIMEOUT_SECONDS = 60
+_TIMEOUT_SECONDS, _CONNECTIONS = 60, 4
 
 
 class Source(NamedTuple):
@@ -32,6 +33,8 @@ class Source(NamedTuple):
 
     path: str  # owner/repository/commit/file
     checksums: Mapping[str, str]  # Of the download itself, or of members of a .zip or .tgz.
+    # If the download lists documents: the path of each, from its id. They are joined in order.
+    document: Callable[[str], str] | None = None
 
 
 _EWT = "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb"
@@ -40,7 +43,49 @@ _EWT_CHECKSUMS = {
     "en_ewt-ud-dev.conllu": "531a54ff90d6ab12201c5a50c3e78e6ddac4de69abc4bce5d275d3cd29efe2b6",
     "en_ewt-ud-test.conllu": "e266e515a0a7547657ed3d90d9ba46487d6bd251f27ad4269d4e8a427c8555cd",
 }
+_GENIA_POS = "spyysalo/genia-pos/86441eae5d5cc11fdb457816c336ffe5ef194dcb"
+_GENIA_POS_CHECKSUMS = {
+    "GENIAtrain.pos": "863de9268f6effbdc626583d05dde423cd9e0b0158b664a1b1b9fde269f2c3a3",
+    "GENIAtest.pos": "26cf5c2212ccc389139c4a83dd0acedda2ad4becdf649fed2fa5c8dd942efc8e",
+}
+_CROWD = "izhx/crowd-NER/50de5ca1073ed55214b29c0a945eeff52237f07d/data/small"
+_CROWD_CHECKSUMS = {
+    "answers.txt": "1097fd48daaa2ab44ca42db54eb348cfaa2a1e863f40e4dd07e410855ef27f98",
+    "ground_truth.txt": "3630590bd8582024b260d9377999d32abea1d76368bbf3f6dee9b6720b02d831",
+}
+_KWDLC = "ku-nlp/KWDLC/c6ae49d29eca4e1134c6676d682adf5ed6a25f5a"
+_KWDLC_CHECKSUMS = {
+    "train": "8f5f2f199ca1190eef4729fdddfd2c9f702039777a66dd49aa54a0dd18716dbf",
+    "dev": "5af57cae8357ea1b2994a60811c19fcca5d6f01113bfbce77268951c5a43d5d5",
+    "test": "37a098b9124e0e060c0b43bd6b6a69f2a87d95c88c9d7f920999145a81a0ea4d",
+}
+_WAC = "ku-nlp/WikipediaAnnotatedCorpus/7d87af5ebb4ddb5aca5b6b99f00d66cfa239c570"
+_WAC_CHECKSUMS = {
+    "train": "353a7864ffbf3fbd49e1cfb6b149cbb57ac1eb160f3e240cd74955ce31326584",
+    "dev": "8ccb612c43864c27d1c3577906e5d16c8b023c472daf1c5c3cf2204f10c312b2",
+    "test": "3661e06ad2e0441f3ca5f70ae23fc340212536ab15ff7e53f9c54df4f78eafd9",
+}
+
+
+def _knp(repository: str, lists: str, prefix: int, checksums: Mapping[str, str]) -> list[Source]:
+    """A document's folder is the first `prefix` characters of its id."""
+    return [
+        Source(
+            f"{repository}/{lists}/{part}.id",
+            {f"{part}.knp": sha},
+            lambda name: f"{repository}/knp/{name[:prefix]}/{name}.knp",
+        )
+        for part, sha in checksums.items()
+    ]
+
+
 CORPORA = {
+    "genia-pos": [Source(f"{_GENIA_POS}/{n}", {n: sha}) for n, sha in _GENIA_POS_CHECKSUMS.items()],
+    "crowd-ner": [
+        Source(f"{_CROWD}/{n}", {f"small-{n}": sha}) for n, sha in _CROWD_CHECKSUMS.items()
+    ],
+    "kwdlc": _knp(_KWDLC, "id/split_for_pas", 13, _KWDLC_CHECKSUMS),
+    "wac": _knp(_WAC, "id", 8, _WAC_CHECKSUMS),
     "conll2000": [
         Source(
             "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora/conll2000.zip",
@@ -67,14 +112,21 @@ CORPORA = {
 def fetch(sources: Iterable[Source], folder: Path, server: str = SERVER) -> None:
     """Downloads what the folder lacks. A file is written only once its checksum is right."""
     folder.mkdir(parents=True, exist_ok=True)
-    for path, checksums in sources:
+    for path, checksums, document in sources:
         wanted = {name: sha for name, sha in checksums.items() if not is_intact(folder, name, sha)}
         if not wanted:
             continue
         url = f"{server}/{path}"
         try:
-            with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-                found = _unpack(path, response.read(), wanted)
+            data = _download(url)
+            if document is not None:
+                urls = [
+                    f"{server}/{document(name)}"
+                    for name in sorted(data.decode(errors="replace").split())
+                ]
+                with ThreadPoolExecutor(_CONNECTIONS) as pool:
+                    data = b"".join(pool.map(_download, urls))
+            found = _unpack(path, data, wanted)
         except (OSError, EOFError, HTTPException, tarfile.TarError, zipfile.BadZipFile) as error:
             raise InputError(f"{url}: cannot download it: {error}; try again") from error
         for name, sha in wanted.items():
@@ -91,6 +143,11 @@ def is_intact(folder: Path, name: str, sha: str) -> bool:
         )
     except (OSError, EOFError, zlib.error):
         return False
+
+
+def _download(url: str) -> bytes:
+    with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+        return bytes(response.read())
 
 
 def _unpack(path: str, data: bytes, names: Iterable[str]) -> dict[str, bytes]:

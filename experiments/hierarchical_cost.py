@@ -164,7 +164,8 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "template": "genia",
         "batch_size": config.batch_size,
     }
-    hamming, pa = paper | {"cost": "hamming"}, paper | {"algorithm": "pa"}
+    hamming: dict[str, Any] = paper | {"cost": "hamming"}
+    pa: dict[str, Any] = paper | {"algorithm": "pa"}
     curves = {}
     chosen, curves[HIERARCHY] = study.choose(HIERARCHY, {"alpha": config.hierarchy_alphas}, **paper)
     rows = study.test(NONE, zero, max_iterations=config.epochs, **paper)
@@ -181,7 +182,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     chosen, _ = study.choose(PA, {"aggressiveness": config.aggressiveness}, **pa)
     rows |= study.test(PA, chosen, max_iterations=config.pa_epochs, **pa)
 
-    terms = paper | {"template": "terms", "max_iterations": config.terms_epochs}
+    terms: dict[str, Any] = paper | {"template": "terms", "max_iterations": config.terms_epochs}
     rows |= study.test(TERMS, [{}] * config.folds, **terms)  # With the default alpha.
     unary = "\n".join(["B", *(line.text for line in catalogue.find("terms", 1).unary)])
     crf: dict[str, Any] = {

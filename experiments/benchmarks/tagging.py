@@ -145,21 +145,21 @@ def report(results: Results, workdir: Path) -> str:
             row("Objective", pair, "objective", ",.1f"),
             row("Iterations", pair, "iterations", "d"),
             row("Test F1", pair, "f1", ".2%"),
-            row("File to model, s", pair, "seconds", ".1f", ratio=True),
-            row("Peak memory, MB", pair, "megabytes", ".0f", ratio=True),
-            row("Tokens to labels, warm, s", pair, "tagging_seconds", ".3f", ratio=True),
         ]
         if lean := pair["crfsuite"].get("streamed_megabytes"):
-            ours = pair["jstruct"]["megabytes"]
-            rows.insert(
-                6,
-                [
+            streamed = {"jstruct": pair["jstruct"], "crfsuite": {"megabytes": lean}}
+            rows += [
+                row("File to model, s", pair, "seconds", ".1f", ratio=True),
+                row("Peak memory, MB", pair, "megabytes", ".0f", ratio=True),
+                row(
                     "The same, peer fed a sentence at a time",
-                    f"{ours:.0f}",
-                    f"{lean:.0f}",
-                    f"{lean / ours:.1f}×",
-                ],
-            )
+                    streamed,
+                    "megabytes",
+                    ".0f",
+                    ratio=True,
+                ),
+                row("Tokens to labels, warm, s", pair, "tagging_seconds", ".3f", ratio=True),
+            ]
         tables.append(
             harness.table([f"--weights={name}", "jstruct", "python-crfsuite", "Ratio"], rows)
         )

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -45,6 +46,8 @@ class Hierarchy:
     def read(cls, path: FilePath, labels: Iterable[str] = ()) -> "Hierarchy":
         """From lines of `parent<TAB>child`. The `labels` in use help to tell a header."""
         name, rows = text.name(path), list(text.table(path))
+        if rows and len(rows[0][1]) > 2 and _is_titled(*rows[0][1][:2]):  # The rest are remarks.
+            rows = [(number, cells[:2]) for number, cells in rows]
         for number, cells in rows:
             if len(cells) != 2 or not all(cells):
                 raise InputError(f"{name}:{number}: write a parent, a tab and a child on each line")
@@ -67,6 +70,13 @@ class Hierarchy:
             )
         if not parents:
             raise InputError(f"{name}: the hierarchy is empty; write parent<TAB>child on each line")
+        spellings = {_plain(node): node for node in [*parents.values(), *parents]}
+        for child, root in parents.items():
+            if root not in parents and (alike := spellings[_plain(root)]) != root:
+                raise InputError(
+                    f"{name}:{lines[child]}: {root} has no parent, and looks like {alike}; "
+                    "spell them alike"
+                )
         return cls(parents)
 
     @classmethod
@@ -168,6 +178,10 @@ def _is_header(rows: list[tuple[int, list[str]]], categories: set[str]) -> bool:
     return all(uses[cell] == 1 for cell in first) and (
         unused or _is_titled(*first) or _is_titled(*first[::-1])
     )
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(". ")
 
 
 def _is_titled(parent: str, child: str) -> bool:

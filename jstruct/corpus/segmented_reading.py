@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from jstruct.corpus import conllu, kytea, morphemes, text, word_lines
@@ -21,6 +22,7 @@ _BY_LINE: dict[str, Callable[[str, str], Segmented]] = {
 }
 FORMATS = (*_BY_LINE, "knp", "mecab", "conllu")
 _SAMPLE_LINES = 200
+_BAR_IN_WORD = re.compile(r"[^ ]\||\|[^ ]")
 
 
 def read(
@@ -79,7 +81,9 @@ def _recognise(sample: list[str]) -> str:
         format: sum(_is_marked(line, format) for line in lines)
         for format in ("partial", "vaporetto")
     }
-    if 2 * max(marked.values()) > len(lines) and any("|" in line or "-" in line for line in lines):
+    barred = sum(bool(_BAR_IN_WORD.search(line)) for line in lines)
+    parses = 2 * max(marked.values()) > len(lines) and any("|" in x or "-" in x for x in lines)
+    if parses or (2 * barred > len(lines) and not any(map(kytea.has_tags, lines))):
         return max(marked, key=marked.__getitem__)
     return "kytea" if 2 * sum(map(kytea.has_tags, lines)) > len(lines) else "words"
 

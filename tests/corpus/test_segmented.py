@@ -69,6 +69,7 @@ def test_any_text_survives_the_partial_format():
         ("東-京|に\n行-く|よ\n東京|に\n", "data.txt:3: at '東京|に'"),
         (KNP.replace("地名 4 * 0 * 0 NIL", "", 1), "data.txt:4: a KNP morpheme"),
         ("東京\t名詞,地名\nに\nEOS\n", "data.txt:2: a line of MeCab's"),
+        ("東-京|に|行く\n", "data.txt:1: at '行く'"),
         ("\n", "the file is empty"),
     ],
 )

@@ -51,6 +51,14 @@ def test_a_bad_download_writes_nothing(server, tmp_path, path, message):
     assert not list((tmp_path / "data").iterdir())
 
 
+def test_listed_documents_are_joined_in_order(server, tmp_path):
+    for name, content in {"list": b"b\na\n", "inner/b.txt": b"more"}.items():
+        (tmp_path / "served" / name).write_bytes(content)
+    checksums = {"all": hashlib.sha256(TEXT + b"more").hexdigest()}
+    fetch.fetch([fetch.Source("list", checksums, "inner/{}.txt".format)], tmp_path, server)
+    assert gzip.decompress((tmp_path / "all.gz").read_bytes()) == TEXT + b"more"
+
+
 def test_the_checksums_are_those_of_the_corpora_in_use(corpora):
     for corpus, sources in fetch.CORPORA.items():
         for source in sources:

@@ -68,3 +68,11 @@ def test_ambiguous_labels(tiny):
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_entity_ratio(tiny):
     assert len(tiny("entity_ratio")["rows"]) == 4
+
+
+def test_the_segmenters_have_equal_features(tiny):
+    results = tiny("benchmarks.segmenting")
+    assert results["jstruct"]["weights"] == results["crfsuite"]["weights"]
+    assert results["jstruct"]["objective"] == pytest.approx(
+        results["crfsuite"]["objective"], rel=1e-3
+    )

@@ -34,6 +34,7 @@ def animals(tmp_path_factory):
     [
         TREE,
         "parent\tchild\n" + TREE,
+        "parent\tchild\tnote\n" + TREE.replace("\n", "\tok\n"),
         "\ufeffParent;Child\r\n" + TREE.replace("\t", ";") + ";\r\n",
         "# a tree\n" + TREE.replace("\t", "  "),
         "child\tparent\n" + re.sub(r"(.*)\t(.*)", r"\2\t\1", TREE),
@@ -59,6 +60,7 @@ def test_reading_a_tree(write, text):
             TREE + "dog\tthing\n",
             "data.txt:5: the hierarchy has a cycle: animal > dog > thing > animal",
         ),
+        (TREE + "Animal\tcow\n", "data.txt:5: Animal has no parent, and looks like animal"),
         ("a\ta\n", "data.txt:1: the hierarchy has a cycle: a > a"),
         ("a\tb\nc\n", "data.txt:2: write a parent"),
         ("parent\tchild\n", "empty"),

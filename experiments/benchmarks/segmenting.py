@@ -1,0 +1,125 @@
+"""The segmenter beside python-crfsuite on KWDLC: accuracy, training, segmenting and retraining."""
+
+import itertools
+import time
+import unicodedata
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from experiments import harness, japanese
+from experiments.adaptation import Annotator
+from experiments.benchmarks import crfsuite, timing
+from experiments.harness import Results
+from jstruct import Segmented, Segmenter
+from jstruct.annotation import answers, questions
+from jstruct.annotation.pools import Pool
+from jstruct.corpus import spans
+from jstruct.evaluation.scores import compare
+from jstruct.features import functions, gaps
+
+_L2 = 1 / (2 * 1.75**2)
+_WINDOWS = [(1, 2), (2, 3), (0, 2), (1, 3), (2, 4), (0, 3), (1, 4)]  # Of four characters.
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    train, test = (
+        japanese.read(data_dir, "kwdlc", part)[: config.sentences] for part in ("train", "test")
+    )
+    texts, model = [text.text for text in test], workdir / "peer.crfsuite"
+    options: dict[str, Any] = {"template": "segment-paper", "weights": "observed", "l2": _L2}
+    equal, seconds = _timed(partial(Segmenter.train, train, **options))
+    ours = {"seconds": seconds, "f1": equal.evaluate(test).f1, **equal.summary}
+    examples = ((_features(text.text), [y for [y] in gaps.labels(text.gaps)]) for text in train)
+    peer, seconds = _timed(partial(crfsuite.train, examples, model, {"c2": _L2}))
+    tag = crfsuite.tagger(model, lambda rows: _features(rows[0][0]))
+
+    def label() -> list[list[str]]:
+        return tag([[text]] for text in texts)
+
+    def segment() -> list[list[str]]:
+        return [
+            [text[a:b] for a, b, _ in spans.words(y)]
+            for text, y in zip(texts, label(), strict=True)
+        ]
+
+    peer |= {
+        "seconds": seconds,
+        "f1": compare([gaps.labels(t.gaps) for t in test], label(), scheme=spans.GAPS).f1,
+    }
+    warm = timing.warm(
+        {"jstruct": partial(equal.predict, texts), "crfsuite": segment}, config.repeats
+    )
+
+    default, seconds = _timed(partial(Segmenter.train, train))
+    target = japanese.read(data_dir, "wac", "dev")[: config.sentences]
+    return {
+        "jstruct": ours | {"segmenting_seconds": warm["jstruct"]},
+        "crfsuite": peer | {"segmenting_seconds": warm["crfsuite"]},
+        "default": {
+            "seconds": seconds,
+            "f1": default.evaluate(test).f1,
+            "retraining": _retraining(default, target),
+        },
+    }
+
+
+def _features(text: str) -> list[list[str]]:
+    """The `segment-paper` template, for each gap."""
+    characters = [unicodedata.normalize("NFKC", character) for character in text]
+    columns = [
+        ["_B-1", *column, "_B+1"]
+        for column in (characters, map(functions.character_type, characters))
+    ]
+    return [
+        [
+            f"{kind}{a}{b}:{'/'.join(column[t + a : t + b])}"
+            for kind, column in enumerate(columns)
+            for a, b in _WINDOWS
+        ]
+        for t in range(len(text) - 1)
+    ]
+
+
+def _retraining(model: Segmenter, target: list[Segmented]) -> list[float]:
+    """The seconds after each of two sets of 20 answers. The first compiles the training step."""
+    pool = Pool.of(model, [text.text for text in target])
+    given: Iterable[Any] = Annotator(pool, target).answer(questions.rank(pool, model), per_word=1)
+    rounds = [answers.resolve(pool, itertools.islice(given, 20)).annotation for _ in range(2)]
+    return [_timed(partial(pool.retrained, annotation))[1] for annotation in rounds]
+
+
+def _timed(function: Callable[[], Any]) -> tuple[Any, float]:
+    started = time.perf_counter()
+    return function(), time.perf_counter() - started
+
+
+def report(results: Results, workdir: Path) -> str:
+    def row(title: str, key: str, form: str, ratio: bool = False) -> list[str]:
+        ours, theirs = results["jstruct"][key], results["crfsuite"][key]
+        return [title, format(ours, form), format(theirs, form), f"{theirs / ours:.1f}×" * ratio]
+
+    rows = [
+        row("Weights", "weights", ","),
+        row("Objective", "objective", ",.1f"),
+        row("Word F1", "f1", ".2%"),
+        row("Sentences to model, s", "seconds", ".1f", ratio=True),
+        row("Text to words, warm, s", "segmenting_seconds", ".3f", ratio=True),
+    ]
+    default = results["default"]
+    first, later = default["retraining"]
+    others = [
+        ["Word F1", f"{default['f1']:.2%}"],
+        ["Sentences to model, s", f"{default['seconds']:.1f}"],
+        ["Retraining after 20 answers, the first time, s", f"{first:.1f}"],
+        ["Retraining after 20 answers, later, s", f"{later:.1f}"],
+    ]
+    header = ["The paper's features", "jstruct", "python-crfsuite", "Ratio"]
+    return f"{harness.table(header, rows)}\n\n{harness.table(['Defaults', 'jstruct'], others)}"
+
+
+if __name__ == "__main__":
+    harness.main(run, report)
