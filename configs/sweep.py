@@ -10,7 +10,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "sentences": 40 if tiny else 10**9,
             "folds": 2 if tiny else 5,
             "l2": (0.25, 2.0) if tiny else (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0),
-            "sampled_l2": (2.0,) if tiny else (0.25, 2.0, 8.0, 32.0),  # Ascending.
+            "sampled_l2": (2.0,) if tiny else (0.25, 2.0, 32.0),  # Ascending.
             "lanes": 1,
         }
     )

@@ -169,7 +169,9 @@ def report(results: Results, workdir: Path) -> str:
     rows = [
         [name, f"{pair['jstruct']:.2%}", f"{pair['crfsuite']:.2%}"] for name, pair in scores.items()
     ]
-    return "\n\n".join([*tables, harness.table(["Defaults", "jstruct", "python-crfsuite"], rows)])
+    return "\n\n".join(
+        tables + [harness.table(["Defaults", "jstruct", "python-crfsuite"], rows)] * bool(rows)
+    )
 
 
 if __name__ == "__main__":

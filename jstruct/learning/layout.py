@@ -142,7 +142,8 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
     found = []
     for bundle in grown:
         members = len(bundle.slots)
-        pays = (members - 1) * reuse > 2 * (members + _ROW_COST) * bundle.size
+        # One saved addition is set against compiling the bundle's code.
+        pays = (members - 2) * reuse > 2 * (members + _ROW_COST) * bundle.size
         found += [bundle] if pays else [alone[slot] for slot in bundle.slots]
 
     merged, bundles = np.empty((len(found), rows.shape[1]), np.int32), []

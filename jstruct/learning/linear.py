@@ -59,9 +59,9 @@ class Choice(NamedTuple):
 class SparseUpdate(NamedTuple):
     """One family's share of a change to a few weights."""
 
-    cells: Array  # In the flattened table, for the first len(cells) of the others.
-    places: Array  # In the vector.
-    amounts: Array
+    cells: Array  # In the flattened table.
+    places: tuple[Array, Array]  # In the vector: of those cells, and of the rare weights.
+    amounts: tuple[Array, Array]
 
 
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
@@ -126,6 +126,11 @@ def sparse_transpose(
     active: Array,
 ) -> tuple[SparseUpdate, ...]:
     """The transpose of `scores` for a sparse `by_score`, on tables that have no bundles."""
+
+    def existing(places: Array, amounts: Array) -> Array:
+        is_active = active.at[places].get(**TRUSTED) if active.ndim else active
+        return jnp.where((places > 0) & is_active, amounts, 0)
+
     updates = []
     for (table, _), (rows, rare_cells, rare), choice, shape in zip(
         index, features, by_score, like, strict=True
@@ -139,28 +144,35 @@ def sparse_transpose(
         amounts = jnp.broadcast_to(choice.amounts, cells.shape).ravel()
         # Most amounts are zero. Sent to cell 0, they miss no cache.
         cells = jnp.where(amounts == 0, 0, cells.ravel())
-        places = jnp.append(table.ravel().at[cells].get(**TRUSTED), rare)
-        amounts = jnp.append(amounts, _at(counts(choice, shape), rare_cells))
-        exists = (places > 0) & (active.at[places].get(**TRUSTED) if active.ndim else active)
-        updates.append(SparseUpdate(cells, places, jnp.where(exists, amounts, 0)))
+        places = table.ravel().at[cells].get(**TRUSTED), rare
+        in_table, alone = map(existing, places, (amounts, _at(counts(choice, shape), rare_cells)))
+        updates.append(SparseUpdate(cells, places, (in_table, alone)))
     return tuple(updates)
 
 
 def in_vector(updates: tuple[SparseUpdate, ...]) -> tuple[Array, Array]:
     """The places and amounts of all families together."""
-    return jnp.concatenate([u.places for u in updates]), jnp.concatenate(
-        [u.amounts for u in updates]
-    )
+    places = jnp.concatenate([each for update in updates for each in update.places])
+    return places, jnp.concatenate([each for update in updates for each in update.amounts])
 
 
 def add_sparse(weights: Tables, updates: tuple[SparseUpdate, ...], scale: Array) -> Tables:
-    """Adds in place to the tables and to the whole vector, so that they go on agreeing."""
-    dense = tuple(
-        table.ravel().at[cells].add(scale * amounts[: len(cells)], **TRUSTED).reshape(table.shape)
-        for table, (cells, _, amounts) in zip(weights.dense, updates, strict=True)
-    )
-    places, amounts = in_vector(updates)
-    return Tables(dense, weights.vector.at[places].add(scale * amounts, **TRUSTED))
+    """Adds in place. The vector's copies of the tables' weights go stale; see `unspread`."""
+    dense, vector = [], weights.vector
+    for table, (cells, places, amounts) in zip(weights.dense, updates, strict=True):
+        dense.append(
+            table.ravel().at[cells].add(scale * amounts[0], **TRUSTED).reshape(table.shape)
+        )
+        vector = vector.at[places[1]].add(scale * amounts[1], **TRUSTED)
+    return Tables(tuple(dense), vector)
+
+
+def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
+    """The inverse of `spread`, for tables that have no bundles."""
+    vector = weights.vector
+    for table, (places, _) in zip(weights.dense, index, strict=True):
+        vector = vector.at[places].set(table, **TRUSTED)
+    return vector
 
 
 def _at(by_score: Array, cells: Array) -> Array:

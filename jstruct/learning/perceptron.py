@@ -33,7 +33,7 @@ class State(NamedTuple):
 
 class _Epoch(NamedTuple):
     tables: Tables
-    lag: Array
+    lag: Tables
     scratch: Array  # Zero between batches.
     batches: Array
     objective: Array
@@ -60,35 +60,28 @@ class Perceptron:
             delta = linear.sparse_transpose(
                 problem.index, block.features, by_score, scores, hyper.active
             )
-            places, amounts = linear.in_vector(delta)
             size, scratch = jnp.ones_like(loss), epoch.scratch
             if self.passive_aggressive:
-                norm, scratch = _squared_norm(places, amounts, scratch)
+                norm, scratch = _squared_norm(*linear.in_vector(delta), scratch)
                 size = jnp.clip(loss / jnp.where(norm > 0, norm, 1), 0, hyper.aggressiveness)
             return _Epoch(
                 linear.add_sparse(epoch.tables, delta, -size),
-                epoch.lag.at[places].add(-size * epoch.batches * amounts, **TRUSTED),
+                linear.add_sparse(epoch.lag, delta, -size * epoch.batches),
                 scratch,
                 epoch.batches + hyper.example_weights[block.example].any(),
                 epoch.objective + loss,
             )
 
         scratch = jnp.zeros_like(state.weights, shape=len(state.weights) * self.passive_aggressive)
-        tables, zero = linear.spread(state.weights, problem.index), jnp.zeros_like(state.objective)
-        epoch = _Epoch(tables, state.lag, scratch, state.batches, zero)
+        tables, lags = (linear.spread(each, problem.index) for each in (state.weights, state.lag))
+        epoch = _Epoch(tables, lags, scratch, state.batches, jnp.zeros_like(state.objective))
         key = jax.random.fold_in(state.key, state.epoch)
         for group in problem.groups:
             epoch = for_each_block(
                 learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
             )
-        return State(
-            epoch.tables.vector,
-            epoch.lag,
-            epoch.batches,
-            state.epoch + 1,
-            epoch.objective,
-            state.key,
-        )
+        weights, lag = (linear.unspread(each, problem.index) for each in (epoch.tables, epoch.lag))
+        return State(weights, lag, epoch.batches, state.epoch + 1, epoch.objective, state.key)
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         average = state.weights - state.lag / jnp.maximum(state.batches, 1)

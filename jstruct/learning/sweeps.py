@@ -4,7 +4,7 @@ Cells advance together in *lanes* under `jax.vmap`, and the lanes are shared amo
 When a cell is done, the next one takes its lane, so none waits for the slowest.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -29,11 +29,13 @@ def train_cells(
     lanes: int = 1,
     mesh: Mesh | None = None,
     seed: int = 0,
+    kin: Callable[[Name], Hashable | None] = lambda _: None,
 ) -> Iterator[tuple[Name, Status]]:
     """Each cell's final status, in the order in which they finish.
 
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
+    A cell starts from the weights of the last finished one with the same `kin`, or else from zero.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)
@@ -50,11 +52,20 @@ def train_cells(
             jax.tree.map(lambda *leaves: np.stack(leaves), *hypers), mesh, devices.AXIS
         )
 
-    def init(hyper: Hyperparameters) -> Any:
-        return trainer.init(jax.numpy.zeros(size, np.float32), jax.random.key(seed), hyper)
+    latest: dict[Hashable | None, Any] = {}
 
-    def restart(state: Any, hyper: Hyperparameters, fresh: Array) -> Any:
-        return jax.tree.map(lambda new, old: jax.lax.select(fresh, new, old), init(hyper), state)
+    def starts() -> Array:
+        zeros = np.zeros(size, np.float32)
+        rows = [zeros if cell is None else latest.get(kin(cell[0]), zeros) for cell in running]
+        return devices.put(np.stack(rows), mesh, devices.AXIS)
+
+    def init(weights: Array, hyper: Hyperparameters) -> Any:
+        return trainer.init(weights, jax.random.key(seed), hyper)
+
+    def restart(state: Any, weights: Array, hyper: Hyperparameters, fresh: Array) -> Any:
+        return jax.tree.map(
+            lambda new, old: jax.lax.select(fresh, new, old), init(weights, hyper), state
+        )
 
     def step(state: Any, hyper: Hyperparameters, problem: Problem) -> tuple[Any, Status]:
         state = trainer.step(state, problem, hyper)
@@ -70,9 +81,9 @@ def train_cells(
         return jax.jit(mapped, compiler_options=devices.compiler_options(mesh), **options)
 
     advance = in_lanes(step, 0, 0, None, donate_argnums=0)
-    refill = in_lanes(restart, 0, 0, 0, donate_argnums=0)
+    refill = in_lanes(restart, 0, 0, 0, 0, donate_argnums=0)
     hyper = stacked()
-    state = in_lanes(init, 0)(hyper)
+    state = in_lanes(init, 0, 0)(starts(), hyper)
     finished: list[tuple[Name, Status]] = []
     while any(running):
         state, status = advance(state, hyper, problem)
@@ -85,7 +96,9 @@ def train_cells(
         for lane, cell in enumerate(running):
             if cell is not None and done[lane]:
                 finished.append((cell[0], Status(*(leaf[lane] for leaf in on_host))))
+                if (family := kin(cell[0])) is not None:
+                    latest[family] = on_host.weights[lane].copy()
                 running[lane] = next(waiting, None)
         hyper = stacked()
-        state = refill(state, hyper, done)
+        state = refill(state, starts(), hyper, done)
     yield from finished

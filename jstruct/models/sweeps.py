@@ -28,7 +28,7 @@ from jstruct.models.settings import SWEEPABLE, Settings
 from jstruct.models.support import Mask
 from jstruct.models.tagger import Tagger
 
-Grid = Mapping[str, Sequence[float]]
+Grid = Mapping[str, Sequence[Any]]
 Scorer = Callable[[Tagger, list[Sentence]], Mapping[str, float]]
 
 
@@ -137,7 +137,7 @@ def _train(
     shared: Settings,
     useful: Any,
     splits: Sequence[Split],
-    cells: Mapping[int, tuple[int, dict[str, float]]],
+    cells: Mapping[int, tuple[int, dict[str, Any]]],
     lanes: int | None,
 ) -> Iterator[tuple[int, Tagger, float, int]]:
     corpus = replace(setup, settings=shared).corpus([setup.sentences[i] for i in useful])
@@ -155,18 +155,36 @@ def _train(
         -(-len(cells) // count),
     )
 
-    @functools.lru_cache(maxsize=4)
+    @functools.lru_cache(maxsize=2 * count * lanes)
     def within(fold: int, min_count: int) -> tuple[Mask, Mask]:
         return corpus.within(members[fold], replace(shared, min_count=min_count))
 
-    def hyperparameters() -> Iterator[tuple[tuple[int, Settings, Mask], Hyperparameters]]:
-        for number, (fold, values) in cells.items():
-            settings = setup.resolved(replace(setup.settings, **values))  # type: ignore[arg-type]
+    each = {
+        number: setup.resolved(replace(setup.settings, **values))
+        for number, (_, values) in cells.items()
+    }
+
+    def kin(name: tuple[int, Mask]) -> tuple[int, int] | None:
+        """A strictly convex cell has one optimum, so it may start from another of its own fold."""
+        number = name[0]
+        convex = shared.algorithm == "lbfgs" and corpus.sets.exact and each[number].l2 > 0
+        return (
+            (cells[number][0], each[number].min_count)
+            if convex and shared.entity_ratio is None
+            else None
+        )
+
+    def hyperparameters() -> Iterator[tuple[tuple[int, Mask], Hyperparameters]]:
+        # As many folds at a time as there are lanes, each from its strongest penalties down.
+        for number in sorted(
+            cells, key=lambda n: (cells[n][0] // (count * lanes), -each[n].l2, -each[n].l1)
+        ):
+            fold, settings = cells[number][0], each[number]
             active, labels = within(fold, settings.min_count)
             hyper = training.hyperparameters(settings, members[fold].astype(np.float32))
-            yield (number, settings, labels), hyper._replace(active=active, labels=labels)
+            yield (number, labels), hyper._replace(active=active, labels=labels)
 
-    for (number, settings, labels), status in train_cells(
+    for (number, labels), status in train_cells(
         training.trainer(shared),
         problem,
         hyperparameters(),
@@ -174,9 +192,10 @@ def _train(
         lanes=lanes,
         mesh=devices.mesh(count),
         seed=shared.seed,
+        kin=kin,
     ):
         model = corpus.weights.model(np.asarray(status.weights)).with_labels(labels)
-        tagger = replace(setup.tagger(model), settings=setup.stored(settings))
+        tagger = replace(setup.tagger(model), settings=setup.stored(each[number]))
         yield number, tagger, float(status.objective), int(status.iteration)
 
 
@@ -216,13 +235,13 @@ def _combinations(grid: Grid, settings: Settings) -> Iterator[dict[str, float]]:
         if not isinstance(values, Iterable) or not len(values):
             raise InputError(f"the grid needs a list of values for {name}, not {values!r}")
     for values in itertools.product(*map(dict.fromkeys, grid.values())):
-        checked = replace(settings, **dict(zip(grid, values, strict=True)))  # type: ignore[arg-type]
+        checked = replace(settings, **dict(zip(grid, values, strict=True)))
         yield {name: getattr(checked, name) for name in grid}
 
 
-def _shared_settings(setup: Setup, combinations: list[dict[str, float]]) -> Settings:
+def _shared_settings(setup: Setup, combinations: list[dict[str, Any]]) -> Settings:
     """Settings whose weights and code serve every cell."""
-    each = [setup.resolved(replace(setup.settings, **values)) for values in combinations]  # type: ignore[arg-type]
+    each = [setup.resolved(replace(setup.settings, **values)) for values in combinations]
     return replace(
         setup.settings,
         min_count=min(settings.min_count for settings in each),

@@ -101,6 +101,14 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
     assert_allclose(cell.objective, last.objective, rtol=1e-5)
 
 
+def test_a_cell_that_starts_from_its_neighbour_reaches_the_same_optimum():
+    sentences, options = lists.sentences(*corpus(False)), {"template": UNARY, "tolerance": 0}
+    split = Split(range(30), range(30, 41))
+    cell = jstruct.sweep(sentences, grid={"l2": [0.2, 0.4]}, folds=[split], **options).cells[0]
+    alone = Tagger.train(sentences[:30], l2=0.2, **options)
+    assert_allclose(cell.objective, alone.summary["objective"], rtol=1e-5)
+
+
 def test_an_interrupted_sweep_resumes_and_another_is_refused(tmp_path):
     options = {"template": UNARY, "algorithm": "perceptron", "grid": {"alpha": [0, 3]}, "folds": 2}
     whole = jstruct.sweep(*corpus(False), **options)
