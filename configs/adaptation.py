@@ -12,6 +12,8 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "sigma": 1.75,
         "budgets": (100, 300, 500, 700, 900),  # In words confirmed.
         "argmax_budgets": (300, 900),
+        "ranking_budgets": (100, 500, 900),  # For the other rankings.
+        "shares": (0.03, 0.09),  # Of the words, when known words are listed too.
         "round": 100,  # Words between retrainings, when re-ranking.
         "seed": 0,
     }
@@ -19,7 +21,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
     changes: dict[str, dict[str, object]] = {
         "standard": {},
         "tiny": {"source_sentences": 30, "fold_sentences": 12, "folds": 1, "round": 3}
-        | {"budgets": (6,), "argmax_budgets": (6,)},
-        "paper": {"budgets": hundreds, "argmax_budgets": hundreds},
+        | {"budgets": (6,), "argmax_budgets": (), "ranking_budgets": (6,), "shares": (0.09,)},
+        "paper": dict.fromkeys(("budgets", "argmax_budgets", "ranking_budgets"), hundreds),
     }
     return ConfigDict(standard | changes[setting])

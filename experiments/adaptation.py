@@ -2,6 +2,7 @@
 
 The word list is the target's words that the source lacks. A simulated annotator reads down a
 ranking of their occurrences. As in the paper, the budget and the cap count the words confirmed.
+One condition beyond the paper lists all the target's words, since known words are miscut too.
 """
 
 import itertools
@@ -29,6 +30,7 @@ from jstruct.models.journal import Journal
 SOURCE, TARGET, FULL = "Source only", "Target only", "Everything annotated"
 ENTROPY, ARGMAX, MEAN, RANDOM = "Entropy", "Entropy, argmax completion", "Entropy per gap", "Random"
 ITERATED, ANCHORED = "Entropy, re-ranked", "Entropy, anchored without the source data"
+ALL_WORDS = "Entropy, known words listed too"
 ONE, TWO = "one per word", "two per word"
 
 
@@ -109,7 +111,8 @@ def _conditions(
 ) -> Iterator[tuple[str, int | str, list[Answer] | None, Any]]:
     """Each condition's name, budget and answers, and a function that trains its model."""
     known = {word for text in source for word in text.words()}
-    words = sorted({word for text in annotated for word in text.words()} - known)
+    tokens = [word for text in annotated for word in text.words()]
+    words = sorted(set(tokens) - known)
     pool = Pool.of(base, [text.text for text in annotated])
     annotator, ranked = Annotator(pool, annotated), questions.rank(pool, base, words)
     shuffled = random.Random(config.seed).sample(ranked, len(ranked))
@@ -136,8 +139,13 @@ def _conditions(
             yield ARGMAX, budget, given, argmax(given)
         yield ANCHORED, budget, given, anchored(given)
 
+    everything = questions.rank(pool, base, sorted(set(tokens)))
+    for share in config.shares:
+        given = until(annotator.answer(everything, len(tokens)), int(share * len(tokens)))
+        yield ALL_WORDS, f"{share:.0%} of the words", given, marginal(given)
+
     iterated: list[Answer] = []
-    for _ in range(-(-max(config.budgets) // config.round)):
+    for _ in range(-(-max(config.ranking_budgets) // config.round)):
         again = questions.rank(pool, anchored(iterated)(), words)
         iterated += until(annotator.answer(again, 1, list(iterated)), config.round)
     orders = {
@@ -145,7 +153,7 @@ def _conditions(
         RANDOM: list(annotator.answer(shuffled, 1)),
         ITERATED: iterated,
     }
-    for (name, order), budget in itertools.product(orders.items(), config.budgets):
+    for (name, order), budget in itertools.product(orders.items(), config.ranking_budgets):
         yield name, budget, until(order, budget), marginal(until(order, budget))
 
 
@@ -160,7 +168,7 @@ def report(results: Results, workdir: Path) -> str:
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    for name in (ENTROPY, MEAN, ITERATED, RANDOM, ARGMAX, ANCHORED):
+    for name in (ALL_WORDS, ENTROPY, MEAN, ITERATED, RANDOM, ARGMAX, ANCHORED):
         points = sorted(
             (100 * m["share"], 100 * m["f1"]) for (n, _), m in means.items() if n == name
         )

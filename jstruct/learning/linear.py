@@ -13,18 +13,24 @@ further row for each *bundle* that occurs, summed once, so that a part adds one 
 Element 0 of the vector stands for every weight that does not exist, and is always zero.
 """
 
+import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
 # Indices are made by `layout`, so checking them again at every access would be wasted.
 TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
+_CHUNK = 32
+
 PerFamily = tuple[Array, ...]
+Carry = TypeVar("Carry")
 
 
 class Features(NamedTuple):
@@ -56,12 +62,13 @@ class Choice(NamedTuple):
     amounts: Array
 
 
-class SparseUpdate(NamedTuple):
-    """One family's share of a change to a few weights."""
+class Piece(NamedTuple):
+    """A part of a change to a few weights. Its places may repeat."""
 
+    family: int | None  # Whose table it changes; None for rare weights.
     cells: Array  # In the flattened table.
-    places: tuple[Array, Array]  # In the vector: of those cells, and of the rare weights.
-    amounts: tuple[Array, Array]
+    places: Array  # In the vector.
+    amounts: Array
 
 
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
@@ -118,53 +125,50 @@ def difference(first: Choice, second: Choice) -> Choice:
     return Choice(jnp.stack([first.cells, second.cells]).ravel(), amounts.ravel())
 
 
-def sparse_transpose(
+def fold_transpose(
+    body: Callable[[Carry, Piece], Carry],
+    carry: Carry,
     index: tuple[TableIndex, ...],
     features: tuple[Features, ...],
     by_score: tuple[Choice, ...],
-    like: PerFamily,
     active: Array,
-) -> tuple[SparseUpdate, ...]:
-    """The transpose of `scores` for a sparse `by_score`, on tables that have no bundles."""
+) -> Carry:
+    """Folds `body` over the transpose of `scores` at a sparse `by_score`, for unbundled tables.
 
-    def existing(places: Array, amounts: Array) -> Array:
+    A trained model gets few parts wrong, so most amounts are zero. Those cost nothing here.
+    """
+
+    def piece(family: int | None, cells: Array, places: Array, amounts: Array) -> Piece:
         is_active = active.at[places].get(**TRUSTED) if active.ndim else active
-        return jnp.where((places > 0) & is_active, amounts, 0)
+        return Piece(family, cells, places, jnp.where((places > 0) & is_active, amounts, 0))
 
-    updates = []
-    for (table, _), (rows, rare_cells, rare), choice, shape in zip(
-        index, features, by_score, like, strict=True
-    ):
-        width = table.shape[1]
-        part, column = lax.div(choice.cells, width), lax.rem(choice.cells, width)
-        cells = (
-            rows.reshape(len(rows), math.prod(rows.shape[1:])).at[:, part].get(**TRUSTED) * width
-            + column
-        )
-        amounts = jnp.broadcast_to(choice.amounts, cells.shape).ravel()
-        # Most amounts are zero. Sent to cell 0, they miss no cache.
-        cells = jnp.where(amounts == 0, 0, cells.ravel())
-        places = table.ravel().at[cells].get(**TRUSTED), rare
-        in_table, alone = map(existing, places, (amounts, _at(counts(choice, shape), rare_cells)))
-        updates.append(SparseUpdate(cells, places, (in_table, alone)))
-    return tuple(updates)
+    def in_table(family: int, carry: Carry, choice: Choice) -> Carry:
+        table, rows = index[family].places, features[family].rows
+        part, column = lax.div(choice.cells, table.shape[1]), lax.rem(choice.cells, table.shape[1])
+        rows = rows.reshape(len(rows), math.prod(rows.shape[1:])).at[:, part].get(**TRUSTED)
+        cells = (rows * table.shape[1] + column).ravel()
+        places = table.ravel().at[cells].get(**TRUSTED)
+        return body(carry, piece(family, cells, places, jnp.tile(choice.amounts, len(rows))))
 
-
-def in_vector(updates: tuple[SparseUpdate, ...]) -> tuple[Array, Array]:
-    """The places and amounts of all families together."""
-    places = jnp.concatenate([each for update in updates for each in update.places])
-    return places, jnp.concatenate([each for update in updates for each in update.amounts])
+    for family, ((rows, cells, rare), choice) in enumerate(zip(features, by_score, strict=True)):
+        visit = functools.partial(in_table, family)
+        carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
+        if len(rare):
+            shape = math.prod(rows.shape[1:]), index[family].places.shape[1]
+            amounts = _at(counts(choice, jnp.empty(shape, choice.amounts.dtype)), cells)
+            carry = body(carry, piece(None, rare, rare, amounts))
+    return carry
 
 
-def add_sparse(weights: Tables, updates: tuple[SparseUpdate, ...], scale: Array) -> Tables:
+def add_piece(weights: Tables, piece: Piece, scale: Array) -> Tables:
     """Adds in place. The vector's copies of the tables' weights go stale; see `unspread`."""
-    dense, vector = [], weights.vector
-    for table, (cells, places, amounts) in zip(weights.dense, updates, strict=True):
-        dense.append(
-            table.ravel().at[cells].add(scale * amounts[0], **TRUSTED).reshape(table.shape)
-        )
-        vector = vector.at[places[1]].add(scale * amounts[1], **TRUSTED)
-    return Tables(tuple(dense), vector)
+
+    def added(array: Array) -> Array:
+        flat = array.ravel().at[piece.cells].add(scale * piece.amounts, **TRUSTED)
+        return flat.reshape(array.shape)
+
+    dense = (added(each) if i == piece.family else each for i, each in enumerate(weights.dense))
+    return Tables(tuple(dense), added(weights.vector) if piece.family is None else weights.vector)
 
 
 def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
@@ -173,6 +177,19 @@ def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
     for table, (places, _) in zip(weights.dense, index, strict=True):
         vector = vector.at[places].set(table, **TRUSTED)
     return vector
+
+
+def _fold_nonzero(body: Callable[[Carry, Choice], Carry], carry: Carry, choice: Choice) -> Carry:
+    """Folds `body` over the cells that have an amount, `_CHUNK` at a time."""
+    nonzero = choice.amounts != 0
+    size = -(-len(nonzero) // _CHUNK) * _CHUNK
+    position = jnp.where(nonzero, nonzero.cumsum() - 1, size)
+    cells, amounts = (
+        jnp.zeros(size, each.dtype).at[position].set(each, mode="drop").reshape(-1, _CHUNK)
+        for each in choice
+    )
+    chunks = numerics.batch_max(-(-nonzero.sum() // _CHUNK))
+    return lax.fori_loop(0, chunks, lambda i, x: body(x, Choice(cells[i], amounts[i])), carry)
 
 
 def _at(by_score: Array, cells: Array) -> Array:

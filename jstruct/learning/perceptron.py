@@ -9,15 +9,17 @@ A batch counts as one long example, so a batch of one sentence is the algorithm 
 Only the weights in Δ are touched, so a step's cost does not depend on the size of the model.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jstruct.learning import linear, objectives
-from jstruct.learning.linear import TRUSTED, Tables
+from jstruct.learning.linear import TRUSTED, Piece, Tables
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block
 
 
@@ -57,20 +59,27 @@ class Perceptron:
             block = jax.tree.map(lambda leaf: leaf[0], block)
             scores = linear.scores(epoch.tables, block.features)
             loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
-            delta = linear.sparse_transpose(
-                problem.index, block.features, by_score, scores, hyper.active
+            delta = functools.partial(
+                linear.fold_transpose,
+                index=problem.index,
+                features=block.features,
+                by_score=by_score,
+                active=hyper.active,
             )
             size, scratch = jnp.ones_like(loss), epoch.scratch
             if self.passive_aggressive:
-                norm, scratch = _squared_norm(*linear.in_vector(delta), scratch)
+                norm, scratch = _squared_norm(delta, scratch)
                 size = jnp.clip(loss / jnp.where(norm > 0, norm, 1), 0, hyper.aggressiveness)
-            return _Epoch(
-                linear.add_sparse(epoch.tables, delta, -size),
-                linear.add_sparse(epoch.lag, delta, -size * epoch.batches),
-                scratch,
-                epoch.batches + hyper.example_weights[block.example].any(),
-                epoch.objective + loss,
-            )
+
+            def update(both: tuple[Tables, Tables], piece: Piece) -> tuple[Tables, Tables]:
+                return (
+                    linear.add_piece(both[0], piece, -size),
+                    linear.add_piece(both[1], piece, -size * epoch.batches),
+                )
+
+            tables, lag = delta(update, (epoch.tables, epoch.lag))
+            batches = epoch.batches + hyper.example_weights[block.example].any()
+            return _Epoch(tables, lag, scratch, batches, epoch.objective + loss)
 
         scratch = jnp.zeros_like(state.weights, shape=len(state.weights) * self.passive_aggressive)
         tables, lags = (linear.spread(each, problem.index) for each in (state.weights, state.lag))
@@ -88,9 +97,21 @@ class Perceptron:
         return Status(average, state.epoch, state.objective, state.epoch >= self.epochs)
 
 
-def _squared_norm(places: Array, amounts: Array, scratch: Array) -> tuple[Array, Array]:
+def _squared_norm(delta: Callable[..., Any], scratch: Array) -> tuple[Array, Array]:
     """|Δ|² for a Δ whose places may repeat, by adding it up in a vector of zeros."""
-    scratch = scratch.at[places].add(amounts, **TRUSTED)
-    norm = jnp.maximum((amounts * scratch.at[places].get(**TRUSTED)).sum(), 0)
-    # This zero depends on the read above. XLA would otherwise copy the vector to order the two.
-    return norm, scratch.at[places].set(jnp.minimum(norm, 0), **TRUSTED)
+
+    def add(scratch: Array, piece: Piece) -> Array:
+        return scratch.at[piece.places].add(piece.amounts, **TRUSTED)
+
+    def take(carry: tuple[Array, Array], piece: Piece) -> tuple[Array, Array]:
+        norm, scratch = carry
+        norm += (piece.amounts * scratch.at[piece.places].get(**TRUSTED)).sum()
+        return norm, scratch
+
+    def clear(scratch: Array, piece: Piece) -> Array:
+        # This zero depends on the reads. XLA would otherwise copy the vector to order the two.
+        return scratch.at[piece.places].set(jnp.minimum(norm, 0), **TRUSTED)
+
+    norm, scratch = delta(take, (jnp.zeros((), scratch.dtype), delta(add, scratch)))
+    norm = jnp.maximum(norm, 0)
+    return norm, delta(clear, scratch)

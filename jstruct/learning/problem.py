@@ -9,12 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from jstruct.learning.linear import Choice, Features, PerFamily, TableIndex
+from jstruct.learning.linear import Carry, Choice, Features, PerFamily, TableIndex
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
 State = TypeVar("State")
-Carry = TypeVar("Carry")
 
 
 class Block(NamedTuple):

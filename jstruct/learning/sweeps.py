@@ -6,7 +6,7 @@ When a cell is done, the next one takes its lane, so none waits for the slowest.
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -20,6 +20,13 @@ from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
 Name = TypeVar("Name")
 
 
+class Kin(NamedTuple):
+    """A cell's place on a path of cells whose optimum moves smoothly, such as along log l2."""
+
+    path: Hashable
+    position: float
+
+
 def train_cells(
     trainer: Trainer[Any],
     problem: Problem,
@@ -29,13 +36,13 @@ def train_cells(
     lanes: int = 1,
     mesh: Mesh | None = None,
     seed: int = 0,
-    kin: Callable[[Name], Hashable | None] = lambda _: None,
+    kin: Callable[[Name], Kin | None] = lambda _: None,
 ) -> Iterator[tuple[Name, Status]]:
     """Each cell's final status, in the order in which they finish.
 
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
-    A cell starts from the weights of the last finished one with the same `kin`, or else from zero.
+    A cell starts from zero, or from the finished cells on the path that `kin` gives it.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)
@@ -52,11 +59,17 @@ def train_cells(
             jax.tree.map(lambda *leaves: np.stack(leaves), *hypers), mesh, devices.AXIS
         )
 
-    latest: dict[Hashable | None, Any] = {}
+    latest: dict[Hashable, list[tuple[float, Any]]] = {}  # The last two optima on each path.
+
+    def start(place: Kin | None) -> Any:
+        if place is None or place.path not in latest:
+            return np.zeros(size, np.float32)
+        (x0, w0), (x1, w1) = latest[place.path][0], latest[place.path][-1]
+        onward = np.clip((place.position - x1) / (x1 - x0), 0, 1) if x1 != x0 else 0
+        return w1 + np.float32(onward) * (w1 - w0)
 
     def starts() -> Array:
-        zeros = np.zeros(size, np.float32)
-        rows = [zeros if cell is None else latest.get(kin(cell[0]), zeros) for cell in running]
+        rows = [start(cell and kin(cell[0])) for cell in running]
         return devices.put(np.stack(rows), mesh, devices.AXIS)
 
     def init(weights: Array, hyper: Hyperparameters) -> Any:
@@ -72,7 +85,7 @@ def train_cells(
         return state, trainer.status(state, hyper)
 
     def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
-        mapped = jax.vmap(function, axes)
+        mapped = jax.vmap(function, axes) if lanes > 1 else _one_lane(function, axes)
         if mesh is not None:
             specs = tuple(Spec() if axis is None else Spec(devices.AXIS) for axis in axes)
             mapped = jax.shard_map(
@@ -96,9 +109,23 @@ def train_cells(
         for lane, cell in enumerate(running):
             if cell is not None and done[lane]:
                 finished.append((cell[0], Status(*(leaf[lane] for leaf in on_host))))
-                if (family := kin(cell[0])) is not None:
-                    latest[family] = on_host.weights[lane].copy()
+                if (place := kin(cell[0])) is not None:
+                    optimum = place.position, on_host.weights[lane].copy()
+                    latest[place.path] = [*latest.get(place.path, [])[-1:], optimum]
                 running[lane] = next(waiting, None)
         hyper = stacked()
         state = refill(state, starts(), hyper, done)
     yield from finished
+
+
+def _one_lane(function: Callable[..., Any], axes: tuple[int | None, ...]) -> Callable[..., Any]:
+    """`jax.vmap` for a batch of one, without the copy that it adds to each scatter."""
+
+    def mapped(*arguments: Any) -> Any:
+        alone = (
+            each if axis is None else jax.tree.map(lambda leaf: leaf[0], each)
+            for each, axis in zip(arguments, axes, strict=True)
+        )
+        return jax.tree.map(lambda leaf: leaf[None], function(*alone))
+
+    return mapped

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import itertools
+import math
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from jstruct.evaluation.scores import merit, mostly_exact
 from jstruct.files import FilePath
 from jstruct.learning import devices
 from jstruct.learning.problem import Hyperparameters
-from jstruct.learning.sweeps import train_cells
+from jstruct.learning.sweeps import Kin, train_cells
 from jstruct.models import memory, training
 from jstruct.models.journal import Journal
 from jstruct.models.preparation import Setup
@@ -164,15 +165,13 @@ def _train(
         for number, (_, values) in cells.items()
     }
 
-    def kin(name: tuple[int, Mask]) -> tuple[int, int] | None:
-        """A strictly convex cell has one optimum, so it may start from another of its own fold."""
-        number = name[0]
-        convex = shared.algorithm == "lbfgs" and corpus.sets.exact and each[number].l2 > 0
-        return (
-            (cells[number][0], each[number].min_count)
-            if convex and shared.entity_ratio is None
-            else None
-        )
+    def kin(name: tuple[int, Mask]) -> Kin | None:
+        """A strictly convex cell has one optimum, so it may start from others of its own fold."""
+        fold, settings = cells[name[0]][0], each[name[0]]
+        convex = shared.algorithm == "lbfgs" and corpus.sets.exact and settings.l2 > 0
+        if not convex or shared.entity_ratio is not None:
+            return None
+        return Kin((fold, settings.min_count), math.log(settings.l2))
 
     def hyperparameters() -> Iterator[tuple[tuple[int, Mask], Hyperparameters]]:
         # As many folds at a time as there are lanes, each from its strongest penalties down.

@@ -26,6 +26,8 @@ from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
 _MAX_UNROLLED = 128
+# Up to this many steps, sums of scores stay precise enough without a shift at each.
+_MAX_UNSHIFTED = 128
 
 
 class Parts(NamedTuple):
@@ -71,6 +73,7 @@ def viterbi(scores: Parts, start: Array, pairs: Leaf = None) -> Array:
     A sentence with no permitted path has -1 at its first position.
     """
     unary, transition, edges = scores
+    unary -= numerics.peak(unary)
     unlisted = transition
     if edges is not None:
         # The listed pairs are taken one by one, so that no [T, R, L, L] array is made.
@@ -84,7 +87,8 @@ def viterbi(scores: Parts, start: Array, pairs: Leaf = None) -> Array:
     def maximise(rest: Array, inputs: Any) -> tuple[Array, Array]:
         unary, edges, start = inputs
         beta = unary + rest
-        beta -= numerics.peak(beta)
+        if len(scores.unary) > _MAX_UNSHIFTED:
+            beta -= numerics.peak(beta)
         rest = _max_plus(unlisted, beta)
         if edges is not None:
             rest = rest.at[:, sources].max(listed + edges + beta[:, targets], mode="drop")
