@@ -14,6 +14,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "test_sentences": 200 if tiny else 11_840,
             "most_sentences": 8 if tiny else 10**9,  # Of the ambiguous ones, and of the crowd's.
             "sigma": 1.75,
+            "tolerance": 1e-3,
             "seed": 0,
         }
     )

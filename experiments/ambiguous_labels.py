@@ -177,6 +177,7 @@ def _compare(
         folds=splits,
         score=score,
         l2=1 / (2 * config.sigma**2),
+        tolerance=config.tolerance,
         checkpoint=checkpoint,
         **settings,
     )

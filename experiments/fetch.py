@@ -29,7 +29,7 @@ _TIMEOUT_SECONDS, _CONNECTIONS = 60, 4
 
 
 class Source(NamedTuple):
-    """A download, and the files that it gives. They are stored gzipped, as NAME.gz."""
+    """A download, and the files that it gives. All but archives are stored gzipped, as NAME.gz."""
 
     path: str  # owner/repository/commit/file
     checksums: Mapping[str, str]  # Of the download itself, or of members of a .zip or .tgz.
@@ -37,6 +37,7 @@ class Source(NamedTuple):
     document: Callable[[str], str] | None = None
 
 
+_NLTK = "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora"
 _EWT = "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb"
 _EWT_CHECKSUMS = {
     "en_ewt-ud-train.conllu": "3fb78e2b55482c8ee00caa653af436c88c9e5bc9a73ce26e4ae3ddc79d2b7e7b",
@@ -84,11 +85,23 @@ CORPORA = {
     "crowd-ner": [
         Source(f"{_CROWD}/{n}", {f"small-{n}": sha}) for n, sha in _CROWD_CHECKSUMS.items()
     ],
+    "masc": [
+        Source(
+            f"{_NLTK}/masc_tagged.zip",
+            {"masc_tagged.zip": "678a5141cf3381bedb1839c58a330507337be07c7c71603279c0ef5337032304"},
+        )
+    ],
+    "tanaka": [
+        Source(
+            "odashi/small_parallel_enja/312408a11c5fbcbc09443bebb18121f7efdcd61e/train.ja",
+            {"train.ja": "fc81a1434349ec98a449d7ae9cd2530057f689637684ecfed3501ea6a8a07ecc"},
+        )
+    ],
     "kwdlc": _knp(_KWDLC, "id/split_for_pas", 13, _KWDLC_CHECKSUMS),
     "wac": _knp(_WAC, "id", 8, _WAC_CHECKSUMS),
     "conll2000": [
         Source(
-            "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora/conll2000.zip",
+            f"{_NLTK}/conll2000.zip",
             {
                 "train.txt": "82033cd7a72b209923a98007793e8f9de3abc1c8b79d646c50648eb949b87cea",
                 "test.txt": "73b7b1e565fa75a1e22fe52ecdf41b6624d6f59dacb591d44252bf4d692b1628",
@@ -132,15 +145,18 @@ def fetch(sources: Iterable[Source], folder: Path, server: str = SERVER) -> None
         for name, sha in wanted.items():
             if hashlib.sha256(found.get(name, b"")).hexdigest() != sha:
                 raise InputError(f"{url}: {name} is missing or has the wrong checksum")
-            with files.replacing(folder / f"{name}.gz") as stream:
-                stream.write(gzip.compress(found[name], mtime=0))
+            whole = name.endswith(".zip")
+            with files.replacing(folder / (name if whole else f"{name}.gz")) as stream:
+                stream.write(found[name] if whole else gzip.compress(found[name], mtime=0))
 
 
 def is_intact(folder: Path, name: str, sha: str) -> bool:
     try:
-        return (
-            hashlib.sha256(gzip.decompress((folder / f"{name}.gz").read_bytes())).hexdigest() == sha
-        )
+        if name.endswith(".zip"):
+            data = (folder / name).read_bytes()
+        else:
+            data = gzip.decompress((folder / f"{name}.gz").read_bytes())
+        return hashlib.sha256(data).hexdigest() == sha
     except (OSError, EOFError, zlib.error):
         return False
 
@@ -152,7 +168,7 @@ def _download(url: str) -> bytes:
 
 def _unpack(path: str, data: bytes, names: Iterable[str]) -> dict[str, bytes]:
     """The named files, from any folder of an archive. Its own paths are never written to."""
-    if path.endswith(".zip"):
+    if path.endswith(".zip") and PurePosixPath(path).name not in names:
         with zipfile.ZipFile(io.BytesIO(data)) as zipped:
             members = {PurePosixPath(member).name: member for member in zipped.namelist()}
             return {name: zipped.read(members[name]) for name in names if name in members}

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 from jstruct.errors import InputError, JstructError, JstructWarning, ModelError, TrainingInterrupted
 
 if TYPE_CHECKING:
-    from jstruct import chain, costs
+    from jstruct import chain, costs, hmm
     from jstruct.annotation.gazetteer import Gazetteer
     from jstruct.corpus.hierarchy import Hierarchy
     from jstruct.corpus.reading import read
     from jstruct.corpus.segmented import Segmented
     from jstruct.corpus.segmented_reading import read_segmented
     from jstruct.evaluation.scores import evaluate
+    from jstruct.models.clusters import Clusters
+    from jstruct.models.hmm import HMM
     from jstruct.models.loading import load
     from jstruct.models.segmenter import Segmenter
     from jstruct.models.sweeps import sweep
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "HMM",
+    "Clusters",
     "Gazetteer",
     "Hierarchy",
     "InputError",
@@ -34,6 +38,7 @@ __all__ = [
     "chain",
     "costs",
     "evaluate",
+    "hmm",
     "load",
     "read",
     "read_segmented",
@@ -41,8 +46,10 @@ __all__ = [
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
-_MODULES = ("chain", "costs")
+_MODULES = ("chain", "costs", "hmm")
 _HOMES = {
+    "Clusters": "models.clusters",
+    "HMM": "models.hmm",
     "Gazetteer": "annotation.gazetteer",
     "Hierarchy": "corpus.hierarchy",
     "Segmented": "corpus.segmented",

@@ -7,6 +7,10 @@ import pytest
 import jstruct
 from jstruct.cli import main
 
+# On inputs this small, compiling is nearly all the work, and these flags make it much quicker.
+# Tests that need the compiler as users have it run a process with XLA_FLAGS cleared.
+os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+
 
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):

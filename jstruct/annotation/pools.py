@@ -16,10 +16,10 @@ from jstruct.corpus.sentence import Candidates, Record, Sentence
 from jstruct.errors import InputError
 from jstruct.features import gaps
 from jstruct.features.dictionary import Units
-from jstruct.models.loading import Model
 from jstruct.models.segmenter import Segmenter
 from jstruct.models.tagger import Tagger
 
+Model = Tagger | Segmenter
 # The labels that each of some positions may have. All of them hold together.
 Pattern = dict[int, frozenset[str]]
 # The labels that are known, for each sentence that has any.

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstruct.annotation.pools import Place, Pool
+from jstruct.annotation.pools import Model, Place, Pool
 from jstruct.errors import InputError, unknown_name
 from jstruct.features.dictionary import Dictionary
-from jstruct.models.loading import Model
 
 RANKINGS = ("entropy", "mean")
 

@@ -9,12 +9,11 @@ from typing import Any
 from jstruct import files
 from jstruct.annotation import answers, log, questions
 from jstruct.annotation.answers import SKIP, Answer
-from jstruct.annotation.pools import Place, Pool
+from jstruct.annotation.pools import Model, Place, Pool
 from jstruct.annotation.questions import Question
 from jstruct.annotation.sheet import CONTEXT
 from jstruct.errors import InputError
 from jstruct.evaluation.report import score_text
-from jstruct.models.loading import Model
 
 _SHOWN, _RECENT = 8, 4
 

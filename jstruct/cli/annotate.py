@@ -20,7 +20,7 @@ from jstruct.corpus import lists
 from jstruct.errors import InputError
 
 if TYPE_CHECKING:
-    from jstruct.models.loading import Model
+    from jstruct.annotation.pools import Model
 
 
 def define(values: flags.FlagValues) -> None:

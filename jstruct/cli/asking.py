@@ -39,6 +39,10 @@ def pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
         found = Pool.of(
             model, [line for path in paths for line in text.lines(path, values.encoding)]
         )
+    elif not isinstance(model, jstruct.Tagger):
+        raise InputError(
+            f"{values.model}: questions are for a tagger or a segmenter, not this {model.kind}"
+        )
     else:
         reader = model.reader(**options.reading(values))
         found = Pool.of(

@@ -9,7 +9,7 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import display, options
+from jstruct.cli import options, tasks
 from jstruct.corpus.sentence import Column, Sentence
 from jstruct.evaluation.report import report, table
 
@@ -34,7 +34,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
     print("2. Training a CRF on it.\n", flush=True)
     tagger = jstruct.Tagger.train(training)
-    print(display.describe(tagger.summary, display.label_source(tagger)), end="\n\n")
+    print(tasks.verbs(tagger).describe(tagger, tagger.summary), end="\n\n")
 
     print("3. Unseen sentences, with each label's confidence.\n")
     examples = [sentence for sentence in unseen if 5 < len(sentence) < 10][:_SHOWN]

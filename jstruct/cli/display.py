@@ -2,37 +2,30 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import jstruct
-from jstruct.corpus import layout
 from jstruct.evaluation.report import score_text
-from jstruct.models.settings import Settings
-
-if TYPE_CHECKING:
-    from jstruct.models.loading import Model
-    from jstruct.models.training import Progress
+from jstruct.models.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5
 
 
-def label_source(model: "Model") -> str:
-    return (
-        layout.describe(model.layout)
-        if isinstance(model, jstruct.Tagger)
-        else "the gaps between characters"
-    )
-
-
 def describe(summary: dict[str, Any], column: str) -> str:
-    """A model's training summary in words."""
-    text = (
+    """The training summary of a model of labelled tokens."""
+    sizes = (
         "{sentences:,} sentences, {tokens:,} tokens: {exact:,} exact, {ambiguous:,} ambiguous, "
         "{unknown:,} unknown\n"
         "{labels:,} labels from {column}, {features:,} features, {weights:,} weights "
         "({nonzero_weights:,} not zero)\n"
-        "objective {objective:,.2f} after {iterations:,} iterations ({stopped})"
-    ).format(column=column, **summary)
+    )
+    return sizes.format(column=column, **summary) + outcome(summary)
+
+
+def outcome(summary: dict[str, Any]) -> str:
+    """How training ended."""
+    text = "objective {objective:,.2f} after {iterations:,} iterations ({stopped})".format(
+        **summary
+    )
     if "seconds" in summary:
         text += f" in {summary['seconds']:.1f} s"
     for name in (name for name in summary if name.startswith("dev_")):
@@ -45,11 +38,12 @@ def describe(summary: dict[str, Any], column: str) -> str:
 class Display:
     """A progress bar on a terminal, and now and then a line in a log."""
 
-    def __init__(self, settings: Settings, quiet: bool) -> None:
+    def __init__(self, settings: Any, quiet: bool) -> None:
         from tqdm import tqdm
 
         # L-BFGS usually converges long before its limit, so there is no total to count towards.
-        total = settings.max_iterations if settings.algorithm == "lbfgs" else settings.iterations
+        open_ended = getattr(settings, "algorithm", "lbfgs") == "lbfgs"
+        total = getattr(settings, "max_iterations" if open_ended else "iterations", None)
         self._bar = tqdm(desc="training", total=total, disable=quiet or None, leave=False)
         self._quiet, self._dev, self._next_line = quiet, "", 0.0
 
@@ -59,7 +53,7 @@ class Display:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
-    def show(self, progress: "Progress") -> None:
+    def show(self, progress: Progress) -> None:
         if progress.dev is not None:
             self._dev = f", dev {score_text(*progress.dev)}"
         state = f"objective {progress.objective:,.2f}{self._dev}"

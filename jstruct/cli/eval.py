@@ -4,13 +4,12 @@ Scores a model on labelled files. With no model, the last two columns are gold a
 """
 
 import json
-from pathlib import Path
 
 from absl import flags
 
 import jstruct
-from jstruct.cli import options, runtime
-from jstruct.corpus import lists, spans
+from jstruct.cli import options, runtime, tasks
+from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
 from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report
@@ -37,23 +36,15 @@ def define(values: flags.FlagValues) -> None:
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     paths = options.inputs(arguments, "the files to score")
-    keywords = {"scheme": values.scheme, "strict": values.strict}
     if values.model:
         runtime.cache_compilations()
         model = jstruct.load(values.model)
-        if isinstance(model, jstruct.Segmenter):
-            scores = model.evaluate(
-                map(Path, paths), format=values.format, encoding=values.encoding
-            )
-        else:
-            reader = model.reader(**options.reading(values))
-            sentences = lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
-            keywords |= options.given(values, ("valid", "decode", "hierarchy", "cost"))
-            scores = model.evaluate(sentences, **keywords)
+        plain, text = tasks.verbs(model).evaluate(model, paths, values)
     elif values.valid or values["decode"].present:
         raise options.UsageError("--valid and --decode change how a model predicts; name a --model")
     else:
         gold, predicted = predictions.read(paths, Reader(**options.reading(values)))
         chosen = costs.for_scoring(values.hierarchy, values.cost, all_labels(gold, predicted))
-        scores = compare(gold, predicted, costs=chosen, **keywords)
-    print(json.dumps(scores.as_dict()) if values.json else report(scores))
+        scores = compare(gold, predicted, costs=chosen, scheme=values.scheme, strict=values.strict)
+        plain, text = scores.as_dict(), report(scores)
+    print(json.dumps(plain) if values.json else text)

@@ -79,7 +79,7 @@ def _dispatch(arguments: list[str]) -> None:
         raise options.UsageError(unknown_name("command", verb, VERBS))
     module = importlib.import_module(f"jstruct.cli.{verb}")
     values = flags.FlagValues()
-    module.define(values)
+    module.define(values, *([rest] if verb == "train" else []))
     if _HELP.intersection(rest):
         print(options.help_text(module.__doc__ or "", values))
     else:

@@ -1,5 +1,6 @@
 """Flags that several verbs share, and parsing and describing absl flags."""
 
+import itertools
 import textwrap
 from collections.abc import Iterable
 from dataclasses import fields
@@ -20,6 +21,24 @@ _DEFINE: dict[type, Any] = {
 }
 
 
+_READING: dict[str, tuple[Any, ...]] = {
+    "format": (
+        str,
+        f"The input's format: {', '.join(FORMATS)}; for a segmenter "
+        f"{', '.join(segmented_reading.FORMATS)} (told from the file)",
+    ),
+    "encoding": (str, "The input's encoding (UTF-8, or what a byte-order mark says)"),
+    "label_column": (
+        str,
+        "The column of labels, from 0, or by name in CoNLL-U (the last; in CoNLL-U xpos, or upos "
+        "if that is empty)",
+    ),
+    "columns": (list, "The input columns, such as 0,2 or form,upos (the others; form)"),
+    "unknown_label": (str, "The mark for an unknown label; empty for none", "?"),
+    "label_separator": (str, "The mark between candidate labels; empty for none", "|"),
+}
+
+
 class UsageError(JstructError):
     """The command line itself is wrong."""
 
@@ -30,31 +49,20 @@ def add(values: flags.FlagValues, name: str, kind: type, help: str, default: Any
     _DEFINE[kind](name, default, help, flag_values=values, module_name=__name__)
 
 
-def add_reading(values: flags.FlagValues) -> None:
-    """The flags that become a `Reader`."""
-    add(
-        values,
-        "format",
-        str,
-        f"The input's format: {', '.join(FORMATS)}; for a segmenter "
-        f"{', '.join(segmented_reading.FORMATS)} (told from the file)",
-    )
-    add(values, "encoding", str, "The input's encoding (UTF-8, or what a byte-order mark says)")
-    add(
-        values,
-        "label_column",
-        str,
-        "The column of labels, from 0, or by name in CoNLL-U (the last; in CoNLL-U xpos, or upos "
-        "if that is empty)",
-    )
-    add(values, "columns", list, "The input columns, such as 0,2 or form,upos (the others; form)")
-    add(values, "unknown_label", str, "The mark for an unknown label; empty for none", "?")
-    add(values, "label_separator", str, "The mark between candidate labels; empty for none", "|")
+def add_reading(values: flags.FlagValues, names: Iterable[str] = tuple(_READING)) -> None:
+    """The flags that become a `Reader`, or some of them."""
+    for name in (name for name in names if name in _READING):
+        add(values, name, *_READING[name])
 
 
 def add_decode(values: flags.FlagValues) -> None:
     add(
-        values, "decode", str, "best: the most probable path; cost: the least expected cost", "best"
+        values,
+        "decode",
+        str,
+        "best: the most probable path; cost: the least expected cost; approximate: for --maxent "
+        "models, a quicker search that keeps one history",
+        "best",
     )
 
 
@@ -81,6 +89,21 @@ def inputs(arguments: list[str], what: str) -> list[str]:
     return arguments
 
 
+def names(arguments: list[str]) -> list[str]:
+    """The names of the flags on a command line that is not parsed yet."""
+    flagged = (each for each in arguments if each.startswith("--"))
+    return [each[2:].partition("=")[0].replace("-", "_") for each in flagged]
+
+
+def peek(arguments: list[str], name: str, default: str) -> str:
+    """The value of one flag on a command line that is not parsed yet."""
+    for argument, following in itertools.zip_longest(arguments, arguments[1:], fillvalue=default):
+        flag, equals, value = argument.partition("=")
+        if flag in (f"--{name}", f"-{name}"):
+            default = value if equals else following
+    return default
+
+
 def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str]:
     """Sets the flags and returns the other arguments. `--min-count` means `--min_count`."""
     spelt = []
@@ -105,6 +128,7 @@ def help_text(usage: str, values: flags.FlagValues) -> str:
         flag = values[name]
         default = "" if flag.default is None or flag.boolean else f" ({flag.default_unparsed})"
         first, rest = f"  --{name} ".ljust(22), " " * 22
+        default += f" (on; --no{name} turns it off)" * (flag.default is True)
         lines.append(
             textwrap.fill(flag.help + default, 96, initial_indent=first, subsequent_indent=rest)
         )

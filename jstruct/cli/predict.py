@@ -2,24 +2,18 @@
 
 Labels files or standard input, writing as it reads, in the format that it reads. A column file
 gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
-A segmenter reads a sentence from each line, and writes its words with spaces between them.
+A segmenter reads a sentence from each line, and writes its words with spaces between them. An HMM
+or clusters read the same, and write token/state.
 """
-
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, output, runtime, segmenting
-from jstruct.corpus import streaming, text, writing
-from jstruct.corpus.sentence import Sentence
+from jstruct.cli import options, output, runtime, tasks
+from jstruct.corpus import text
 
-if TYPE_CHECKING:
-    from jstruct import Tagger
-    from jstruct.models.loading import Model
+_CHOICES = ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode")
 
 
 def define(values: flags.FlagValues) -> None:
@@ -64,48 +58,10 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
     runtime.cache_compilations()
     loaded = jstruct.load(model)
+    verbs = tasks.verbs(loaded)
+    for name in options.given(values, _CHOICES).keys() - verbs.PREDICT_FLAGS:
+        raise options.UsageError(f"--{name} has no meaning for a model of kind {loaded.kind}")
     with output.writer(values.output) as write:
         for path in paths:
-            for written in _results(loaded, path, values):
-                write("".join(written))
-
-
-def _results(model: "Model", path: str, values: flags.FlagValues) -> Iterator[Iterator[str]]:
-    """The output for each batch of a file."""
-    live = not text.is_file(path)
-    if isinstance(model, jstruct.Segmenter):
-        batches = streaming.batches(segmenting.read(path, values), live)
-        return (segmenting.predict(model, batch, values) for batch in batches)
-    reader = model.reader(**options.reading(values))
-    tagger = replace(model, notation=reader.notation)
-    sentences = reader.sentences(
-        path, trained=tagger.layout, labelled=values.constrain, for_output=True
-    )
-    return (_predict(tagger, batch, values) for batch in streaming.batches(sentences, live))
-
-
-def _predict(tagger: "Tagger", batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
-    allowed = {"constrain": values.constrain, "valid": values.valid}
-    care = {"decode": values.decode, "threshold": values.threshold}
-    if not (values.confidence or values.marginals or values.nbest):
-        yield from map(writing.write, batch, tagger.predict(batch, **allowed, **care))
-        return
-    details = tagger.predict_marginals(batch, **allowed, **care)
-    lists = tagger.predict_nbest(batch, values.nbest, **allowed) if values.nbest else None
-    for number, (sentence, found) in enumerate(zip(batch, details, strict=True)):
-        rows = [dict(zip(tagger.labels, row, strict=True)) for row in found.marginals.tolist()]
-        marginals = rows if values.marginals else None
-        if lists is None:
-            yield writing.write(
-                sentence, found.labels, confidences=found.confidences, marginals=marginals
-            )
-            continue
-        for rank, (labels, probability) in enumerate(lists[number]):
-            confidences = [row[label] for row, label in zip(rows, labels, strict=True)]
-            yield writing.write(
-                sentence,
-                labels,
-                confidences=confidences if values.confidence or values.marginals else None,
-                marginals=marginals,
-                rank=(rank, probability),
-            )
+            for written in verbs.predict(loaded, path, values):
+                write(written)

@@ -1,13 +1,14 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or with --task=segment a word segmenter. Files may be gzipped; - is standard input.
-A label may be ? for unknown, or A|B for one of several. Ctrl-C keeps the best model so far.
+Trains a tagger, or what --task names: a word segmenter, or from raw text an HMM or Brown clusters.
+Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
+Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
 
 import json
 import sys
 import time
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,91 +16,135 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import cross_validation, options, runtime
-from jstruct.cli.display import Display, describe, label_source
+from jstruct.cli import cross_validation, options, runtime, tasks
+from jstruct.cli.display import Display
+from jstruct.cli.tasks import TASKS, Task
 from jstruct.corpus import lists
 from jstruct.corpus.reading import Reader
 from jstruct.errors import TrainingInterrupted, unknown_name
 from jstruct.models.settings import SWEEPABLE, Settings
 
-TASKS = ("tag", "segment")
+_FLAGS: dict[str, tuple[type, str]] = {
+    "dev": (str, "Labelled data to score while training; the best model is kept"),
+    "init": (str, "A model to continue from; an HMM can also start from clusters"),
+    "dictionary": (str, "A file with a word on each line"),
+    "hmm": (list, "HMMs whose states become features"),
+    "clusters": (list, "Clusters that become features: models, or other tools' files"),
+    "raw": (list, "Raw text from which to train an HMM and clusters first, for features"),
+    "states": (int, "With --raw, how many states and clusters to find (160)"),
+}
+_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "hmm", "clusters", "raw")
 
 
-def define(values: flags.FlagValues) -> None:
+def define(values: flags.FlagValues, arguments: list[str]) -> None:
+    """The flags depend on the task, so that is looked for first."""
+    name = options.peek(arguments, "task", "tag")
+    if name not in TASKS:
+        raise options.UsageError(unknown_name("task", name, TASKS))
+    task = TASKS[name]
     options.add(values, "model", str, "The model file to write")
     options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
-    options.add(values, "dev", str, "Labelled data to score while training; the best model is kept")
-    options.add(values, "init", str, "A model to continue from; new features and labels are added")
-    options.add(values, "dictionary", str, "For --task=segment, a file with a word on each line")
-    for each in fields(Settings):
-        kind, help = each.metadata["kind"], each.metadata["help"]
+    for flag in (flag for flag in task.flags if flag in _FLAGS):
+        options.add(values, flag, *_FLAGS[flag])
+    for each in fields(task.settings):
+        kind, help, default = each.metadata["kind"], each.metadata["help"], each.default
         if "choices" in each.metadata:
             help += f": {', '.join(each.metadata['choices'])}"
-        if each.name in SWEEPABLE:
-            options.add(
-                values, each.name, list, help, None if each.default is None else str(each.default)
-            )
-        else:
-            options.add(values, each.name, kind, help, each.default)
-    names = ", ".join(f"--{name}" for name in SWEEPABLE)
-    options.add(
-        values, "folds", int, f"Cross-validate, then train with the best of the lists in {names}"
-    )
-    options.add(values, "checkpoint", str, "A folder from which an interrupted --folds run resumes")
-    options.add_reading(values)
+        if _takes_list(task, each):
+            kind, default = list, None if default is None else str(default)
+        options.add(values, each.name, kind, help, default)
+    if name == "tag":
+        names = ", ".join(f"--{name}" for name in SWEEPABLE)
+        options.add(
+            values,
+            "folds",
+            int,
+            f"Cross-validate, then train with the best of the lists in {names}",
+        )
+        options.add(
+            values, "checkpoint", str, "A folder from which an interrupted --folds run resumes"
+        )
+    options.add_reading(values, task.flags)
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
+    _refuse_other_tasks(arguments, values, name)
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
-    started = time.perf_counter()
+    started, task = time.perf_counter(), TASKS[values.task]
     paths = options.inputs(arguments, "the files to train on")
-    model = options.required(values, "model", "the model to write")
-    if values.task not in TASKS:
-        raise options.UsageError(unknown_name("task", values.task, TASKS))
-    settings, grid = _settings(values)
-    checked = Settings(**settings)
-    inputs = [*paths, values.dev, values.template, values.hierarchy, values.cost, values.dictionary]
-    files.check_writable(model, filter(None, inputs))
+    path = options.required(values, "model", "the model to write")
+    settings, grid = _settings(task, values)
+    checked = task.settings(**settings)
+    settings |= options.given(values, task.flags)
+    read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
+    files.check_writable(path, [*paths, *(each for named in read for each in named)])
+    if "raw" in settings:
+        settings["raw"] = list(map(Path, settings["raw"]))
 
-    runtime.use_cores(checked.devices)
-    settings |= options.reading(values)
+    runtime.use_cores(getattr(checked, "devices", 1))
     data: Any = map(Path, paths)
-    dev, chosen = values.dev, {}
-    kind: Any = jstruct.Tagger
-    if values.task == "segment":
-        kind, settings["dictionary"] = jstruct.Segmenter, values.dictionary
-    if values.folds is not None:  # Standard input can be read only once.
-        reader = Reader(**options.reading(values))
-        data = lists.sentences(data, reader=reader)
-        dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
-        chosen = cross_validation.choose(data, grid, settings, values)
-        settings |= chosen["best"]
+    chosen: dict[str, Any] = {}
+    if "folds" in values and values.folds is not None:
+        data, settings, chosen = _cross_validated(data, grid, settings, values)
     interruption = None
     with Display(checked, values.quiet) as display:
         try:
-            tagger = kind.train(data, dev=dev, init=values.init, progress=display.show, **settings)
+            model = getattr(jstruct, task.model).train(data, progress=display.show, **settings)
         except TrainingInterrupted as error:
-            tagger, interruption = error.model, error
-    tagger.save(model)
+            model, interruption = error.model, error
+    model.save(path)
 
-    summary = tagger.summary | chosen | {"seconds": round(time.perf_counter() - started, 2)}
+    summary = model.summary | chosen | {"seconds": round(time.perf_counter() - started, 2)}
     if not values.quiet:
-        print(describe(summary, label_source(tagger)), file=sys.stderr)
-        print(
-            f"saved {'the best model so far to ' if interruption else ''}{model}", file=sys.stderr
-        )
+        print(tasks.verbs(model).describe(model, summary), file=sys.stderr)
+        print(f"saved {'the best model so far to ' if interruption else ''}{path}", file=sys.stderr)
     if values.json:
         print(json.dumps(summary))
     if interruption:
         raise interruption
 
 
-def _settings(values: flags.FlagValues) -> tuple[dict[str, Any], dict[str, list[float]]]:
+def _cross_validated(
+    data: Any, grid: dict[str, list[float]], settings: dict[str, Any], values: flags.FlagValues
+) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    """Reads each input only once, as it may be a pipe; and trains any HMM only once."""
+    from jstruct.models import source_options
+
+    reader, dev = Reader(**options.reading(values)), settings.pop("dev", None)
+    data = lists.sentences(data, reader=reader)
+    dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
+    if "raw" in settings:
+        named = {name: settings.pop(name) for name in source_options.NAMES if name in settings}
+        plain = Settings(seed=values.seed, devices=values.devices)
+        found = source_options.resolve(source_options.Sources(), plain, reader.encoding, **named)
+        settings |= {"hmm": found.hmms, "clusters": found.clusters}
+    chosen = cross_validation.choose(data, grid, settings, values)
+    return data, settings | chosen["best"] | {"dev": dev}, chosen
+
+
+def _takes_list(task: Task, field: "Field[Any]") -> bool:
+    return task is TASKS["tag"] and field.name in SWEEPABLE
+
+
+def _refuse_other_tasks(arguments: list[str], values: flags.FlagValues, name: str) -> None:
+    for flag in options.names(arguments):
+        owners = [
+            other
+            for other, task in TASKS.items()
+            if flag in (*task.flags, *(each.name for each in fields(task.settings)))
+        ] or ["tag"] * (flag in ("folds", "checkpoint"))
+        if owners and flag not in values:
+            raise options.UsageError(f"--{flag} is for --task={' or '.join(owners)}, not {name}")
+
+
+def _settings(
+    task: Task, values: flags.FlagValues
+) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """The settings that have one value, and those that have a list."""
-    settings, grid = options.given(values, (each.name for each in fields(Settings))), {}
-    for each in fields(Settings):
-        if each.name in SWEEPABLE and each.name in settings:
+    settings, grid = options.given(values, (each.name for each in fields(task.settings))), {}
+    for each in fields(task.settings):
+        if _takes_list(task, each) and each.name in settings:
             written = settings.pop(each.name)
             try:
                 numbers = [each.metadata["kind"](item) for item in written or [""]]
@@ -112,6 +157,8 @@ def _settings(values: flags.FlagValues) -> tuple[dict[str, Any], dict[str, list[
                 settings[each.name] = numbers[0]
             else:
                 grid[each.name] = numbers
+    if "folds" not in values:
+        return settings, grid
     if values.folds is None and (grid or values.checkpoint):
         flag = next(iter(grid), "checkpoint")
         raise options.UsageError(
@@ -121,10 +168,4 @@ def _settings(values: flags.FlagValues) -> tuple[dict[str, Any], dict[str, list[
         raise options.UsageError(
             "--folds trains each model from scratch, so it cannot go with --init"
         )
-    if values.folds is not None and values.task != "tag":
-        raise options.UsageError(
-            "--folds is for taggers; for a segmenter, compare settings on --dev"
-        )
-    if values.dictionary and values.task != "segment":
-        raise options.UsageError("--dictionary is for --task=segment")
     return settings, grid

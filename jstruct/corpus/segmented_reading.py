@@ -34,7 +34,7 @@ def read(
     lines, source = text.lines(path, encoding), text.name(path)
     if format is None:
         sample = list(itertools.islice(lines, _SAMPLE_LINES))
-        format, lines = _recognise(sample), itertools.chain(sample, lines)
+        format, lines = recognise(sample), itertools.chain(sample, lines)
     if format == "conllu":
         for record in conllu.read(lines, source):
             if record.lines:
@@ -68,7 +68,8 @@ def read_segmented(
     return [each for each in result if each.text]
 
 
-def _recognise(sample: list[str]) -> str:
+def recognise(sample: list[str]) -> str:
+    """The format of a file that begins with these lines."""
     lines = [line for line in sample if line.strip(" \t")]
     if any(map(morphemes.recognises_knp, lines)):
         return "knp"

@@ -32,6 +32,19 @@ def batches(sentences: Iterable[Sentence], live: bool = False) -> Iterator[list[
         yield batch
 
 
+def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence]]:
+    """Lists of about so many tokens."""
+    chunk, size = [], 0
+    for sentence in sentences:
+        chunk.append(sentence)
+        size += len(sentence)
+        if size >= tokens:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
 def _with_error(sentences: Iterable[Sentence]) -> Iterator[Sentence | Exception]:
     try:
         yield from sentences

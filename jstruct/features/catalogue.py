@@ -1,5 +1,6 @@
 """Finding a template: the default, a built-in one, a file, or text."""
 
+import itertools
 from importlib import resources
 
 from jstruct.corpus import text
@@ -62,6 +63,36 @@ def default(columns: int) -> str:
 def dictionary_lines() -> str:
     """The last section of the `segment` template, to add to others."""
     return _built_in("segment").split("\n\n")[-1]
+
+
+def state_lines(number: int, gaps: bool, posteriors: bool) -> str:
+    """The n-grams of one HMM's states that Kazama et al. use, and its posteriors."""
+    if gaps:  # Counted from the character before the gap. The one after it has its own column.
+        runs = [[-1], [0], [1], [2], [3], [-1, 0], [0, 1], [1, 2], [-2, -1, 0]]
+    else:
+        runs = [[-1], [0], [1], [-1, 0], [-2, -1, 0]]
+    lines = [_run_line("state", "state", number, run, gaps) for run in runs]
+    for row in ((0, 1) if gaps else (0,)) * posteriors:
+        lines.append(_run_line("posterior", "posterior", number, [row], gaps))
+    return "\n".join([f"# HMM {number}", *lines, ""])
+
+
+def cluster_lines(number: int, gaps: bool, tree: bool) -> str:
+    """The same n-grams of clusters; and if they are paths in a tree, coarser ones too."""
+    runs = [[-1], [0], [1], [-1, 0], [-2, -1, 0], *([[2], [0, 1], [1, 2]] if gaps else [])]
+    lines = [_run_line("cluster", "cluster", number, run, gaps) for run in runs]
+    for depth, row in itertools.product((4, 6) * tree, (-1, 0, 1)):
+        name = f"cluster_prefix{depth}_"
+        lines.append(_run_line(name, "cluster.prefix", number, [row], gaps, f",{depth}"))
+    return "\n".join([f"# Clusters {number}", *lines, ""])
+
+
+def _run_line(
+    name: str, function: str, number: int, rows: list[int], gaps: bool, argument: str = ""
+) -> str:
+    places = [(row - (row > 0), 2 * number + (row > 0)) if gaps else (row, number) for row in rows]
+    macros = "/".join(f"%{function}[{row},{column}{argument}]" for row, column in places)
+    return f"U_{name}{number}[{','.join(map(str, rows))}]:{macros}"
 
 
 def _built_in(name: str) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from jstruct.corpus import text
 from jstruct.errors import InputError
+from jstruct.features.expansion import coded
 from jstruct.features.fingerprints import Fingerprints, fingerprints
 from jstruct.features.vocabulary import Vocabulary
 from jstruct.files import FilePath
@@ -85,9 +86,7 @@ def read_words(source: FilePath | Iterable[str], encoding: str | None = None) ->
 
 def _encode(sequences: Sequence[Units]) -> tuple[Fingerprints, Indices]:
     """Each unit's fingerprint, with a mark after it, and where each sequence ends."""
-    units = list(itertools.chain.from_iterable(sequences))
-    index = dict(zip(dict.fromkeys(units), itertools.count()))
-    keys, shifts = fingerprints([unicodedata.normalize("NFKC", unit) + "\0" for unit in index])
-    codes = np.fromiter(map(index.__getitem__, units), np.intp, len(units))
+    codes, units = coded(list(itertools.chain.from_iterable(sequences)))
+    keys, shifts = fingerprints([unicodedata.normalize("NFKC", unit) + "\0" for unit in units])
     ends = np.fromiter(map(len, sequences), np.intp, len(sequences)).cumsum()
     return Fingerprints(keys[codes], shifts[codes]), ends

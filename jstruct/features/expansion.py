@@ -2,16 +2,33 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus.sentence import Column, Sentence
 from jstruct.features.fingerprints import Fingerprints, Keys, fingerprints
-from jstruct.features.template import Line, Macro, View
+from jstruct.features.template import INPUT, Line, Macro, View
 
 Indices = NDArray[np.intp]
+
+
+class Coded(NamedTuple):
+    """A column over all tokens, as numbers into its distinct values."""
+
+    codes: Indices
+    values: list[str]
+
+
+# Columns that are not the input's, by source and number: `Coded`, or vectors [tokens, D].
+Derived = Mapping[tuple[str, int], Any]
+
+
+def coded(tokens: Sequence[str]) -> Coded:
+    index = dict(zip(dict.fromkeys(tokens), itertools.count()))
+    return Coded(np.fromiter(map(index.__getitem__, tokens), np.intp, len(tokens)), list(index))
 
 
 class Expansion:
@@ -21,7 +38,10 @@ class Expansion:
     asks for it.
     """
 
-    def __init__(self, sentences: Sequence[Sentence], lines: Sequence[Line]) -> None:
+    def __init__(
+        self, sentences: Sequence[Sentence], lines: Sequence[Line], derived: Derived | None = None
+    ) -> None:
+        self._derived = derived or {}
         self.lengths = np.fromiter(map(len, sentences), np.intp, len(sentences))
         self.size = int(self.lengths.sum())
         ends = self.lengths.cumsum().repeat(self.lengths)
@@ -32,10 +52,15 @@ class Expansion:
         self._reach = max((abs(macro.offset) for macro in macros), default=0)
         # What CRF++ reads outside a sentence. These come after each column's distinct tokens.
         outside = [f"_B{sign}{i + 1}" for sign in "-+" for i in range(self._reach)]
-        self._codes: dict[tuple[int, int], Indices] = {}
+        self._codes: dict[tuple[View, int], Indices] = {}
         self._distinct: dict[View, list[str]] = {}
-        for column in {macro.view.column for macro in macros}:
-            self._encode(column, [s.columns[column] for s in sentences if s.columns])
+        for plain in {_plain(macro.view) for macro in macros}:
+            self._codes[plain, 0], values = (
+                _coded([s.columns[plain.column] for s in sentences if s.columns])
+                if plain.source == INPUT
+                else self._derived[plain.source, plain.column]
+            )
+            self._distinct[plain] = self._distinct[plain._replace(names=("x",))] = values
 
         self._values = {macro.view: [*self._apply(macro.view), *outside] for macro in macros}
         keys, shifts = fingerprints(list(itertools.chain.from_iterable(self._values.values())))
@@ -72,27 +97,39 @@ class Expansion:
             pieces.append([literal] * len(tokens))
         return list(map("".join, zip(*pieces, strict=True)))
 
-    def _encode(self, column: int, cells: list[Column]) -> None:
-        tokens = list(itertools.chain.from_iterable(cells))
-        index = dict(zip(dict.fromkeys(tokens), itertools.count()))
-        self._distinct[View(column, ())] = self._distinct[View(column, ("x",))] = list(index)
-        self._codes[column, 0] = np.fromiter(map(index.__getitem__, tokens), np.intp, self.size)
+    def vectors(self, lines: Sequence[Line]) -> tuple[list[str], NDArray[np.float32]]:
+        """The names of the elements of all the lines' vectors, and their values [tokens, names]."""
+        names, blocks = [], [np.empty((self.size, 0), np.float32)]
+        for (before, after), [(view, offset)] in ((line.literals, line.macros) for line in lines):
+            values = self._derived[view.source, view.column]
+            names += [f"{before}{d}{after}" for d in range(values.shape[1])]
+            inside = abs(offset) <= (self._before if offset < 0 else self._after)
+            blocks.append(np.roll(values, -offset, axis=0) * inside[:, None] if offset else values)
+        return names, np.concatenate(blocks, axis=1)
 
     def _apply(self, view: View) -> list[str]:
         """The view of each distinct token. Views that begin alike share that work."""
         if view not in self._distinct:
-            inner = self._apply(View(view.column, view.names[:-1]))
+            inner = self._apply(_plain(view)._replace(names=view.names[:-1]))
             self._distinct[view] = list(map(view.last_function(), inner))
         return self._distinct[view]
 
     def _codes_at(self, macro: Macro) -> Indices:
-        column, offset = macro.view.column, macro.offset
+        column, offset = _plain(macro.view), macro.offset
         if (column, offset) not in self._codes:
             beyond = abs(offset) - (self._before if offset < 0 else self._after)
-            first = len(self._distinct[View(column, ())]) + (self._reach if offset > 0 else 0)
+            first = len(self._distinct[column]) + (self._reach if offset > 0 else 0)
             inside = self._codes[column, 0].take(np.arange(offset, self.size + offset), mode="clip")
             self._codes[column, offset] = np.where(beyond > 0, beyond + (first - 1), inside)
         return self._codes[column, offset]
+
+
+def _plain(view: View) -> View:
+    return View(view.column, (), None, view.source)
+
+
+def _coded(cells: list[Column]) -> Coded:
+    return coded(list(itertools.chain.from_iterable(cells)))
 
 
 _literal_fingerprints = functools.lru_cache(maxsize=4096)(fingerprints)

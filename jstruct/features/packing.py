@@ -1,9 +1,10 @@
 """Laying sentences end to end in blocks of one shape, so that little is padding."""
 
 import bisect
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,12 @@ class Packing(NamedTuple):
 
     token: Indices  # Its number in the corpus; the number of tokens on padding.
     start: NDArray[np.bool_]  # True where a sentence begins, and on padding.
+
+
+def by_sentence(values: Any, lengths: Indices) -> list[Any]:
+    """Cuts a list or an array over all tokens into one for each sentence."""
+    bounds = itertools.pairwise([0, *lengths.cumsum().tolist()])
+    return [values[start:stop] for start, stop in bounds]
 
 
 def size_classes(lengths: Indices, shortest: int = _SHORT) -> Iterator[tuple[int, Indices]]:
@@ -112,6 +119,20 @@ def pack_for_training(
         blocks = multiple * -(-len(rows) // (multiple * width))
         packings.append(arrange(lengths, rows, (blocks, steps, -(-len(rows) // blocks))))
     return packings[::-1]
+
+
+def pack_in_batches(
+    lengths: Indices, tokens: int, blocks: int, rng: np.random.Generator
+) -> list[Packing]:
+    """Shuffled batches of `blocks` blocks, in shapes that depend only on `tokens`, their size."""
+    batches: list[Packing] = []
+    for steps, members in size_classes(lengths):
+        rows = fill_rows(lengths, rng.permutation(members), steps)
+        width = max(1, tokens // (steps * blocks))
+        shape = -(-len(rows) // (width * blocks)) * blocks, steps, width
+        whole = arrange(lengths, [rows[i] for i in rng.permutation(len(rows))], shape)
+        batches += map(Packing, *(np.split(each, shape[0] // blocks) for each in whole))
+    return [batches[i] for i in rng.permutation(len(batches))]
 
 
 def padded(packing: Packing, tokens: int) -> Packing:

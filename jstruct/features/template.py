@@ -8,6 +8,9 @@ from jstruct.errors import InputError, unknown_name
 from jstruct.features import functions
 
 MAX_OFFSET = 100
+# A macro reads the input, unless it begins with the name of another source of columns.
+INPUT, STATE, POSTERIOR, CLUSTER, LABEL = "", "state", "posterior", "cluster", "label"
+_SOURCES = STATE, POSTERIOR, CLUSTER, LABEL
 
 _MACRO = re.compile(
     r"""%(?P<names>[a-z]+(?:\.[a-z]+)*)
@@ -24,6 +27,7 @@ class View(NamedTuple):
     column: int
     names: tuple[str, ...]
     argument: int | str | None = None
+    source: str = INPUT  # Whose column it is.
 
     def last_function(self) -> Callable[[str], str]:
         if isinstance(self.argument, int):
@@ -54,21 +58,37 @@ class Template(NamedTuple):
     edge: tuple[Line, ...]  # B lines that read the input: a weight per pair of labels.
     transitions: bool  # Whether there is a plain B line.
 
-    def check_columns(self, count: int) -> None:
-        """Fails if a line reads beyond the first `count` columns."""
-        for line in self.unary + self.edge:
-            for macro in line.macros:
-                if macro.view.column >= count:
-                    have = "only column 0" if count == 1 else f"columns 0 to {count - 1}"
-                    raise InputError(
-                        f"{line.place}: {line.text} reads column {macro.view.column}, but the data "
-                        f"has {have} besides the label; change the line, or use another template"
-                    )
+    vectors: tuple[Line, ...] = ()  # U lines that read a vector: a feature for each element.
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return self.unary + self.edge + self.vectors
+
+    def columns(self, source: str) -> set[int]:
+        """The columns of a source that are read."""
+        views = (macro.view for line in self.lines for macro in line.macros)
+        return {view.column for view in views if view.source == source}
+
+    def check_columns(self, count: int, source: str = INPUT) -> None:
+        """Fails if a line reads beyond the first `count` columns of the source."""
+        for line in self.lines:
+            for view in (macro.view for macro in line.macros):
+                if view.source != source or view.column < count:
+                    continue
+                have = {0: "none", 1: "only column 0"}.get(count, f"columns 0 to {count - 1}")
+                flag = {CLUSTER: "--clusters", LABEL: "--maxent"}.get(source, "--hmm")
+                raise InputError(
+                    f"{line.place}: {line.text} reads column {view.column}, but the data has "
+                    f"{have} besides the label; change the line, or use another template"
+                    if source == INPUT
+                    else f"{line.place}: {line.text} reads column {view.column} of the {source}s, "
+                    f"and there is {have}; change the line, or add {flag}"
+                )
 
 
 def parse(text: str, source: str = "template") -> Template:
     """Parses a template. Lines that CRF++ would silently ignore are errors here."""
-    unary, edge, transitions, min_count = [], [], False, 1
+    unary, edge, vectors, transitions, min_count = [], [], [], False, 1
     for number, raw in enumerate(text.split("\n"), 1):
         written, place = raw.strip(" \t\r"), f"{source}:{number}"
         if directive := _MIN_COUNT.fullmatch(written):
@@ -81,15 +101,20 @@ def parse(text: str, source: str = "template") -> Template:
                 f"or # (a comment), not {written[0]!r}"
             )
         line = _line(written, place)._replace(min_count=min_count)
-        if written[0] == "U":
+        sources = [macro.view.source for macro in line.macros]
+        if POSTERIOR in sources:
+            if written[0] != "U" or len(sources) > 1 or line.macros[0].view.names != ("x",):
+                raise InputError(f"{place}: %posterior is a vector, so it stands alone in a U line")
+            vectors.append(line)
+        elif written[0] == "U":
             unary.append(line)
         elif line.macros or transitions:
             edge.append(line)
         else:
             transitions = True
-    if not (unary or edge or transitions):
+    if not (unary or edge or vectors or transitions):
         raise InputError(f"{source}: the template has no features; add a line such as U:%x[0,0]")
-    return Template(text, tuple(unary), tuple(edge), transitions)
+    return Template(text, tuple(unary), tuple(edge), transitions, tuple(vectors))
 
 
 def _line(text: str, place: str) -> Line:
@@ -114,6 +139,8 @@ def _line(text: str, place: str) -> Line:
 
 def _macro(found: re.Match[str], place: str) -> Macro:
     names = tuple(found["names"].split("."))
+    source = names[0] if names[0] in _SOURCES else INPUT
+    names = (names[1:] or ("x",)) if source else names
     known = [*functions.PLAIN, *functions.WITH_LENGTH, *functions.WITH_PATTERN]
     for position, name in enumerate(names, 1):
         if name not in known:
@@ -133,7 +160,7 @@ def _macro(found: re.Match[str], place: str) -> Macro:
             f"{place}: rows run from -{MAX_OFFSET} to {MAX_OFFSET}, not {found['row']}"
         )
 
-    view = View(int(found["column"]), names, length or pattern)
+    view = View(int(found["column"]), names, length or pattern, source)
     try:
         view.last_function()
     except (re.error, OverflowError, RecursionError) as error:

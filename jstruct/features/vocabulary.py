@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.features.expansion import Expansion
-from jstruct.features.fingerprints import Keys
+from jstruct.features.fingerprints import Keys, fingerprints
 from jstruct.features.template import Line
 
 Ids = NDArray[np.int32]
@@ -22,6 +22,11 @@ class Vocabulary:
     keys: Keys
     # Only people read the names, so they stay packed, or are not even gathered, until asked for.
     name_source: bytes | Callable[[], NDArray[np.object_]]
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> "Vocabulary":
+        keys, first = np.unique(fingerprints(names).keys, return_index=True)
+        return cls(keys, _pack(names[i] for i in first))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -50,6 +55,9 @@ class Vocabulary:
             ids[behind] += 1
             behind = behind[known[ids[behind]] < keys[behind]]
         return np.where(known.take(ids) == keys, ids, np.int32(len(self)))
+
+    def find(self, names: Sequence[str]) -> Ids:
+        return self.lookup(fingerprints(names).keys)
 
     def subset(self, keep: NDArray[np.bool_]) -> "Vocabulary":
         return self if keep.all() else Vocabulary(self.keys[keep], lambda: self.names()[keep])

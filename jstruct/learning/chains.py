@@ -9,7 +9,7 @@ from jax import Array
 
 from jstruct.learning import linear
 from jstruct.learning.linear import Choice, PerFamily
-from jstruct.structures import packed_chain
+from jstruct.structures import numerics, packed_chain
 from jstruct.structures.numerics import Leaf
 from jstruct.structures.packed_chain import Parts
 
@@ -34,6 +34,7 @@ class Chains:
     entities: Leaf  # bool [W], or None.
     pairs: Leaf  # [P], or None.
     exact: bool = field(metadata={"static": True})  # Whether every label is known.
+    linked: bool = field(default=True, metadata={"static": True})  # Whether any pair has a weight.
 
     def expectation(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
@@ -46,8 +47,12 @@ class Chains:
                 *map(linear.counts, choices[1:], scores[1:]),
             )
         parts = self._allowed(_parts(scores), annotation, annotated)
-        shares, counts = packed_chain.expectation(parts, annotation.start, weight, self.pairs)
-        return shares, _families(counts._replace(transition=counts.transition.ravel()))
+        if not self.linked:  # Each token is a softmax of its own.
+            shares = numerics.logsumexp(parts.unary)
+            counts = jnp.exp(numerics.log_softmax(parts.unary)) * weight[..., None]
+            return shares, (counts, jnp.zeros_like(scores[1]))
+        shares, found = packed_chain.expectation(parts, annotation.start, weight, self.pairs)
+        return shares, _families(found._replace(transition=found.transition.ravel()))
 
     def best(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool

@@ -26,6 +26,13 @@ class Support(NamedTuple):
     first: int
 
 
+class Vectors(NamedTuple):
+    """Features with a real value at every part."""
+
+    features: Integers  # [D]
+    values: NDArray[np.float32]  # [N, D]
+
+
 def padded(classes: int) -> int:
     """The width of a table. XLA adds rows several times faster if they fill whole CPU vectors."""
     return classes if classes <= 2 else -(-classes // _LANES) * _LANES
@@ -38,6 +45,7 @@ def lay_out(
     width: int,
     groups: Sequence[Integers],
     reuse: int,
+    vectors: Vectors | None = None,
 ) -> tuple[TableIndex, list[Features]]:
     """One family's table index, and its features in each group of blocks.
 
@@ -49,6 +57,8 @@ def lay_out(
     uses = sum((np.bincount(row, minlength=num_features + 1) for row in ids), np.zeros_like(sizes))
     # A row costs about as much as half its cells would cost one by one.
     dense = uses * sizes * 2 > width
+    if vectors is not None:
+        dense[vectors.features] = True
     zero_row = int(dense.sum())
     row_of = np.full(len(dense), zero_row, np.int32)
     # The commonest features stand together, where they stay in the cache.
@@ -75,7 +85,12 @@ def lay_out(
         return rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
 
     features = [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
-    return TableIndex(places, bundles), features
+    if vectors is None:
+        return TableIndex(places, bundles), features
+    # Padding repeats the last part's values. It has no weight, so they change nothing.
+    values = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
+    features = [each._replace(vectors=x) for each, x in zip(features, values, strict=True)]
+    return TableIndex(places, bundles, row_of[vectors.features]), features
 
 
 def common_size(size: int, least: int) -> int:
@@ -99,8 +114,8 @@ def in_common_shapes(problem: Problem) -> Problem:
     groups = tuple(
         group._replace(
             features=tuple(
-                Features(rows, grown(cells, 1, 4096), grown(rare, 1, 4096))
-                for rows, cells, rare in group.features
+                Features(rows, grown(cells, 1, 4096), grown(rare, 1, 4096), vectors)
+                for rows, cells, rare, vectors in group.features
             )
         )
         for group in problem.groups

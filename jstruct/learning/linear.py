@@ -10,6 +10,9 @@ and have a weight or two each, so they stay in the vector and are added cell by 
 Features often go together: a word decides its affixes and its shape. The table can then have a
 further row for each *bundle* that occurs, summed once, so that a part adds one row for them all.
 
+A part may also have a vector of real values. Its elements are features with a row each, and they
+are scored by a matrix product.
+
 Element 0 of the vector stands for every weight that does not exist, and is always zero.
 """
 
@@ -28,6 +31,7 @@ from jstruct.structures.numerics import Leaf
 TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 _CHUNK = 32
+_product = functools.partial(jnp.matmul, precision=numerics.PRECISION)
 
 PerFamily = tuple[Array, ...]
 Carry = TypeVar("Carry")
@@ -39,6 +43,7 @@ class Features(NamedTuple):
     rows: Leaf  # [K, *parts]: a row of the table. One row is all zeros.
     rare_cells: Leaf  # [M, 2]: a part, counted along all its axes, and a class.
     rare_weights: Leaf  # [M]: the weight that is added there.
+    vectors: Leaf = None  # [*parts, D]: real values, which weigh the table's `vector_rows`.
 
 
 class TableIndex(NamedTuple):
@@ -46,6 +51,7 @@ class TableIndex(NamedTuple):
 
     places: Leaf  # [rows, C]: each cell's place in the vector.
     bundles: tuple[Leaf, ...] = ()  # Each [members, bundles]: the rows that further rows sum.
+    vector_rows: Leaf = None  # [D]
 
 
 class Tables(NamedTuple):
@@ -74,7 +80,7 @@ class Piece(NamedTuple):
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
     """The weights as tables."""
     dense = []
-    for places, bundles in index:
+    for places, bundles, _ in index:
         table = weights.at[places].get(**TRUSTED)
         dense.append(jnp.concatenate([table, *(_sum_rows(table, rows) for rows in bundles)]))
     return Tables(tuple(dense), weights)
@@ -83,7 +89,7 @@ def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
 def collect(gradient: Tables, index: tuple[TableIndex, ...]) -> Array:
     """The transpose of `spread`."""
     vector = gradient.vector
-    for whole, (places, bundles) in zip(gradient.dense, index, strict=True):
+    for whole, (places, bundles, _) in zip(gradient.dense, index, strict=True):
         table, rest = jnp.split(whole, [len(places)])
         for rows in bundles:
             part, rest = jnp.split(rest, [rows.shape[1]])
@@ -92,22 +98,37 @@ def collect(gradient: Tables, index: tuple[TableIndex, ...]) -> Array:
     return vector.at[0].set(0)
 
 
-def scores(weights: Tables, features: tuple[Features, ...]) -> PerFamily:
+def scores(
+    weights: Tables, index: tuple[TableIndex, ...], features: tuple[Features, ...]
+) -> PerFamily:
     """[*parts, C] for each family."""
     result = []
-    for table, (rows, cells, rare) in zip(weights.dense, features, strict=True):
+    for table, each, (rows, cells, rare, vectors) in zip(
+        weights.dense, index, features, strict=True
+    ):
         # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
         total = _sum_rows(table, rows).reshape(-1, table.shape[1])
+        if vectors is not None:
+            total += _product(vectors.reshape(len(total), -1), table[each.vector_rows])
         total = total.at[*cells.T].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
         result.append(total.reshape(*rows.shape[1:], -1))
     return tuple(result)
 
 
-def accumulate(total: Tables, features: tuple[Features, ...], by_score: PerFamily) -> Tables:
+def accumulate(
+    total: Tables,
+    index: tuple[TableIndex, ...],
+    features: tuple[Features, ...],
+    by_score: PerFamily,
+) -> Tables:
     """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
     dense, vector = [], total.vector
-    for table, (rows, cells, rare), update in zip(total.dense, features, by_score, strict=True):
+    for table, each, (rows, cells, rare, vectors), update in zip(
+        total.dense, index, features, by_score, strict=True
+    ):
         vector = vector.at[rare].add(_at(update, cells), **TRUSTED)
+        if vectors is not None:
+            table = table.at[each.vector_rows].add(_by_element(vectors, update), **TRUSTED)
         dense.append(_add_rows(table, rows, update))
     return Tables(tuple(dense), vector)
 
@@ -150,13 +171,18 @@ def fold_transpose(
         places = table.ravel().at[cells].get(**TRUSTED)
         return body(carry, piece(family, cells, places, jnp.tile(choice.amounts, len(rows))))
 
-    for family, ((rows, cells, rare), choice) in enumerate(zip(features, by_score, strict=True)):
+    for family, choice in enumerate(by_score):
+        (table, _, vector_rows), (rows, cells, rare, vectors) = index[family], features[family]
         visit = functools.partial(in_table, family)
         carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
+        shape = math.prod(rows.shape[1:]), table.shape[1]
+        dense = counts(choice, jnp.empty(shape, choice.amounts.dtype))
         if len(rare):
-            shape = math.prod(rows.shape[1:]), index[family].places.shape[1]
-            amounts = _at(counts(choice, jnp.empty(shape, choice.amounts.dtype)), cells)
-            carry = body(carry, piece(None, rare, rare, amounts))
+            carry = body(carry, piece(None, rare, rare, _at(dense, cells)))
+        if vectors is not None:
+            cells = (vector_rows[:, None] * shape[1] + jnp.arange(shape[1])).ravel()
+            amounts = _by_element(vectors, dense).ravel()
+            carry = body(carry, piece(family, cells, table.ravel()[cells], amounts))
     return carry
 
 
@@ -174,7 +200,7 @@ def add_piece(weights: Tables, piece: Piece, scale: Array) -> Tables:
 def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
     """The inverse of `spread`, for tables that have no bundles."""
     vector = weights.vector
-    for table, (places, _) in zip(weights.dense, index, strict=True):
+    for table, (places, *_) in zip(weights.dense, index, strict=True):
         vector = vector.at[places].set(table, **TRUSTED)
     return vector
 
@@ -190,6 +216,13 @@ def _fold_nonzero(body: Callable[[Carry, Choice], Carry], carry: Carry, choice: 
     )
     chunks = numerics.batch_max(-(-nonzero.sum() // _CHUNK))
     return lax.fori_loop(0, chunks, lambda i, x: body(x, Choice(cells[i], amounts[i])), carry)
+
+
+def _by_element(vectors: Array, by_score: Array) -> Array:
+    """[D, C]: the transpose of the vectors' scores."""
+    return _product(
+        vectors.reshape(-1, vectors.shape[-1]).T, by_score.reshape(-1, by_score.shape[-1])
+    )
 
 
 def _at(by_score: Array, cells: Array) -> Array:

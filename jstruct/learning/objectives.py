@@ -78,9 +78,9 @@ def loss_and_gradient(
         tables = linear.spread(weights, index)
 
         def add(totals: tuple[Array, Tables], block: Block) -> tuple[Array, Tables]:
-            scores = linear.scores(tables, block.features)
+            scores = linear.scores(tables, index, block.features)
             loss, by_score = marginal_loss(structure, scores, block, hyper)
-            return totals[0] + loss, linear.accumulate(totals[1], block.features, by_score)
+            return totals[0] + loss, linear.accumulate(totals[1], index, block.features, by_score)
 
         totals = jnp.zeros((), weights.dtype), jax.tree.map(jnp.zeros_like, tables)
         for group in groups:

@@ -57,7 +57,7 @@ class Perceptron:
 
         def learn(epoch: _Epoch, block: Block) -> _Epoch:
             block = jax.tree.map(lambda leaf: leaf[0], block)
-            scores = linear.scores(epoch.tables, block.features)
+            scores = linear.scores(epoch.tables, problem.index, block.features)
             loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
             delta = functools.partial(
                 linear.fold_transpose,

@@ -85,7 +85,7 @@ def train_cells(
         return state, trainer.status(state, hyper)
 
     def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
-        mapped = jax.vmap(function, axes) if lanes > 1 else _one_lane(function, axes)
+        mapped = devices.vmap(function, axes, lanes)
         if mesh is not None:
             specs = tuple(Spec() if axis is None else Spec(devices.AXIS) for axis in axes)
             mapped = jax.shard_map(
@@ -116,16 +116,3 @@ def train_cells(
         hyper = stacked()
         state = refill(state, starts(), hyper, done)
     yield from finished
-
-
-def _one_lane(function: Callable[..., Any], axes: tuple[int | None, ...]) -> Callable[..., Any]:
-    """`jax.vmap` for a batch of one, without the copy that it adds to each scatter."""
-
-    def mapped(*arguments: Any) -> Any:
-        alone = (
-            each if axis is None else jax.tree.map(lambda leaf: leaf[0], each)
-            for each, axis in zip(arguments, axes, strict=True)
-        )
-        return jax.tree.map(lambda leaf: leaf[None], function(*alone))
-
-    return mapped

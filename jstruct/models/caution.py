@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.models import decoding
-from jstruct.models.chain_model import ChainScores
+from jstruct.models.decoding import ChainScores
 from jstruct.models.weights import Floats
 
 Labels = NDArray[np.int32]

@@ -3,37 +3,22 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import template
+from jstruct.features import history, template
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Template
 from jstruct.features.vocabulary import feature_ids
 from jstruct.models import store
+from jstruct.models.decoding import ChainScores
+from jstruct.models.sources import Sources
 from jstruct.models.weights import FeatureWeights, Floats, Integers
-
-
-class ChainScores(NamedTuple):
-    """The scores of several sentences, whose N tokens stand end to end."""
-
-    unary: Floats  # [N, L]
-    transition: Floats  # [L, L]
-    edges: Floats | None  # [N, P], added for the step into each token.
-    pairs: Integers | None  # [P], as `packed_chain` numbers them.
-    lengths: NDArray[np.intp]
-
-    def transitions(self, tokens: NDArray[np.intp]) -> Floats:
-        """The transitions between consecutive tokens, as `jstruct.chain` takes them."""
-        if self.edges is None:
-            return self.transition
-        steps = np.tile(np.append(self.transition, np.float32(0)), (len(tokens) - 1, 1))
-        steps[:, self.pairs] += self.edges.take(tokens[1:], axis=0, mode="clip")
-        return steps[:, :-1].reshape(-1, *self.transition.shape)
+from jstruct.structures.maxent import Local
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +28,37 @@ class ChainModel:
     unary: FeatureWeights  # A class is a label.
     edge: FeatureWeights  # A class is a pair of labels, numbered from * L + to.
     transition: Floats  # [L, L]
+    sources: Sources = field(default_factory=Sources)
 
     def scores(self, sentences: Sequence[Sentence]) -> ChainScores:
         lines = self.template
-        expansion = Expansion(sentences, lines.unary + lines.edge)
-        unary = self.unary.scores(feature_ids(expansion, lines.unary, self.unary.vocabulary))
+        visible = [line for line in lines.unary if not history.reads_labels(line)]
+        derived = self.sources.derive(sentences, lines)
+        expansion = Expansion(sentences, [*visible, *lines.edge], derived)
+        unary = self.unary.scores(feature_ids(expansion, visible, self.unary.vocabulary))
+        if lines.vectors:
+            names, values = expansion.vectors(lines.vectors)
+            unary += values @ self.unary.rows(names)
+        if len(visible) < len(lines.unary):
+            local = Local(unary, self._history)
+            return ChainScores(
+                np.zeros_like(unary), self.transition, None, None, expansion.lengths, local
+            )
         if not self.edge.matrix.nnz:
             return ChainScores(unary, self.transition, None, None, expansion.lengths)
         pairs, weights = self._listed_edges
         edges = weights.scores(feature_ids(expansion, lines.edge, weights.vocabulary))
         return ChainScores(unary, self.transition, edges, pairs, expansion.lengths)
+
+    @property
+    def is_maxent(self) -> bool:
+        return bool(self.template.columns(template.LABEL))
+
+    @functools.cached_property
+    def _history(self) -> Floats:
+        """[L + 1, L + 1, L]: each label's score after each two."""
+        ids = history.feature_ids_of_pairs(self.template, self.labels, self.unary.vocabulary)
+        return self.unary.scores(ids).reshape(len(self.labels) + 1, -1, len(self.labels))
 
     @property
     def scores_per_token(self) -> int:
@@ -76,9 +82,9 @@ class ChainModel:
             return self
         unary, edge = (
             weights.with_features(tuple(line.literals[0] for line in lines))
-            for weights, lines in ((self.unary, new.unary), (self.edge, new.edge))
+            for weights, lines in ((self.unary, new.unary + new.vectors), (self.edge, new.edge))
         )
-        return ChainModel(new, self.labels, unary, edge, self.transition)
+        return replace(self, template=new, unary=unary, edge=edge)
 
     def with_labels(self, keep: NDArray[np.bool_]) -> "ChainModel":
         """The model without the other labels."""
@@ -90,6 +96,7 @@ class ChainModel:
             self.unary.with_classes(keep),
             self.edge.with_classes(np.outer(keep, keep).ravel()),
             self.transition[np.ix_(keep, keep)],
+            self.sources,
         )
 
     @property
@@ -124,8 +131,9 @@ class ChainModel:
         arrays = store.prefixed("unary", self.unary.arrays()) | store.prefixed(
             "edge", self.edge.arrays()
         )
-        description = {"template": self.template.text, "labels": self.labels}
-        return description, arrays | {"transition": self.transition}
+        description: dict[str, Any] = {"template": self.template.text, "labels": self.labels}
+        description["sources"], more = self.sources.contents()
+        return description, arrays | more | {"transition": self.transition}
 
     @classmethod
     def from_contents(cls, description: dict[str, Any], arrays: store.Arrays) -> "ChainModel":
@@ -136,4 +144,7 @@ class ChainModel:
             FeatureWeights.from_arrays(store.part("unary", arrays), len(labels)),
             FeatureWeights.from_arrays(store.part("edge", arrays), len(labels) ** 2),
             arrays["transition"].reshape(len(labels), len(labels)),
+            Sources.from_contents(description["sources"], arrays)
+            if "sources" in description
+            else Sources(),
         )

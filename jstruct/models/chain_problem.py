@@ -9,8 +9,8 @@ import scipy.sparse
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.spans import OUTSIDE
 from jstruct.features import packing
-from jstruct.features.expansion import Expansion
-from jstruct.features.template import Template
+from jstruct.features.expansion import Coded, Expansion
+from jstruct.features.template import LABEL, Template
 from jstruct.learning import layout
 from jstruct.learning.chains import ChainAnnotation, Chains
 from jstruct.learning.linear import TableIndex
@@ -19,6 +19,7 @@ from jstruct.models import memory, support
 from jstruct.models.chain_model import ChainModel
 from jstruct.models.label_sets import LabelSets
 from jstruct.models.settings import Settings
+from jstruct.models.sources import Sources
 from jstruct.models.support import Family, Inherited, Mask, Occurrences
 from jstruct.models.weights import Floats, Integers
 
@@ -39,6 +40,7 @@ class ChainWeights:
     pairs: Integers  # The transitions that have a weight, numbered from * L + to.
     initial_transition: Floats  # [L²]
     edge: Family
+    sources: Sources
 
     @property
     def bounds(self) -> list[int]:
@@ -70,6 +72,7 @@ class ChainWeights:
             self.unary.weights(unary),
             self.edge.weights(edge),
             transition,
+            self.sources,
         )
 
 
@@ -90,11 +93,14 @@ class ChainCorpus:
         template: Template,
         labels: tuple[str, ...],
         settings: Settings,
+        sources: Sources,
         init: ChainModel | None = None,
     ) -> "ChainCorpus":
-        expansion = Expansion(sentences, template.unary + template.edge)
-        lengths, starts = expansion.lengths, expansion.starts
         sets = LabelSets.of([sentence.labels or () for sentence in sentences], labels)
+        derived = sources.derive(sentences, template)
+        derived[LABEL, 0] = Coded(sets.of_token.astype(np.intp), list(labels))
+        expansion = Expansion(sentences, template.unary + template.edge, derived)
+        lengths, starts = expansion.lengths, expansion.starts
         old_unary, old_edge, transition = _inherit(init, labels)
         unary = Occurrences.find(
             expansion,
@@ -103,6 +109,7 @@ class ChainCorpus:
             sets.named_labels(),
             settings.min_count,
             old_unary,
+            template.vectors,
         )
         edge = Occurrences.find(
             expansion,
@@ -112,7 +119,7 @@ class ChainCorpus:
             settings.min_count,
             old_edge,
         )
-        del expansion
+        del expansion, derived
 
         selections = unary.select(settings), edge.select(settings)
         memory.check(list(zip((unary, edge), selections, strict=True)), settings)
@@ -124,6 +131,7 @@ class ChainCorpus:
             np.flatnonzero(pairs),
             transition,
             support.allocate(edge.vocabulary, selections[1], old_edge),
+            sources,
         )
         return cls(weights, lengths, sets, unary, edge)
 
@@ -173,7 +181,13 @@ class ChainCorpus:
         unary_support = layout.Support(unary.features, unary.classes, unary_first)
         families = [
             layout.lay_out(
-                self.unary.ids, unary_support, len(unary.vocabulary), width, tokens, reuse
+                self.unary.ids,
+                unary_support,
+                len(unary.vocabulary),
+                width,
+                tokens,
+                reuse,
+                self.unary.vectors,
             ),
             (TableIndex(transition_index), layout.constant(tokens)),
         ]
@@ -207,7 +221,10 @@ class ChainCorpus:
             entities = np.pad(
                 [label != OUTSIDE for label in weights.labels], (0, width - num_labels)
             )
-        structure = Chains(self.sets.allowed(width), set_costs, entities, pairs, self.sets.exact)
+        linked = bool(len(weights.pairs)) or pairs is not None
+        structure = Chains(
+            self.sets.allowed(width), set_costs, entities, pairs, self.sets.exact, linked
+        )
         problem = Problem(structure, index, blocks)
         return layout.in_common_shapes(problem) if small else problem
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, unknown_name
-from jstruct.models.chain_model import ChainScores
+from jstruct.models.decoding import ChainScores
 from jstruct.models.weights import Floats
 
 

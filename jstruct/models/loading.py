@@ -1,17 +1,19 @@
 """Opening a model of any kind."""
 
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
 from jstruct.models import store
+from jstruct.models.clusters import Clusters
+from jstruct.models.hmm import HMM
 from jstruct.models.segmenter import Segmenter
 from jstruct.models.tagger import Tagger
 
-Model = Tagger | Segmenter
-Kind = TypeVar("Kind", Tagger, Segmenter)
+Model = Tagger | Segmenter | HMM | Clusters
+Kind = TypeVar("Kind", bound=Model)
 
-_KINDS: dict[str, type[Model]] = {Tagger.kind: Tagger, Segmenter.kind: Segmenter}
+_KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in get_args(Model)}
 
 
 def load(path: FilePath) -> Model:
@@ -29,9 +31,10 @@ def load(path: FilePath) -> Model:
 
 def load_as(kind: type[Kind], source: Model | FilePath) -> Kind:
     """A model, or the file of one, that must be of this kind."""
-    model = source if isinstance(source, Tagger | Segmenter) else load(source)
+    model = source if isinstance(source, Model) else load(source)
     if not isinstance(model, kind):
         raise InputError(
-            f"{source}: this is a {model.kind}, where a {kind.kind} is needed; check --task"
+            f"{source}: this is a model of kind {model.kind}, where one of kind {kind.kind} is "
+            "needed; check --task"
         )
     return model

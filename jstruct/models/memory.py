@@ -21,9 +21,14 @@ _MAX_WEIGHTS = 2**31 - 1024  # They are numbered in int32.
 
 
 def budget(settings: Settings) -> float:
-    """In bytes: `max_memory`, or else what the machine and its container have."""
+    """In bytes: `max_memory`, or else what is `available`."""
     if settings.max_memory is not None:
         return settings.max_memory * GIGABYTE
+    return available()
+
+
+def available() -> float:
+    """The bytes that the machine and its container have."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -35,24 +40,24 @@ def budget(settings: Settings) -> float:
 def lanes(weights: int, table_cells: int, settings: Settings, devices: int) -> tuple[int, int]:
     """How many devices a sweep can use within the budget, and how many cells each can hold."""
     cell = weights * BYTES_PER_WEIGHT[settings.algorithm] + table_cells * _BYTES_PER_TABLE_CELL
-    available = budget(settings)
+    room = budget(settings)
     if settings.max_memory is None:  # Leave room for the corpus, and for scoring.
-        available = (
+        room = (
             min(
-                available,
+                room,
                 (jax.devices()[0].memory_stats() or {}).get("bytes_limit", math.inf) * devices,
             )
             / 2
         )
-    cells = max(1, int(min(available / cell, 1 << 20)))
+    cells = max(1, int(min(room / cell, 1 << 20)))
     return min(devices, cells), max(1, cells // devices)
 
 
 def check(families: Sequence[tuple[Occurrences, Selection]], settings: Settings) -> None:
     """Fails with the estimate, and the template line that adds most to it."""
     count = sum(int(selection.sizes().sum()) for _, selection in families)
-    needed, available = count * BYTES_PER_WEIGHT[settings.algorithm], budget(settings)
-    if needed <= available and count <= _MAX_WEIGHTS:
+    needed, room = count * BYTES_PER_WEIGHT[settings.algorithm], budget(settings)
+    if needed <= room and count <= _MAX_WEIGHTS:
         return
     sizes = [
         (int(np.append(selection.sizes(), 0)[np.unique(row)].sum()), line)
@@ -62,7 +67,7 @@ def check(families: Sequence[tuple[Occurrences, Selection]], settings: Settings)
     size, line = max(sizes, key=lambda pair: pair[0])
     raise InputError(
         f"{line.place}: training would need about {needed / GIGABYTE:.3g} GB of memory for "
-        f"{count:,} weights, and {available / GIGABYTE:.3g} GB is available; "
+        f"{count:,} weights, and {room / GIGABYTE:.3g} GB is available; "
         f"{line.text} alone makes {size:,}."
         " Remove that line, raise --min_count, or use --weights=observed"
     )

@@ -17,17 +17,19 @@ from jstruct.corpus.sentence import Candidates, Layout, Sentence, annotation
 from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation import costs as cost_definitions
 from jstruct.evaluation.costs import Costs
-from jstruct.features import catalogue
-from jstruct.features.template import Template
+from jstruct.features import catalogue, history
+from jstruct.features.template import LABEL, Template
 from jstruct.files import FilePath
+from jstruct.models import source_options
 from jstruct.models.chain_model import ChainModel
 from jstruct.models.chain_problem import ChainCorpus
 from jstruct.models.loading import load_as
-from jstruct.models.settings import INHERITED, Settings
+from jstruct.models.settings import INHERITED, ONLINE, Settings
+from jstruct.models.sources import Sources
 from jstruct.models.tagger import Tagger, check_columns
 from jstruct.models.weights import Floats
 
-MAX_LABELS = 2000
+MAX_LABELS, _MAX_MAXENT_LABELS = 2000, 200
 # Without an alpha, the worst mistake is given this margin. The perceptron's steps are of one unit
 # for each feature, so its margin is per line of the template.
 _CRF_MARGIN, _PERCEPTRON_MARGIN = 3.0, 3.0
@@ -45,6 +47,7 @@ class Setup:
     scheme: str | None
     costs: Costs | None
     start: Tagger | None
+    sources: Sources
 
     @classmethod
     def of(
@@ -53,8 +56,12 @@ class Setup:
         labels: Iterable[Labels] | None,
         init: Tagger | FilePath | None,
         options: dict[str, Any],
+        gaps: bool = False,
     ) -> "Setup":
+        """`gaps` says that the tokens are a segmenter's."""
         start = None if init is None else load_as(Tagger, init)
+        wanted = {name: options[name] for name in source_options.NAMES if name in options}
+        options = {name: value for name, value in options.items() if name not in wanted}
         reader, settings = _split_options(options, start)
         sentences = lists.sentences(
             data, labels, reader=reader, trained=start.layout if start else None
@@ -92,7 +99,31 @@ class Setup:
                 "no token is marked O, so the model will call everything an entity; mark some, or "
                 "give the share of tokens that are in entities with --entity_ratio"
             )
-        return cls(sentences, settings, reader, layout, template, name, names, scheme, costs, start)
+        if settings.maxent:
+            _check_maxent(sentences, names, settings)
+            template = history.with_history(template)
+        template.check_columns(int(settings.maxent), LABEL)
+        # Last, since an HMM may have to be trained first.
+        sources = source_options.resolve(
+            start.model.sources if start else Sources(gaps=gaps),
+            settings,
+            reader.encoding,
+            **wanted,
+        )
+        template = sources.completed(template, settings.posteriors)
+        return cls(
+            sentences,
+            settings,
+            reader,
+            layout,
+            template,
+            name,
+            names,
+            scheme,
+            costs,
+            start,
+            sources,
+        )
 
     def useful(self) -> NDArray[np.intp]:
         """The numbers of the sentences that the objective depends on."""
@@ -101,7 +132,9 @@ class Setup:
 
     def corpus(self, sentences: Sequence[Sentence]) -> ChainCorpus:
         start = self.start.model.with_template(self.template) if self.start else None
-        corpus = ChainCorpus.of(sentences, self.template, self.labels, self.settings, start)
+        corpus = ChainCorpus.of(
+            sentences, self.template, self.labels, self.settings, self.sources, start
+        )
         weights = corpus.weights
         if (self.template.unary or self.template.edge) and weights.count == len(weights.pairs):
             raise InputError(
@@ -140,6 +173,7 @@ class Setup:
     def stored(self, settings: Settings) -> dict[str, Any]:
         """The settings as a model records them: plain data, and no paths."""
         result = settings.in_effect() | {"template": self.template_name}
+        result |= {"hmm": len(self.sources.hmms), "clusters": len(self.sources.clusters)}
         result["hierarchy"] = "custom" if self.costs and self.costs.hierarchy else None
         if settings.cost is not None and settings.cost not in cost_definitions.NAMES:
             result["cost"] = "custom"
@@ -179,9 +213,7 @@ def _split_options(options: dict[str, Any], start: Tagger | None) -> tuple[Reade
     settings = Settings.of(inherited | given)
     if settings.entity_ratio is not None and "entity_ratio" not in settings.in_effect():
         raise InputError("--entity_ratio needs probabilities, so use --algorithm=lbfgs or sgd")
-    for name in given.keys() - settings.in_effect().keys():
-        if given[name]:
-            _warn(f"--{name} has no effect with --algorithm={settings.algorithm}")
+    settings.warn_of_idle(given)
     return start.reader(**reading) if start else Reader(**reading), settings
 
 
@@ -219,6 +251,23 @@ def _check_written(sentences: Sequence[Sentence], labels: set[str]) -> None:
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
             "your labels, switch it off with --label_separator="
         )
+
+
+def _check_maxent(sentences: Sequence[Sentence], labels: Sequence[str], settings: Settings) -> None:
+    if settings.algorithm in ONLINE:
+        raise InputError("--maxent needs probabilities, so use --algorithm=lbfgs or sgd")
+    if len(labels) > _MAX_MAXENT_LABELS:
+        raise InputError(
+            f"--maxent decodes over every three labels, so it takes at most {_MAX_MAXENT_LABELS}, "
+            f"and there are {len(labels):,}; train a CRF instead"
+        )
+    for number, sentence in enumerate(sentences):
+        for t, candidates in enumerate(sentence.labels or ()):
+            if len(candidates) != 1:
+                raise InputError(
+                    f"{sentence.place(number, t)}: --maxent reads the labels before each token, so "
+                    "all must be known; settle this one, or train a CRF instead"
+                )
 
 
 def _marks_only_entities(sentences: Sequence[Sentence]) -> bool:

@@ -24,7 +24,7 @@ from jstruct.models.lexicon import Lexicon
 from jstruct.models.tagger import Tagger
 
 if TYPE_CHECKING:
-    from jstruct.models.training import Progress
+    from jstruct.models.progress import Progress
 
 _SPACE = re.compile(r"\s")
 _MARKS = {spans.BOUNDARY: BOUNDARY, spans.INSIDE: INSIDE}
@@ -153,7 +153,7 @@ class Segmenter:
         """Writes one file, with the dictionary in it, that `jstruct.load` opens."""
         _, description, arrays = self.tagger.contents()
         words = self.lexicon and {"listed": self.lexicon.listed, "learnt": self.lexicon.learnt}
-        arrays["lexicon"] = np.frombuffer(json.dumps(words).encode(), np.uint8)
+        arrays["lexicon"] = store.packed(words)
         store.write(os.fspath(path), store.Contents(self.kind, description, arrays))
 
     @classmethod

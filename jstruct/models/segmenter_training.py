@@ -10,14 +10,14 @@ from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, TrainingInterrupted
 from jstruct.features import catalogue, gaps
 from jstruct.features.dictionary import Matches, read_words
-from jstruct.features.template import Template
+from jstruct.features.template import INPUT, Template
 from jstruct.files import FilePath
 from jstruct.models import tagger_training
 from jstruct.models.lexicon import Lexicon
 from jstruct.models.loading import load_as
 from jstruct.models.preparation import Setup
+from jstruct.models.progress import Progress
 from jstruct.models.segmenter import Segmenter
-from jstruct.models.training import Progress
 
 _ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
 _NOT_FOR_GAPS = (
@@ -56,7 +56,7 @@ def train(
         known = (start and start.lexicon) or Lexicon()
         lexicon, matches = known.extended(listed, texts, units, bool(settings.get("anchor")))
     setup = Setup.of(
-        _labelled(units, marks, matches), None, start.tagger if start else None, settings
+        _labelled(units, marks, matches), None, start.tagger if start else None, settings, gaps=True
     )
     dev = None
     if held_out is not None:
@@ -88,8 +88,7 @@ def _choose_template(settings: dict[str, Any], has_dictionary: bool) -> bool:
 
 
 def _reads_dictionary(template: Template) -> bool:
-    macros = (macro for line in template.unary + template.edge for macro in line.macros)
-    return any(macro.view.column >= gaps.CHARACTER_COLUMNS for macro in macros)
+    return max(template.columns(INPUT), default=0) >= gaps.CHARACTER_COLUMNS
 
 
 def _check(texts: list[Segmented], settings: dict[str, Any], start: Segmenter | None) -> None:

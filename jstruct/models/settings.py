@@ -1,25 +1,30 @@
-"""The training settings: keywords of `Tagger.train`, and flags of `jstruct train`."""
+"""The training settings: keywords of the `train` methods, and flags of `jstruct train`."""
 
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Self
 
 from jstruct.corpus.hierarchy import Hierarchy
-from jstruct.errors import InputError, unknown_name
+from jstruct.corpus.raw_text import UNITS
+from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.evaluation.costs import Table
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
 ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10}
 ONLINE = ("perceptron", "pa")
-DECODINGS = ("best", "cost")
+HMM_ITERATIONS = {"em": 100, "sampled": 100, "stepwise": 10}
+# Small enough to change little, and large enough to keep transitions on the chain's fast path.
+SMOOTHING = 1e-3
+DECODINGS = ("best", "cost", "approximate")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
-INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2")
+INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2", "maxent")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -29,8 +34,44 @@ def _setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Fields:
     """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if value is not None or each.default is not None:
+                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Like the constructor, with advice on a name that is misspelt."""
+        known = [each.name for each in fields(cls)]
+        for name in given:
+            if name not in known:
+                raise InputError(unknown_name("setting", name, known))
+        return cls(**given)
+
+    def in_effect(self) -> dict[str, Any]:
+        """The settings that the algorithm uses."""
+        algorithm = getattr(self, "algorithm", None)
+        return {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if algorithm in each.metadata.get("only", [algorithm])
+        }
+
+    def warn_of_idle(self, given: Mapping[str, Any]) -> None:
+        """Warns of each given setting that the algorithm does not use."""
+        for name in sorted(given.keys() - self.in_effect().keys()):
+            if given[name]:
+                message = f"--{name} has no effect with --algorithm={vars(self)['algorithm']}"
+                warnings.warn(message, JstructWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class Settings(Fields):
+    """For taggers and segmenters."""
 
     algorithm: str = _setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
     template: FilePath = _setting("default", str, "A built-in template's name, or a template file")
@@ -53,6 +94,14 @@ class Settings:
         bool,
         "With --init, penalise the distance from that model's weights, not from zero",
         only=("lbfgs", "sgd"),
+    )
+    maxent: bool = _setting(
+        False,
+        bool,
+        "Train a maximum-entropy tagger, normalised at each token given the two labels before it",
+    )
+    posteriors: bool = _setting(
+        True, bool, "With --hmm or --raw, also use the probability of each state as a feature"
     )
     hierarchy: Hierarchy | FilePath | None = _setting(
         None,
@@ -127,21 +176,6 @@ class Settings:
         None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
     )
 
-    def __post_init__(self) -> None:
-        for each in fields(self):
-            value = getattr(self, each.name)
-            if value is not None or each.default is not None:
-                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Settings":
-        """Like the constructor, with advice on a name that is misspelt."""
-        known = [each.name for each in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise InputError(unknown_name("setting", name, known))
-        return cls(**given)
-
     @property
     def iterations(self) -> int:
         return self.max_iterations or ITERATIONS[self.algorithm]
@@ -151,13 +185,53 @@ class Settings:
         updates, most = (200, 16) if self.algorithm in ONLINE else (50, 64)
         return self.batch_size or max(1, min(most, sentences // updates))
 
-    def in_effect(self) -> dict[str, Any]:
-        """The settings that the algorithm uses."""
-        return {
-            each.name: getattr(self, each.name)
-            for each in fields(self)
-            if self.algorithm in each.metadata.get("only", ITERATIONS)
-        }
+
+@dataclass(frozen=True)
+class SymbolSettings(Fields):
+    """How raw text becomes symbols, for an HMM or for clusters."""
+
+    unit: str = _setting("words", str, "What a line of raw text is made of", choices=UNITS)
+    vocabulary: int | None = _setting(
+        None,
+        int,
+        "How many of the commonest words (10,000) or characters (2,000) are symbols of their own",
+        least=1,
+    )
+    min_count: int = _setting(2, int, "A rarer word is not a symbol of its own", least=0)
+    normalise: bool = _setting(True, bool, "Ignore case, width and which digit it is in raw text")
+    unknown_classes: bool = _setting(
+        True, bool, "Tell other words apart by shape and ending, and characters by type"
+    )
+    states: int = _setting(160, int, "How many states or clusters to find", least=1, most=4096)
+
+
+@dataclass(frozen=True)
+class HMMSettings(SymbolSettings):
+    algorithm: str = _setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
+    max_iterations: int | None = _setting(
+        None, int, "The most iterations (100), or epochs for stepwise (10)", least=1
+    )
+    tolerance: float = _setting(
+        1e-5,
+        float,
+        "em stops when an iteration raises the objective by less than this fraction",
+        least=0,
+        only=("em",),
+    )
+    smoothing: float = _setting(SMOOTHING, float, "What an HMM adds to every count", least=0)
+    restarts: int = _setting(1, int, "How many random starts an HMM trains side by side", least=1)
+    sweeps: int = _setting(
+        2, int, "Gibbs sweeps for each iteration of sampled", least=1, only=("sampled",)
+    )
+    batch_size: int | None = _setting(
+        None, int, "About how many sentences make a batch", least=1, only=("stepwise",)
+    )
+    seed: int = _setting(0, int, "The seed of the random start", least=0, most=2**31 - 1)
+    devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
+
+    @property
+    def iterations(self) -> int:
+        return self.max_iterations or HMM_ITERATIONS[self.algorithm]
 
 
 def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:

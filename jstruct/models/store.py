@@ -1,5 +1,6 @@
 """The model file: safetensors, with a version, a checksum and a description in JSON."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Mapping
@@ -79,8 +80,20 @@ def read(path: files.FilePath) -> Contents:
         raise damaged(path, "its header cannot be read") from None
 
 
+def recognises(path: files.FilePath) -> bool:
+    """Whether the file begins as a model does."""
+    with contextlib.suppress(OSError), Path(path).open("rb") as stream:
+        return stream.read(_SIZE_BYTES + len(_OPENING))[_SIZE_BYTES:] == _OPENING
+    return False
+
+
 def damaged(path: files.FilePath, cause: str) -> ModelError:
     return ModelError(f"{path}: the model file is damaged: {cause}; copy or train it again")
+
+
+def packed(value: Any) -> NDArray[np.uint8]:
+    """Plain data that is too long for the description, as JSON."""
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
 
 
 def prefixed(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:

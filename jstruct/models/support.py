@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Line
 from jstruct.features.vocabulary import Ids, Vocabulary, collect, feature_ids
+from jstruct.learning.layout import Vectors
 from jstruct.models.settings import FREQUENT, Settings
 from jstruct.models.weights import FeatureWeights, Floats, Integers
 
@@ -52,6 +53,7 @@ class Occurrences:
     vocabulary: Vocabulary
     ids: Ids  # [K, N]
     named: scipy.sparse.coo_array  # [N, classes]: what the annotation names.
+    vectors: Vectors | None = None
 
     @classmethod
     def find(
@@ -62,14 +64,19 @@ class Occurrences:
         named: scipy.sparse.coo_array,
         min_count: int,
         inherited: Inherited | None,
+        vector_lines: Sequence[Line] = (),
     ) -> "Occurrences":
         """The lines' features at the tokens in `where`."""
         vocabulary = collect(expansion, lines, where, min_count)
+        names, values = expansion.vectors(vector_lines)
+        if names:
+            vocabulary = vocabulary.union(Vocabulary.of(names))
         if inherited is not None:
             vocabulary = inherited.weights.vocabulary.union(vocabulary)
         ids = feature_ids(expansion, lines, vocabulary)
         ids[:, ~where] = len(vocabulary)
-        return cls(lines, vocabulary, ids, named)
+        vectors = Vectors(vocabulary.find(names), values) if names else None
+        return cls(lines, vocabulary, ids, named, vectors)
 
     def select(self, settings: Settings, parts: Mask | None = None) -> Selection:
         """The weights that the parts would get if they were the whole corpus."""
@@ -89,6 +96,9 @@ class Occurrences:
         complete = kept & (
             counts >= {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
         )
+        if self.vectors is not None:
+            complete[self.vectors.features] = True
+            counts[self.vectors.features] = self.ids.shape[1] if parts is None else parts.sum()
         observed = distinct(np.concatenate(cells))
         observed = observed[(kept & ~complete)[observed // num_classes]]
         usual = np.arange(num_classes) if settings.weights == "all" else distinct(named)

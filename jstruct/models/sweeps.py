@@ -146,7 +146,7 @@ def _train(
     # Sentences that all folds treat alike are packed together, so that whole blocks are skipped.
     groups = np.unique(members, axis=1, return_inverse=True)[1].ravel()
     problem = corpus.problem(shared, setup.cost_matrix() if shared.alpha else None, 1, groups)
-    count = min(shared.devices or jax.device_count(), jax.device_count(), len(cells))
+    count = min(devices.count(shared.devices), len(cells))
     tables = sum(index.places.size for index in problem.index)
     count, fitting = memory.lanes(corpus.weights.count, tables, shared, count)
     # A CPU gains nothing from width, and loses its cache.
@@ -267,5 +267,6 @@ def _identity(setup: Setup, splits: Sequence[Split]) -> dict[str, Any]:
         "data": digest((sentence.columns, sentence.labels) for sentence in setup.sentences),
         "folds": digest(np.asarray(part).tolist() for split in splits for part in split),
         "template": digest([setup.template.text]),
+        "hmm or clusters": digest(x.tobytes() for x in setup.sources.contents()[1].values()),
         "costs": digest([setup.costs and setup.costs.as_dict()]),
     }

@@ -1,6 +1,5 @@
 """A sequence tagger: a chain CRF over template features."""
 
-import itertools
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.corpus import lists
+from jstruct.corpus import lists, streaming
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Labels, Tokens
 from jstruct.corpus.reading import Reader
@@ -19,13 +18,15 @@ from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.evaluation import costs
 from jstruct.evaluation.costs import Costs, Table
 from jstruct.evaluation.scores import Scores, all_labels, compare
+from jstruct.features.packing import by_sentence
 from jstruct.files import FilePath
 from jstruct.models import caution, constraints, decoding, store
-from jstruct.models.chain_model import ChainModel, ChainScores
+from jstruct.models.chain_model import ChainModel
+from jstruct.models.decoding import ChainScores
 from jstruct.models.settings import DECODINGS, ONLINE
 
 if TYPE_CHECKING:
-    from jstruct.models.training import Progress
+    from jstruct.models.progress import Progress
 
 _CHUNK_TOKENS = 1 << 16
 _CHUNK_SCORES = 1 << 24
@@ -59,7 +60,8 @@ class Tagger:
 
     constrain   labels to keep, in the form that `train` takes, or True for the sentences' own
     valid       forbid what the span scheme does not permit, such as I-X after O
-    decode      "best" for the most probable path, or "cost" for the least expected cost
+    decode      "best" for the most probable path, "cost" for the least expected cost, or, in a
+                maximum-entropy tagger, "approximate" for the search that keeps one history
     threshold   where a label is less probable than this, give a coarser one, or else "?"
     """
 
@@ -88,8 +90,9 @@ class Tagger:
 
         A token is a string or a tuple of columns. A label is a string, a set of candidates, or
         None if unknown. The other keywords are the flags of `jstruct train`: the fields of
-        `Settings` and of `Reader`. Ctrl-C raises `TrainingInterrupted`, which holds the best
-        model so far.
+        `Settings` and of `Reader`; `hmm` and `clusters`, each a model, a path or a list of them;
+        and `raw` with `states`, to train those first. Ctrl-C raises `TrainingInterrupted`, which
+        holds the best model so far.
         """
         # Imported here because prediction does not need optax.
         from jstruct.models import preparation, tagger_training
@@ -116,14 +119,14 @@ class Tagger:
         threshold: float | None = None,
     ) -> list[list[str]]:
         """The labels of each sentence."""
-        if decode != "best" or threshold is not None:
+        if decode not in ("best", "approximate") or threshold is not None:
             found = self.predict_marginals(
                 data, constrain=constrain, valid=valid, decode=decode, threshold=threshold
             )
             return [prediction.labels for prediction in found]
         result = []
-        for _, scores, best in self._decode(data, constrain, valid):
-            result += _by_sentence(self._names(best), scores)
+        for _, scores, best in self._decode(data, constrain, valid, decode == "approximate"):
+            result += by_sentence(self._names(best), scores.lengths)
         return result
 
     def predict_marginals(
@@ -146,12 +149,14 @@ class Tagger:
             raise InputError(f"the threshold is a probability from 0 to 1, not {threshold}")
         self._warn_if_not_probabilistic()
         result: list[Prediction] = []
-        for sentences, scores, best in self._decode(data, constrain, valid):
+        for sentences, scores, best in self._decode(
+            data, constrain, valid, decode == "approximate"
+        ):
             marginals = decoding.marginals(scores)
             if decode == "cost" and self.costs is not None:
                 best = caution.cheapest(scores, marginals, self.costs.matrix(self.labels), best)
             columns = self._names(best), marginals[np.arange(len(best)), best].tolist(), marginals
-            found = map(Prediction, *(_by_sentence(column, scores) for column in columns))
+            found = map(Prediction, *(by_sentence(column, scores.lengths) for column in columns))
             for sentence, prediction in zip(sentences, found, strict=True):
                 given = sentence.labels if constrain is not False else None
                 result.append(
@@ -177,11 +182,13 @@ class Tagger:
 
         A span's entropy is the first term of its first token plus the second of its others.
         """
+        if self.model.is_maxent:
+            raise InputError("choosing questions needs a CRF; train the model without --maxent")
         self._warn_if_not_probabilistic()
         labels, terms = [], []
         for _, scores, best in self._decode(data, False, False):
-            labels += _by_sentence(self._names(best), scores)
-            terms += _by_sentence(decoding.entropy_terms(scores), scores)
+            labels += by_sentence(self._names(best), scores.lengths)
+            terms += by_sentence(decoding.entropy_terms(scores), scores.lengths)
         return labels, terms
 
     def evaluate(
@@ -267,7 +274,7 @@ class Tagger:
         return sentences
 
     def _decode(
-        self, data: Data, constrain: Iterable[Labels] | bool, valid: bool
+        self, data: Data, constrain: Iterable[Labels] | bool, valid: bool, approximate: bool = False
     ) -> Iterator[tuple[list[Sentence], ChainScores, NDArray[np.int32]]]:
         """The scores and the best labels of the data, in chunks that bound the memory."""
         given = None if isinstance(constrain, bool) else constrain
@@ -276,8 +283,10 @@ class Tagger:
             sentences = costs.expanded(sentences, self.costs)
         if valid and self.scheme is None:
             raise InputError("the model's labels are plain tags, so --valid has no rules to apply")
+        if approximate and not self.model.is_maxent:
+            raise InputError("--decode=approximate is for a model trained with --maxent")
         first = 0
-        for chunk in _chunks(
+        for chunk in streaming.chunks(
             sentences, min(_CHUNK_TOKENS, _CHUNK_SCORES // self.model.scores_per_token)
         ):
             scores = self.model.scores(chunk)
@@ -285,7 +294,7 @@ class Tagger:
                 scores = constraints.keep_given(scores, chunk, self.labels, first)
             if valid and self.scheme is not None:
                 scores = constraints.keep_valid(scores, self.labels, self.scheme)
-            best = decoding.best_labels(scores)
+            best = decoding.best_labels(scores, approximate)
             if best.min(initial=0) < 0:
                 number = first + int(
                     np.searchsorted(scores.lengths.cumsum(), best.argmin(), "right")
@@ -333,17 +342,3 @@ def check_columns(sentences: Sequence[Sentence], count: int, whose: str) -> None
                 f"{sentence.place(number)}: tokens have {len(sentence.columns)} input column(s) "
                 f"here, but {whose} {count}; give every token the same columns"
             )
-
-
-def _chunks(sentences: list[Sentence], tokens: int) -> Iterator[list[Sentence]]:
-    first = size = 0
-    for stop, sentence in enumerate(sentences, 1):
-        size += len(sentence)
-        if size >= tokens or stop == len(sentences):
-            yield sentences[first:stop]
-            first, size = stop, 0
-
-
-def _by_sentence(values: Any, scores: ChainScores) -> list[Any]:
-    bounds = itertools.pairwise([0, *scores.lengths.cumsum().tolist()])
-    return [values[start:stop] for start, stop in bounds]

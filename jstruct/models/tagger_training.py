@@ -12,6 +12,7 @@ from jstruct.errors import TrainingInterrupted
 from jstruct.evaluation import costs
 from jstruct.models import training
 from jstruct.models.preparation import Setup, count_labels
+from jstruct.models.progress import Progress
 from jstruct.models.tagger import Tagger, check_columns
 from jstruct.models.weights import Floats
 
@@ -20,7 +21,7 @@ def train(
     setup: Setup,
     dev: Data | None,
     dev_labels: Iterable[Labels] | None,
-    progress: Callable[[training.Progress], None] | None,
+    progress: Callable[[Progress], None] | None,
 ) -> Tagger:
     """See `Tagger.train`."""
     held_out = []

@@ -2,12 +2,10 @@
 
 import contextlib
 import math
-import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jstruct.errors import InputError
@@ -17,6 +15,7 @@ from jstruct.learning.lbfgs import LBFGS
 from jstruct.learning.perceptron import Perceptron
 from jstruct.learning.problem import Hyperparameters, Problem, Trainer
 from jstruct.learning.sgd import SGD
+from jstruct.models.progress import Progress, deferring_interrupt, stop_reason
 from jstruct.models.settings import ONLINE, Settings
 from jstruct.models.weights import Floats
 
@@ -26,14 +25,6 @@ _COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled cod
 # The curvature that one occurrence of a feature adds to the loss, roughly: a stand-in for the old
 # data, which would have held common features in place.
 _STIFFNESS = np.float32(0.01)
-
-
-class Progress(NamedTuple):
-    """What a `progress` callback receives after each iteration."""
-
-    iteration: int
-    objective: float
-    dev: tuple[str, float] | None  # The name and value of the dev score, if it was just checked.
 
 
 class Outcome(NamedTuple):
@@ -56,8 +47,7 @@ class Outcome(NamedTuple):
 
 def device_count(settings: Settings) -> int:
     """The perceptron's batches are too small to be worth sharing among devices."""
-    limit = 1 if settings.algorithm in ONLINE else settings.devices
-    return min(limit or jax.device_count(), jax.device_count())
+    return devices.count(1 if settings.algorithm in ONLINE else settings.devices)
 
 
 def trainer(settings: Settings) -> Trainer[Any]:
@@ -117,9 +107,11 @@ def fit(
             iteration, objective = int(status.iteration), float(status.objective)
             if not math.isfinite(objective):
                 raise InputError("training diverged; lower --learning_rate, or the penalties")
-            stopped = _reason(bool(status.done), iteration, interrupt.is_set(), settings)
+            stopped = stop_reason(
+                bool(status.done), iteration, interrupt.is_set(), settings.iterations
+            )
             if iteration == 1:  # Until now there was nothing to keep, and Ctrl-C acted at once.
-                stack.enter_context(_deferring_interrupt(interrupt))
+                stack.enter_context(deferring_interrupt(interrupt))
 
             now = Progress(iteration, objective, None)
             if dev_score is not None and (stopped or iteration % period == 0):
@@ -147,33 +139,3 @@ def place(problem: Problem, settings: Settings) -> Problem:
 
 def _dev(progress: Progress) -> float:
     return merit(*progress.dev) if progress.dev else -math.inf
-
-
-def _reason(done: bool, iteration: int, interrupted: bool, settings: Settings) -> str:
-    """Why training stops here; empty if it goes on."""
-    if interrupted:
-        return "interrupted"
-    if iteration >= settings.iterations:
-        return "iteration limit"
-    return "converged" if done else ""
-
-
-@contextlib.contextmanager
-def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
-    """The first Ctrl-C only sets the event, so that the step can finish. A second one raises."""
-
-    def defer(*_: object) -> None:
-        interrupt.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, defer)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,7 @@
 """Trained weights, kept by feature so that they outlive the corpus that they came from."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,6 +87,10 @@ class FeatureWeights:
         if size > 1000 and np.prod(self.matrix.shape) <= _MAX_DENSE_CELLS:
             return fired @ self._dense
         return (fired @ self.matrix).toarray()
+
+    def rows(self, names: Sequence[str]) -> Floats:
+        """[names, classes]: the weights of the features with these names."""
+        return self.matrix[self.vocabulary.find(names)].toarray()
 
     def arrays(self) -> Arrays:
         return {

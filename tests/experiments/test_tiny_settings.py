@@ -76,3 +76,21 @@ def test_the_segmenters_have_equal_features(tiny):
     assert results["jstruct"]["objective"] == pytest.approx(
         results["crfsuite"]["objective"], rel=1e-3
     )
+
+
+def test_hmm_tagging(tiny, tmp_path):
+    curves = tiny("hmm_tagging")["curves"]
+    assert len(curves) == 15
+    assert all(0.2 < point["score"] < 1 for [point] in curves.values())
+    assert (tmp_path / "hmm-tagging.png").exists()
+
+
+def test_hmm_segmenting(tiny):
+    curves = tiny("hmm_segmenting")["curves"]
+    assert len(curves) == 5
+    assert all(0.55 < point["accuracy"] < 1 for [point] in curves.values())
+
+
+def test_baum_welch_and_hmmlearn_find_the_same_likelihood(tiny):
+    found = tiny("benchmarks.baum_welch")["log_likelihood"]
+    assert found["jstruct"] == pytest.approx(found["hmmlearn"], rel=1e-5)

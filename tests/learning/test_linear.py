@@ -30,8 +30,10 @@ def test_scores_and_their_transpose_equal_a_dense_matrix(reuse):
     tables = linear.spread(jax.numpy.array(weights), (index,))
     gradient = jax.tree.map(jax.numpy.zeros_like, tables)
     for number, here in enumerate(parts):
-        block = (linear.Features(*(stack[number] for stack in blocks)),)
-        assert_allclose(linear.scores(tables, block)[0], fired[here] @ matrix, atol=1e-5)
-        gradient = linear.accumulate(gradient, block, (jax.numpy.array(by_score[number]),))
+        block = (jax.tree.map(lambda stack, number=number: stack[number], blocks),)
+        assert_allclose(linear.scores(tables, (index,), block)[0], fired[here] @ matrix, atol=1e-5)
+        gradient = linear.accumulate(
+            gradient, (index,), block, (jax.numpy.array(by_score[number]),)
+        )
     expected = (fired[parts.ravel()].T @ by_score.reshape(-1, width))[rows, classes]
     assert_allclose(linear.collect(gradient, (index,)), [0, *expected], atol=1e-4)

@@ -1,0 +1,55 @@
+"""What each verb does with each kind of model. A module here has the functions of `Verbs`."""
+
+import importlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, cast
+
+from absl import flags
+
+from jstruct.models.settings import Fields, HMMSettings, Settings, SymbolSettings
+
+
+class Verbs(Protocol):
+    PREDICT_FLAGS: tuple[str, ...]  # Those that mean something for this kind.
+
+    def predict(self, model: Any, path: str, values: flags.FlagValues) -> Iterator[str]:
+        """The output for each batch of a file."""
+
+    def evaluate(self, model: Any, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
+        """The scores as plain data, and as text."""
+
+    def describe(self, model: Any, summary: dict[str, Any]) -> str:
+        """The training summary in words."""
+
+    def details(self, found: dict[str, Any], top: int) -> list[str]:
+        """The result of the model's `inspect` as sections of text."""
+
+
+class Task(NamedTuple):
+    model: str  # The name of its class in `jstruct`.
+    kind: str
+    module: str
+    settings: type[Fields]
+    flags: tuple[str, ...]  # What `train` passes on besides the settings.
+
+
+_TEXT = ("format", "encoding")
+_LABELS = (*_TEXT, "label_column", "columns", "unknown_label", "label_separator")
+_SOURCES = ("hmm", "clusters", "raw", "states")
+TASKS = {
+    "tag": Task("Tagger", "tagger", "tagging", Settings, ("dev", "init", *_SOURCES, *_LABELS)),
+    "segment": Task(
+        "Segmenter",
+        "segmenter",
+        "segmenting",
+        Settings,
+        ("dev", "init", "dictionary", *_SOURCES, *_TEXT),
+    ),
+    "hmm": Task("HMM", "hmm", "unsupervised", HMMSettings, ("init", *_TEXT)),
+    "clusters": Task("Clusters", "clusters", "unsupervised", SymbolSettings, _TEXT),
+}
+
+
+def verbs(model: Any) -> Verbs:
+    [module] = (task.module for task in TASKS.values() if task.kind == model.kind)
+    return cast(Verbs, importlib.import_module(f"{__name__}.{module}"))

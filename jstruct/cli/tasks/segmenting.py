@@ -1,0 +1,63 @@
+"""The verbs for a segmenter. It predicts from a sentence on each line, and writes its words."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from jstruct.cli import display
+from jstruct.cli.tasks.tagging import details
+from jstruct.corpus import kytea, segmented_reading, streaming, text
+from jstruct.corpus.segmented import Segmented
+from jstruct.evaluation.report import report
+from jstruct.models.segmenter import Segmenter
+
+__all__ = ["PREDICT_FLAGS", "describe", "details", "evaluate", "predict"]
+
+PREDICT_FLAGS = ("confidence", "marginals", "nbest", "threshold", "constrain")
+
+
+def predict(model: Segmenter, path: str, values: flags.FlagValues) -> Iterator[str]:
+    """The text is raw, unless the flags say that it is annotated."""
+    format = values.format or (None if values.constrain else "raw")
+    texts = segmented_reading.read(path, format, values.encoding)
+    for batch in streaming.batches(texts, live=not text.is_file(path)):
+        yield "".join(_predict(model, batch, values))
+
+
+def evaluate(model: Segmenter, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
+    scores = model.evaluate(map(Path, paths), format=values.format, encoding=values.encoding)
+    return scores.as_dict(), report(scores)
+
+
+def describe(model: Segmenter, summary: dict[str, Any]) -> str:
+    return display.describe(summary, "the gaps between characters")
+
+
+def _predict(
+    segmenter: Segmenter, batch: Sequence[Segmented], values: flags.FlagValues
+) -> Iterator[str]:
+    texts = [each if values.constrain else each.text for each in batch]
+    if values.nbest:
+        for paths in segmenter.predict_nbest(texts, values.nbest):
+            for rank, (words, probability) in enumerate(paths):
+                yield f"# {rank} {probability:.6f}\n{_spaced(words)}\n"
+        return
+    if values.threshold is None:
+        lines = map(_spaced, segmenter.predict(texts))
+    else:
+        lines = map(kytea.write_partial, segmenter.predict_partial(texts, values.threshold))
+    if not (values.confidence or values.marginals):
+        yield from (f"{line}\n" for line in lines)
+        return
+    for line, probabilities in zip(lines, segmenter.predict_marginals(texts), strict=True):
+        yield f"{line}\n{' '.join(f'{p:.6f}' for p in probabilities)}\n"
+
+
+def _spaced(words: list[str]) -> str:
+    """One space between words, except where the text has its own."""
+    pieces = words[:1]
+    for word in words[1:]:
+        pieces.append(word if word.startswith(" ") or pieces[-1].endswith(" ") else f" {word}")
+    return "".join(pieces)

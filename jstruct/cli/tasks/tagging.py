@@ -1,0 +1,87 @@
+"""The verbs for a tagger."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from jstruct.cli import display, options
+from jstruct.corpus import layout, lists, streaming, text, writing
+from jstruct.corpus.sentence import Sentence
+from jstruct.evaluation.report import report, table, visible
+from jstruct.models.tagger import Tagger
+
+PREDICT_FLAGS = ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode")
+
+
+def predict(model: Tagger, path: str, values: flags.FlagValues) -> Iterator[str]:
+    reader = model.reader(**options.reading(values))
+    tagger = replace(model, notation=reader.notation)
+    sentences = reader.sentences(
+        path, trained=tagger.layout, labelled=values.constrain, for_output=True
+    )
+    for batch in streaming.batches(sentences, live=not text.is_file(path)):
+        yield "".join(_predict(tagger, batch, values))
+
+
+def evaluate(model: Tagger, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
+    reader = model.reader(**options.reading(values))
+    sentences = lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
+    keywords = options.given(values, ("scheme", "strict", "valid", "decode", "hierarchy", "cost"))
+    scores = model.evaluate(sentences, **keywords)
+    return scores.as_dict(), report(scores)
+
+
+def describe(model: Tagger, summary: dict[str, Any]) -> str:
+    return display.describe(summary, layout.describe(model.layout))
+
+
+def details(found: dict[str, Any], top: int) -> list[str]:
+    def weights(rows: list[dict[str, Any]], *keys: str) -> str:
+        cells = [(*(row[key] for key in keys), f"{row['weight']:+.3f}") for row in rows]
+        return table((*keys, "weight"), cells, left=len(keys))
+
+    scheme = f" ({found['scheme'].upper()} spans)" if found["scheme"] else ""
+    sections = [f"labels{scheme}: {' '.join(map(visible, found['labels']))}"]
+    transitions = found["transitions"]
+    if top and len(transitions) > 2 * top:
+        sections.append(f"likeliest transitions\n{weights(transitions[:top], 'from', 'to')}")
+        sections.append(f"least likely transitions\n{weights(transitions[-top:], 'from', 'to')}")
+    elif transitions:
+        sections.append(f"transitions\n{weights(transitions, 'from', 'to')}")
+    if found["features"]:
+        sections.append(f"strongest features\n{weights(found['features'], 'label', 'feature')}")
+    if found["edge_features"]:
+        sections.append(
+            f"strongest edge features\n{weights(found['edge_features'], 'from', 'to', 'feature')}"
+        )
+    return sections
+
+
+def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
+    allowed = {"constrain": values.constrain, "valid": values.valid}
+    care = {"decode": values.decode, "threshold": values.threshold}
+    if not (values.confidence or values.marginals or values.nbest):
+        yield from map(writing.write, batch, tagger.predict(batch, **allowed, **care))
+        return
+    details = tagger.predict_marginals(batch, **allowed, **care)
+    lists = tagger.predict_nbest(batch, values.nbest, **allowed) if values.nbest else None
+    for number, (sentence, found) in enumerate(zip(batch, details, strict=True)):
+        rows = [dict(zip(tagger.labels, row, strict=True)) for row in found.marginals.tolist()]
+        marginals = rows if values.marginals else None
+        if lists is None:
+            yield writing.write(
+                sentence, found.labels, confidences=found.confidences, marginals=marginals
+            )
+            continue
+        for rank, (labels, probability) in enumerate(lists[number]):
+            confidences = [row[label] for row, label in zip(rows, labels, strict=True)]
+            yield writing.write(
+                sentence,
+                labels,
+                confidences=confidences if values.confidence or values.marginals else None,
+                marginals=marginals,
+                rank=(rank, probability),
+            )

@@ -1,0 +1,142 @@
+"""Unlabelled text, read once and kept on disk as numbers, so that memory does not grow with it."""
+
+import array
+import itertools
+import os
+import tempfile
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.corpus import conllu, segmented_reading, text, word_lines
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.segmented import Segmented, graphemes
+from jstruct.corpus.sentence import Sentence
+from jstruct.errors import InputError
+from jstruct.files import FilePath
+
+WORDS, CHARACTERS = UNITS = ("words", "characters")
+# A path, several `Path`s, or sentences: each a line of text, or its tokens.
+Raw = FilePath | Iterable[str | Sequence[str] | Sentence | Segmented | os.PathLike[str]]
+
+_FLUSH = 1 << 18
+_SAMPLE_LINES = 200
+
+
+def sentences(
+    data: Raw, unit: str, format: str | None = None, encoding: str | None = None
+) -> Iterator[Sequence[str]]:
+    """Each sentence's words or characters. Files have a sentence on each line, unless `format`
+    or their look says that they are annotated.
+    """
+    if isinstance(data, str | os.PathLike):
+        yield from _read(data, unit, format, encoding)
+        return
+    if not isinstance(data, Iterable):
+        raise InputError(f"the text: got {repr(data)[:60]}; expected a path or a list of sentences")
+    for number, item in enumerate(data):
+        if isinstance(item, os.PathLike):
+            yield from _read(item, unit, format, encoding)
+        elif isinstance(item, str):
+            yield split(item, unit)
+        elif isinstance(item, Segmented):
+            yield item.words() if unit == WORDS else graphemes(item.text)
+        elif isinstance(item, Sentence):
+            yield _of_words(item.columns[0] if item.columns else (), unit)
+        elif isinstance(item, list | tuple) and all(isinstance(token, str) for token in item):
+            yield _of_words(item, unit)
+        else:
+            raise InputError(
+                f"sentence {number}: got {repr(item)[:60]}; expected a string or a list of words"
+            )
+
+
+def split(line: str, unit: str) -> Sequence[str]:
+    return word_lines.split(line) if unit == WORDS else graphemes(line)
+
+
+class Spool:
+    """Sentences as the numbers of their `tokens`, in a temporary file. Empty ones are left out."""
+
+    def __init__(self, sentences: Iterable[Sequence[str]]) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+        lengths, codes = array.array("i"), array.array("i")
+        self.counts = np.zeros(0, np.int64)
+        for sentence in filter(None, sentences):
+            lengths.append(len(sentence))
+            codes.extend(map(numbers.__getitem__, sentence))
+            if len(codes) >= _FLUSH:
+                self._write(codes, len(numbers))
+        self._write(codes, len(numbers))
+        self.tokens, self.lengths = list(numbers), np.array(lengths, np.intp)
+        self.size = int(self.lengths.sum())
+        if not self.size:
+            raise InputError("the text is empty: it has no words")
+
+    def windows(
+        self, tokens: int, rng: np.random.Generator | None = None, pieces: int = 1
+    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """The codes and lengths of about so many tokens at a time.
+
+        With `rng`, each window joins `pieces` runs of sentences from anywhere in the text.
+        """
+        offsets = np.append(0, self.lengths.cumsum())
+        cuts = np.searchsorted(offsets, np.arange(0, self.size, max(1, tokens // pieces)))
+        runs = list(itertools.pairwise(np.unique([*cuts, len(self.lengths)]).tolist()))
+        order = np.arange(len(runs)) if rng is None else rng.permutation(len(runs))
+        for chosen in np.array_split(order, -(-len(runs) // pieces)):
+            codes, lengths = [], []
+            for first, stop in (runs[i] for i in chosen):
+                self._file.seek(4 * offsets[first])
+                data = self._file.read(4 * (offsets[stop] - offsets[first]))
+                codes.append(np.frombuffer(data, np.int32))
+                lengths.append(self.lengths[first:stop])
+            yield np.concatenate(codes).astype(np.intp), np.concatenate(lengths)
+
+    def _write(self, codes: "array.array[int]", distinct: int) -> None:
+        self.counts = np.pad(self.counts, (0, distinct - len(self.counts)))
+        self.counts += np.bincount(np.array(codes, np.intp), minlength=distinct)
+        self._file.write(codes.tobytes())
+        del codes[:]
+
+
+def spooled(
+    data: Raw | Spool, unit: str, format: str | None = None, encoding: str | None = None
+) -> Spool:
+    return data if isinstance(data, Spool) else Spool(sentences(data, unit, format, encoding))
+
+
+def _of_words(words: Sequence[str], unit: str) -> Sequence[str]:
+    return words if unit == WORDS else graphemes("".join(words))
+
+
+def _read(
+    path: FilePath, unit: str, format: str | None, encoding: str | None
+) -> Iterator[Sequence[str]]:
+    format = format or _recognise(path, encoding)
+    if format == "raw":
+        return (split(line, unit) for line in text.lines(path, encoding))
+    if format in segmented_reading.FORMATS:
+        found: Iterable[Segmented | Sentence] = segmented_reading.read(path, format, encoding)
+    else:
+        found = Reader(format, encoding).sentences(path, labelled=False)
+    return sentences(found, unit)
+
+
+def _recognise(path: FilePath, encoding: str | None) -> str:
+    """Only formats that no plain text looks like. A pipe cannot be read twice, so it is plain."""
+    if not text.is_file(path):
+        return "raw"
+    sample = list(itertools.islice(text.lines(path, encoding), _SAMPLE_LINES))
+    if any(map(conllu.recognises, sample)):
+        return "conllu"
+    if "EOS" in sample:
+        return segmented_reading.recognise(sample)
+    filled = [line for line in sample if line.strip()]
+    tabs = {line.strip().count("\t") for line in filled}
+    return "columns" if len(tabs) == 1 and tabs != {0} and len(filled) < len(sample) else "raw"

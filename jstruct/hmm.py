@@ -1,0 +1,41 @@
+"""Hidden Markov models. The code is in `jstruct.structures.hmm` and `jstruct.learning.em`."""
+
+from jstruct.models.baum_welch import Fit, baum_welch, stepwise_em, supervised
+from jstruct.structures.hmm import (
+    Parameters,
+    entropy,
+    estimate,
+    expected_counts,
+    generate,
+    log_likelihood,
+    marginals,
+    random,
+    sample,
+    score,
+    scores,
+    top_k,
+    viterbi,
+)
+
+log_partition = log_likelihood  # Its name in the other structures.
+
+__all__ = [
+    "Fit",
+    "Parameters",
+    "baum_welch",
+    "entropy",
+    "estimate",
+    "expected_counts",
+    "generate",
+    "log_likelihood",
+    "log_partition",
+    "marginals",
+    "random",
+    "sample",
+    "score",
+    "scores",
+    "stepwise_em",
+    "supervised",
+    "top_k",
+    "viterbi",
+]

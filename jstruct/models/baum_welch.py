@@ -1,0 +1,181 @@
+"""Training an HMM's parameters on sentences of symbols, which may have any lengths."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
+
+from jstruct.errors import InputError
+from jstruct.features import packing
+from jstruct.features.packing import Indices, Packing
+from jstruct.learning import devices, em
+from jstruct.models.settings import SMOOTHING
+from jstruct.structures import hmm
+from jstruct.structures.hmm import Parameters
+
+_BLOCK_TOKENS = 4096
+
+Known = Sequence[Sequence[int | None] | ArrayLike | None]
+
+
+class Fit(NamedTuple):
+    parameters: Parameters
+    objectives: Array  # Before each iteration or batch.
+
+
+class Flat(NamedTuple):
+    """Sentences end to end."""
+
+    symbols: Indices
+    lengths: Indices
+    known: Indices | None = None
+
+    def packed(self, at: Packing, num_symbols: int) -> em.Text:
+        seen = (self.symbols >= 0) & (self.symbols < num_symbols)
+        symbols = np.append(np.where(seen, self.symbols, num_symbols), num_symbols)
+        known = None if self.known is None else np.append(self.known, em.UNKNOWN)[at.token]
+        real = at.token < len(self.symbols)
+        return em.Text(symbols.astype(np.int32)[at.token], at.start, real, known)
+
+    def groups(self, num_symbols: int, mesh: Mesh | None) -> tuple[em.Text, ...]:
+        """All the sentences, on the devices."""
+        count, rng = 1 if mesh is None else mesh.size, np.random.default_rng(0)
+        packings = packing.pack_for_training(self.lengths, _BLOCK_TOKENS, count, rng)
+        return devices.deal(tuple(self.packed(at, num_symbols) for at in packings), mesh)
+
+    def batches(
+        self, num_symbols: int, tokens: int, rng: np.random.Generator, mesh: Mesh | None
+    ) -> Iterator[em.Text]:
+        """Shuffled groups of about so many tokens, in a few fixed shapes."""
+        count = 1 if mesh is None else mesh.size
+        for at in packing.pack_in_batches(self.lengths, tokens, count, rng):
+            yield devices.deal(self.packed(at, num_symbols), mesh)
+
+
+def baum_welch(
+    parameters: Parameters,
+    sentences: Sequence[ArrayLike],
+    *,
+    known: Known | None = None,
+    iterations: int = 100,
+    smoothing: float = SMOOTHING,
+    key: Array | None = None,
+    sweeps: int = 2,
+) -> Fit:
+    """Baum-Welch from `parameters`. Under `jax.vmap` over them, it runs random restarts.
+
+    Args:
+        sentences: Arrays of symbols, each of its own length.
+        known: For each sentence None, or each position's state, with None or -1 where it is hidden.
+        smoothing: Added to every count. The objectives are the log-likelihood plus that prior.
+        key: Makes the E-step a Gibbs sampler, with `sweeps` sweeps for each iteration. Its
+            objectives are those of the sampled states, and may fall.
+    """
+    num_states, num_symbols = parameters.emission.shape
+    groups = _flat(sentences, known, num_states).groups(num_symbols, None)
+    if key is None:
+        return _exact(parameters, groups, smoothing, iterations)
+    return _sampled(key, parameters, groups, smoothing, iterations, sweeps)
+
+
+def stepwise_em(
+    parameters: Parameters,
+    batches: Iterable[Sequence[ArrayLike]],
+    *,
+    smoothing: float = 1e-9,
+) -> Fit:
+    """An update for each batch of sentences. Batches are read once, and none is kept.
+
+    `smoothing` is added to every count per token. The objectives are each batch's log-likelihood.
+    """
+    running, objectives, rng = em.stepwise_start(parameters), [], np.random.default_rng(0)
+    num_states, num_symbols = parameters.emission.shape
+    for batch in batches:
+        flat, total = _flat(batch, None, num_states), 0
+        tokens = len(flat.symbols)
+        for text in flat.batches(num_symbols, 1 << (tokens + tokens // 8).bit_length(), rng, None):
+            parameters, running, found = _stepwise(parameters, running, text, smoothing, tokens)
+            total += found
+        objectives.append(total)
+    return Fit(parameters, jnp.array(objectives))
+
+
+def supervised(
+    sentences: Sequence[ArrayLike],
+    states: Known,
+    num_states: int,
+    num_symbols: int,
+    *,
+    discount: float = 0.5,
+) -> Parameters:
+    """Relative frequencies with absolute discounting. Positions with no state are not counted."""
+    symbols, lengths, known = _flat(sentences, states, num_states)
+    assert known is not None
+    there, first = known >= 0, np.zeros(len(known), bool)
+    first[(lengths.cumsum() - lengths)[lengths > 0]] = True
+    steps = there & np.roll(there, 1) & ~first
+    emitted = there & (symbols >= 0) & (symbols < num_symbols)
+    shapes = num_states, (num_states, num_states), (num_states, num_symbols)
+    counts = Parameters(*(np.zeros(shape, np.float32) for shape in shapes))
+    np.add.at(counts.initial, known[there & first], 1)
+    np.add.at(counts.transition, (np.roll(known, 1)[steps], known[steps]), 1)
+    np.add.at(counts.emission, (known[emitted], symbols[emitted]), 1)
+    return _estimate(counts, discount=discount)
+
+
+_estimate, _stepwise = jax.jit(hmm.estimate), jax.jit(em.stepwise_step)
+
+
+@functools.partial(jax.jit, static_argnames="iterations")
+def _exact(parameters: Parameters, groups: Any, smoothing: float, iterations: int) -> Fit:
+    def step(parameters: Parameters, _: None) -> tuple[Parameters, Array]:
+        return em.exact_step(parameters, groups, smoothing)
+
+    return Fit(*lax.scan(step, parameters, length=iterations))
+
+
+@functools.partial(jax.jit, static_argnames=("iterations", "sweeps"))
+def _sampled(
+    key: Array, parameters: Parameters, groups: Any, smoothing: float, iterations: int, sweeps: int
+) -> Fit:
+    def step(carry: Any, key: Array) -> tuple[Any, Array]:
+        parameters, states, objective = em.sampled_step(
+            key, carry[0], carry[1], groups, smoothing, sweeps
+        )
+        return (parameters, states), objective
+
+    keys = jax.random.split(key, iterations + 1)
+    start = parameters, em.first_states(keys[0], parameters, groups)
+    (parameters, _), objectives = lax.scan(step, start, keys[1:])
+    return Fit(parameters, objectives)
+
+
+def _flat(sentences: Sequence[ArrayLike], known: Known | None, num_states: int) -> Flat:
+    rows = [np.asarray(sentence) for sentence in sentences]
+    for number, row in enumerate(rows):
+        if row.ndim != 1 or (row.size and row.dtype.kind not in "iu"):
+            raise InputError(f"sentence {number} is not a list of whole numbers")
+    lengths = np.array([len(row) for row in rows], np.intp)
+    if not lengths.sum():
+        raise InputError("the training data is empty: it has no symbols")
+    symbols = np.concatenate([row.astype(np.intp) for row in rows])
+    if known is None:
+        return Flat(symbols, lengths)
+    if len(known) != len(rows):
+        raise InputError(f"there are {len(rows)} sentences but {len(known)} lists of states")
+    states: list[int] = []
+    for number, (given, length) in enumerate(zip(known, lengths.tolist(), strict=True)):
+        each: list[Any] = [None] * length if given is None else np.asarray(given).tolist()
+        each = [em.UNKNOWN if state is None else state for state in each]
+        if len(each) != length or not all(em.UNKNOWN <= state < num_states for state in each):
+            raise InputError(
+                f"sentence {number} needs {length} states, each None or from 0 to {num_states - 1}"
+            )
+        states += each
+    return Flat(symbols, lengths, np.array(states, np.intp))

@@ -1,0 +1,201 @@
+"""A hidden Markov model of raw text."""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from jstruct.corpus import raw_text, streaming
+from jstruct.corpus.lists import Data, Labels
+from jstruct.corpus.raw_text import Raw, Spool
+from jstruct.errors import InputError
+from jstruct.features.alphabet import Alphabet
+from jstruct.features.packing import Indices, by_sentence
+from jstruct.files import FilePath
+from jstruct.models import decoding, store
+from jstruct.models.decoding import ChainScores
+from jstruct.models.weights import Floats
+from jstruct.structures.hmm import Parameters
+
+if TYPE_CHECKING:
+    from jstruct.models.clusters import Clusters
+    from jstruct.models.progress import Progress
+
+_CHUNK_SCORES = 1 << 23
+
+Tokenised = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HMM:
+    """Get one from `HMM.train`, `HMM.supervised` or `jstruct.load`.
+
+    Text is a path, or sentences: each a line, or a list of words.
+
+    >>> text = ["the dog runs", "a cat sleeps", "the cat runs", "a dog sleeps"]
+    >>> model = HMM.train(text, states=3, restarts=4)
+    >>> first, second = model.predict(["the dog sleeps", "a cat runs"])
+    >>> first == second
+    True
+    """
+
+    kind: ClassVar[str] = "hmm"
+
+    alphabet: Alphabet
+    parameters: Parameters
+    states: tuple[str, ...]  # Their names: numbers, or the labels that they were estimated from.
+    settings: dict[str, Any] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def train(
+        data: Raw | Spool,
+        *,
+        init: "HMM | Clusters | FilePath | None" = None,
+        progress: "Callable[[Progress], None] | None" = None,
+        format: str | None = None,
+        encoding: str | None = None,
+        **settings: Any,
+    ) -> "HMM":
+        """Baum-Welch from a random start, from another HMM, or with a state for each cluster.
+
+        The other keywords are the fields of `HMMSettings`.
+        """
+        from jstruct.models import hmm_training  # Prediction does not need optax.
+
+        return hmm_training.train(data, init, progress, format, encoding, settings)
+
+    @staticmethod
+    def supervised(
+        data: Data,
+        labels: Iterable[Labels] | None = None,
+        *,
+        raw: Raw | Spool | None = None,
+        discount: float = 0.5,
+        **settings: Any,
+    ) -> "HMM":
+        """An HMM with a state for each label, by counting with absolute discounting.
+
+        Its symbols are those of `raw` if given, so that `train` can go on with that text. The other
+        keywords are the fields of `SymbolSettings`.
+        """
+        from jstruct.models import hmm_training
+
+        return hmm_training.supervised(data, labels, raw, discount, settings)
+
+    def predict(self, data: Raw) -> list[list[str]]:
+        """The most probable states of each sentence."""
+        names, result = np.array(self.states, object), []
+        for chunk in self._chunks(data):
+            symbols, lengths = self.alphabet.encode(chunk)
+            result += by_sentence(names[self.best_states(symbols, lengths)].tolist(), lengths)
+        return result
+
+    def predict_marginals(self, data: Raw) -> list[Floats]:
+        """For each sentence [tokens, states]: the posterior of each state."""
+        result = []
+        for chunk in self._chunks(data):
+            symbols, lengths = self.alphabet.encode(chunk)
+            result += by_sentence(self.posteriors(symbols, lengths), lengths)
+        return result
+
+    def evaluate(self, data: Raw) -> dict[str, float]:
+        """The text's `tokens`, its `log_likelihood`, and the `perplexity` of its symbols."""
+        total, tokens = 0.0, 0
+        for chunk in self._chunks(data):
+            symbols, lengths = self.alphabet.encode(chunk)
+            total += float(decoding.shares(self._scores(symbols, lengths)).sum(dtype=float))
+            tokens += len(symbols)
+        if not tokens:
+            raise InputError("the text is empty: it has no words")
+        return {"tokens": tokens, "log_likelihood": total, "perplexity": math.exp(-total / tokens)}
+
+    def best_states(self, symbols: Indices, lengths: Indices) -> Indices:
+        """[N] for sentences end to end."""
+        return _best_states(self, symbols.tobytes(), lengths.tobytes())
+
+    def posteriors(self, symbols: Indices, lengths: Indices) -> Floats:
+        """[N, K] for sentences end to end."""
+        return self._in_chunks(decoding.marginals, symbols, lengths)
+
+    def inspect(self, top: int | None = 10) -> dict[str, Any]:
+        """Each state's `top` likeliest symbols, and the states that most often follow it."""
+
+        def likeliest(row: Floats, names: Sequence[str], count: int | None) -> dict[str, float]:
+            return {names[i]: math.exp(row[i]) for i in np.argsort(-row, kind="stable")[:count]}
+
+        names, (_, transition, emission) = self.alphabet.names(), self.parameters
+        states = [
+            {
+                "state": state,
+                "symbols": likeliest(emission[k], names, top),
+                "next": likeliest(transition[k], self.states, top and 3),
+            }
+            for k, state in enumerate(self.states)
+        ]
+        return {
+            "kind": self.kind,
+            "settings": self.settings,
+            "summary": self.summary,
+            "states": states,
+        }
+
+    def save(self, path: FilePath) -> None:
+        """Writes one file that `jstruct.load` opens."""
+        store.write(os.fspath(path), self.contents())
+
+    def contents(self) -> store.Contents:
+        description = {"states": self.states, "settings": self.settings, "summary": self.summary}
+        arrays = self.parameters._asdict() | {"alphabet": self.alphabet.array()}
+        return store.Contents(self.kind, description, arrays)
+
+    @classmethod
+    def from_contents(cls, contents: store.Contents) -> "HMM":
+        _, described, arrays = contents
+        alphabet, count = Alphabet.from_array(arrays["alphabet"]), len(described["states"])
+        parameters = Parameters(
+            arrays["initial"].reshape(count),
+            arrays["transition"].reshape(count, count),
+            arrays["emission"].reshape(count, len(alphabet)),
+        )
+        states = tuple(described["states"])
+        return cls(alphabet, parameters, states, described["settings"], described["summary"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_by_symbol"}
+
+    def __repr__(self) -> str:
+        return f"<HMM: {len(self.states)} states, {len(self.alphabet):,} symbols>"
+
+    def _chunks(self, data: Raw) -> Iterator[Tokenised]:
+        sentences = raw_text.sentences(data, self.alphabet.unit)
+        return streaming.chunks(sentences, _CHUNK_SCORES // len(self.states))
+
+    def _in_chunks(
+        self, function: Callable[[ChainScores], Any], symbols: Indices, lengths: Indices
+    ) -> Any:
+        chunks = streaming.chunks(by_sentence(symbols, lengths), _CHUNK_SCORES // len(self.states))
+        pieces = [(np.concatenate(x), np.array(list(map(len, x)))) for x in chunks]
+        return np.concatenate([function(self._scores(*x)) for x in pieces or [(symbols, lengths)]])
+
+    def _scores(self, symbols: Indices, lengths: Indices) -> ChainScores:
+        unary = self._by_symbol[symbols]
+        unary[(lengths.cumsum() - lengths)[lengths > 0]] += self.parameters.initial
+        return ChainScores(unary, self.parameters.transition, None, None, lengths)
+
+    @functools.cached_property
+    def _by_symbol(self) -> Floats:
+        emission = self.parameters.emission
+        return np.ascontiguousarray(np.where(np.isneginf(emission).all(0), 0, emission).T)
+
+
+# A dev set is decoded again at each check, and a corpus again for each model.
+@functools.lru_cache(maxsize=16)
+def _best_states(model: HMM, symbols: bytes, lengths: bytes) -> Indices:
+    arrays = (np.frombuffer(each, np.intp) for each in (symbols, lengths))
+    # Without smoothing a new sentence may be impossible. Its states are then arbitrary.
+    return np.maximum(model._in_chunks(decoding.best_labels, *arrays), 0).astype(np.intp)

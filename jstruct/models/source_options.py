@@ -1,0 +1,87 @@
+"""From the options `hmm`, `clusters` and `raw` to the models that they name."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from jstruct.corpus import raw_text
+from jstruct.corpus.raw_text import CHARACTERS, WORDS, Raw, Spool
+from jstruct.errors import InputError
+from jstruct.files import FilePath
+from jstruct.models import store
+from jstruct.models.clusters import Clusters
+from jstruct.models.hmm import HMM
+from jstruct.models.loading import load, load_as
+from jstruct.models.progress import Progress
+from jstruct.models.settings import Settings, SymbolSettings
+from jstruct.models.sources import Sources
+
+_EPOCHS = 4  # Enough from a start as good as Brown clusters.
+NAMES = ("hmm", "clusters", "raw", "states")
+
+
+def resolve(
+    inherited: Sources,
+    settings: Settings,
+    encoding: str | None,
+    hmm: HMM | FilePath | Iterable[HMM | FilePath] | None = None,
+    clusters: Clusters | FilePath | Iterable[Clusters | FilePath] | None = None,
+    raw: Raw | None = None,
+    states: int | None = None,
+) -> Sources:
+    """The inherited models, then the named ones, then those that `raw` trains."""
+    hmms = [load_as(HMM, each) for each in _several(hmm)]
+    found = [load_clusters(each, encoding) for each in _several(clusters)]
+    if raw is not None:
+        more = from_raw(raw, inherited.gaps, states, settings, encoding)
+        hmms, found = hmms + more["hmm"], found + more["clusters"]
+    elif states is not None:
+        raise InputError("--states is the size of an HMM to train; name its text with --raw")
+    if inherited.gaps and any(model.alphabet.unit != CHARACTERS for model in hmms):
+        raise InputError("a segmenter needs an HMM of characters; train it with --unit=characters")
+    return replace(inherited, hmms=(*inherited.hmms, *hmms), clusters=(*inherited.clusters, *found))
+
+
+def from_raw(
+    raw: Raw | Spool,
+    gaps: bool,
+    states: int | None,
+    settings: Settings,
+    encoding: str | None,
+    progress: Callable[[Progress], None] | None = None,
+) -> dict[str, list[Any]]:
+    """Brown clusters, and an HMM that starts from them, as the options `hmm` and `clusters`."""
+    unit = CHARACTERS if gaps else WORDS
+    spool = raw_text.spooled(raw, unit, None, encoding)
+    clusters = Clusters.train(
+        spool, unit=unit, states=SymbolSettings.states if states is None else states
+    )
+    options: dict[str, Any] = {
+        "seed": settings.seed,
+        "devices": settings.devices,
+        "algorithm": "stepwise",
+        "max_iterations": _EPOCHS,
+    }
+    return {
+        "hmm": [HMM.train(spool, init=clusters, progress=progress, **options)],
+        "clusters": [clusters],
+    }
+
+
+def load_clusters(source: Clusters | FilePath, encoding: str | None) -> Clusters:
+    """From a model, or from another tool's file."""
+    if isinstance(source, str | os.PathLike) and not store.recognises(source):
+        return Clusters.read(source, encoding=encoding)
+    return load_as(Clusters, source)
+
+
+def load_start(source: HMM | Clusters | FilePath, encoding: str | None) -> HMM | Clusters:
+    """What an HMM can start from."""
+    if isinstance(source, str | os.PathLike):
+        source = load(source) if store.recognises(source) else load_clusters(source, encoding)  # type: ignore[assignment]
+    return source if isinstance(source, Clusters) else load_as(HMM, source)
+
+
+def _several(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
