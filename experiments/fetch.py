@@ -25,11 +25,12 @@ from jstruct import files
 from jstruct.errors import InputError, JstructError, unknown_name
 
 SERVER = "https://raw.githubusercontent.com"
+_AS_THEY_ARE = ".zip", ".tsv"
 _TIMEOUT_SECONDS, _CONNECTIONS = 60, 4
 
 
 class Source(NamedTuple):
-    """A download, and the files that it gives. All but archives are stored gzipped, as NAME.gz."""
+    """A download, and the files that it gives. Most are stored gzipped, as NAME.gz."""
 
     path: str  # owner/repository/commit/file
     checksums: Mapping[str, str]  # Of the download itself, or of members of a .zip or .tgz.
@@ -38,6 +39,23 @@ class Source(NamedTuple):
 
 
 _NLTK = "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora"
+_ZUNDA = "jmizuno/zunda/5e69b3787486b0828291a6b40fae47b58afc380e/dic"
+_MWE = "dkubo/legalNLP/55ac8848ff852dd506194f48c6afe9e062f0e3b1/MWE"
+_TSUTSUJI = [
+    (_ZUNDA, "ttjcore2seq", "19838251afcc3aff89e0f5c0983eec0d99ed961181cb27f88b733bc07caa5ce9"),
+    (
+        _MWE,
+        "tsutsuji_dic_20161118.json",
+        "2ddae68eb63cf2741754f4e6b2b73bc4ffa386ba3a1c1225ce475529d63d51a7",
+    ),
+    (_MWE, "const1.tsv", "299b7dc51cbb35f581471d86cfc0960571bc0d400b57621bb2f1cdef7c20a66e"),
+    (_MWE, "const2.tsv", "fb338492ebab3608ba50b516c5873f6a8f63e9b9593f644fb9198fce3ddf4f5c"),
+]
+_GSD = "UniversalDependencies/UD_Japanese-GSD/7bc20119f476b552635e0640644e577b6fd3606b"
+_GSD_CHECKSUMS = {
+    "ja_gsd-ud-dev.conllu": "18d266e29336ef619787a928d89d20f2e64188be70d5b37829e3aadc5bb6b841",
+    "ja_gsd-ud-test.conllu": "5f50ee6ed45c7ebda3787e593eaf5e9a225f25e53f6b4b32df778031862c843f",
+}
 _EWT = "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb"
 _EWT_CHECKSUMS = {
     "en_ewt-ud-train.conllu": "3fb78e2b55482c8ee00caa653af436c88c9e5bc9a73ce26e4ae3ddc79d2b7e7b",
@@ -85,6 +103,14 @@ CORPORA = {
     "crowd-ner": [
         Source(f"{_CROWD}/{n}", {f"small-{n}": sha}) for n, sha in _CROWD_CHECKSUMS.items()
     ],
+    "jfe": [
+        Source(
+            "pizzaboi/semlabeling/4b726a5b04d38ffc47b792a8d1d7bd4b71e94cc5/corpus/diff_files/dev_1627.diff",
+            {"dev_1627.diff": "8276b4f7f49a6bac168c7a3cd4b7e3ef5a9978b798130ef04d329c78ad7c6a46"},
+        )
+    ],
+    "tsutsuji": [Source(f"{at}/{name}", {name: sha}) for at, name, sha in _TSUTSUJI],
+    "ud-gsd": [Source(f"{_GSD}/{name}", {name: sha}) for name, sha in _GSD_CHECKSUMS.items()],
     "masc": [
         Source(
             f"{_NLTK}/masc_tagged.zip",
@@ -145,14 +171,14 @@ def fetch(sources: Iterable[Source], folder: Path, server: str = SERVER) -> None
         for name, sha in wanted.items():
             if hashlib.sha256(found.get(name, b"")).hexdigest() != sha:
                 raise InputError(f"{url}: {name} is missing or has the wrong checksum")
-            whole = name.endswith(".zip")
+            whole = name.endswith(_AS_THEY_ARE)
             with files.replacing(folder / (name if whole else f"{name}.gz")) as stream:
                 stream.write(found[name] if whole else gzip.compress(found[name], mtime=0))
 
 
 def is_intact(folder: Path, name: str, sha: str) -> bool:
     try:
-        if name.endswith(".zip"):
+        if name.endswith(_AS_THEY_ARE):
             data = (folder / name).read_bytes()
         else:
             data = gzip.decompress((folder / f"{name}.gz").read_bytes())

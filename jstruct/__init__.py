@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jstruct.errors import InputError, JstructError, JstructWarning, ModelError, TrainingInterrupted
 
 if TYPE_CHECKING:
-    from jstruct import chain, costs, hmm
+    from jstruct import chain, costs, hmm, lattice
     from jstruct.annotation.gazetteer import Gazetteer
     from jstruct.corpus.hierarchy import Hierarchy
     from jstruct.corpus.reading import read
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jstruct.models.clusters import Clusters
     from jstruct.models.hmm import HMM
     from jstruct.models.loading import load
+    from jstruct.models.phrase_tagger import PhraseTagger
     from jstruct.models.segmenter import Segmenter
     from jstruct.models.sweeps import sweep
     from jstruct.models.tagger import Tagger
@@ -31,6 +32,7 @@ __all__ = [
     "JstructError",
     "JstructWarning",
     "ModelError",
+    "PhraseTagger",
     "Segmented",
     "Segmenter",
     "Tagger",
@@ -39,6 +41,7 @@ __all__ = [
     "costs",
     "evaluate",
     "hmm",
+    "lattice",
     "load",
     "read",
     "read_segmented",
@@ -46,12 +49,13 @@ __all__ = [
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
-_MODULES = ("chain", "costs", "hmm")
+_MODULES = ("chain", "costs", "hmm", "lattice")
 _HOMES = {
     "Clusters": "models.clusters",
     "HMM": "models.hmm",
     "Gazetteer": "annotation.gazetteer",
     "Hierarchy": "corpus.hierarchy",
+    "PhraseTagger": "models.phrase_tagger",
     "Segmented": "corpus.segmented",
     "Segmenter": "models.segmenter",
     "Tagger": "models.tagger",

@@ -1,9 +1,8 @@
 """The segmenter beside python-crfsuite on KWDLC: accuracy, training, segmenting and retraining."""
 
 import itertools
-import time
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,10 +30,10 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     )
     texts, model = [text.text for text in test], workdir / "peer.crfsuite"
     options: dict[str, Any] = {"template": "segment-paper", "weights": "observed", "l2": _L2}
-    equal, seconds = _timed(partial(Segmenter.train, train, **options))
+    equal, seconds = timing.once(partial(Segmenter.train, train, **options))
     ours = {"seconds": seconds, "f1": equal.evaluate(test).f1, **equal.summary}
     examples = ((_features(text.text), [y for [y] in gaps.labels(text.gaps)]) for text in train)
-    peer, seconds = _timed(partial(crfsuite.train, examples, model, {"c2": _L2}))
+    peer, seconds = timing.once(partial(crfsuite.train, examples, model, {"c2": _L2}))
     tag = crfsuite.tagger(model, lambda rows: _features(rows[0][0]))
 
     def label() -> list[list[str]]:
@@ -54,7 +53,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         {"jstruct": partial(equal.predict, texts), "crfsuite": segment}, config.repeats
     )
 
-    default, seconds = _timed(partial(Segmenter.train, train))
+    default, seconds = timing.once(partial(Segmenter.train, train))
     target = japanese.read(data_dir, "wac", "dev")[: config.sentences]
     return {
         "jstruct": ours | {"segmenting_seconds": warm["jstruct"]},
@@ -89,12 +88,7 @@ def _retraining(model: Segmenter, target: list[Segmented]) -> list[float]:
     pool = Pool.of(model, [text.text for text in target])
     given: Iterable[Any] = Annotator(pool, target).answer(questions.rank(pool, model), per_word=1)
     rounds = [answers.resolve(pool, itertools.islice(given, 20)).annotation for _ in range(2)]
-    return [_timed(partial(pool.retrained, annotation))[1] for annotation in rounds]
-
-
-def _timed(function: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(), time.perf_counter() - started
+    return [timing.once(partial(pool.retrained, annotation))[1] for annotation in rounds]
 
 
 def report(results: Results, workdir: Path) -> str:

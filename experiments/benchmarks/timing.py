@@ -26,6 +26,12 @@ def process(module: str, *arguments: object) -> dict[str, Any]:
     return dict(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
 
 
+def once(function: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the seconds that it took."""
+    started = time.perf_counter()
+    return function(), time.perf_counter() - started
+
+
 def warm(functions: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
     """Median seconds after a first call. The functions take turns, so drift hits all alike."""
     times: dict[str, list[float]] = {name: [] for name in functions}

@@ -29,6 +29,7 @@ def define(values: flags.FlagValues) -> None:
         "A file of categories, or `paths`, for the mean cost and top-level F1 (the model's)",
     )
     options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
+    options.add_dictionary(values)
     options.add_decode(values)
     options.add(values, "json", bool, "Print JSON, with scores from 0 to 1")
     options.add_reading(values)

@@ -55,6 +55,10 @@ def add_reading(values: flags.FlagValues, names: Iterable[str] = tuple(_READING)
         add(values, name, *_READING[name])
 
 
+def add_dictionary(values: flags.FlagValues) -> None:
+    add(values, "dictionary", list, "For a phrase tagger, dictionaries of further phrases to find")
+
+
 def add_decode(values: flags.FlagValues) -> None:
     add(
         values,

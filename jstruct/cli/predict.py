@@ -13,7 +13,17 @@ from jstruct import files
 from jstruct.cli import options, output, runtime, tasks
 from jstruct.corpus import text
 
-_CHOICES = ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode")
+_CHOICES = (
+    "confidence",
+    "marginals",
+    "nbest",
+    "threshold",
+    "constrain",
+    "valid",
+    "decode",
+    "dictionary",
+    "json",
+)
 
 
 def define(values: flags.FlagValues) -> None:
@@ -36,6 +46,8 @@ def define(values: flags.FlagValues) -> None:
         values, "constrain", bool, "Keep the labels that the input has, and fill in the rest"
     )
     options.add(values, "valid", bool, "Forbid invalid span labels, such as I-X after O")
+    options.add_dictionary(values)
+    options.add(values, "json", bool, "For a phrase tagger, write each sentence as a line of JSON")
     options.add_decode(values)
     options.add_reading(values)
 
@@ -54,7 +66,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             "--nbest lists whole paths, so it goes with no --threshold or --decode"
         )
     if values.output not in (None, "-"):
-        files.check_writable(values.output, [*paths, model])
+        files.check_writable(values.output, [*paths, model, *(values.dictionary or ())])
 
     runtime.cache_compilations()
     loaded = jstruct.load(model)

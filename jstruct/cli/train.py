@@ -1,6 +1,7 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or what --task names: a word segmenter, or from raw text an HMM or Brown clusters.
+Trains a tagger, or what --task names: a word segmenter, a phrase tagger, or from raw text an HMM or
+Brown clusters. A phrase tagger can also be made from --dictionary and --rules with no FILE.
 Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
@@ -8,7 +9,7 @@ Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists tha
 import json
 import sys
 import time
-from dataclasses import Field, fields
+from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,18 @@ from jstruct.models.settings import SWEEPABLE, Settings
 _FLAGS: dict[str, tuple[type, str]] = {
     "dev": (str, "Labelled data to score while training; the best model is kept"),
     "init": (str, "A model to continue from; an HMM can also start from clusters"),
-    "dictionary": (str, "A file with a word on each line"),
+    "dictionary": (
+        list,
+        "Files with a word on each line; for phrases, with a tab and a label after it",
+    ),
+    "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
+    "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),
     "hmm": (list, "HMMs whose states become features"),
     "clusters": (list, "Clusters that become features: models, or other tools' files"),
     "raw": (list, "Raw text from which to train an HMM and clusters first, for features"),
     "states": (int, "With --raw, how many states and clusters to find (160)"),
 }
-_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "hmm", "clusters", "raw")
+_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", "hmm", "clusters", "raw")
 
 
 def define(values: flags.FlagValues, arguments: list[str]) -> None:
@@ -46,7 +52,7 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
     options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
     for flag in (flag for flag in task.flags if flag in _FLAGS):
         options.add(values, flag, *_FLAGS[flag])
-    for each in fields(task.settings):
+    for each in task.fields:
         kind, help, default = each.metadata["kind"], each.metadata["help"], each.default
         if "choices" in each.metadata:
             help += f": {', '.join(each.metadata['choices'])}"
@@ -72,15 +78,15 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     started, task = time.perf_counter(), TASKS[values.task]
-    paths = options.inputs(arguments, "the files to train on")
+    unlabelled = values.task == "phrase" and not arguments and (values.dictionary or values.rules)
+    paths = [] if unlabelled else options.inputs(arguments, "the files to train on")
     path = options.required(values, "model", "the model to write")
     settings, grid = _settings(task, values)
     checked = task.settings(**settings)
     settings |= options.given(values, task.flags)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
     files.check_writable(path, [*paths, *(each for named in read for each in named)])
-    if "raw" in settings:
-        settings["raw"] = list(map(Path, settings["raw"]))
+    settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
     runtime.use_cores(getattr(checked, "devices", 1))
     data: Any = map(Path, paths)
@@ -90,7 +96,10 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     interruption = None
     with Display(checked, values.quiet) as display:
         try:
-            model = getattr(jstruct, task.model).train(data, progress=display.show, **settings)
+            if unlabelled:
+                model = _longest_match(settings)
+            else:
+                model = getattr(jstruct, task.model).train(data, progress=display.show, **settings)
         except TrainingInterrupted as error:
             model, interruption = error.model, error
     model.save(path)
@@ -103,6 +112,12 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         print(json.dumps(summary))
     if interruption:
         raise interruption
+
+
+def _longest_match(settings: dict[str, Any]) -> Any:
+    for name in sorted(settings.keys() - {"dictionary", "rules", "encoding"}):
+        raise options.UsageError(f"--{name} is for training; name the files to train on")
+    return jstruct.PhraseTagger.from_dictionary(**settings)
 
 
 def _cross_validated(
@@ -132,7 +147,7 @@ def _refuse_other_tasks(arguments: list[str], values: flags.FlagValues, name: st
         owners = [
             other
             for other, task in TASKS.items()
-            if flag in (*task.flags, *(each.name for each in fields(task.settings)))
+            if flag in (*task.flags, *(each.name for each in task.fields))
         ] or ["tag"] * (flag in ("folds", "checkpoint"))
         if owners and flag not in values:
             raise options.UsageError(f"--{flag} is for --task={' or '.join(owners)}, not {name}")
@@ -142,8 +157,8 @@ def _settings(
     task: Task, values: flags.FlagValues
 ) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """The settings that have one value, and those that have a list."""
-    settings, grid = options.given(values, (each.name for each in fields(task.settings))), {}
-    for each in fields(task.settings):
+    settings, grid = options.given(values, (each.name for each in task.fields)), {}
+    for each in task.fields:
         if _takes_list(task, each) and each.name in settings:
             written = settings.pop(each.name)
             try:

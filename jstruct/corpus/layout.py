@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jstruct.corpus import conllu
+from jstruct.corpus import conllu, mecab
 from jstruct.corpus.sentence import Layout, Record
 from jstruct.errors import InputError, unknown_name
 
@@ -70,6 +70,8 @@ def _usual(
     if format == "conllu":
         filled = {c for c in (conllu.UPOS, conllu.XPOS) if set(record.fields[c]) != {conllu.EMPTY}}
         return (conllu.FORM,), conllu.UPOS if filled == {conllu.UPOS} else conllu.XPOS
+    if format in ("mecab", "raw"):
+        return mecab.LAYOUT.inputs, mecab.LAYOUT.label if width == mecab.LAYOUT.width else None
     if format in ("genia", "slash"):
         return (0,), 1
     if trained is None:

@@ -20,6 +20,24 @@ def recognises_knp(line: str) -> bool:
     return line.startswith("# S-ID") or bool(_KNP_MORPHEME.match(line))
 
 
+def is_cabocha(line: str) -> bool:
+    """Whether the line is one that CaboCha adds to MeCab's."""
+    return bool(_CABOCHA.match(line)) and not line.startswith("#!\t")
+
+
+def sentences(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
+    """The numbered lines before each EOS, without blank ones."""
+    block: list[tuple[int, str]] = []
+    for number, line in enumerate(lines, 1):
+        if line.rstrip(" \t") == END:
+            yield block
+            block = []
+        elif line.strip(" \t"):
+            block.append((number, line.rstrip(" ")))
+    if block:
+        yield block
+
+
 def read_knp(lines: Iterable[str], source: str) -> Iterator[Segmented]:
     def surface(line: str, place: str) -> str:
         if found := _KNP_MORPHEME.match(line):
@@ -39,7 +57,7 @@ def read_mecab(lines: Iterable[str], source: str) -> Iterator[Segmented]:
     def surface(line: str, place: str) -> str:
         if "\t" in line and not line.startswith("#! "):
             return line[: line.index("\t", 1) if "\t" in line[1:] else 0]
-        if _CABOCHA.match(line):
+        if is_cabocha(line):
             return ""
         raise InputError(f"{place}: a line of MeCab's is a word, a tab and its features, or {END}")
 
@@ -49,18 +67,8 @@ def read_mecab(lines: Iterable[str], source: str) -> Iterator[Segmented]:
 def _read(
     lines: Iterable[str], source: str, surface: Callable[[str, str], str]
 ) -> Iterator[Segmented]:
-    words: list[str] = []
-    first, header = "", ""
-    for number, line in enumerate(lines, 1):
-        line = line.rstrip(" ")
-        if line == END:
-            if any(words):
-                yield Segmented.from_words(words, first, header)
-            words, header = [], ""
-        elif line:
-            place = f"{source}:{number}"
-            first = first if words else place
-            header = line if line.startswith("# S-ID") else header
-            words.append(surface(line, place))
-    if any(words):
-        yield Segmented.from_words(words, first, header)
+    for block in sentences(lines):
+        words = [surface(line, f"{source}:{number}") for number, line in block]
+        header = next((line for _, line in block if line.startswith("# S-ID")), "")
+        if any(words):
+            yield Segmented.from_words(words, f"{source}:{block[0][0]}", header)

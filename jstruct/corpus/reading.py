@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jstruct.corpus import columns, conllu, genia, layout, text, word_lines
+from jstruct.corpus import columns, conllu, genia, layout, mecab, text, word_lines
 from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
@@ -14,6 +14,8 @@ FORMATS = {
     "columns": columns.read,
     "conllu": conllu.read,
     "genia": genia.read,
+    "mecab": mecab.read,
+    "raw": mecab.read_raw,
     "slash": word_lines.read_tagged,
     "words": word_lines.read_words,
 }
@@ -30,16 +32,26 @@ class Reader:
     unknown_label: str = Notation.unknown
     label_separator: str = Notation.separator
 
+    @classmethod
+    def with_notation(cls, notation: Notation, **options: Any) -> "Reader":
+        """With these marks, unless the options change them."""
+        return cls(
+            **{"unknown_label": notation.unknown, "label_separator": notation.separator} | options
+        )
+
     @property
     def notation(self) -> Notation:
         return Notation(self.unknown_label, self.label_separator)
 
-    def records(self, path: FilePath) -> tuple[str, Iterator[Record]]:
-        """The file's format and its sentences, not yet split into inputs and labels."""
+    def records(self, path: FilePath, analysed: bool = False) -> tuple[str, Iterator[Record]]:
+        """The file's format and its sentences, not yet split into inputs and labels.
+
+        If the caller needs `analysed` morphemes, a file of plain lines is raw Japanese.
+        """
         if self.format is not None and self.format not in FORMATS:
             raise InputError(unknown_name("format", self.format, FORMATS))
         lines = text.lines(path, self.encoding)
-        format, seen = (self.format, []) if self.format else _recognise(path, lines)
+        format, seen = (self.format, []) if self.format else _recognise(path, lines, analysed)
         return format, FORMATS[format](itertools.chain(seen, lines), text.name(path))
 
     def sentences(
@@ -54,7 +66,9 @@ class Reader:
 
         With `for_output`, blocks without tokens are kept, so that they can be written back.
         """
-        format, records = self.records(path)
+        format, records = self.records(
+            path, not labelled and bool(trained and trained.format == "mecab")
+        )
         chosen = None
         for record in records:
             if not record.lines:  # Comments or a blank line, which only output has a use for.
@@ -96,7 +110,7 @@ def read(path: FilePath, *, labelled: bool = True, **options: Any) -> list[Sente
     return list(Reader(**options).sentences(path, labelled=labelled))
 
 
-def _recognise(path: FilePath, lines: Iterator[str]) -> tuple[str, list[str]]:
+def _recognise(path: FilePath, lines: Iterator[str], analysed: bool) -> tuple[str, list[str]]:
     """The format, and the lines that were read to tell it."""
     if str(path).lower().removesuffix(".gz").endswith(".conllu"):
         return "conllu", []
@@ -106,6 +120,10 @@ def _recognise(path: FilePath, lines: Iterator[str]) -> tuple[str, list[str]]:
         if line.strip() and not line.startswith("#"):
             if genia.recognises(line):
                 return "genia", seen
+            if mecab.recognises(line):
+                return "mecab", seen
+            if analysed and "\t" not in line and line != "EOS":
+                return "raw", seen
             if word_lines.recognises_tagged(line):
                 return "slash", seen
             return "conllu" if conllu.recognises(line) else "columns", seen

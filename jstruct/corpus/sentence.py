@@ -4,7 +4,7 @@ import functools
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jstruct.errors import InputError
 
@@ -20,6 +20,10 @@ class Layout(NamedTuple):
     width: int
     inputs: tuple[int, ...]
     label: int | None
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Layout":
+        return cls(**data)._replace(inputs=tuple(data["inputs"]))
 
 
 class Record(NamedTuple):

@@ -113,16 +113,21 @@ def _decode(chunks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
         yield text.removeprefix("\ufeff") if chunk is first else text
 
 
-def table(path: FilePath, encoding: str | None = None) -> Iterator[tuple[int, list[str]]]:
+def table(
+    path: FilePath, encoding: str | None = None, spaces: bool = True
+) -> Iterator[tuple[int, list[str]]]:
     """The numbered rows of a small table, without blank lines and `# ` comments.
 
-    Cells are separated by tabs, semicolons, commas or spaces: the first of them in the first row.
+    Cells are separated by tabs, semicolons, commas or, if allowed, spaces: the first of them in the
+    first row.
     """
     delimiter = None
     for number, line in enumerate(lines(path, encoding), 1):
         if not line.strip(" \t,;") or line.startswith("# "):
             continue
-        delimiter = delimiter or next((mark for mark in "\t;," if mark in line.rstrip()), " ")
+        delimiter = delimiter or next(
+            (mark for mark in "\t;," if mark in line.rstrip()), " " if spaces else "\t"
+        )
         try:
             [row] = csv.reader(
                 [line.rstrip(f" \t{delimiter}")], delimiter=delimiter, skipinitialspace=True

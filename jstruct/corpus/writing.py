@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from jstruct.corpus import columns, conllu, word_lines
+from jstruct.corpus import columns, conllu, mecab, word_lines
 from jstruct.corpus.sentence import Sentence
 
 
@@ -36,7 +36,24 @@ def write(
         return word_lines.write(record, labels, comment)
     if marginals is not None:
         notes = list(zip(*map(_listed, marginals), strict=True))
+    if layout.format in ("mecab", "raw"):
+        return mecab.write(record, labels, notes, comment)
     return columns.write(record, labels, notes, comment)
+
+
+def write_noted(
+    sentence: Sentence, labels: Sequence[str], notes: Sequence[Mapping[str, str]]
+) -> str:
+    """With named notes on each token: as further columns, with _ for none, or in CoNLL-U's MISC."""
+    record, layout = sentence.record, sentence.layout
+    assert record is not None and layout is not None, "the sentence must come from a file"
+    names = list(notes[0]) if notes else []
+    if layout.format == "conllu":
+        keyed = [[f"{name}={_escape([x[name] or '_'])}" for x in notes] for name in names]
+        return conllu.write(record, layout.label or 0, labels, keyed, None)
+    cells = [[" ".join(x[name].split()) or "_" for x in notes] for name in names]
+    writer = mecab.write if layout.format in ("mecab", "raw") else columns.write
+    return writer(record, labels, cells, None)
 
 
 def _listed(probabilities: Mapping[str, float]) -> list[str]:

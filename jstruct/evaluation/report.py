@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from jstruct.corpus.spans import GAPS
-from jstruct.evaluation.scores import Scores
+from jstruct.evaluation.scores import Matches, Scores
 
 
 def report(scores: Scores, confusions: int = 10) -> str:
@@ -38,24 +38,19 @@ def report(scores: Scores, confusions: int = 10) -> str:
         if scores.spans is not None:
             rows.append(("all spans", scores.spans))
     if rows:
-        lines += [
-            "",
-            table(
-                ("", "precision", "recall", "F1", "gold", "predicted", "correct"),
-                [
-                    (
-                        name or "(no type)",
-                        *(f"{100 * x:.2f}" for x in (m.precision, m.recall, m.f1)),
-                        *m,
-                    )
-                    for name, m in rows
-                ],
-            ),
-        ]
+        lines += ["", matches_table(rows)]
     if scores.confusions and confusions:
         header = ("gold", "predicted", "tokens")
         lines += ["", "commonest confusions", table(header, scores.confusions[:confusions], left=2)]
     return "\n".join(lines)
+
+
+def matches_table(rows: Iterable[tuple[str, Matches]]) -> str:
+    cells = (
+        (name or "(no type)", *(f"{100 * x:.2f}" for x in (m.precision, m.recall, m.f1)), *m)
+        for name, m in rows
+    )
+    return table(("", "precision", "recall", "F1", "gold", "predicted", "correct"), cells)
 
 
 def score_text(name: str, value: float) -> str:

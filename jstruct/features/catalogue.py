@@ -60,6 +60,23 @@ def default(columns: int) -> str:
     return "\n".join(sections)
 
 
+def phrase_default(columns: int) -> str:
+    """For phrases: the phrase and a token on each side in every column, and n-grams of phrases."""
+    lines = ["U_bias", "U_origin:%candidate[0,0]/%candidate[0,1]", "U_listed:%entry[0,0]"]
+    lines += ["U_part/origin:%label[0,1]/%candidate[0,0]/%candidate[0,1]"]
+    views = [("word", ".norm", 0), ("shape", ".shape", 0)]
+    for name, function, c in views + [(f"c{c}", "", c) for c in range(1, columns)]:
+        whole, before, after = (
+            f"%{source}{function}[{row},{c}]"
+            for source, row in (("phrase", 0), ("x", -1), ("x", 1))
+        )
+        lines += [f"U_{name}:{whole}", f"U_{name}[-1]:{before}", f"U_{name}[1]:{after}"]
+        lines += [f"U_{end}_{name}:%{end}{function}[0,{c}]" for end in ("first", "last")]
+        lines += [f"U_{name}[-1,0]:{before}/{whole}", f"U_{name}[0,1]:{whole}/{after}"]
+        lines += [f"U_part/{name}:%label[0,1]/{before}/{whole}/{after}"] * (name != "word")
+    return "\n".join([*lines, "B", "B_word:%phrase.norm[0,0]", "B_labels:%label[-2,0]", ""])
+
+
 def dictionary_lines() -> str:
     """The last section of the `segment` template, to add to others."""
     return _built_in("segment").split("\n\n")[-1]

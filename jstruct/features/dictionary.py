@@ -74,10 +74,14 @@ class Dictionary:
         return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def read_words(source: FilePath | Iterable[str], encoding: str | None = None) -> list[str]:
-    """A word list: the part of each line before its first tab, each once."""
+def read_words(source: FilePath | Iterable[FilePath], encoding: str | None = None) -> list[str]:
+    """A word list: the part of each line before its first tab, each once.
+
+    `source` is a path, or words and `Path`s.
+    """
     if not isinstance(source, str) and isinstance(source, Iterable):
-        return list(dict.fromkeys(word for word in source if word))
+        lists = ([x] if isinstance(x, str) else read_words(x, encoding) for x in source)
+        return list(dict.fromkeys(word for words in lists for word in words if word))
     words = read_words(line.partition("\t")[0].strip(" ") for line in text.lines(source, encoding))
     if not words:
         raise InputError(f"{source}: the word list is empty; write a word on each line")

@@ -135,6 +135,31 @@ def pack_in_batches(
     return [batches[i] for i in rng.permutation(len(batches))]
 
 
+def rounded(size: int) -> int:
+    """The least power of two, or one and a half times one, that is at least `size`.
+
+    >>> [rounded(size) for size in (1, 5, 7, 100)]
+    [1, 6, 8, 128]
+    """
+    step = 1 << max((size - 1).bit_length() - 2, 0)
+    return -(-size // step) * step
+
+
+def pack_rounded(
+    lengths: Indices, block_tokens: int, multiple: int, rng: np.random.Generator, shortest: int
+) -> Iterator[Packing]:
+    """As `pack_for_training`, with every size rounded up. The last blocks may be empty."""
+    for _, members in size_classes(lengths, shortest):
+        steps = rounded(int(lengths[members].max()))
+        rows = fill_rows(lengths, rng.permutation(members), steps)
+        blocks = multiple * rounded(-(-len(rows) // (multiple * max(1, block_tokens // steps))))
+        width = -(-len(rows) // blocks)
+        width += -width % 8 * (width > 16)
+        yield arrange(
+            lengths, [rows[i] for i in rng.permutation(len(rows))], (blocks, steps, width)
+        )
+
+
 def padded(packing: Packing, tokens: int) -> Packing:
     """With steps and rows rounded up to powers of two, so that few shapes remain."""
     _, steps, rows = packing.token.shape
@@ -149,9 +174,11 @@ def padded(packing: Packing, tokens: int) -> Packing:
     )
 
 
-def pack_for_prediction(lengths: Indices, block_tokens: int) -> Iterator[Packing]:
+def pack_for_prediction(
+    lengths: Indices, block_tokens: int, shortest: int = _SHORT
+) -> Iterator[Packing]:
     """Blocks from a small, fixed set of shapes, so that new input seldom needs compiling."""
-    for steps, members in size_classes(lengths):
+    for steps, members in size_classes(lengths, shortest):
         rows = fill_rows(lengths, members, steps)
         width = 1 if len(rows) <= 4 else max(1, block_tokens // steps)
         yield arrange(lengths, rows, (-(-len(rows) // width), steps, width))

@@ -10,7 +10,8 @@ from jstruct.features import functions
 MAX_OFFSET = 100
 # A macro reads the input, unless it begins with the name of another source of columns.
 INPUT, STATE, POSTERIOR, CLUSTER, LABEL = "", "state", "posterior", "cluster", "label"
-_SOURCES = STATE, POSTERIOR, CLUSTER, LABEL
+OF_PHRASES = PHRASE, FIRST, LAST, ENTRY, CANDIDATE = "phrase", "first", "last", "entry", "candidate"
+_SOURCES = STATE, POSTERIOR, CLUSTER, LABEL, *OF_PHRASES
 
 _MACRO = re.compile(
     r"""%(?P<names>[a-z]+(?:\.[a-z]+)*)
@@ -80,7 +81,7 @@ class Template(NamedTuple):
                 raise InputError(
                     f"{line.place}: {line.text} reads column {view.column}, but the data has "
                     f"{have} besides the label; change the line, or use another template"
-                    if source == INPUT
+                    if source in (INPUT, *OF_PHRASES)
                     else f"{line.place}: {line.text} reads column {view.column} of the {source}s, "
                     f"and there is {have}; change the line, or add {flag}"
                 )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.features.expansion import Expansion
+from jstruct.features.expansion import Expander
 from jstruct.features.fingerprints import Keys, fingerprints
 from jstruct.features.template import Line
 
@@ -76,18 +76,30 @@ class Vocabulary:
 
 
 def collect(
-    expansion: Expansion, lines: Sequence[Line], where: NDArray[np.bool_], min_count: int = 1
+    expansion: Expander,
+    lines: Sequence[Line],
+    where: NDArray[np.bool_],
+    min_count: int = 1,
+    always: NDArray[np.bool_] | None = None,
 ) -> Vocabulary:
-    """The features that the lines give at the tokens in `where`, if they pass the cut-offs."""
-    tokens = np.flatnonzero(where)
-    found = [np.unique(expansion.keys(line)[tokens], return_counts=True) for line in lines]
+    """The features that the lines give at the places in `where`, if they pass the cut-offs or
+    occur at one of the places in `always`.
+    """
+    tokens, none = np.flatnonzero(where), np.empty(0, np.uint64)
+    found, exempt = [], [none]
+    for line in lines:
+        keys = expansion.keys(line)
+        found.append(np.unique(keys[tokens], return_counts=True))
+        exempt.append(none if always is None else keys[always])
     keys, owner = np.unique(
-        np.concatenate([np.empty(0, np.uint64), *(keys for keys, _ in found)]), return_inverse=True
+        np.concatenate([none, *(keys for keys, _ in found)]), return_inverse=True
     )
     counts = np.bincount(owner, np.concatenate([[], *(counts for _, counts in found)]))
     needed = [max(min_count, line.min_count) for line in lines]
     enough = counts[owner] >= np.repeat(needed, [len(keys) for keys, _ in found])
-    unnamed = Vocabulary(keys[np.bincount(owner, enough, len(keys)) > 0], b"")
+    kept = np.bincount(owner, enough, len(keys)) > 0
+    kept[np.searchsorted(keys, np.sort(np.concatenate(exempt)))] = True
+    unnamed = Vocabulary(keys[kept], b"")
 
     names = np.empty(len(unnamed) + 1, object)
     for line in lines:
@@ -98,7 +110,7 @@ def collect(
     return Vocabulary(unnamed.keys, _pack(names[:-1]))
 
 
-def feature_ids(expansion: Expansion, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
+def feature_ids(expansion: Expander, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
     """[lines, tokens]: the number of the feature that each line gives at each token."""
     ids = np.empty((len(lines), expansion.size), np.int32)
     # Lines are looked up together while they fit the cache: a call costs more than a sentence.

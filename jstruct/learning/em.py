@@ -12,10 +12,9 @@ from jax import Array, lax
 from jax.sharding import Mesh
 
 from jstruct.learning import devices
-from jstruct.learning.linear import TRUSTED
 from jstruct.structures import hmm, numerics, packed_chain
 from jstruct.structures.hmm import Parameters
-from jstruct.structures.numerics import Leaf
+from jstruct.structures.numerics import TRUSTED, Leaf
 from jstruct.structures.packed_chain import Parts
 
 UNKNOWN = -1

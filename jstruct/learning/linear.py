@@ -19,16 +19,13 @@ Element 0 of the vector stands for every weight that does not exist, and is alwa
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.structures import numerics
-from jstruct.structures.numerics import Leaf
-
-# Indices are made by `layout`, so checking them again at every access would be wasted.
-TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+from jstruct.structures.numerics import TRUSTED, Leaf
 
 _CHUNK = 32
 _product = functools.partial(jnp.matmul, precision=numerics.PRECISION)

@@ -19,8 +19,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jstruct.learning import linear, objectives
-from jstruct.learning.linear import TRUSTED, Piece, Tables
+from jstruct.learning.linear import Piece, Tables
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block
+from jstruct.structures.numerics import TRUSTED
 
 
 class State(NamedTuple):

@@ -7,10 +7,11 @@ from jstruct.files import FilePath
 from jstruct.models import store
 from jstruct.models.clusters import Clusters
 from jstruct.models.hmm import HMM
+from jstruct.models.phrase_tagger import PhraseTagger
 from jstruct.models.segmenter import Segmenter
 from jstruct.models.tagger import Tagger
 
-Model = Tagger | Segmenter | HMM | Clusters
+Model = Tagger | Segmenter | PhraseTagger | HMM | Clusters
 Kind = TypeVar("Kind", bound=Model)
 
 _KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in get_args(Model)}

@@ -18,7 +18,7 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation import costs as cost_definitions
 from jstruct.evaluation.costs import Costs
 from jstruct.features import catalogue, history
-from jstruct.features.template import LABEL, Template
+from jstruct.features.template import LABEL, OF_PHRASES, Template
 from jstruct.files import FilePath
 from jstruct.models import source_options
 from jstruct.models.chain_model import ChainModel
@@ -62,12 +62,12 @@ class Setup:
         start = None if init is None else load_as(Tagger, init)
         wanted = {name: options[name] for name in source_options.NAMES if name in options}
         options = {name: value for name, value in options.items() if name not in wanted}
-        reader, settings = _split_options(options, start)
+        reader, settings = split_options(options, start)
         sentences = lists.sentences(
             data, labels, reader=reader, trained=start.layout if start else None
         )
         written = {label for candidates in count_labels(sentences) for label in candidates}
-        layout = _layout(sentences, start)
+        layout = layout_of(sentences, start.layout if start else None)
         template = catalogue.find(settings.template, len(layout.inputs))
         # The model holds the template's text. Its path would say nothing on another machine.
         name = str(settings.template) if settings.template in catalogue.names() else "custom"
@@ -103,6 +103,8 @@ class Setup:
             _check_maxent(sentences, names, settings)
             template = history.with_history(template)
         template.check_columns(int(settings.maxent), LABEL)
+        if used := [source for source in OF_PHRASES if template.columns(source)]:
+            raise InputError(f"the template reads %{used[0]}, which is for --task=phrase")
         # Last, since an HMM may have to be trained first.
         sources = source_options.resolve(
             start.model.sources if start else Sources(gaps=gaps),
@@ -196,7 +198,20 @@ def count_labels(sentences: Sequence[Sentence], role: str = "training") -> Count
     return counts
 
 
-def _split_options(options: dict[str, Any], start: Tagger | None) -> tuple[Reader, Settings]:
+def corpus_summary(sentences: Sequence[Sentence]) -> dict[str, Any]:
+    counts = count_labels(sentences)
+    exact = sum(count for candidates, count in counts.items() if len(candidates) == 1)
+    return {
+        "sentences": len(sentences),
+        "tokens": counts.total(),
+        "exact": exact,
+        "ambiguous": counts.total() - exact - counts[()],
+        "unknown": counts[()],
+    }
+
+
+def split_options(options: dict[str, Any], start: Any) -> tuple[Reader, Settings]:
+    """Those for reading and those for training, with what the model `start` passes on."""
     reading = {each.name: options[each.name] for each in fields(Reader) if each.name in options}
     given = {name: value for name, value in options.items() if name not in reading}
     if start is None and given.get("anchor"):
@@ -217,13 +232,14 @@ def _split_options(options: dict[str, Any], start: Tagger | None) -> tuple[Reade
     return start.reader(**reading) if start else Reader(**reading), settings
 
 
-def _layout(sentences: Sequence[Sentence], start: Tagger | None) -> Layout:
+def layout_of(sentences: Sequence[Sentence], trained: Layout | None) -> Layout:
+    """Also checks that all sentences have the same columns."""
     first = next(sentence for sentence in sentences if len(sentence))
     count = len(first.columns)
-    if start is None:
+    if trained is None:
         check_columns(sentences, count, "the first sentence has")
     else:
-        check_columns(sentences, len(start.layout.inputs), "the model to continue from reads")
+        check_columns(sentences, len(trained.inputs), "the model to continue from reads")
     return first.layout or Layout("columns", count + 1, tuple(range(count)), count)
 
 

@@ -18,16 +18,10 @@ from jstruct.models.loading import load_as
 from jstruct.models.preparation import Setup
 from jstruct.models.progress import Progress
 from jstruct.models.segmenter import Segmenter
+from jstruct.models.settings import NOT_FOR_GAPS
 
 _ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
-_NOT_FOR_GAPS = (
-    "hierarchy",
-    "entity_ratio",
-    "label_column",
-    "columns",
-    "unknown_label",
-    "label_separator",
-)
+_FOR_COLUMNS = "label_column", "columns", "unknown_label", "label_separator"
 
 
 def train(
@@ -92,7 +86,7 @@ def _reads_dictionary(template: Template) -> bool:
 
 
 def _check(texts: list[Segmented], settings: dict[str, Any], start: Segmenter | None) -> None:
-    for name in _NOT_FOR_GAPS:
+    for name in (*NOT_FOR_GAPS, *_FOR_COLUMNS):
         if name in settings:
             raise InputError(f"--{name} is for tagging, not for word segmentation")
     if not texts:

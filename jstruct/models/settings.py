@@ -25,6 +25,9 @@ WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
 INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2", "maxent")
+PHRASE_L2 = 1.0
+NOT_FOR_GAPS = ("hierarchy", "entity_ratio", "entity_margin")
+NOT_FOR_PHRASES = ("maxent", "posteriors", "hierarchy", "cost", "entity_ratio", "entity_margin")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -87,7 +90,11 @@ class Settings(Fields):
         0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=("lbfgs", "sgd")
     )
     l2: float = _setting(
-        0.1, float, "The penalty on |w|², CRFsuite's c2", least=0, only=("lbfgs", "sgd")
+        0.1,
+        float,
+        "The penalty on |w|², CRFsuite's c2; 1 by default for phrases",
+        least=0,
+        only=("lbfgs", "sgd"),
     )
     anchor: bool = _setting(
         False,

@@ -245,10 +245,9 @@ class Tagger:
     def from_contents(cls, contents: store.Contents) -> "Tagger":
         """The inverse of `save`, for `jstruct.load`."""
         described = contents.description
-        layout = Layout(**described["layout"])
         return cls(
             ChainModel.from_contents(described, contents.arrays),
-            layout._replace(inputs=tuple(layout.inputs)),
+            Layout.from_dict(described["layout"]),
             Notation(**described["notation"]),
             described["scheme"],
             described["costs"] and Costs.from_dict(described["costs"]),
@@ -258,8 +257,7 @@ class Tagger:
 
     def reader(self, **options: Any) -> Reader:
         """A reader with the marks that training used, unless the options change them."""
-        marks = {"unknown_label": self.notation.unknown, "label_separator": self.notation.separator}
-        return Reader(**marks | options)
+        return Reader.with_notation(self.notation, **options)
 
     def __repr__(self) -> str:
         return f"<Tagger: {len(self.labels)} labels, {self.model.nonzero_weights:,} weights>"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from jstruct.corpus.lists import Data, Labels
 from jstruct.errors import TrainingInterrupted
 from jstruct.evaluation import costs
 from jstruct.models import training
-from jstruct.models.preparation import Setup, count_labels
+from jstruct.models.preparation import Setup, corpus_summary, count_labels
 from jstruct.models.progress import Progress
 from jstruct.models.tagger import Tagger, check_columns
 from jstruct.models.weights import Floats
@@ -62,22 +61,10 @@ def train(
         "nonzero_weights": model.nonzero_weights,
         "features": len(weights.unary.vocabulary) + len(weights.edge.vocabulary),
         "labels": len(setup.labels),
-        **_corpus_summary(setup),
+        **corpus_summary(setup.sentences),
         "devices": devices,
     }
     tagger = replace(setup.tagger(model), settings=setup.stored(settings), summary=summary)
     if outcome.stopped == "interrupted":
         raise TrainingInterrupted(tagger)
     return tagger
-
-
-def _corpus_summary(setup: Setup) -> dict[str, Any]:
-    counts = count_labels(setup.sentences)
-    exact = sum(count for candidates, count in counts.items() if len(candidates) == 1)
-    return {
-        "sentences": len(setup.sentences),
-        "tokens": counts.total(),
-        "exact": exact,
-        "ambiguous": counts.total() - exact - counts[()],
-        "unknown": counts[()],
-    }

@@ -121,9 +121,7 @@ def marginal_loss(
     """
     everything = log_partition(unary, transition, length=length)
     annotated = log_partition(unary, transition, length=length, allowed=allowed)
-    loss = numerics.finite(everything) - annotated
-    # Two large terms can round to a difference just below zero. Mend the value alone.
-    return loss - lax.stop_gradient(jnp.minimum(loss, 0))
+    return numerics.log_loss(everything, annotated)
 
 
 @jax.jit

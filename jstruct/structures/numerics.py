@@ -16,6 +16,8 @@ Leaf = Any
 
 # GPUs and TPUs round the inputs of a matrix product unless told not to.
 PRECISION = lax.Precision.HIGHEST
+# For indices that are known to be in range, where checking at every access would be wasted.
+TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def peak(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:
@@ -50,6 +52,13 @@ def entropy(log_probabilities: Array) -> Array:
 def finite(scores: Array) -> Array:
     """The scores with 0 in place of -inf."""
     return jnp.where(jnp.isneginf(scores), 0, scores)
+
+
+def log_loss(everything: Array, annotated: Array) -> Array:
+    """The difference of two log-partitions: +inf if the second is -inf, and never negative."""
+    loss = finite(everything) - annotated
+    # Two large terms can round to a difference just below zero. Mend the value alone.
+    return loss - lax.stop_gradient(jnp.minimum(loss, 0))
 
 
 def fits_exp(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:

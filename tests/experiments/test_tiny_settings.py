@@ -94,3 +94,15 @@ def test_hmm_segmenting(tiny):
 def test_baum_welch_and_hmmlearn_find_the_same_likelihood(tiny):
     found = tiny("benchmarks.baum_welch")["log_likelihood"]
     assert found["jstruct"] == pytest.approx(found["hmmlearn"], rel=1e-5)
+
+
+def test_phrase_lattice(tiny, tmp_path):
+    results = tiny("phrase_lattice")
+    assert [len(folds) for folds in results["folds"].values()] == [1] * 4
+    assert all(fold["expressions"][2] > 0 for [fold] in results["folds"].values())
+    assert (tmp_path / "phrase-lattice.png").exists()
+
+
+def test_the_lattice_benchmark(tiny):
+    [fold] = tiny("benchmarks.lattice")["folds"]
+    assert min(fold["jstruct"]["f1"], fold["crfsuite"]["f1"]) > 0.1

@@ -226,4 +226,7 @@ def test_the_commands(cli, write, tmp_path):
         )
     assert "is for --task=hmm" in cli("train", raw, "--model=m", "--restarts=2", status=2).err
     assert "no meaning" in cli("predict", new, f"--model={model}", "--nbest=2", status=2).err
-    assert "also an input" in cli("train", labelled, f"--hmm={model}", f"--model={model}", status=1).err
+    assert (
+        "also an input"
+        in cli("train", labelled, f"--hmm={model}", f"--model={model}", status=1).err
+    )

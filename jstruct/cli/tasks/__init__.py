@@ -2,11 +2,19 @@
 
 import importlib
 from collections.abc import Iterator
+from dataclasses import Field, fields
 from typing import Any, NamedTuple, Protocol, cast
 
 from absl import flags
 
-from jstruct.models.settings import Fields, HMMSettings, Settings, SymbolSettings
+from jstruct.models.settings import (
+    NOT_FOR_GAPS,
+    NOT_FOR_PHRASES,
+    Fields,
+    HMMSettings,
+    Settings,
+    SymbolSettings,
+)
 
 
 class Verbs(Protocol):
@@ -31,6 +39,11 @@ class Task(NamedTuple):
     module: str
     settings: type[Fields]
     flags: tuple[str, ...]  # What `train` passes on besides the settings.
+    without: tuple[str, ...] = ()  # Settings that it does not have.
+
+    @property
+    def fields(self) -> "list[Field[Any]]":
+        return [each for each in fields(self.settings) if each.name not in self.without]
 
 
 _TEXT = ("format", "encoding")
@@ -44,6 +57,15 @@ TASKS = {
         "segmenting",
         Settings,
         ("dev", "init", "dictionary", *_SOURCES, *_TEXT),
+        NOT_FOR_GAPS,
+    ),
+    "phrase": Task(
+        "PhraseTagger",
+        "phrase tagger",
+        "phrases",
+        Settings,
+        ("dev", "init", "dictionary", "rules", "order", *_LABELS),
+        NOT_FOR_PHRASES,
     ),
     "hmm": Task("HMM", "hmm", "unsupervised", HMMSettings, ("init", *_TEXT)),
     "clusters": Task("Clusters", "clusters", "unsupervised", SymbolSettings, _TEXT),

@@ -1,0 +1,218 @@
+"""Japanese functional expressions from a dictionary lattice, against an IOB2 chain."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from ml_collections import ConfigDict
+
+from experiments import harness, japanese
+from experiments.curves import Point, Work
+from experiments.harness import Results
+from jstruct import PhraseTagger, Tagger
+from jstruct.corpus import phrase_dictionary, phrases
+from jstruct.corpus.phrases import ENDINGS, Phrase
+from jstruct.corpus.sentence import Sentence
+from jstruct.evaluation.phrases import BREAKDOWNS, compare_phrases
+from jstruct.evaluation.scores import Matches
+from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
+
+PERCEPTRON, CRF, CHAIN, LONGEST = (
+    "Lattice perceptron",
+    "Lattice CRF",
+    "IOB2 chain CRF",
+    "Longest match",
+)
+PAPER = {PERCEPTRON: "86.3", CRF: "87.0", CHAIN: "86.9"}  # Over the labels other than "*".
+
+
+def chain_template(lemma: int, others: Sequence[int]) -> str:
+    """Like the lattice's: the lemma and other columns within two tokens, and their pairs."""
+    lines = [f"U{c}[{row}]:%x[{row},{c}]" for c in (lemma, *others) for row in range(-2, 3)]
+    for c, row in ((c, row) for c in (lemma, 1) for row in range(-2, 2)):
+        lines.append(f"U{c}[{row},{row + 1}]:%x[{row},{c}]/%x[{row + 1},{c}]")
+    lines += [f"U_lemma/pos[{row}]:%x[0,{lemma}]/%x[{row},1]" for row in (-1, 0, 1)]
+    return "\n".join([*lines, "U_surface:%x[0,0]", "U_bias", "B", ""])
+
+
+CHAIN_SETTINGS: dict[str, Any] = {
+    "template": chain_template(4, (1, 3)),
+    "weights": "observed",
+    "l2": 0.1,
+}
+
+
+def contiguous(
+    sentences: list[Sentence], count: int, fold: int
+) -> tuple[list[Sentence], list[Sentence]]:
+    first, stop = (len(sentences) * k // count for k in (fold, fold + 1))
+    return sentences[:first] + sentences[stop:], sentences[first:stop]
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    corpus, work = japanese.expressions(data_dir)[: config.sentences], Work(workdir, config)
+    tsutsuji = phrase_dictionary.entries(data_dir / "tsutsuji")
+    options = {"dictionary": tsutsuji, "rules": "japanese"}
+    measure = partial(_measure, config, options, CHAIN_SETTINGS)
+    folds = {
+        name: [
+            work.point([name, k], partial(measure, name, *contiguous(corpus, config.folds, k)))
+            for k in range(config.folds_run)
+        ]
+        for name in (PERCEPTRON, CRF, CHAIN, LONGEST)
+    }
+
+    def little(name: str, size: int, trial: int) -> Point:
+        """Trials start at evenly spaced places, and each has one test set for all sizes."""
+        first = len(corpus) * trial // config.trials
+        turned = corpus[first:] + corpus[:first]
+        return measure(name, turned[:size], turned[max(config.sizes) :])
+
+    small = {
+        name: [
+            [
+                work.point([name, size, trial], partial(little, name, size, trial))
+                for trial in range(config.trials)
+            ]
+            for size in config.sizes
+        ]
+        for name in (CRF, CHAIN)
+    }
+
+    # The fifth character of an id tells an auxiliary from the kinds of particle.
+    coarse = [
+        (
+            x.surface,
+            japanese.AUXILIARY if x.columns["id"][4] == "M" else japanese.PARTICLE,
+            x.columns["id"][:5],
+        )
+        for x in tsutsuji
+    ]
+    gsd = [
+        japanese.compound_function_words(data_dir, part)[: config.sentences]
+        for part in ("dev", "test")
+    ]
+    chain = CHAIN_SETTINGS | {"template": chain_template(2, (1,))}
+    compounds = {
+        name: work.point(
+            [name, "gsd"], partial(_measure, config, {"dictionary": coarse}, chain, name, *gsd)
+        )
+        for name in (PERCEPTRON, CRF, CHAIN)
+    }
+    return {"folds": folds, "sizes": config.sizes, "small": small, "gsd": compounds}
+
+
+def _measure(
+    config: ConfigDict,
+    lattice: dict[str, Any],
+    chain: dict[str, Any],
+    name: str,
+    train: list[Sentence],
+    test: list[Sentence],
+) -> Point:
+    """The lattice learns its phrases from `train` alone, so none of `test` enters it."""
+    words, missing = [sentence.columns[0] for sentence in test], 0
+    if name == CHAIN:
+        labels = Tagger.train(train, tolerance=config.tolerance, **chain).predict(test)
+        predicted = list(map(phrases.from_labels, words, labels))
+    else:
+        how = {"tolerance": config.tolerance}
+        if name == PERCEPTRON:
+            how = {"algorithm": "perceptron", "max_iterations": config.epochs}
+        tagger = (
+            _longest(train, lattice)
+            if name == LONGEST
+            else PhraseTagger.train(train, **lattice, **how)
+        )
+        predicted = tagger.predict(test, confidence=False)
+        missing = sum(phrases.part_of(label) in ENDINGS for *_, label in tagger.missing(test))
+    scores = compare_phrases(words, PhraseAnnotation.of(test).rows, predicted)
+    seen = {(x.text, x.label) for row in _gold(train) for x in row}
+    unseen = [
+        any(x[:4] == y[:4] for y in found)
+        for row, found in zip(_gold(test), predicted, strict=True)
+        for x in row
+        if x.part in ENDINGS and (x.text, x.label) not in seen
+    ]
+    return {
+        "expressions": scores.expressions,
+        "aligned": scores.aligned,
+        "unseen": Matches(len(unseen), sum(unseen), sum(unseen)),
+        "missing": missing,
+    }
+
+
+def _longest(train: list[Sentence], lattice: dict[str, Any]) -> PhraseTagger:
+    """It knows the training phrases, and gives each the label that it had most often."""
+    tagger = PhraseTagger.from_dictionary(**lattice)
+    return replace(
+        tagger, book=tagger.book.taught(tokens_of(train), PhraseAnnotation.of(train).gold())[0]
+    )
+
+
+def _gold(sentences: list[Sentence]) -> list[list[Phrase]]:
+    return [phrases.from_labels(s.columns[0], [x for [x] in s.labels or ()]) for s in sentences]
+
+
+def report(results: Results, workdir: Path) -> str:
+    def total(points: list[Point], get: Callable[[Point], Any]) -> Matches:
+        return Matches(*np.sum([get(point) for point in points], axis=0).tolist())
+
+    def row(points: list[Point]) -> list[str]:
+        found, unseen = (
+            total(points, lambda x, key=key: x[key]) for key in ("expressions", "unseen")
+        )  # type: ignore[misc]
+        missing = sum(point["missing"] for point in points)
+        return [
+            *(f"{100 * x:.2f}" for x in (found.precision, found.recall, found.f1)),
+            f"{unseen.recall:.1%} of {unseen.gold:,}",
+            f"{missing:,} of {found.gold:,}" * bool(missing),
+        ]
+
+    def aligned(points: list[Point]) -> list[str]:
+        found = (
+            total(points, lambda x, key=key: x["aligned"].get(key, (0, 0, 0))) for key in BREAKDOWNS
+        )  # type: ignore[misc]
+        return [f"{100 * each.f1:.1f}" for each in found]
+
+    figure = Figure(figsize=(7, 2.8), layout="constrained")
+    for axes, key, score in zip(
+        figure.subplots(1, 2), ("expressions", "unseen"), ("f1", "recall"), strict=True
+    ):
+        for name, sizes in results["small"].items():
+            totals = [total(points, lambda x, key=key: x[key]) for points in sizes]  # type: ignore[misc]
+            axes.plot(results["sizes"], [100 * getattr(x, score) for x in totals], "o-", label=name)
+        axes.set(
+            xlabel="Training sentences", title={"f1": "F1", "recall": "Recall if unseen"}[score]
+        )
+    figure.axes[0].legend()
+    figure.savefig(workdir / "phrase-lattice.png", dpi=110)
+
+    header = ["Precision", "Recall", "F1", "Recall if unseen", "Not in the lattice"]
+    small = [
+        [f"{name}, {size}", *row(results["small"][name][i])]
+        for i, size in enumerate(results["sizes"])
+        for name in results["small"]
+    ]
+    folds = results["folds"].items()
+    return "\n\n".join(
+        [
+            harness.table(["Expressions", *header], ([name, *row(x)] for name, x in folds)),
+            harness.table(
+                ["F1 by edit distance", *map(str.capitalize, BREAKDOWNS), "Paper, labelled"],
+                ([name, *aligned(x), PAPER.get(name, "")] for name, x in folds),
+            ),
+            harness.table(["Training sentences", *header], small),
+            harness.table(
+                ["GSD", *header], ([name, *row([x])] for name, x in results["gsd"].items())
+            ),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    harness.main(run, report)

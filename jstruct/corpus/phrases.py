@@ -1,0 +1,161 @@
+"""Labelled phrases, and the predicates that they form.
+
+A label is any text. If it has a comma, what stands before that is its *part*, and the rest its
+*meaning*. The parts C (content), F (functional) and J (conjunctive) make up predicates.
+"""
+
+import functools
+import itertools
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from jstruct.corpus import spans
+from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.errors import InputError
+
+OTHER = "*,*"  # A token outside all phrases. As a label of a token, it is written O.
+CONTENT, ENDINGS = "C", ("F", "J")
+_HEADS = ("PRED", "VN")
+
+
+class Phrase(NamedTuple):
+    start: int
+    stop: int
+    text: str
+    label: str
+    confidence: float | None = None
+    entry: Mapping[str, str] = {}  # The further columns of its dictionary entry.
+
+    @property
+    def part(self) -> str:
+        return part_of(self.label)
+
+    @property
+    def meaning(self) -> str:
+        return self.label.split(",", 1)[-1]
+
+    def as_dict(self) -> dict[str, Any]:
+        return self._asdict() | {
+            "part": self.part,
+            "meaning": self.meaning,
+            "entry": dict(self.entry),
+        }
+
+
+class Predicate(NamedTuple):
+    """Content words and the chain of expressions after them. Either may be empty."""
+
+    content: list[Phrase]
+    chain: list[Phrase]
+
+    @property
+    def head(self) -> Phrase | None:
+        """The last verb, adjective or action noun."""
+        heads = [phrase for phrase in self.content if phrase.meaning in _HEADS] or self.content
+        return heads[-1] if heads else None
+
+
+class Gold(NamedTuple):
+    """A phrase that the annotation allows. It is `whole` if that leaves no doubt about it."""
+
+    start: int
+    stop: int
+    label: str
+    whole: bool
+
+
+def part_of(label: str) -> str:
+    return label.partition(",")[0] if "," in label else ""
+
+
+def join(words: Sequence[str]) -> str:
+    """With spaces, except beside a character of a script that has none.
+
+    >>> join(["New", "York"]), join(["かも", "知れ", "ない"])
+    ('New York', 'かも知れない')
+    """
+    gaps = (" " * (is_spaced(a[-1:]) and is_spaced(b[:1])) for a, b in itertools.pairwise(words))
+    return "".join(itertools.chain(*zip(["", *gaps], words, strict=False)))
+
+
+def predicates(phrases: Sequence[Phrase]) -> list[Predicate]:
+    """Groups a sentence's phrases."""
+    found: list[Predicate] = []
+    end = -1
+    for phrase in (each for each in phrases if each.part in (CONTENT, *ENDINGS)):
+        if phrase.start != end or (phrase.part == CONTENT and found[-1].chain):
+            found.append(Predicate([], []))
+        (found[-1].content if phrase.part == CONTENT else found[-1].chain).append(phrase)
+        end = phrase.stop
+    return found
+
+
+def token_labels(phrases: Sequence[Phrase]) -> list[str]:
+    """In IOB2, for phrases that cover a sentence."""
+    return [
+        label
+        for start, stop, _, kind, *_ in phrases
+        for label in ([spans.OUTSIDE] if kind == OTHER else spans.mark(kind, stop - start, "iob2"))
+    ]
+
+
+def from_labels(words: Sequence[str], labels: Sequence[str | None]) -> list[Phrase]:
+    """The inverse of `token_labels`."""
+    inside = {start: (stop, kind) for start, stop, kind in spans.spans(labels)}
+    found, start = [], 0
+    while start < len(words):
+        stop, kind = inside.get(start, (start + 1, OTHER))
+        found.append(Phrase(start, stop, join(words[start:stop]), kind))
+        start = stop
+    return found
+
+
+def in_iob2(sentence: Sentence, number: int) -> list[Candidates]:
+    """The annotation, whatever its scheme. An I that cannot go on from a phrase opens one."""
+    labels, result = sentence.labels or ((),) * len(sentence), []
+    for t, pair in enumerate(itertools.pairwise([(spans.OUTSIDE,), *labels])):
+        try:
+            result.append(_in_iob2(*pair))
+        except InputError as error:
+            raise InputError(f"{sentence.place(number, t)}: {error}") from None
+    return result
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _in_iob2(before: Candidates, candidates: Candidates) -> Candidates:
+    going, written = {kind for role, kind in map(spans.split, before) if role in "BI"}, set()
+    for label, (role, kind) in zip(candidates, map(spans.split, candidates), strict=True):
+        if not kind and label != spans.OUTSIDE:
+            raise InputError(
+                f"{label!r} marks no phrase; write B-{label} on a phrase's first token, I-{label} "
+                "on its others, and O outside"
+            )
+        goes_on = role in "IE" and (not before or kind in going)
+        written.add(spans.OUTSIDE if kind in ("", OTHER) else f"{'BI'[goes_on]}-{kind}")
+    return tuple(sorted(written))
+
+
+def gold(labels: Sequence[Candidates], offset: int = 0) -> Iterator[Gold]:
+    """The phrases that IOB2 annotation names, each as far as its I labels reach."""
+    for start, candidates in enumerate(labels):
+        following = labels[start + 1] if start + 1 < len(labels) else ()
+        opening = (
+            [x[2:] for x in candidates if x[0] == "B"]
+            if candidates
+            else [x[2:] for x in following if x[0] == "I"]
+        )
+        for kind in opening:
+            stop = start + 1
+            while stop < len(labels) and f"I-{kind}" in labels[stop]:
+                if len(labels[stop]) > 1:
+                    yield Gold(offset + start, offset + stop, kind, False)
+                stop += 1
+            whole = all(len(each) == 1 for each in labels[start : stop + 1])
+            yield Gold(offset + start, offset + stop, kind, whole)
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def is_spaced(character: str) -> bool:
+    """Whether the character's script puts spaces between words."""
+    return not character or unicodedata.east_asian_width(character) not in "WFH"

@@ -1,0 +1,91 @@
+"""The weights of a model whose features name their own labels, so that a part has one score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from jstruct.features.expansion import Expander
+from jstruct.features.packing import Indices, rounded
+from jstruct.features.template import Line
+from jstruct.features.vocabulary import Ids, collect, feature_ids
+from jstruct.learning import layout
+from jstruct.learning.linear import Features, TableIndex
+from jstruct.models import memory, support
+from jstruct.models.settings import FREQUENT, Settings
+from jstruct.models.support import Family, Inherited, Mask, Occurrences
+from jstruct.models.weights import FeatureWeights, Floats
+
+
+@dataclass(frozen=True)
+class Families:
+    """The vector holds 0, each family's weights in turn, and spare room up to a round size."""
+
+    families: tuple[Family, ...]
+    ids: tuple[Ids, ...]
+
+    @classmethod
+    def of(
+        cls,
+        parts: Sequence[tuple[Expander, Sequence[Line], Mask]],
+        settings: Settings,
+        start: Sequence[FeatureWeights] = (),
+    ) -> "Families":
+        """From each family's parts, its lines, and which of the parts the annotation names."""
+        found, inherited = [], [Inherited(weights, np.zeros(1, np.intp)) for weights in start]
+        before = [*inherited, *[None] * len(parts)][: len(parts)]
+        for (expander, lines, named), old in zip(parts, before, strict=True):
+            # Most features are of wrong parts and rare. They get no weight, and so need no name.
+            least = {"all": 1, "frequent": FREQUENT, "observed": expander.size * len(lines) + 1}
+            vocabulary = collect(
+                expander, lines, np.ones_like(named), least[settings.weights], named
+            )
+            if old is not None:
+                vocabulary = old.weights.vocabulary.union(vocabulary)
+            ids = feature_ids(expander, lines, vocabulary)
+            found.append(
+                Occurrences(lines, vocabulary, ids, scipy.sparse.coo_array(named[:, None]))
+            )
+        selections = [each.select(settings) for each in found]
+        memory.check(list(zip(found, selections, strict=True)), settings)
+        vocabularies = (each.vocabulary for each in found)
+        return cls(
+            tuple(map(support.allocate, vocabularies, selections, before)),
+            tuple(x.ids for x in found),
+        )
+
+    @property
+    def count(self) -> int:
+        return self._bounds[-1] - 1
+
+    def initial(self) -> Floats:
+        return self._vector([family.initial for family in self.families])
+
+    def evidence(self) -> Floats:
+        return self._vector([family.evidence for family in self.families])
+
+    def weights(self, vector: Floats) -> tuple[FeatureWeights, ...]:
+        pairs = zip(self.families, np.split(vector, self._bounds)[1:-1], strict=True)
+        return tuple(family.weights(values).pruned() for family, values in pairs)
+
+    def laid_out(
+        self, groups: Sequence[Sequence[Indices]]
+    ) -> tuple[tuple[TableIndex, ...], list[tuple[Features, ...]]]:
+        """Each family's index, and each group's features, given each group's parts by family."""
+        index, features = [], []
+        for number, (family, ids) in enumerate(zip(self.families, self.ids, strict=True)):
+            own = layout.Support(family.features, family.classes, self._bounds[number])
+            parts = [group[number] for group in groups]
+            table, found = layout.lay_out(ids, own, len(family.vocabulary), 1, parts, reuse=0)
+            spare = rounded(len(table.places)) - len(table.places)
+            index.append(table._replace(places=np.pad(table.places, ((0, spare), (0, 0)))))
+            features.append(found)
+        return tuple(index), list(zip(*features, strict=True))
+
+    @property
+    def _bounds(self) -> list[int]:
+        return list(np.cumsum([1, *(len(family.initial) for family in self.families)]).tolist())
+
+    def _vector(self, parts: list[Floats]) -> Floats:
+        return np.pad(np.concatenate(parts), (1, rounded(self.count + 1) - self.count - 1))
