@@ -6,6 +6,7 @@ import jstruct
 from jstruct import Segmented
 from jstruct.corpus import mecab, morphemes, text
 from jstruct.corpus.sentence import Sentence, transpose
+from jstruct.corpus.trees import DependencyTree
 
 PARTICLE, AUXILIARY = "F,particle", "F,auxiliary"
 _FUNCTION_WORDS = {"助詞": PARTICLE, "助動詞": AUXILIARY}
@@ -16,6 +17,17 @@ def read(data_dir: Path, corpus: str, part: str) -> list[Segmented]:
     """Without the parentheticals, which were cut out of other sentences."""
     sentences = jstruct.read_segmented(data_dir / corpus / f"{part}.knp.gz")
     return [sentence for sentence in sentences if "括弧始:" not in sentence.comment]
+
+
+def trees(data_dir: Path, corpus: str, part: str) -> list[DependencyTree]:
+    """Without the parentheticals, and the sentences with a head that does not point forwards."""
+    return [
+        tree
+        for tree in jstruct.read_trees(data_dir / corpus / f"{part}.knp.gz")
+        if tree.source
+        and "括弧始:" not in tree.source.lines[0][1]
+        and all(head > unit for unit, head in enumerate(tree.gold()[:-1], 1))
+    ]
 
 
 def expressions(data_dir: Path) -> list[Sentence]:

@@ -1,12 +1,11 @@
 """Japanese functional expressions from a dictionary lattice, against an IOB2 chain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
@@ -158,14 +157,13 @@ def _gold(sentences: list[Sentence]) -> list[list[Phrase]]:
     return [phrases.from_labels(s.columns[0], [x for [x] in s.labels or ()]) for s in sentences]
 
 
-def report(results: Results, workdir: Path) -> str:
-    def total(points: list[Point], get: Callable[[Point], Any]) -> Matches:
-        return Matches(*np.sum([get(point) for point in points], axis=0).tolist())
+def _total(counts: Iterable[Sequence[int]]) -> Matches:
+    return Matches(*map(sum, zip(*counts, strict=True)))
 
+
+def report(results: Results, workdir: Path) -> str:
     def row(points: list[Point]) -> list[str]:
-        found, unseen = (
-            total(points, lambda x, key=key: x[key]) for key in ("expressions", "unseen")
-        )  # type: ignore[misc]
+        found, unseen = (_total(x[key] for x in points) for key in ("expressions", "unseen"))
         missing = sum(point["missing"] for point in points)
         return [
             *(f"{100 * x:.2f}" for x in (found.precision, found.recall, found.f1)),
@@ -174,9 +172,7 @@ def report(results: Results, workdir: Path) -> str:
         ]
 
     def aligned(points: list[Point]) -> list[str]:
-        found = (
-            total(points, lambda x, key=key: x["aligned"].get(key, (0, 0, 0))) for key in BREAKDOWNS
-        )  # type: ignore[misc]
+        found = (_total(x["aligned"].get(key, (0, 0, 0)) for x in points) for key in BREAKDOWNS)
         return [f"{100 * each.f1:.1f}" for each in found]
 
     figure = Figure(figsize=(7, 2.8), layout="constrained")
@@ -184,7 +180,7 @@ def report(results: Results, workdir: Path) -> str:
         figure.subplots(1, 2), ("expressions", "unseen"), ("f1", "recall"), strict=True
     ):
         for name, sizes in results["small"].items():
-            totals = [total(points, lambda x, key=key: x[key]) for points in sizes]  # type: ignore[misc]
+            totals = [_total(x[key] for x in points) for points in sizes]
             axes.plot(results["sizes"], [100 * getattr(x, score) for x in totals], "o-", label=name)
         axes.set(
             xlabel="Training sentences", title={"f1": "F1", "recall": "Recall if unseen"}[score]

@@ -6,6 +6,7 @@ compiling, and the peer's its feature strings.
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ml_collections import ConfigDict
 
@@ -23,7 +24,10 @@ from jstruct.models.settings import Settings
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     corpus, model = japanese.expressions(data_dir)[: config.sentences], workdir / "peer.crfsuite"
-    options = {"dictionary": phrase_dictionary.entries(data_dir / "tsutsuji"), "rules": "japanese"}
+    options: dict[str, Any] = {
+        "dictionary": phrase_dictionary.entries(data_dir / "tsutsuji"),
+        "rules": "japanese",
+    }
     lines, found = template.parse(CHAIN_SETTINGS["template"]), []
     parameters = {"c2": CHAIN_SETTINGS["l2"], "delta": Settings.tolerance}
     for fold in range(config.folds_run):

@@ -8,8 +8,9 @@ import json
 from absl import flags
 
 import jstruct
-from jstruct.cli import options, runtime, tasks
-from jstruct.corpus import spans
+from jstruct import files
+from jstruct.cli import curves, options, runtime, tasks
+from jstruct.corpus import spans, text
 from jstruct.corpus.reading import Reader
 from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report
@@ -29,6 +30,8 @@ def define(values: flags.FlagValues) -> None:
         "A file of categories, or `paths`, for the mean cost and top-level F1 (the model's)",
     )
     options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
+    options.add(values, "threshold", float, "For a parser, leave less probable heads open")
+    curves.define(values)
     options.add_dictionary(values)
     options.add_decode(values)
     options.add(values, "json", bool, "Print JSON, with scores from 0 to 1")
@@ -37,15 +40,32 @@ def define(values: flags.FlagValues) -> None:
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     paths = options.inputs(arguments, "the files to score")
+    options.check_probability(values, "threshold")
+    if values.curves or values.plot:
+        if not all(map(text.is_file, filter(text.exists, paths))) or text.STANDARD_INPUT in paths:
+            raise options.UsageError("the curves read the data a second time, so it must be a file")
+        if values.plot:
+            files.check_writable(values.plot, [*paths, *filter(None, [values.model])])
     if values.model:
         runtime.cache_compilations()
         model = jstruct.load(values.model)
-        plain, text = tasks.verbs(model).evaluate(model, paths, values)
-    elif values.valid or values["decode"].present:
-        raise options.UsageError("--valid and --decode change how a model predicts; name a --model")
+        verbs = tasks.verbs(model)
+        if values.threshold is not None and model.kind not in ("parser", "committee"):
+            raise options.UsageError("--threshold is for parsers and committees; try --curves")
+        plain, shown = verbs.evaluate(model, paths, values)
+        if values.curves or values.plot:
+            plain, shown = curves.added(
+                (plain, shown), verbs.decisions(model, paths, values), values.plot
+            )
+    elif given := options.given(
+        values, ("valid", "decode", "dictionary", "threshold", "curves", "plot")
+    ):
+        raise options.UsageError(
+            f"--{next(iter(given))} is about how a model predicts; name a --model"
+        )
     else:
         gold, predicted = predictions.read(paths, Reader(**options.reading(values)))
         chosen = costs.for_scoring(values.hierarchy, values.cost, all_labels(gold, predicted))
         scores = compare(gold, predicted, costs=chosen, scheme=values.scheme, strict=values.strict)
-        plain, text = scores.as_dict(), report(scores)
-    print(json.dumps(plain) if values.json else text)
+        plain, shown = scores.as_dict(), report(scores)
+    print(json.dumps(plain) if values.json else shown)

@@ -3,12 +3,12 @@
 import itertools
 import textwrap
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
 from absl import flags
 
-from jstruct.corpus import segmented_reading, text
+from jstruct.corpus import segmented_reading, text, tree_files
 from jstruct.corpus.reading import FORMATS, Reader
 from jstruct.errors import JstructError, unknown_name
 
@@ -25,7 +25,8 @@ _READING: dict[str, tuple[Any, ...]] = {
     "format": (
         str,
         f"The input's format: {', '.join(FORMATS)}; for a segmenter "
-        f"{', '.join(segmented_reading.FORMATS)} (told from the file)",
+        f"{', '.join(segmented_reading.FORMATS)}; for a parser {', '.join(tree_files.FORMATS)} "
+        "(told from the file)",
     ),
     "encoding": (str, "The input's encoding (UTF-8, or what a byte-order mark says)"),
     "label_column": (
@@ -47,6 +48,19 @@ def add(values: flags.FlagValues, name: str, kind: type, help: str, default: Any
     """Defines a flag of a Python type."""
     default = bool(default) if kind is bool else default
     _DEFINE[kind](name, default, help, flag_values=values, module_name=__name__)
+
+
+def add_fields(
+    values: flags.FlagValues, fields: "Iterable[Field[Any]]", lists: Iterable[str] = ()
+) -> None:
+    """A flag for each field of some settings. Those named in `lists` may have several values."""
+    for each in fields:
+        kind, help, default = each.metadata["kind"], each.metadata["help"], each.default
+        if "choices" in each.metadata:
+            help += f": {', '.join(each.metadata['choices'])}"
+        if each.name in lists:
+            kind, default = list, None if default is None else str(default)
+        add(values, each.name, kind, help, default)
 
 
 def add_reading(values: flags.FlagValues, names: Iterable[str] = tuple(_READING)) -> None:
@@ -78,6 +92,11 @@ def given(values: flags.FlagValues, names: Iterable[str]) -> dict[str, Any]:
 def reading(values: flags.FlagValues) -> dict[str, Any]:
     """The keywords for a `Reader` that the command line sets."""
     return given(values, (each.name for each in fields(Reader)))
+
+
+def check_probability(values: flags.FlagValues, name: str) -> None:
+    if (value := values[name].value) is not None and not 0 <= value <= 1:
+        raise UsageError(f"--{name} is a probability from 0 to 1, not {value}")
 
 
 def required(values: flags.FlagValues, name: str, what: str) -> str:

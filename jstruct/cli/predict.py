@@ -3,7 +3,7 @@
 Labels files or standard input, writing as it reads, in the format that it reads. A column file
 gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
 A segmenter reads a sentence from each line, and writes its words with spaces between them. An HMM
-or clusters read the same, and write token/state.
+or clusters read the same, and write token/state. A parser writes its input with new heads.
 """
 
 from absl import flags
@@ -47,7 +47,12 @@ def define(values: flags.FlagValues) -> None:
     )
     options.add(values, "valid", bool, "Forbid invalid span labels, such as I-X after O")
     options.add_dictionary(values)
-    options.add(values, "json", bool, "For a phrase tagger, write each sentence as a line of JSON")
+    options.add(
+        values,
+        "json",
+        bool,
+        "For a phrase tagger or a parser, write each sentence as a line of JSON",
+    )
     options.add_decode(values)
     options.add_reading(values)
 
@@ -57,10 +62,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     model = options.required(values, "model", "the model")
     if values.nbest is not None and values.nbest < 1:
         raise options.UsageError(f"--nbest must be at least 1, not {values.nbest}")
-    if values.threshold is not None and not 0 <= values.threshold <= 1:
-        raise options.UsageError(
-            f"--threshold is a probability from 0 to 1, not {values.threshold}"
-        )
+    options.check_probability(values, "threshold")
     if values.nbest and (values.threshold is not None or values.decode != "best"):
         raise options.UsageError(
             "--nbest lists whole paths, so it goes with no --threshold or --decode"

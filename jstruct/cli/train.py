@@ -1,7 +1,7 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or what --task names: a word segmenter, a phrase tagger, or from raw text an HMM or
-Brown clusters. A phrase tagger can also be made from --dictionary and --rules with no FILE.
+Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a parser, or from raw
+text an HMM or Brown clusters. With no FILE, --dictionary and --rules make a phrase tagger.
 Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
@@ -52,13 +52,7 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
     options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
     for flag in (flag for flag in task.flags if flag in _FLAGS):
         options.add(values, flag, *_FLAGS[flag])
-    for each in task.fields:
-        kind, help, default = each.metadata["kind"], each.metadata["help"], each.default
-        if "choices" in each.metadata:
-            help += f": {', '.join(each.metadata['choices'])}"
-        if _takes_list(task, each):
-            kind, default = list, None if default is None else str(default)
-        options.add(values, each.name, kind, help, default)
+    options.add_fields(values, task.fields, SWEEPABLE if name == "tag" else ())
     if name == "tag":
         names = ", ".join(f"--{name}" for name in SWEEPABLE)
         options.add(

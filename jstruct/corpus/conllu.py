@@ -62,7 +62,7 @@ def write(
     fields[column] = labels
     if notes:
         fields[MISC] = [
-            _with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)
+            with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)
         ]
     lines = list(map("\t".join, zip(*fields, strict=True)))
     if comment:
@@ -73,7 +73,8 @@ def write(
     return "\n".join([*lines, "", ""])
 
 
-def _with_notes(misc: str, notes: list[str]) -> str:
+def with_notes(misc: str, notes: list[str]) -> str:
+    """A MISC cell with these `Key=value` notes in place of any with their keys."""
     keys = {note.partition("=")[0] for note in notes}
     kept = [
         item for item in misc.split("|") if item != EMPTY and item.partition("=")[0] not in keys
@@ -82,4 +83,4 @@ def _with_notes(misc: str, notes: list[str]) -> str:
 
 
 def _is_head(cell: str) -> bool:
-    return cell.isdecimal() or cell in (EMPTY, "?")
+    return cell.replace("|", "").isdecimal() or cell in (EMPTY, "?")

@@ -15,6 +15,7 @@ from jstruct.errors import InputError
 NAMES = ("surface", "pos", "conjugation", "form", "lemma", "reading")
 LAYOUT = Layout("mecab", len(NAMES) + 1, tuple(range(len(NAMES))), len(NAMES))
 _IPADIC_FIELDS = 9  # UniDic has more, with the lemma and its reading in the other order.
+_JUMAN_FIELDS = 7  # As many as an unknown word has in IPAdic, but with a lemma.
 _threads = threading.local()
 
 
@@ -31,6 +32,8 @@ def columns(surface: str, features: str) -> tuple[str, ...]:
     ('壊れ', '動詞-自立', '一段', '連用形', '壊れる', 'コワレ')
     """
     found = next(csv.reader([features])) if '"' in features else features.split(",")
+    if len(found) == _JUMAN_FIELDS and found[4:6] != ["*", "*"]:
+        found = [*found[:2], "*", "*", *found[2:6]]
     padded = [*found, *"*" * 8]
     lemma, reading = padded[6:8] if len(found) <= _IPADIC_FIELDS + 2 else padded[7:5:-1]
     pos = "-".join(level for level in padded[:4] if level not in ("*", "")) or "*"
@@ -43,22 +46,33 @@ def columns(surface: str, features: str) -> tuple[str, ...]:
     )
 
 
+def morpheme(line: str, place: str) -> tuple[str, ...] | None:
+    """Its columns, whatever else follows its features; None for CaboCha's own lines."""
+    if morphemes.is_cabocha(line) or (line.startswith("#") and "\t" not in line):
+        return None
+    rest, *cells = line[1:].split("\t")
+    if not cells:
+        raise InputError(
+            f"{place}: a line of MeCab's is a word, a tab and its features, or {morphemes.END}"
+        )
+    return columns(line[:1] + rest, cells[0])
+
+
 def read(lines: Iterable[str], source: str) -> Iterator[Record]:
     """All lines are also kept whole in `other_lines`, here with their numbers in the file."""
     labelled: bool | None = None
     for block in morphemes.sentences(lines):
         rows, numbers = [], []
         for number, line in block:
-            if morphemes.is_cabocha(line) or (line.startswith("#") and "\t" not in line):
+            if not (found := morpheme(line, f"{source}:{number}")):
                 continue
-            first, (rest, *cells) = line[:1], line[1:].rstrip("\t").split("\t")
-            labelled = len(cells) == 2 if labelled is None else labelled
-            if len(cells) != 1 + labelled:
+            labels = line[1:].rstrip("\t").split("\t")[2:]
+            labelled = len(labels) == 1 if labelled is None else labelled
+            if labelled and len(labels) != 1:
                 raise InputError(
-                    f"{source}:{number}: a line of MeCab's is a word, a tab and its features"
-                    f"{', here with a tab and a label' * labelled}; or {morphemes.END}"
+                    f"{source}:{number}: other lines have one label after the features"
                 )
-            rows.append((*columns(first + rest, cells[0]), *cells[1:]))
+            rows.append((*found, *labels[:labelled]))
             numbers.append(number)
         fields = transpose(rows) or ((),) * len(NAMES)
         yield Record(source, numbers, fields, tuple(block))

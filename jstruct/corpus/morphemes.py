@@ -1,5 +1,6 @@
 """The words of Japanese analysers' output: KNP, and MeCab or CaboCha."""
 
+import functools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
@@ -9,11 +10,12 @@ from jstruct.errors import InputError
 END = "EOS"
 
 # A morpheme may itself be `*`, `+` or `#`, so these are told by what follows the mark.
-_KNP_PHRASE = re.compile(r"[*+] (?:\d+ )?-?\d+[A-Z](?: <|$)|[*+] *(?:$|<)")
+_KNP_PHRASE = re.compile(r"[*+] (?:\d+ )?(?:-?\d+|\?)(?:\|\d+)*[A-Z]+(?: <|$)|[*+] *(?:$|<)")
 _KNP_MORPHEME = re.compile(
-    r"((?:\\ |[^ ])+| ) [^ ]* [^ ]* +[^ ]+ \d+ [^ ]+ \d+ [^ ]+ \d+ [^ ]+ \d+"
+    r"((?:\\ |[^ ])+| ) ((?:\\ |[^ ])*) ((?:\\ |[^ ])*)"
+    r" +([^ ]+) \d+ ([^ ]+) \d+ ([^ ]+) \d+ ([^ ]+) \d+"
 )
-_CABOCHA = re.compile(r"\* \d+ -?\d+[A-Z]|#!")
+_CABOCHA = re.compile(r"\* \d+ (?:-?\d+|\?)(?:\|\d+)*[A-Z]|#!")
 
 
 def recognises_knp(line: str) -> bool:
@@ -38,19 +40,28 @@ def sentences(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
         yield block
 
 
-def read_knp(lines: Iterable[str], source: str) -> Iterator[Segmented]:
-    def surface(line: str, place: str) -> str:
-        if found := _KNP_MORPHEME.match(line):
-            return (
-                ""
-                if line.startswith("@ ") and _KNP_MORPHEME.match(line[2:])
-                else found[1].replace("\\ ", " ")
-            )
-        if _KNP_PHRASE.match(line) or line.startswith(("#", "@ ")):
-            return ""
-        raise InputError(f"{place}: a KNP morpheme has 11 or more fields, separated by spaces")
+def knp_morpheme(line: str, place: str) -> tuple[str, ...] | None:
+    """Its columns as in `mecab.NAMES`; None for another kind of line."""
+    cells = line.split(" ", 11)
+    if len(cells) > 10 and all(cells) and "".join(cells[4:11:2]).isdecimal():
+        return _knp_columns(*cells[:4], *cells[5:10:2])  # The usual case, without the expression.
+    found = _KNP_MORPHEME.match(line)
+    if found and not (line.startswith("@ ") and _KNP_MORPHEME.match(line[2:])):
+        return _knp_columns(*found.groups())
+    if _KNP_PHRASE.match(line) or line.startswith(("#", "@ ")):
+        return None
+    raise InputError(f"{place}: a KNP morpheme has 11 or more fields, separated by spaces")
 
-    return _read(lines, source, surface)
+
+@functools.lru_cache(maxsize=1 << 16)
+def _knp_columns(*cells: str) -> tuple[str, ...]:
+    surface, reading, lemma, pos, detail, conjugation, form = cells
+    pos = pos if detail == "*" else f"{pos}-{detail}"
+    return surface.replace("\\ ", " "), pos, conjugation, form, lemma, reading
+
+
+def read_knp(lines: Iterable[str], source: str) -> Iterator[Segmented]:
+    return _read(lines, source, lambda line, place: (knp_morpheme(line, place) or [""])[0])
 
 
 def read_mecab(lines: Iterable[str], source: str) -> Iterator[Segmented]:

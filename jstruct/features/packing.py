@@ -30,14 +30,16 @@ def by_sentence(values: Any, lengths: Indices) -> list[Any]:
     return [values[start:stop] for start, stop in bounds]
 
 
-def size_classes(lengths: Indices, shortest: int = _SHORT) -> Iterator[tuple[int, Indices]]:
+def size_classes(
+    lengths: Indices, shortest: int = _SHORT, growth: int = _GROWTH
+) -> Iterator[tuple[int, Indices]]:
     """Each row length in use, with the numbers of the sentences that need it."""
     low, high = 0, shortest
     while low < lengths.max(initial=0):
         members = np.flatnonzero((low < lengths) & (lengths <= high))
         if len(members):
             yield high, members
-        low, high = high, high * _GROWTH
+        low, high = high, high * growth
 
 
 def fill_rows(lengths: Indices, members: Indices, steps: int) -> list[list[int]]:

@@ -11,7 +11,16 @@ MAX_OFFSET = 100
 # A macro reads the input, unless it begins with the name of another source of columns.
 INPUT, STATE, POSTERIOR, CLUSTER, LABEL = "", "state", "posterior", "cluster", "label"
 OF_PHRASES = PHRASE, FIRST, LAST, ENTRY, CANDIDATE = "phrase", "first", "last", "entry", "candidate"
-_SOURCES = STATE, POSTERIOR, CLUSTER, LABEL, *OF_PHRASES
+OF_ARCS = HEAD, DEPENDENT, ARC, SAME, BETWEEN, RIVALS, SIBLINGS = (
+    "head",
+    "dependent",
+    "arc",
+    "same",
+    "between",
+    "rivals",
+    "siblings",
+)
+_SOURCES = STATE, POSTERIOR, CLUSTER, LABEL, *OF_PHRASES, *OF_ARCS
 
 _MACRO = re.compile(
     r"""%(?P<names>[a-z]+(?:\.[a-z]+)*)
@@ -81,7 +90,7 @@ class Template(NamedTuple):
                 raise InputError(
                     f"{line.place}: {line.text} reads column {view.column}, but the data has "
                     f"{have} besides the label; change the line, or use another template"
-                    if source in (INPUT, *OF_PHRASES)
+                    if source in (INPUT, *OF_PHRASES, *OF_ARCS)
                     else f"{line.place}: {line.text} reads column {view.column} of the {source}s, "
                     f"and there is {have}; change the line, or add {flag}"
                 )

@@ -6,12 +6,14 @@ from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
 from jstruct.models import store
 from jstruct.models.clusters import Clusters
+from jstruct.models.committee import Committee
 from jstruct.models.hmm import HMM
+from jstruct.models.parser import Parser
 from jstruct.models.phrase_tagger import PhraseTagger
 from jstruct.models.segmenter import Segmenter
 from jstruct.models.tagger import Tagger
 
-Model = Tagger | Segmenter | PhraseTagger | HMM | Clusters
+Model = Tagger | Segmenter | PhraseTagger | Parser | Committee | HMM | Clusters
 Kind = TypeVar("Kind", bound=Model)
 
 _KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in get_args(Model)}

@@ -29,7 +29,7 @@ from jstruct.models.loading import load_as
 from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrase_tagger import PhraseTagger
 from jstruct.models.progress import Progress
-from jstruct.models.settings import NOT_FOR_PHRASES, ONLINE, PHRASE_L2, Settings
+from jstruct.models.settings import ONLINE, ONLY_FOR_CHAINS, PHRASE_L2, Settings
 from jstruct.models.support import Mask
 from jstruct.models.tagger import check_columns
 from jstruct.models.weights import Floats
@@ -60,7 +60,7 @@ class Setup:
         init: PhraseTagger | FilePath | None,
         options: dict[str, Any],
     ) -> "Setup":
-        for name in sorted(options.keys() & set(NOT_FOR_PHRASES)):
+        for name in sorted(options.keys() & set(ONLY_FOR_CHAINS)):
             raise InputError(f"--{name} is for tagging, not for phrases")
         if order not in (None, 1, 2):
             raise InputError(f"the order must be 1 or 2, not {order!r}")
@@ -161,7 +161,7 @@ def train(
         "added_phrases": int(np.count_nonzero(proposals.origin == GOLD)),
         "devices": training.device_count(settings),
     }
-    stored = {k: x for k, x in settings.in_effect().items() if k not in NOT_FOR_PHRASES}
+    stored = {k: x for k, x in settings.in_effect().items() if k not in ONLY_FOR_CHAINS}
     stored["template"] = settings.template if settings.template in catalogue.names() else "custom"
     found = replace(found, settings=stored | {"order": setup.order}, summary=summary)
     if outcome.stopped == "interrupted":

@@ -18,7 +18,7 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation import costs as cost_definitions
 from jstruct.evaluation.costs import Costs
 from jstruct.features import catalogue, history
-from jstruct.features.template import LABEL, OF_PHRASES, Template
+from jstruct.features.template import LABEL, OF_ARCS, OF_PHRASES, Template
 from jstruct.files import FilePath
 from jstruct.models import source_options
 from jstruct.models.chain_model import ChainModel
@@ -103,8 +103,9 @@ class Setup:
             _check_maxent(sentences, names, settings)
             template = history.with_history(template)
         template.check_columns(int(settings.maxent), LABEL)
-        if used := [source for source in OF_PHRASES if template.columns(source)]:
-            raise InputError(f"the template reads %{used[0]}, which is for --task=phrase")
+        for task, own in (("phrase", OF_PHRASES), ("parse", OF_ARCS)):
+            for source in filter(template.columns, own):
+                raise InputError(f"the template reads %{source}, which is for --task={task}")
         # Last, since an HMM may have to be trained first.
         sources = source_options.resolve(
             start.model.sources if start else Sources(gaps=gaps),
@@ -210,7 +211,9 @@ def corpus_summary(sentences: Sequence[Sentence]) -> dict[str, Any]:
     }
 
 
-def split_options(options: dict[str, Any], start: Any) -> tuple[Reader, Settings]:
+def split_options(
+    options: dict[str, Any], start: Any, kind: type[Settings] = Settings
+) -> tuple[Reader, Any]:
     """Those for reading and those for training, with what the model `start` passes on."""
     reading = {each.name: options[each.name] for each in fields(Reader) if each.name in options}
     given = {name: value for name, value in options.items() if name not in reading}
@@ -225,7 +228,7 @@ def split_options(options: dict[str, Any], start: Any) -> tuple[Reader, Settings
         inherited.pop("alpha", None)
     if inherited.get("cost") == "custom":
         del inherited["cost"]
-    settings = Settings.of(inherited | given)
+    settings = kind.of(inherited | given)
     if settings.entity_ratio is not None and "entity_ratio" not in settings.in_effect():
         raise InputError("--entity_ratio needs probabilities, so use --algorithm=lbfgs or sgd")
     settings.warn_of_idle(given)

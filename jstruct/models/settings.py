@@ -25,9 +25,11 @@ WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
 INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2", "maxent")
+METHODS = ("tree", "selection", "pairwise", "network", "rules")
+WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
 PHRASE_L2 = 1.0
 NOT_FOR_GAPS = ("hierarchy", "entity_ratio", "entity_margin")
-NOT_FOR_PHRASES = ("maxent", "posteriors", "hierarchy", "cost", "entity_ratio", "entity_margin")
+ONLY_FOR_CHAINS = ("maxent", "posteriors", "hierarchy", "cost", "entity_ratio", "entity_margin")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -191,6 +193,48 @@ class Settings(Fields):
         """By default, few enough that a small corpus still makes many updates in an epoch."""
         updates, most = (200, 16) if self.algorithm in ONLINE else (50, 64)
         return self.batch_size or max(1, min(most, sentences // updates))
+
+
+@dataclass(frozen=True)
+class ParserSettings(Settings):
+    method: str = _setting(
+        "tree",
+        str,
+        "Score whole trees; choose each head alone; judge each pair alone; use a small neural "
+        "network; or follow fixed rules for bunsetsu",
+        choices=METHODS,
+    )
+    projective: bool | None = _setting(
+        None, bool, "Whether arcs may not cross (so if they do in under a tenth of the trees)"
+    )
+    chunker: bool = _setting(True, bool, "Also learn to group morphemes into bunsetsu")
+    l2: float = _setting(1.0, float, "The penalty on |w|²", least=0, only=("lbfgs", "sgd"))
+    tolerance: float = _setting(
+        1e-3,
+        float,
+        "lbfgs stops when 10 iterations lower the objective by less than this fraction",
+        least=0,
+        only=("lbfgs",),
+    )
+
+
+@dataclass(frozen=True)
+class VoteSettings(Fields):
+    weighting: str = _setting(
+        "class",
+        str,
+        "A member's vote is 1 on its choice; its probabilities; those through its fitted curve; "
+        "through a curve for each class of problem; or its accuracy on that class",
+        choices=WEIGHTINGS,
+    )
+    combine: str = _setting(
+        "voting", str, "Average the votes, or follow the surest", choices=("voting", "switching")
+    )
+    single: bool = _setting(False, bool, "Let each member vote only for its best answer")
+    learn_shares: bool = _setting(False, bool, "Learn how much each member's vote counts")
+    accuracy: float | None = _setting(
+        None, float, "Fit the threshold that gives this accuracy, such as 0.98", least=0, most=1
+    )
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 import contextlib
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jstruct.errors import InputError
@@ -13,7 +14,7 @@ from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, layout, loop
 from jstruct.learning.lbfgs import LBFGS
 from jstruct.learning.perceptron import Perceptron
-from jstruct.learning.problem import Hyperparameters, Problem, Trainer
+from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
 from jstruct.learning.sgd import SGD
 from jstruct.models.progress import Progress, deferring_interrupt, stop_reason
 from jstruct.models.settings import ONLINE, Settings
@@ -28,7 +29,7 @@ _STIFFNESS = np.float32(0.01)
 
 
 class Outcome(NamedTuple):
-    weights: Floats
+    weights: Any
     kept: Progress  # Where `weights` are from.
     iterations: int
     stopped: str
@@ -99,35 +100,46 @@ def fit(
     if evidence is not None:
         hyper = hyper._replace(origin=initial, l2=hyper.l2 + _STIFFNESS * np.pad(evidence, spare))
     period = _ITERATIONS_PER_CHECK if settings.algorithm == "lbfgs" else 1
+    statuses = loop.iterate(trainer(settings), problem, hyper, initial, settings.seed)
+    return follow(statuses, settings.iterations, settings.patience, period, dev_score, progress)
+
+
+def follow(
+    statuses: Iterable[Status],
+    limit: int,
+    patience: int,
+    period: int,
+    dev_score: Callable[[Any], tuple[str, float]] | None,
+    progress: Callable[[Progress], None] | None,
+) -> Outcome:
+    """Reports each iteration, checks dev after each `period`, and stops when it is time."""
     best: Outcome | None = None
     misses = 0
     with contextlib.ExitStack() as stack:
         interrupt = threading.Event()
-        for status in loop.iterate(trainer(settings), problem, hyper, initial, settings.seed):
+        for status in statuses:
             iteration, objective = int(status.iteration), float(status.objective)
             if not math.isfinite(objective):
                 raise InputError("training diverged; lower --learning_rate, or the penalties")
-            stopped = stop_reason(
-                bool(status.done), iteration, interrupt.is_set(), settings.iterations
-            )
+            stopped = stop_reason(bool(status.done), iteration, interrupt.is_set(), limit)
             if iteration == 1:  # Until now there was nothing to keep, and Ctrl-C acted at once.
                 stack.enter_context(deferring_interrupt(interrupt))
 
             now = Progress(iteration, objective, None)
             if dev_score is not None and (stopped or iteration % period == 0):
-                weights = np.asarray(status.weights)
+                weights = jax.device_get(status.weights)
                 now = now._replace(dev=dev_score(weights))
                 # A tie goes to the later model and costs no patience: a small dev set ties often.
                 misses += 1
                 if best is None or _dev(now) >= _dev(best.kept):
                     best, misses = Outcome(weights, now, iteration, ""), 0
-                if settings.patience and misses >= settings.patience:
+                if patience and misses >= patience:
                     stopped = stopped or "no better on dev"
             if progress is not None:
                 progress(now)
             if stopped:
                 break
-    best = best or Outcome(np.asarray(status.weights), now, iteration, "")
+    best = best or Outcome(jax.device_get(status.weights), now, iteration, "")
     return best._replace(
         iterations=iteration, stopped="interrupted" if interrupt.is_set() else stopped
     )

@@ -243,9 +243,7 @@ def entropy(
     beta, _ = _backward(slots, numerics.logsumexp)
     visits = jax.grad(lambda unary: _log_partition(slots._replace(unary=unary)))(slots.unary)
     onward = numerics.entropy(numerics.log_softmax(slots.steps + slots.at_stop(beta)))
-    return numerics.entropy(numerics.log_softmax(beta[0])) + (visits * onward).sum(
-        where=~slots.end
-    )
+    return numerics.entropy(numerics.log_softmax(beta[0])) + (visits * onward).sum(where=~slots.end)
 
 
 class _Slots(NamedTuple):
@@ -359,7 +357,9 @@ def _score(slots: _Slots, candidates: Array) -> Array:
     chosen = (slots.candidate == candidates[:, None]) & used[:, None]
     joined = chosen[:, :, None] & slots.at_stop(chosen)
     # Each position is covered once, if every choice leads to the next and their spans add up.
-    goes_on = slots.at_stop(chosen | slots.end).any(2).all(where=chosen) & (chosen.sum() == used.sum())
+    goes_on = slots.at_stop(chosen | slots.end).any(2).all(where=chosen) & (
+        chosen.sum() == used.sum()
+    )
     is_path = (
         goes_on & (slots.span.sum(where=chosen) == slots.real.sum()) & (used[0] == slots.real[0])
     )

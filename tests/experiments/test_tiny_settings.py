@@ -106,3 +106,21 @@ def test_phrase_lattice(tiny, tmp_path):
 def test_the_lattice_benchmark(tiny):
     [fold] = tiny("benchmarks.lattice")["folds"]
     assert min(fold["jstruct"]["f1"], fold["crfsuite"]["f1"]) > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_parser_committee(tiny, tmp_path):
+    results = tiny("parser_committee")
+    found = results["sets"]["KWDLC"]
+    assert len(results["subsets"]) == 63
+    for votes in (found["votes"]["No"], found["votes"]["Simple, single"]):
+        assert all(
+            a <= b + 1e-6 for a, b in zip(votes["accuracy"], found["upper_bound"], strict=True)
+        )
+    rules = found["votes"]["No"]["accuracy"][results["subsets"].index("R")]
+    assert rules == pytest.approx(found["parsers"]["R"]["paper_accuracy"])
+    assert (tmp_path / "committee-subsets.png").exists()
+
+
+def test_the_tree_benchmark(tiny):
+    assert tiny("benchmarks.trees")["training"]["sentences"] == 5

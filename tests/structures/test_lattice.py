@@ -172,7 +172,10 @@ def test_the_packed_kernels_match_enumeration(order):
     scores = [np.float32([*rng.normal(size=members.shape[1]), 0]) for members in graph.members]
     places = [{tuple(part[::-1]): i for i, part in enumerate(x.T.tolist())} for x in graph.members]
     # The pair of two ends is in every sentence, so its copies are counted as one.
-    alike = [np.array([*(y[tuple(part[::-1])] for part in x.T.tolist()), x.shape[1]]) for x, y in zip(graph.members, places, strict=True)]
+    alike = [
+        np.array([*(y[tuple(part[::-1])] for part in x.T.tolist()), x.shape[1]])
+        for x, y in zip(graph.members, places, strict=True)
+    ]
 
     totals, expected, best = (
         [],

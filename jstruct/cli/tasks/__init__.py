@@ -9,9 +9,10 @@ from absl import flags
 
 from jstruct.models.settings import (
     NOT_FOR_GAPS,
-    NOT_FOR_PHRASES,
+    ONLY_FOR_CHAINS,
     Fields,
     HMMSettings,
+    ParserSettings,
     Settings,
     SymbolSettings,
 )
@@ -25,6 +26,11 @@ class Verbs(Protocol):
 
     def evaluate(self, model: Any, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
         """The scores as plain data, and as text."""
+
+    def decisions(
+        self, model: Any, paths: list[str], values: flags.FlagValues
+    ) -> list[tuple[float, bool]]:
+        """The confidence of each scored answer, and whether it is right."""
 
     def describe(self, model: Any, summary: dict[str, Any]) -> str:
         """The training summary in words."""
@@ -65,7 +71,10 @@ TASKS = {
         "phrases",
         Settings,
         ("dev", "init", "dictionary", "rules", "order", *_LABELS),
-        NOT_FOR_PHRASES,
+        ONLY_FOR_CHAINS,
+    ),
+    "parse": Task(
+        "Parser", "parser", "parsing", ParserSettings, ("dev", "init", *_TEXT), ONLY_FOR_CHAINS
     ),
     "hmm": Task("HMM", "hmm", "unsupervised", HMMSettings, ("init", *_TEXT)),
     "clusters": Task("Clusters", "clusters", "unsupervised", SymbolSettings, _TEXT),
@@ -73,5 +82,5 @@ TASKS = {
 
 
 def verbs(model: Any) -> Verbs:
-    [module] = (task.module for task in TASKS.values() if task.kind == model.kind)
+    module = {task.kind: task.module for task in TASKS.values()}.get(model.kind, "committees")
     return cast(Verbs, importlib.import_module(f"{__name__}.{module}"))

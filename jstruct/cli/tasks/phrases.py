@@ -8,7 +8,8 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import display, options
-from jstruct.corpus import lists, phrases, streaming, text, writing
+from jstruct.cli.tasks import tagging
+from jstruct.corpus import phrases, streaming, text, writing
 from jstruct.corpus.phrases import OTHER, Phrase
 from jstruct.corpus.sentence import Sentence
 from jstruct.evaluation.report import matches_table, report, table
@@ -30,9 +31,7 @@ def predict(model: PhraseTagger, path: str, values: flags.FlagValues) -> Iterato
 
 
 def evaluate(model: PhraseTagger, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-    reader = model.reader(**options.reading(values))
-    sentences = lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
-    scores = _with_dictionary(model, values).evaluate(sentences)
+    scores = _with_dictionary(model, values).evaluate(tagging.read(model, paths, values))
     sections = [
         report(scores.spans),
         f"aligned by edit distance\n{matches_table(scores.aligned.items())}",
@@ -40,6 +39,22 @@ def evaluate(model: PhraseTagger, paths: list[str], values: flags.FlagValues) ->
     missing = f"{len(scores.missing):,} gold phrases are not in the lattice, and count as missed"
     sections.append(f"{missing}\n{table((), scores.missing[:_SHOWN], left=3)}".strip())
     return scores.as_dict(), "\n\n".join(sections)
+
+
+def decisions(
+    model: PhraseTagger, paths: list[str], values: flags.FlagValues
+) -> list[tuple[float, bool]]:
+    """Of the phrases that it finds."""
+    gold = tagging.read(model, paths, values)
+    found = []
+    for number, row in enumerate(_with_dictionary(model, values).predict(gold)):
+        right = {each[:3] for each in phrases.gold(phrases.in_iob2(gold[number], number))}
+        found += [
+            (x.confidence or 1.0, (x.start, x.stop, x.label) in right)
+            for x in row
+            if x.label != OTHER
+        ]
+    return found
 
 
 def describe(model: PhraseTagger, summary: dict[str, Any]) -> str:

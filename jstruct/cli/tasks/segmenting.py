@@ -1,19 +1,22 @@
 """The verbs for a segmenter. It predicts from a sentence on each line, and writes its words."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
 from jstruct.cli import display
-from jstruct.cli.tasks.tagging import details
+from jstruct.cli.tasks.tagging import details, judged
 from jstruct.corpus import kytea, segmented_reading, streaming, text
 from jstruct.corpus.segmented import Segmented
+from jstruct.corpus.segmented_reading import read_segmented
 from jstruct.evaluation.report import report
+from jstruct.features import gaps
 from jstruct.models.segmenter import Segmenter
 
-__all__ = ["PREDICT_FLAGS", "describe", "details", "evaluate", "predict"]
+__all__ = ["PREDICT_FLAGS", "decisions", "describe", "details", "evaluate", "predict"]
 
 PREDICT_FLAGS = ("confidence", "marginals", "nbest", "threshold", "constrain")
 
@@ -29,6 +32,18 @@ def predict(model: Segmenter, path: str, values: flags.FlagValues) -> Iterator[s
 def evaluate(model: Segmenter, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
     scores = model.evaluate(map(Path, paths), format=values.format, encoding=values.encoding)
     return scores.as_dict(), report(scores)
+
+
+def decisions(
+    model: Segmenter, paths: list[str], values: flags.FlagValues
+) -> list[tuple[float, bool]]:
+    texts = read_segmented(map(Path, paths), format=values.format, encoding=values.encoding)
+    sentences = model.encode(each.text for each in texts)[1]
+    gold = [
+        replace(x, labels=gaps.labels(each.units()[1]))
+        for x, each in zip(sentences, texts, strict=True)
+    ]
+    return judged(gold, model.tagger.predict_marginals(sentences, constrain=True))
 
 
 def describe(model: Segmenter, summary: dict[str, Any]) -> str:

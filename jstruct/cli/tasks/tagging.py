@@ -11,7 +11,7 @@ from jstruct.cli import display, options
 from jstruct.corpus import layout, lists, streaming, text, writing
 from jstruct.corpus.sentence import Sentence
 from jstruct.evaluation.report import report, table, visible
-from jstruct.models.tagger import Tagger
+from jstruct.models.tagger import Prediction, Tagger
 
 PREDICT_FLAGS = ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode")
 
@@ -27,11 +27,33 @@ def predict(model: Tagger, path: str, values: flags.FlagValues) -> Iterator[str]
 
 
 def evaluate(model: Tagger, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-    reader = model.reader(**options.reading(values))
-    sentences = lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
     keywords = options.given(values, ("scheme", "strict", "valid", "decode", "hierarchy", "cost"))
-    scores = model.evaluate(sentences, **keywords)
+    scores = model.evaluate(read(model, paths, values), **keywords)
     return scores.as_dict(), report(scores)
+
+
+def decisions(
+    model: Tagger, paths: list[str], values: flags.FlagValues
+) -> list[tuple[float, bool]]:
+    gold = read(model, paths, values)
+    return judged(gold, model.predict_marginals(gold, valid=values.valid, decode=values.decode))
+
+
+def read(model: Any, paths: list[str], values: flags.FlagValues) -> list[Sentence]:
+    """Labelled sentences, as the model reads them."""
+    reader = model.reader(**options.reading(values))
+    return lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
+
+
+def judged(gold: list[Sentence], found: list[Prediction]) -> list[tuple[float, bool]]:
+    return [
+        (confidence, label in candidates)
+        for sentence, (labels, confidences, _) in zip(gold, found, strict=True)
+        for candidates, label, confidence in zip(
+            sentence.labels or (), labels, confidences, strict=True
+        )
+        if candidates
+    ]
 
 
 def describe(model: Tagger, summary: dict[str, Any]) -> str:

@@ -43,6 +43,12 @@ def evaluate(model: HMM | Clusters, paths: list[str], values: flags.FlagValues) 
     return scores, form.format(**scores)
 
 
+def decisions(
+    model: HMM | Clusters, paths: list[str], values: flags.FlagValues
+) -> list[tuple[float, bool]]:
+    raise options.UsageError("raw text has no right answers, so there are no curves to draw")
+
+
 def describe(model: HMM | Clusters, summary: dict[str, Any]) -> str:
     lines = (
         ["{sentences:,} sentences, {tokens:,} tokens".format(**summary)]

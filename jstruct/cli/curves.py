@@ -1,0 +1,74 @@
+"""How well a model's confidence tells its right answers from its wrong ones."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from jstruct import files
+from jstruct.cli import options
+from jstruct.errors import InputError
+from jstruct.evaluation.report import table
+
+_COVERAGES = [i / 20 for i in range(1, 21)]
+
+
+def define(values: flags.FlagValues) -> None:
+    options.add(values, "curves", bool, "Add accuracy against confidence, and against coverage")
+    options.add(values, "plot", str, "Draw those curves in this PNG, SVG or PDF file")
+
+
+def added(
+    scores: tuple[Any, str], decisions: Sequence[tuple[float, bool]], plot: str | None
+) -> tuple[Any, str]:
+    """The scores as data and as text, with the curves."""
+    import jax.numpy as jnp
+
+    from jstruct import committee
+
+    if not decisions:
+        raise InputError("there are no curves to draw: nothing was scored")
+    confidence, correct = map(jnp.array, zip(*decisions, strict=True))
+    made = committee.Decisions(confidence, correct, jnp.ones_like(correct))
+    by_probability, by_coverage = (
+        [
+            pair
+            for pair in zip(*(axis.tolist() for axis in curve), strict=True)
+            if not math.isnan(pair[1])
+        ]
+        for curve in (
+            committee.probability_accuracy(made),
+            committee.coverage_accuracy(made, tuple(_COVERAGES)),
+        )
+    )
+    curves = {"confidence": by_probability, "coverage": by_coverage}
+    if plot:
+        _draw(curves, plot)
+    eleven = float(committee.eleven_point(made))
+    tables = (
+        table((name, "accuracy"), [(f"{x:.1%}", f"{y:.2%}") for x, y in rows], left=0)
+        for name, rows in curves.items()
+    )
+    text = "\n\n".join([scores[1], f"11-point accuracy {eleven:.2%}", *tables])
+    return scores[0] | {"eleven_point": eleven, "curves": curves}, text
+
+
+def _draw(curves: dict[str, list[Any]], path: str) -> None:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError("--plot needs the `plots` extra: run pip install matplotlib") from None
+    format = Path(path).suffix[1:].lower()
+    if format not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: a plot's name ends in .png, .svg or .pdf")
+    figure, image = Figure(figsize=(8, 3.5), layout="constrained"), io.BytesIO()
+    for axes, (name, points) in zip(figure.subplots(1, 2), curves.items(), strict=True):
+        axes.plot(*zip(*points, strict=True), marker="o", markersize=3)
+        axes.set(xlabel=name.capitalize(), ylabel="Accuracy")
+    figure.axes[0].axline((0, 0), (1, 1), color="grey", linestyle=":")
+    figure.savefig(image, format=format, dpi=120)
+    with files.replacing(path) as stream:
+        stream.write(image.getvalue())

@@ -1,0 +1,110 @@
+"""usage: jstruct vote MEMBER... --fit=GOLD --model=COMMITTEE       fits a committee and saves it
+       jstruct vote [OUTPUT...] --model=COMMITTEE [--input=FILE]   applies it
+       jstruct vote MEMBER... [--input=FILE]                       votes with nothing fitted
+
+A member is a parser, a tagger, or a file with another parser's output: KNP, CaboCha, CoNLL-U or
+JSON lines. A saved committee holds its models. Name the other parsers' outputs on the new text in
+the order in which they were fitted. With --gold in place of --input, the vote is scored.
+"""
+
+import json
+import sys
+from dataclasses import fields
+from typing import Any
+
+from absl import flags
+
+import jstruct
+from jstruct import files
+from jstruct.cli import curves, options, output, runtime
+from jstruct.models.settings import VoteSettings
+
+
+def define(values: flags.FlagValues) -> None:
+    options.add(values, "model", str, "The committee to write, with --fit, or else to apply")
+    options.add(values, "fit", str, "Gold data that no member was trained on")
+    options.add(values, "input", str, "The text to vote on (that of the first other parser's file)")
+    options.add(values, "gold", str, "Gold data to score the vote on")
+    options.add_fields(values, fields(VoteSettings))
+    options.add(values, "threshold", float, "Leave open what is less probable (the fitted one)")
+    options.add(values, "output", str, "The file to write (standard output)")
+    options.add(values, "confidence", bool, "Write the probability of each answer")
+    options.add(values, "marginals", bool, "Write the probability of every answer")
+    options.add(values, "json", bool, "Write trees as JSON lines, and scores as JSON")
+    curves.define(values)
+    options.add_reading(values)
+
+
+def run(arguments: list[str], values: flags.FlagValues) -> None:
+    settings = options.given(values, (each.name for each in fields(VoteSettings)))
+    if len(options.given(values, ("fit", "input", "gold"))) > 1:
+        raise options.UsageError("name only one of --fit, --input and --gold")
+    applies = values.model and not values.fit
+    if not (arguments or applies):
+        raise options.UsageError("name the members, or a saved committee with --model")
+    if applies and settings:
+        raise options.UsageError(
+            f"--{next(iter(settings))} is settled by the saved committee; fit a new one"
+        )
+    options.check_probability(values, "threshold")
+    read = [*arguments, *filter(None, [values.fit, values.input, values.gold])]
+    for path in filter(
+        None,
+        [
+            values.fit and options.required(values, "model", "the committee to write"),
+            values.output,
+            values.plot,
+        ],
+    ):
+        files.check_writable(path, read + [values.model] * bool(applies)) if path != "-" else None
+
+    runtime.cache_compilations()
+    from jstruct.cli.tasks import committees, parsing
+    from jstruct.models.loading import load_as
+
+    if applies:
+        committee, others = load_as(jstruct.Committee, values.model), arguments
+    else:
+        committee = jstruct.Committee.of(arguments, **({} if values.fit else settings))
+        others = [
+            path for path, model in zip(arguments, committee.members, strict=True) if not model
+        ]
+    # Each file's format is told on its own, since the parsers may differ in it.
+    outputs: list[Any] = [jstruct.read_trees(path, encoding=values.encoding) for path in others]
+    if values.fit:
+        waiting = iter(outputs)
+        members = [model or next(waiting) for model in committee.members]
+        committee = jstruct.Committee.fit(
+            members, committees.read(committee, [values.fit], values), **settings
+        )
+        committee.save(values.model)
+        print(
+            committees.describe(committee, committee.summary),
+            f"saved {values.model}",
+            sep="\n",
+            file=sys.stderr,
+        )
+        print(json.dumps(committee.summary) + "\n" if values.json else "", end="")
+        return
+    with output.writer(values.output) as write:
+        if values.gold:
+            scores = committees.evaluate(committee, [values.gold], values, outputs)
+            if values.curves or values.plot:
+                scores = curves.added(
+                    scores,
+                    committees.decisions(committee, [values.gold], values, outputs),
+                    values.plot,
+                )
+            write(f"{json.dumps(scores[0]) if values.json else scores[1]}\n")
+        elif outputs:
+            data = parsing.read([values.input], values) if values.input else None
+            write(
+                parsing.written(
+                    committee.parse(data, outputs=outputs, threshold=values.threshold), values
+                )
+            )
+        else:
+            for text in committees.predict(
+                committee, options.required(values, "input", "the text to vote on"), values
+            ):
+                write(text)

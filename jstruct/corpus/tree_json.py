@@ -1,0 +1,63 @@
+"""Trees as JSON lines, for any parser: `units`, with `heads`, `probabilities` or `nbest`."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from jstruct.corpus.trees import BUNSETSU, WORDS, DependencyTree, Source, from_lists
+from jstruct.errors import InputError
+
+
+def read(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        try:
+            tree = _tree(json.loads(line))
+        except (ValueError, TypeError, RecursionError, OverflowError) as error:
+            cause = str(error).removeprefix("sentence 0").lstrip(": ")
+            raise InputError(f"{name}:{number}: cannot read this tree: {cause}") from None
+        yield replace(tree, source=Source("jsonl", name, [(number, line)], ()))
+
+
+def write(tree: DependencyTree) -> str:
+    line: dict[str, Any] = {"kind": tree.kind, "units": tree.texts}
+    line["heads"] = [None if head < 0 else head for head in tree.gold()]
+    if tree.probabilities is not None:
+        line["probabilities"] = [[float(f"{p:.6g}") for p in row] for row in tree.probabilities]
+    return json.dumps(line, ensure_ascii=False) + "\n"
+
+
+def _tree(line: Any) -> DependencyTree:
+    if not isinstance(line, dict) or not isinstance(line.get("units"), list):
+        raise ValueError('it needs a list of "units"')
+    if line.get("kind", WORDS) not in (WORDS, BUNSETSU):
+        raise ValueError(f'"kind" is {WORDS} or {BUNSETSU}')
+    tree, size = from_lists(line["units"], line.get("heads"), 0), len(line["units"])
+    odds = _from_nbest(line["nbest"], size) if "nbest" in line else line.get("probabilities")
+    if odds is not None and size:
+        odds = np.array(odds, np.float32)
+        if odds.shape != (size, size + 1) or not (np.isfinite(odds) & (odds >= 0)).all():
+            raise ValueError(f'"probabilities" needs {size} rows of {size + 1} numbers from 0 up')
+        odds /= np.where(odds.any(1), odds.sum(1), 1)[:, None]
+        heads = (
+            tree.heads if "heads" in line else tuple((head,) for head in odds.argmax(1).tolist())
+        )
+        tree = replace(tree, heads=heads, probabilities=odds)
+    return replace(tree, kind=line.get("kind", tree.kind))
+
+
+def _from_nbest(listed: Any, size: int) -> Any:
+    if not listed or not all(
+        isinstance(x, dict) and {"heads", "score"} <= x.keys() for x in listed
+    ):
+        raise ValueError('"nbest" is a list of objects with "heads" and a log "score"')
+    heads = np.array([each["heads"] for each in listed], int)
+    if heads.shape != (len(listed), size) or not ((heads >= 0) & (heads <= size)).all():
+        raise ValueError(f'each tree in "nbest" needs {size} heads from 0 to {size}')
+    odds = scipy.special.softmax([float(each["score"]) for each in listed])
+    return np.tensordot(odds, heads[..., None] == np.arange(size + 1), 1)

@@ -1,0 +1,80 @@
+"""Scoring dependency heads."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jstruct.corpus import trees
+from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
+from jstruct.errors import InputError
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A sentence's last bunsetsu has no choice of head, so it is never scored."""
+
+    sentences: int
+    heads: int  # Those with one gold head.
+    answered: int  # The others were left open, and count as wrong in `accuracy`.
+    correct: int
+    whole: int  # Sentences with every scored head right.
+    # Of bunsetsu: the accuracy without the last two, as Inui and Inui count.
+    accuracy_without_last_two: float | None
+    ill_formed: dict[str, int]  # Gold trees, by defect. Their heads are scored too.
+
+    @property
+    def accuracy(self) -> float:
+        return self.correct / max(self.heads, 1)
+
+    @property
+    def coverage(self) -> float:
+        return self.answered / max(self.heads, 1)
+
+    @property
+    def answered_accuracy(self) -> float:
+        return self.correct / max(self.answered, 1)
+
+    @property
+    def headline(self) -> tuple[str, float]:
+        return "accuracy", self.accuracy
+
+    def as_dict(self) -> dict[str, Any]:
+        shares = {
+            name: getattr(self, name) for name in ("accuracy", "coverage", "answered_accuracy")
+        }
+        return shares | {name: value for name, value in vars(self).items() if value is not None}
+
+
+def scored_heads(tree: DependencyTree, without_last: int = 1) -> list[int]:
+    """The gold heads, with -1 for those that are not scored."""
+    gold, left_out = tree.gold(), min(without_last * (tree.kind == BUNSETSU), len(tree))
+    return gold[: len(gold) - left_out] + [-1] * left_out
+
+
+def compare_heads(
+    gold: Sequence[DependencyTree], predicted: Sequence[DependencyTree], projective: bool
+) -> Attachment:
+    """For sentences with the same units."""
+    counts: Counter[str] = Counter()
+    for number, (truth, found) in enumerate(zip(gold, predicted, strict=True)):
+        if truth.kind == MORPHEMES:
+            raise InputError(f"{truth.place(number)}: no bunsetsu or heads are marked to score by")
+        pairs, fewer = (
+            [x for x in zip(scored_heads(truth, n), found.gold(), strict=True) if x[0] >= 0]
+            for n in (1, 2)
+        )
+        right = sum(a == b for a, b in pairs)
+        counts.update(heads=len(pairs), answered=sum(b >= 0 for _, b in pairs), correct=right)
+        counts.update(whole=right == len(pairs) > 0, sentences=bool(pairs))
+        counts.update(fewer=len(fewer), fewer_right=sum(a == b for a, b in fewer))
+    if not counts["heads"]:
+        raise InputError("there is nothing to score: no head is known")
+    paper = (
+        counts["fewer_right"] / max(counts["fewer"], 1)
+        if counts["fewer"] < counts["heads"]
+        else None
+    )
+    defects = Counter(filter(None, (trees.defect(tree, projective) for tree in gold)))
+    totals = (counts[name] for name in ("sentences", "heads", "answered", "correct", "whole"))
+    return Attachment(*totals, paper, dict(defects))  # type: ignore[call-arg, arg-type]

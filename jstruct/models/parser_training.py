@@ -1,0 +1,310 @@
+"""The steps of `Parser.train`."""
+
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jstruct.corpus import trees
+from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
+from jstruct.errors import InputError, JstructWarning, TrainingInterrupted
+from jstruct.evaluation.attachment import compare_heads
+from jstruct.features import arcs as arc_features
+from jstruct.features import catalogue, packing
+from jstruct.features.arcs import ArcExpansion, Arcs
+from jstruct.features.packing import Indices
+from jstruct.files import FilePath
+from jstruct.learning.problem import Block, Problem, Status
+from jstruct.learning.trees import TreeAnnotation, Trees
+from jstruct.models import parser, training, tree_decoding
+from jstruct.models.arc_scorers import LinearScorer
+from jstruct.models.families import Families
+from jstruct.models.loading import load_as
+from jstruct.models.parser import Parser
+from jstruct.models.progress import Progress
+from jstruct.models.settings import INHERITED, ONLINE, ONLY_FOR_CHAINS, ParserSettings
+from jstruct.models.support import Mask
+from jstruct.models.tagger import Tagger
+from jstruct.models.training import Outcome
+
+_BLOCK_SPLITS = 1 << 18  # Sentences in a block, times the cube of their length.
+_PERCEPTRON_MARGIN = 1.0  # For each line of the template.
+# A perceptron holds out one sentence in so many, up to a limit, to find the scale of its scores.
+_HELD_OUT, _MOST_HELD_OUT = 20, 400
+
+
+def train(
+    found: list[DependencyTree],
+    dev: list[DependencyTree] | None,
+    init: Parser | FilePath | None,
+    progress: Callable[[Progress], None] | None,
+    given: dict[str, Any],
+) -> Parser:
+    """See `Parser.train`."""
+    start = None if init is None else load_as(Parser, init)
+    settings, found = _settings(given, start), [tree for tree in found if len(tree)]
+    units = _units(found, start, settings)
+    projective = settings.projective
+    if projective is None:
+        crossing = sum(trees.defect(tree, True) != trees.defect(tree, False) for tree in found)
+        projective = start.projective if start else 10 * crossing < len(found)
+    tags = {token[1] for tree in found for unit in tree.units for token in unit}
+    model = replace(Parser.rule_based(), units=units, method=settings.method, projective=projective)
+    model = replace(model, tags=frozenset(tags.union(start.tags if start else ())))
+    stored = {k: x for k, x in settings.in_effect().items() if k not in ONLY_FOR_CHAINS}
+    stored["template"] = settings.template if settings.template in catalogue.names() else "custom"
+    model, outcome = replace(model, settings=stored), None
+
+    if settings.method != "rules":
+        usable, ill_formed = _usable(found, units, projective)
+        if dev is not None:
+            parser.check_units(dev, units)
+            compare_heads(dev, dev, projective)  # Fails now, if there is nothing to score.
+        fit = _fit_network if settings.method == "network" else _fit_linear
+        model, outcome = fit(model, usable, dev, settings, start, progress)
+        sizes = Counter(min(len(heads), 2) for tree in usable for heads in tree.heads)
+        summary = {"sentences": len(usable), "tokens": sizes.total(), "ill_formed": ill_formed}
+        summary |= {"exact": sizes[1], "ambiguous": sizes[2], "unknown": sizes[0]}
+        model = replace(model, summary=outcome.summary() | model.summary | summary)
+    if outcome is not None and outcome.stopped == "interrupted":
+        raise TrainingInterrupted(model)
+    return replace(model, chunker=_chunker(found, start, settings) if units == BUNSETSU else None)
+
+
+def _settings(given: dict[str, Any], start: Parser | None) -> ParserSettings:
+    for name in sorted(given.keys() & set(ONLY_FOR_CHAINS)):
+        raise InputError(f"--{name} is for tagging, not for parsing")
+    if start is None and given.get("anchor"):
+        raise InputError("--anchor needs a model to stay near; name it with --init")
+    names = (*INHERITED, "method") if start else ()
+    inherited = {name: start.settings[name] for name in names if start and name in start.settings}
+    settings = ParserSettings.of(inherited | given)
+    if start is not None and (start.method == "network") != (settings.method == "network"):
+        raise InputError(f"--method={settings.method} cannot go on from --method={start.method}")
+    if settings.method == "pairwise" and settings.algorithm in ONLINE:
+        raise InputError("--method=pairwise needs probabilities, so use --algorithm=lbfgs or sgd")
+    if settings.method in ("network", "rules"):
+        used = {"method", "projective", "chunker", "seed", "devices"}
+        used |= (
+            {"max_iterations", "batch_size", "min_count", "patience"}
+            if settings.method == "network"
+            else set()
+        )
+        for name in sorted(given.keys() - used):
+            message = f"--{name} has no effect with --method={settings.method}"
+            warnings.warn(message, JstructWarning, stacklevel=2)
+    else:
+        settings.warn_of_idle(given)
+    return settings
+
+
+def _units(found: list[DependencyTree], start: Parser | None, settings: ParserSettings) -> str:
+    if not found:
+        raise InputError("the training data is empty: it has no sentences")
+    units = start.units if start else found[0].kind
+    if units == MORPHEMES:
+        raise InputError(
+            f"{found[0].place(0)}: no bunsetsu or heads are marked; train on KNP or CaboCha"
+        )
+    if settings.method == "rules" and units != BUNSETSU:
+        raise InputError("the rules are for bunsetsu; choose another --method for words")
+    parser.check_units(found, units)
+    return units
+
+
+def _usable(
+    found: list[DependencyTree], units: str, projective: bool
+) -> tuple[list[DependencyTree], dict[str, int]]:
+    """The annotated sentences that allow a tree, and how many others have each defect."""
+    defects = [trees.defect(tree, projective) for tree in found]
+    partial = [i for i, tree in enumerate(found) if not defects[i] and min(tree.gold()) < 0]
+    if partial:
+        arcs = Arcs([found[i] for i in partial], units)
+        scores = np.where(arcs.allowed([found[i] for i in partial])[0], 0, -np.inf).astype(
+            np.float32
+        )
+        best = tree_decoding.best_heads(tree_decoding.matrices(arcs, scores), projective)
+        for i in (i for i, heads in zip(partial, best, strict=True) if heads[0] < 0):
+            defects[i] = "the heads allow no tree"
+    usable = [
+        tree for tree, defect in zip(found, defects, strict=True) if not defect and any(tree.heads)
+    ]
+    counts = Counter(filter(None, defects))
+    if counts:
+        first = next(i for i, defect in enumerate(defects) if defect)
+        message = f"{found[first].place(first)}: {defects[first]}"
+        if not usable:
+            raise InputError(message)
+        message += f"; {counts.total():,} ill-formed trees are left out"
+        warnings.warn(message, JstructWarning, stacklevel=2)
+    if not usable:
+        raise InputError(f"{found[0].place(0)}: there are no heads: every one is unknown")
+    return usable, dict(counts)
+
+
+def _fit_linear(
+    model: Parser,
+    found: list[DependencyTree],
+    dev: list[DependencyTree] | None,
+    settings: ParserSettings,
+    start: Parser | None,
+    progress: Callable[[Progress], None] | None,
+) -> tuple[Parser, Outcome]:
+    before = start.scorer if start and isinstance(start.scorer, LinearScorer) else None
+    name = settings.template
+    if name == "default":
+        name = (
+            before.template.text
+            if before
+            else "bunsetsu"
+            if model.units == BUNSETSU
+            else "dependencies"
+        )
+    template = catalogue.find(name, arc_features.num_columns(model.units))
+    arc_features.check(template, model.units)
+    if settings.alpha is None:
+        margins = {"pa": 1.0, "perceptron": _PERCEPTRON_MARGIN * len(template.unary)}
+        settings = replace(settings, alpha=margins.get(settings.algorithm, 0.0))
+    held_out = (
+        found[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT] if settings.algorithm in ONLINE else []
+    )
+    apart = set(map(id, held_out))
+    found = [tree for tree in found if id(tree) not in apart]
+
+    arcs = Arcs(found, model.units)
+    allowed, named = arcs.allowed(found)
+    parts = [(ArcExpansion(arcs, template.unary), template.unary, named)]
+    families = Families.of(parts, settings, [before.weights] if before else ())
+    del parts
+    structure = Trees(model.method, model.projective, all(min(tree.gold()) >= 0 for tree in found))
+    problem = training.place(_problem(arcs, families, allowed, structure, settings), settings)
+    families = replace(families, ids=())
+
+    def trained(values: Any) -> Parser:
+        return replace(model, scorer=LinearScorer(template, families.weights(values)[0]))
+
+    outcome = training.fit(
+        problem,
+        families.initial(),
+        np.ones(len(found), np.float32),
+        settings,
+        families.evidence() if settings.anchor else None,
+        (lambda values: trained(values).evaluate(dev).headline) if dev else None,
+        progress,
+    )
+    scorer = LinearScorer(template, families.weights(outcome.weights)[0])
+    if settings.algorithm in ONLINE:
+        scorer = replace(scorer, scale=_scale(scorer, held_out or found, model.units))
+    summary = {"weights": families.count, "devices": training.device_count(settings)}
+    return replace(model, scorer=scorer, summary=summary), outcome
+
+
+def _fit_network(
+    model: Parser,
+    found: list[DependencyTree],
+    dev: list[DependencyTree] | None,
+    settings: ParserSettings,
+    start: Parser | None,
+    progress: Callable[[Progress], None] | None,
+) -> tuple[Parser, Outcome]:
+    from jstruct.models import network
+
+    arcs, limit = Arcs(found, model.units), settings.max_iterations or network.EPOCHS
+    before: Any = start.scorer if start else None
+
+    def statuses() -> Iterator[Any]:
+        steps = network.epochs(arcs, arcs.allowed(found)[0], settings, before)
+        for epoch, (scorer, loss) in enumerate(steps, 1):
+            yield Status(scorer, epoch, loss, epoch >= limit)  # type: ignore[arg-type]
+
+    def dev_score(scorer: Any) -> tuple[str, float]:
+        return replace(model, scorer=scorer).evaluate(dev or ()).headline
+
+    outcome = training.follow(
+        statuses(), limit, settings.patience, 1, dev_score if dev else None, progress
+    )
+    count = sum(each.size for each in jax.tree.leaves(outcome.weights.parameters))
+    return replace(model, scorer=outcome.weights, summary={"weights": count, "devices": 1}), outcome
+
+
+def _problem(
+    arcs: Arcs, families: Families, allowed: Mask, structure: Trees, settings: ParserSettings
+) -> Problem:
+    devices, rng = training.device_count(settings), np.random.default_rng(settings.seed)
+    # Each size is compiled on its own, so there is one for most sentences and few for the rest.
+    usual = int(
+        np.percentile(arcs.lengths, 85 if len(arcs.lengths) > 500 else 100, method="higher")
+    )
+    stacks = []
+    for _, members in packing.size_classes(arcs.lengths, usual, growth=3):
+        size = int(arcs.lengths[members].max())
+        width = max(1, _BLOCK_SPLITS // size**3)
+        if settings.algorithm != "lbfgs":
+            width = max(1, min(width, settings.sentences_per_batch(len(arcs.lengths)) // devices))
+        blocks = devices * -(-len(members) // (width * devices))
+        sentences = np.full(-(-len(members) // blocks) * blocks, len(arcs.lengths))
+        sentences[: len(members)] = rng.permutation(members)
+        stacks.append(_blocks(arcs, sentences.reshape(-1, blocks).T, size, allowed))
+    index, features = families.laid_out([(listed,) for listed, _, _ in stacks[::-1]])
+    groups = (Block(each, *rest) for each, (_, *rest) in zip(features, stacks[::-1], strict=True))
+    return Problem(structure, index, tuple(groups))
+
+
+def _blocks(
+    arcs: Arcs, sentences: Indices, size: int, allowed: Mask
+) -> tuple[Indices, Any, TreeAnnotation]:
+    """For `sentences` [blocks, B]: each block's arcs, its examples and its annotation."""
+    first = np.searchsorted(arcs.sentence, np.arange(len(arcs.lengths) + 2))
+    counts = np.diff(first)[sentences]
+    listed = np.full((len(sentences), counts.sum(1).max() + 1), len(arcs))
+    places = np.full((*sentences.shape, size + 1, size + 1), listed.shape[1] - 1, np.int32)
+    for b, chosen in enumerate(sentences.tolist()):
+        own = np.fromiter(
+            itertools.chain(*(range(first[i], first[i + 1]) for i in chosen)), np.intp
+        )
+        listed[b, : len(own)] = own
+        places[b, np.arange(len(chosen)).repeat(counts[b]), arcs.head[own], arcs.dependent[own]] = (
+            np.arange(len(own))
+        )
+    lengths = np.append(arcs.lengths, 0)[sentences].astype(np.int32)
+    return (
+        listed,
+        sentences.astype(np.int32),
+        TreeAnnotation(places, lengths, np.append(allowed, True)[listed]),
+    )
+
+
+def _scale(scorer: LinearScorer, found: Sequence[DependencyTree], units: str) -> float:
+    """The factor under which a softmax over each unit's heads best predicts the annotation."""
+    arcs = Arcs(found, units)
+    scores, allowed = np.float64(scorer.scores(arcs)), arcs.allowed(found)[0]
+    first = np.flatnonzero(np.diff(arcs.roots[arcs.sentence] + arcs.dependent, prepend=-1))
+
+    def loss(scale: float) -> float:
+        totals = (
+            np.logaddexp.reduceat(np.where(x, scale * scores, -np.inf), first)
+            for x in (True, allowed)
+        )
+        return float(np.subtract(*totals).sum())
+
+    return float(min(np.geomspace(0.1, 30, 50) / (np.std(scores) or 1), key=loss))
+
+
+def _chunker(
+    found: list[DependencyTree], start: Parser | None, settings: ParserSettings
+) -> Tagger | None:
+    sentences = list(map(parser.morpheme_sentence, found))
+    if (
+        start is not None
+        or not settings.chunker
+        or all(len(x) == len(y) for x, y in zip(found, sentences, strict=True))
+    ):
+        return start.chunker if start else None
+    return Tagger.train(
+        sentences, template="bunsetsu-chunks", algorithm="perceptron", alpha=10, seed=settings.seed
+    )

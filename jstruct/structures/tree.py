@@ -1,0 +1,268 @@
+"""Exact inference over dependency trees.
+
+A tree gives each of N words a head, with no cycle, and the root 0 heads exactly one of them:
+
+    score(heads) = Σ_d arcs[heads[d], d]
+
+Every function takes one example, for `jax.vmap` to batch, and shares these arguments:
+
+    arcs        [N + 1, N + 1], indexed [head, dependent]. Column 0 and the diagonal are not read
+    projective  whether arcs may not cross; this is static
+    length      how many words are real
+    allowed     bool [N + 1, N + 1]; see `head_final`
+
+Heads are [N + 1], with -1 for the root itself and past the length. The rules for -inf and for
+infeasible examples are those of `jstruct.chain`. Each choice between tied scores goes to the lower
+head. The recursions are in `eisner` and `spanning`; trees are read off as their gradients.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jstruct.structures import eisner, numerics, spanning
+
+_jit = partial(jax.jit, static_argnames="projective")
+
+
+class Tree(NamedTuple):
+    heads: Array
+    score: Array
+
+
+def head_final(size: int) -> Array:
+    """`allowed` for `size` words whose heads all come later, as Japanese bunsetsu's do.
+
+    >>> head_final(2).astype(int).tolist()
+    [[0, 1, 1], [0, 0, 0], [0, 1, 0]]
+    """
+    head, dependent = jnp.indices((size + 1, size + 1))
+    return (dependent > 0) & ((head > dependent) | (head == 0))
+
+
+@_jit
+def score(
+    arcs: ArrayLike,
+    heads: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The score of `heads`; -inf if they are forbidden or are no tree of this kind."""
+    arcs, real = _masked(arcs, length, allowed)
+    heads, word = jnp.asarray(heads), jnp.arange(len(arcs))
+    chex.assert_shape(heads, real.shape)
+    valid = jnp.all((heads >= 0) & (heads < len(arcs)), where=real)
+    far = heads = jnp.where(real & valid, heads, 0).astype(jnp.int32)
+    for _ in range(len(arcs).bit_length()):
+        far = far[far]
+    valid &= (far == 0).all() & (jnp.sum(heads == 0, where=real) <= 1)
+    if projective:
+        low, high = jnp.minimum(heads, word), jnp.maximum(heads, word) * real
+        valid &= ~((low[:, None] < low) & (low < high[:, None]) & (high[:, None] < high)).any()
+    return jnp.where(valid, arcs[heads, word].sum(where=real), -jnp.inf)
+
+
+@_jit
+def log_partition(
+    arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """log Z, the log of Σ exp(score) over the allowed trees. It is 0 for length 0.
+
+    >>> round(float(jnp.exp(log_partition(jnp.zeros((4, 4)), projective=True))))  # of 3 words
+    7
+    """
+    arcs, real = _masked(arcs, length, allowed)
+    shifted, shift = _shifted(arcs)
+    return shift + _log_partition(shifted, real, projective)
+
+
+@_jit
+def marginals(
+    arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """P(h heads d) as [N + 1, N + 1]: the gradient of log Z. A forbidden arc has exactly 0."""
+    arcs, real = _masked(arcs, length, allowed)
+    return _marginals(arcs, real, projective)
+
+
+@_jit
+def marginal_loss(
+    arcs: ArrayLike, allowed: ArrayLike, *, projective: bool, length: ArrayLike | None = None
+) -> Array:
+    """-log P(the tree is allowed), as `chain.marginal_loss`."""
+    total = partial(
+        log_partition,
+        _shifted(_masked(arcs, length, None)[0])[0],
+        projective=projective,
+        length=length,
+    )
+    return numerics.log_loss(total(), total(allowed=allowed))
+
+
+@_jit
+def viterbi(
+    arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+    cost: ArrayLike | None = None,
+) -> Tree:
+    """The best allowed tree. `cost` is added to `arcs`, and so to the returned score."""
+    arcs, real = _masked(jnp.asarray(arcs) + (0 if cost is None else cost), length, allowed)
+    if projective:
+        heads = _projective_heads(arcs, real, lambda scores, _: _last_best(scores))
+    else:
+        heads = spanning.best_heads(_shifted(arcs)[0], real)
+    found = score(arcs, heads, projective=projective, length=length)
+    return Tree(jnp.where(found > -jnp.inf, heads, -1), found)
+
+
+@partial(jax.jit, static_argnames=("k", "projective"))
+def top_k(
+    arcs: ArrayLike,
+    k: int,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Tree:
+    """The k best projective trees, best first. If fewer exist, the others are -1 and -inf."""
+    chex.assert_scalar_positive(k)
+    if not projective:
+        raise NotImplementedError("top_k is for projective trees; draw others with `sample`")
+    arcs, real = _masked(arcs, length, allowed)
+    # The i-th best of one half and the j-th of the other are among the k best only if i j ≤ k.
+    first, second = np.nonzero(np.outer(np.arange(1, k + 1), np.arange(1, k + 1)) <= k)
+
+    def join(a: Array, b: Array, _: Any) -> Array:
+        sums = (a[::-1, :, first] + b[::-1, :, second]).swapaxes(0, 1)
+        return lax.top_k(sums.reshape(len(sums), -1), k)[0]
+
+    one = jnp.full(k, -jnp.inf, arcs.dtype).at[0].set(0)
+    scores, pull_back = jax.vjp(lambda arcs: eisner.total(arcs, real.sum(), join, one), arcs)
+    [used] = jax.vmap(pull_back)(jnp.eye(k, dtype=arcs.dtype))
+    return Tree(jnp.where(real & (scores[:, None] > -jnp.inf), used.argmax(1), -1), scores)
+
+
+@_jit
+def sample(
+    key: Array,
+    arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """Heads drawn from the distribution. A non-projective draw takes O(N⁴) time."""
+    arcs, real = _masked(arcs, length, allowed)
+
+    def draw_split(scores: Array, number: Array) -> Array:
+        """It is worth the sum, and its gradient goes to one split drawn in proportion."""
+        split = jax.random.categorical(jax.random.fold_in(key, number), scores, axis=0)
+        drawn = numerics.finite(jnp.take_along_axis(scores, split[None], 0)[0])
+        return lax.stop_gradient(numerics.logsumexp(scores, 0) - drawn) + drawn
+
+    def draw_head(arcs: Array, word: Array) -> tuple[Array, Array]:
+        """From its marginals, given the heads of the words before it."""
+        odds = numerics.log(jnp.maximum(_marginals(arcs, real, False)[:, word], 0))
+        head = jax.random.categorical(jax.random.fold_in(key, word), odds)
+        return arcs.at[:, word].set(
+            jnp.where(jnp.arange(len(arcs)) == head, arcs[:, word], -jnp.inf)
+        ), head
+
+    if projective:
+        heads = _projective_heads(arcs, real, draw_split)
+    else:
+        heads = lax.scan(draw_head, arcs, jnp.arange(len(arcs)))[1]
+    feasible = score(arcs, heads, projective=projective, length=length) > -jnp.inf
+    return jnp.where(real & feasible, heads, -1)
+
+
+@_jit
+def entropy(
+    arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The entropy of the distribution over trees, in nats: log Z less the expected score."""
+    arcs, real = _masked(arcs, length, allowed)
+    # With each word's likeliest head at 0, both terms are small wherever the entropy is.
+    likeliest = lax.stop_gradient(_marginals(arcs, real, projective)).argmax(0)
+    arcs -= lax.stop_gradient(numerics.finite(arcs[likeliest, jnp.arange(len(arcs))]))
+    total, odds = jax.value_and_grad(_log_partition)(arcs, real, projective)
+    return jnp.where(
+        total > -jnp.inf, jnp.maximum(total - (odds * numerics.finite(arcs)).sum(), 0), 0
+    )
+
+
+def _masked(
+    arcs: ArrayLike, length: ArrayLike | None, allowed: ArrayLike | None
+) -> tuple[Array, Array]:
+    """The scores with -inf wherever no arc may be, and which positions are real words."""
+    arcs = jnp.asarray(arcs)
+    chex.assert_shape(arcs, (len(arcs), len(arcs)))
+    node = jnp.arange(len(arcs))
+    real = (node > 0) & (node <= (len(arcs) if length is None else length))
+    possible = (real | (node == 0))[:, None] & real & (node[:, None] != node)
+    if allowed is not None:
+        chex.assert_shape(jnp.asarray(allowed), arcs.shape)
+        possible &= jnp.asarray(allowed, bool)
+    return jnp.where(possible, arcs, -jnp.inf).astype(jnp.result_type(arcs, jnp.float32)), real
+
+
+def _shifted(arcs: Array) -> tuple[Array, Array]:
+    """Every tree has one arc into each word, so moving a column's maximum to 0 changes no odds."""
+    shift = numerics.peak(arcs, 0)
+    return arcs - shift, shift.sum()
+
+
+def _log_partition(arcs: Array, real: Array, projective: bool) -> Array:
+    if not projective:
+        return spanning.log_partition(arcs, real)
+    zero = jnp.zeros((), arcs.dtype)
+    return eisner.total(arcs, real.sum(), lambda a, b, _: numerics.logsumexp(a + b, 0), zero)
+
+
+def _marginals(arcs: Array, real: Array, projective: bool) -> Array:
+    found = jax.grad(_log_partition)(_shifted(arcs)[0], real, projective)
+    # Dividing by a pivot can round a tiny marginal to just below zero. Mend the value alone.
+    return found - lax.stop_gradient(jnp.minimum(found, 0))
+
+
+def _projective_heads(arcs: Array, real: Array, choose: Callable[[Array, Array], Array]) -> Array:
+    """The arcs that the gradient reaches, if `choose` passes it to one split each time."""
+
+    def total(arcs: Array) -> Array:
+        return eisner.total(
+            arcs, real.sum(), lambda a, b, n: choose(a + b, n), jnp.zeros((), arcs.dtype)
+        )
+
+    used = jax.grad(total)(lax.stop_gradient(_shifted(arcs)[0]))
+    return jnp.where(real, used.argmax(0), -1).astype(jnp.int32)
+
+
+def _last_best(scores: Array) -> Array:
+    """The maximum over the splits. Of tied ones, the last leaves the lower heads."""
+    split = jnp.arange(len(scores))[:, None]
+    last = jnp.where(scores == scores.max(0), split, 0).max(0)
+    return jnp.where(split == last, scores, 0).sum(0)

@@ -1,0 +1,27 @@
+"""Exact inference over dependency trees. The code is in `jstruct.structures.tree`."""
+
+from jstruct.structures.tree import (
+    Tree,
+    entropy,
+    head_final,
+    log_partition,
+    marginal_loss,
+    marginals,
+    sample,
+    score,
+    top_k,
+    viterbi,
+)
+
+__all__ = [
+    "Tree",
+    "entropy",
+    "head_final",
+    "log_partition",
+    "marginal_loss",
+    "marginals",
+    "sample",
+    "score",
+    "top_k",
+    "viterbi",
+]
