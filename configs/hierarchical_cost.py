@@ -24,6 +24,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "terms_epochs": 8,
         "batch_size": 8,
         "crf_batch_size": 200,
+        "states": 160,
         "threshold": 0.5,
         "coarse_share": 0.5,  # Of the training terms, in the row with coarse labels.
         "seed": 0,
@@ -35,6 +36,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         | {
             "sentences": 24,
             "folds": 2,
+            "states": 4,
             "hierarchy_alphas": (0.0, 9.0),
             "hamming_alphas": (47.0,),
             "margin_alphas": (0.3,),

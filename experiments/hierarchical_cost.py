@@ -30,6 +30,7 @@ NONE, HAMMING, HIERARCHY, PA = (
 )
 CRF, MARGIN, COARSE = "CRF", "Softmax-margin CRF", "Softmax-margin CRF, coarse training labels"
 TERMS = "Perceptron, hierarchy, `terms` features"
+RAW = "The same, with states and clusters of the raw text"
 BY_SENTENCE = "Control: perceptron, hierarchy, folds by sentence"
 CHEAPEST, BACK_OFF = ", least expected cost", ", backing off"
 # Mean cost and F1, as far as the paper gives them.
@@ -45,6 +46,7 @@ COMPARISONS = [
     (HAMMING, HIERARCHY),
     (HIERARCHY, PA),
     (HIERARCHY, TERMS),
+    (TERMS, RAW),
     (CRF, MARGIN),
     (CRF, CRF + CHEAPEST),
     (MARGIN, MARGIN + CHEAPEST),
@@ -184,6 +186,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
 
     terms: dict[str, Any] = paper | {"template": "terms", "max_iterations": config.terms_epochs}
     rows |= study.test(TERMS, [{}] * config.folds, **terms)  # With the default alpha.
+    rows |= study.test(RAW, [{}] * config.folds, **terms, **_unsupervised(sentences, config))
     unary = "\n".join(["B", *(line.text for line in catalogue.find("terms", 1).unary)])
     crf: dict[str, Any] = {
         "algorithm": "sgd",
@@ -201,6 +204,11 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     )
     rows |= study.test(COARSE, chosen, data=_coarsened(sentences, tree, config), **crf)
     return {"rows": rows | control, "curves": curves, "tokens": sum(map(len, sentences))}
+
+
+def _unsupervised(sentences: list[Sentence], config: ConfigDict) -> dict[str, Any]:
+    """From the words of all abstracts, the test folds' too. No label is read."""
+    return {"raw": sentences, "states": config.states, "posteriors": False}
 
 
 def _answered(

@@ -56,7 +56,7 @@ def _torch_struct(arcs: Any) -> Any:
 
     def marginals() -> Any:
         potentials = torch.from_numpy(scores).requires_grad_()
-        inner = torch_struct.DepTree().marginals(potentials, multiroot=False).detach().numpy()
+        inner = torch_struct.DependencyCRF(potentials, multiroot=False).marginals.detach().numpy()
         found = np.pad(inner, ((0, 0), (1, 0), (1, 0)))
         found[:, 0, 1:], found[:, word + 1, word + 1] = inner[:, word, word], 0
         return found

@@ -46,7 +46,7 @@ def test_a_swept_cell_has_crfsuites_objective_on_that_fold(tiny):
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_hierarchical_cost(tiny, tmp_path):
     rows = tiny("hierarchical_cost")["rows"]
-    assert len(rows) == 12
+    assert len(rows) == 13
     assert all(
         len(folds) == 2 and 0 < fold["mean_cost"] < 11 for folds in rows.values() for fold in folds
     )
