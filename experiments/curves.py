@@ -21,7 +21,7 @@ class Work:
     """Finished models and points are kept in the work folder, and not made again."""
 
     def __init__(self, workdir: Path, config: ConfigDict) -> None:
-        fixed = {name: value for name, value in config.items() if name != "sizes"}
+        fixed = {name: value for name, value in config.to_dict().items() if name != "sizes"}
         self._journal, self._folder = Journal(workdir / "cells", fixed), workdir / "cells"
 
     def model(self, name: str, train: Callable[[], Any]) -> Any:

@@ -22,6 +22,7 @@ VERBS = {
     "suggest": "Write the questions that would teach a model most, as a spreadsheet",
     "annotate": "Answer such questions on a local web page",
     "label": "Make a partial corpus from answers or a gazetteer",
+    "convert": "Write a corpus in another format",
     "vote": "Combine parsers or taggers in a committee",
     "demo": "Train and apply a small tagger, with nothing to download",
 }

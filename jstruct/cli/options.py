@@ -28,15 +28,16 @@ _READING: dict[str, tuple[Any, ...]] = {
         f"{', '.join(segmented_reading.FORMATS)}; for a parser {', '.join(tree_files.FORMATS)} "
         "(told from the file)",
     ),
-    "encoding": (str, "The input's encoding (UTF-8, or what a byte-order mark says)"),
+    "encoding": (str, "The input's encoding (told from the bytes)"),
     "label_column": (
         str,
-        "The column of labels, from 0, or by name in CoNLL-U (the last; in CoNLL-U xpos, or upos "
+        "The column of labels, from 0, or by name (the last; in CoNLL-U xpos, or upos "
         "if that is empty)",
     ),
     "columns": (list, "The input columns, such as 0,2 or form,upos (the others; form)"),
     "unknown_label": (str, "The mark for an unknown label; empty for none", "?"),
     "label_separator": (str, "The mark between candidate labels; empty for none", "|"),
+    "header": (bool, "The first line names the columns; --noheader if not (told from the names)"),
 }
 
 

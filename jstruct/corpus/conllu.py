@@ -24,7 +24,7 @@ def recognises(line: str) -> bool:
 def read(lines: Iterable[str], source: str) -> Iterator[Record]:
     """The words of each sentence. All other lines are kept for `write`."""
     document = ""
-    for first, block in blocks(lines):
+    for first, block in blocks(lines, source):
         rows: list[list[str]] = []
         numbers, others = [], []
         for number, line in enumerate(block, first):

@@ -32,6 +32,11 @@ def choose(
         if trained is not None and label_column is None and label in inputs:
             label = None
 
+    if trained is not None and (trained.format == "crfsuite") != (format == "crfsuite"):
+        raise InputError(
+            f"{place}: the model was trained on {trained.format}, and this is read as {format}; "
+            "attributes and columns do not mix, so check --format"
+        )
     if trained is not None and len(inputs) != len(trained.inputs):
         wanted = len(trained.inputs)
         raise InputError(
@@ -43,7 +48,7 @@ def choose(
     if labelled and (label is None or not inputs):
         raise InputError(
             f"{place}: there is no column of labels; put each token on its own line, "
-            "with its label last, after a tab or a space"
+            "with its label last, after a tab or a space; or name the --format"
         )
     if label in inputs:
         raise InputError(f"{place}: column {label} cannot be both an input and the label")
@@ -72,8 +77,8 @@ def _usual(
         return (conllu.FORM,), conllu.UPOS if filled == {conllu.UPOS} else conllu.XPOS
     if format in ("mecab", "raw"):
         return mecab.LAYOUT.inputs, mecab.LAYOUT.label if width == mecab.LAYOUT.width else None
-    if format in ("genia", "slash"):
-        return (0,), 1
+    if format in ("genia", "slash", "crfsuite", "jsonl"):
+        return tuple(range(width - 1)), width - 1
     if trained is None:
         return (_all_but(width - 1, width), width - 1) if labelled else (tuple(range(width)), None)
     lacks_the_label = (trained.format, trained.width) == (format, width + 1)
@@ -91,13 +96,14 @@ def _all_but(label: int, width: int) -> tuple[int, ...]:
 def index(column: int | str, format: str, record: Record) -> int:
     """A column's number from 0, given a number that may be negative, or a name."""
     width, place = len(record.fields), f"{record.source}:{record.lines[0]}"
-    if format == "conllu" and str(column).lower() in conllu.NAMES:
-        return conllu.NAMES.index(str(column).lower())
+    names = conllu.NAMES if format == "conllu" else [name.lower() for name in record.names]
+    if str(column).lower() in names:
+        return names.index(str(column).lower())
     try:
         number = int(column)
     except ValueError:
-        names = conllu.NAMES if format == "conllu" else map(str, range(width))
-        raise InputError(f"{place}: {unknown_name('column', column, names)}") from None
+        known = names or map(str, range(width))
+        raise InputError(f"{place}: {unknown_name('column', column, known)}") from None
     if not -width <= number < width:
         raise InputError(f"{place}: there is no column {number}; they run from 0 to {width - 1}")
     return number % width

@@ -35,6 +35,10 @@ def read(
     if format is None:
         sample = list(itertools.islice(lines, _SAMPLE_LINES))
         format, lines = recognise(sample), itertools.chain(sample, lines)
+    yield from parse(lines, format, source)
+
+
+def parse(lines: Iterable[str], format: str, source: str) -> Iterator[Segmented]:
     if format == "conllu":
         for record in conllu.read(lines, source):
             if record.lines:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from jstruct.corpus.attributes import Attributes
 from jstruct.errors import InputError
 
 Column = Sequence[str]
@@ -34,6 +35,10 @@ class Record(NamedTuple):
     fields: tuple[Column, ...]
     other_lines: tuple[tuple[int, str], ...] = ()  # Each with the number of tokens before it.
     document: str = ""  # Empty if the format has no documents.
+    names: tuple[str, ...] = ()  # Of the fields, if the file has a header.
+    attributes: Attributes | None = None
+    weight: float = 1.0
+    extra: Any = None  # What else its format needs to write it back.
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +49,8 @@ class Sentence:
     labels: tuple[Candidates, ...] | None = None
     record: Record | None = None
     layout: Layout | None = None
+    attributes: Attributes | None = None  # Ready-made features, which take the columns' place.
+    weight: float = 1.0  # How much it counts in training.
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

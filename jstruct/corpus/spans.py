@@ -59,6 +59,12 @@ def may_follow(before: str | None, after: str | None, scheme: str) -> bool:
     return scheme == "iob2" or role_before not in "BI"
 
 
+def permitted(labels: Sequence[str], scheme: str) -> list[list[bool]]:
+    """`may_follow` for every two labels, with the edge of a sentence before them all."""
+    states = (None, *labels)
+    return [[may_follow(before, after, scheme) for after in states] for before in states]
+
+
 def spans(labels: Sequence[str | None], strict: str | None = None) -> list[Span]:
     """The spans that the labels mark.
 

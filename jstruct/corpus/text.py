@@ -6,27 +6,27 @@ import csv
 import gzip
 import io
 import itertools
+import re
 import sys
+import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from jstruct.errors import InputError
+from jstruct.corpus import encodings
+from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 STANDARD_INPUT = "-"
 
+MAX_LINE = 1 << 24  # Characters.
+# No corpus that is larger than this shrinks so much. A file made to fill the memory does.
+_LARGE, _MAX_RATIO = 1 << 26, 400
 _CHUNK = 1 << 16
 _GZIP = b"\x1f\x8b"
-# The little-endian UTF-32 mark begins with the UTF-16 one, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_ADVICE = "name the file's encoding with --encoding"
 
 
 def name(path: FilePath) -> str:
@@ -50,18 +50,25 @@ def lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
     """The lines of a plain or gzipped file, or of standard input, as soon as they arrive.
 
     A line ends at LF, CRLF or CR and nowhere else. A byte-order mark decides the encoding, and is
-    dropped; without one it is `encoding`, or UTF-8.
+    dropped. Without one it is `encoding`, or UTF-8, or else a guess, which is announced.
     """
     count = 0
     try:
-        with _open(path) as stream:
-            unfinished = ""
-            for text in _decode(iter(partial(stream.read1, _CHUNK), b""), encoding):
-                *finished, unfinished = (unfinished + text).split("\n")
-                yield from finished
-                count += len(finished)
-            if unfinished:
-                yield unfinished
+        with _chunks(path) as chunks:
+            unfinished: list[str] = []
+            size = 0
+            for text in _decode(chunks, encoding, path):
+                first, *others = text.split("\n")
+                unfinished.append(first)
+                size += len(first)
+                if size > MAX_LINE:
+                    raise _NotText(f"this line is longer than {MAX_LINE:,} characters; break it up")
+                if others:
+                    yield "".join(unfinished)
+                    yield from others[:-1]
+                    count, unfinished, size = count + len(others), others[-1:], len(others[-1])
+            if size:
+                yield "".join(unfinished)
     except _NotText as error:
         line = count + error.lines_before + 1
         raise InputError(f"{name(path)}:{line}: {error.cause}") from None
@@ -74,43 +81,94 @@ def lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
 
 
 class _NotText(Exception):
-    def __init__(self, cause: str, good_text: str) -> None:
+    def __init__(self, cause: str, good_text: str = "") -> None:
         self.cause, self.lines_before = cause, good_text.count("\n")
 
 
+class _Counted(io.RawIOBase):
+    """Counts the bytes that are taken from a stream, which may be a pipe."""
+
+    def __init__(self, stream: io.BufferedReader) -> None:
+        self._stream, self.count = stream, 0
+
+    def readinto(self, buffer: Any) -> int:
+        size = self._stream.readinto1(buffer)
+        self.count += size
+        return size
+
+
 @contextlib.contextmanager
-def _open(path: FilePath) -> Iterator[io.BufferedIOBase]:
+def _chunks(path: FilePath) -> Iterator[Iterator[bytes]]:
     # Standard input gets a reader of its own: Python's would block the exit while it is in use.
     is_input = str(path) == STANDARD_INPUT
     with (
         open(sys.stdin.fileno(), "rb", closefd=False) if is_input else Path(path).open("rb") as raw
     ):
-        yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
+        yield (
+            _unzipped(raw)
+            if raw.peek(2).startswith(_GZIP)
+            else iter(partial(raw.read1, _CHUNK), b"")
+        )
 
 
-def _decode(chunks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
+def _unzipped(raw: io.BufferedReader) -> Iterator[bytes]:
+    counted, size = _Counted(raw), 0
+    for chunk in iter(partial(gzip.GzipFile(fileobj=counted, mode="rb").read1, _CHUNK), b""):
+        size += len(chunk)
+        if size > max(_LARGE, _MAX_RATIO * counted.count):
+            raise _NotText(f"this unpacks to over {_MAX_RATIO} times its size; unpack it first")
+        yield chunk
+
+
+def _decode(chunks: Iterator[bytes], encoding: str | None, path: FilePath) -> Iterator[str]:
     first = next(chunks, b"")
-    marked = (codec for mark, codec in _MARKS.items() if first.startswith(mark))
-    encoding = next(marked, encoding or "utf-8")
-    try:
-        "".encode(encoding)  # Refuses codecs that are not for text, such as base64.
-        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), True)
-    except (LookupError, ValueError):
-        raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp932 or cp1252") from None
-    advice = "name the file's encoding with --encoding"
+    encoding = encodings.marked(first) or encoding or _announced(encodings.wide(first), path)
+    newlines, decoder = io.IncrementalNewlineDecoder(None, True), _decoder(encoding or "ascii")
     for chunk in itertools.chain([first], chunks, [b""]):
+        is_first, is_last = chunk is first, not chunk
+        if encoding is None and not chunk.isascii():  # Until now, every encoding read the same.
+            chunk += b"".join(
+                itertools.islice(chunks, is_file(path) or not chunk.endswith((b"\n", b"\r")))
+            )
+            encoding = _guess(chunk, path)
+            decoder = _decoder(encoding)
         try:
-            text = decoder.decode(chunk, final=not chunk)
+            text = newlines.decode(decoder.decode(chunk, is_last), is_last)
         except UnicodeError as error:
             good = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
-            cause = f"this is not {encoding} text; {advice}"
-            raise _NotText(cause, good.decode(encoding, "replace")) from None
+            cause = f"this is not {encoding} text; {_ADVICE}"
+            raise _NotText(cause, good.decode(encoding or "ascii", "replace")) from None
         if "\0" in text:
-            cause = f"a NUL character, so this is binary or UTF-16; if it is text, {advice}"
+            cause = f"a NUL character, so this is binary or UTF-16; if it is text, {_ADVICE}"
             raise _NotText(cause, text.partition("\0")[0])
         # Files that were joined have a mark at the start of a line.
         text = text.replace("\n\ufeff", "\n")
-        yield text.removeprefix("\ufeff") if chunk is first else text
+        yield text.removeprefix("\ufeff") if is_first else text
+
+
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
+    try:
+        "".encode(encoding)  # Refuses codecs that are not for text, such as base64.
+        # Files called Shift_JIS are nearly always Microsoft's, which has more characters.
+        is_sjis = codecs.lookup(encoding).name == "shift_jis"
+        return codecs.getincrementaldecoder("cp932" if is_sjis else encoding)()
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp932 or cp1252") from None
+
+
+def _guess(sample: bytes, path: FilePath) -> str:
+    found = encodings.candidates(sample)
+    if len(found) > 1:
+        before = re.split(rb"[\x80-\xff]", sample, maxsplit=1)[0].decode()
+        raise _NotText(f"this is not UTF-8, and could be {' or '.join(found)}; {_ADVICE}", before)
+    return (found != ["utf-8"] and _announced(next(iter(found), None), path)) or "utf-8"
+
+
+def _announced(encoding: str | None, path: FilePath) -> str | None:
+    if encoding is not None:
+        message = f"this is not UTF-8, and is read as {encoding}; if that is wrong, {_ADVICE}"
+        warnings.warn(f"{name(path)}: {message}", JstructWarning, stacklevel=2)
+    return encoding
 
 
 def table(

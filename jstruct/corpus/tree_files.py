@@ -26,7 +26,7 @@ FORMATS = ("knp", "cabocha", "mecab", "conllu", "jsonl", "raw")
 Trees = FilePath | Iterable[Any]
 
 _HEAD = conllu.NAMES.index("head")
-_WORD_COLUMNS = conllu.FORM, conllu.UPOS, conllu.XPOS, conllu.FEATS, conllu.NAMES.index("lemma")
+WORD_COLUMNS = conllu.FORM, conllu.UPOS, conllu.XPOS, conllu.FEATS, conllu.NAMES.index("lemma")
 # The line that opens a bunsetsu. CaboCha and the Kyoto corpus number it, and KNP does not.
 _OPENING = re.compile(
     r"\*(?: (?P<id>\d+))?(?: (?P<heads>(?:-?\d{1,9}|\?)(?:\|\d{1,9})*)(?P<type>[A-Z]+))?"
@@ -48,6 +48,10 @@ def read(
             sample.append(line)
             format = _recognise(line, f"{name}:{len(sample)}")
         lines = itertools.chain(sample, lines)
+    yield from parse(lines, format or "cabocha", name)
+
+
+def parse(lines: Iterable[str], format: str, name: str) -> Iterator[DependencyTree]:
     if format == "jsonl":
         yield from tree_json.read(lines, name)
     elif format == "conllu":
@@ -161,7 +165,7 @@ def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
         for number, cell in zip(record.lines, record.fields[_HEAD], strict=True):
             if not re.fullmatch(r"[_?]|\d{1,9}(?:\|\d{1,9})*", cell):
                 raise InputError(f"{name}:{number}: a head is a number, or _ if it is not known")
-        rows = zip(*(record.fields[column] for column in _WORD_COLUMNS), strict=True)
+        rows = zip(*(record.fields[column] for column in WORD_COLUMNS), strict=True)
         source = Source(
             "conllu", name, list(enumerate(block, first)), [n - first for n in record.lines]
         )

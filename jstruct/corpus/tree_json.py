@@ -26,7 +26,7 @@ def read(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
 
 def write(tree: DependencyTree) -> str:
     line: dict[str, Any] = {"kind": tree.kind, "units": tree.texts}
-    line["heads"] = [None if head < 0 else head for head in tree.gold()]
+    line["heads"] = [heads[0] if len(heads) == 1 else heads or None for heads in tree.heads]
     if tree.probabilities is not None:
         line["probabilities"] = [[float(f"{p:.6g}") for p in row] for row in tree.probabilities]
     return json.dumps(line, ensure_ascii=False) + "\n"

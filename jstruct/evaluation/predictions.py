@@ -25,7 +25,7 @@ def read(
     for path in paths:
         format, records = reader.records(path)
         record = None
-        for record in records:
+        for record in (each for each in records if each.lines):
             truths, guesses = _columns(format, record, reader)
             rows = zip(record.fields[0], truths, guesses, strict=True)
             for is_boundary, run in itertools.groupby(rows, lambda row: row[0] == _BOUNDARY):
@@ -46,12 +46,13 @@ def _columns(format: str, record: Record, reader: Reader) -> tuple[Column, Colum
     # `predict --marginals` writes a probability for every label after the prediction.
     while len(fields) > 2 and all(_CONFIDENCE.search(column[0]) for column in fields[-2:]):
         fields = fields[:-1]
-    if format != "columns" or len(fields) < 2:
+    if format not in ("columns", "csv") or len(fields) < 2:
         raise InputError(
             f"{place}: there is no column of predictions after the gold labels; "
             "name a model with --model"
         )
-    if _RANK.fullmatch(" ".join(column[0] for column in fields)):
+    opening = [line for _, line in record.other_lines] + [" ".join(x[0] for x in fields)]
+    if any(map(_RANK.fullmatch, opening)):
         raise InputError(f"{place}: this is an n-best list; predict again without --nbest")
     column = layout.index(
         -2 if reader.label_column is None else reader.label_column,

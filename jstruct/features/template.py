@@ -69,6 +69,7 @@ class Template(NamedTuple):
     transitions: bool  # Whether there is a plain B line.
 
     vectors: tuple[Line, ...] = ()  # U lines that read a vector: a feature for each element.
+    attributes: bool = False  # Whether the tokens' own attributes are the unary features.
 
     @property
     def lines(self) -> tuple[Line, ...]:
@@ -94,6 +95,9 @@ class Template(NamedTuple):
                     else f"{line.place}: {line.text} reads column {view.column} of the {source}s, "
                     f"and there is {have}; change the line, or add {flag}"
                 )
+
+
+ATTRIBUTES = "# The features are the attributes that come with each token.\nB\n"
 
 
 def parse(text: str, source: str = "template") -> Template:
@@ -124,7 +128,9 @@ def parse(text: str, source: str = "template") -> Template:
             transitions = True
     if not (unary or edge or vectors or transitions):
         raise InputError(f"{source}: the template has no features; add a line such as U:%x[0,0]")
-    return Template(text, tuple(unary), tuple(edge), transitions, tuple(vectors))
+    return Template(
+        text, tuple(unary), tuple(edge), transitions, tuple(vectors), text == ATTRIBUTES
+    )
 
 
 def _line(text: str, place: str) -> Line:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,13 +47,17 @@ def lay_out(
     groups: Sequence[Integers],
     reuse: int,
     vectors: Vectors | None = None,
+    values: NDArray[np.float32] | None = None,
 ) -> tuple[TableIndex, list[Features]]:
     """One family's table index, and its features in each group of blocks.
 
     `ids` [K, N] holds the features of all N parts, with `num_features` for none. Each group
     [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is how
-    many parts are scored each time that the table is made.
+    many parts are scored each time that the table is made. `values` [K, N] are the features'.
     """
+    if values is not None:  # Most real values are 0 or 1, and then need no multiplying.
+        ids = np.where(values == 0, num_features, ids)
+        values = None if ((values == 0) | (values == 1)).all() else np.pad(values, ((0, 0), (0, 1)))
     sizes = np.bincount(support.features, minlength=num_features + 1)
     uses = sum((np.bincount(row, minlength=num_features + 1) for row in ids), np.zeros_like(sizes))
     # A row costs about as much as half its cells would cost one by one.
@@ -67,29 +72,38 @@ def lay_out(
     places = np.zeros((zero_row + 1, width), np.int32)
     tabled = np.flatnonzero(dense[support.features])
     places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
-    rows, bundles = _bundle(row_of[ids], len(places), reuse)
+    # Bundling reorders the slots, and cannot scale them.
+    rows, bundles = (
+        _bundle(row_of[ids], len(places), reuse) if values is None else (row_of[ids], ())
+    )
     rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=zero_row)
 
     rare_sizes, begins = np.where(dense, 0, sizes), sizes.cumsum() - sizes
 
-    def block(parts: Integers) -> tuple[Integers, Integers, Integers]:
+    def block(parts: Integers) -> Features:
         real = np.flatnonzero(parts < ids.shape[1])
         here = ids[:, parts.ravel()[real]]
         slot, part = np.nonzero(rare_sizes[here])
         order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
-        rare, part = here[slot, part][order], real[part[order]]
+        rare, slot, part = here[slot, part][order], slot[order], real[part[order]]
         counts = rare_sizes[rare]
         weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
         weights += np.arange(len(weights))
         cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
-        return rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
+        found = Features(
+            rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
+        )
+        if values is None:
+            return found
+        rare_values = values[slot, parts.ravel()[part]].repeat(counts)
+        return found._replace(values=values[:, parts], rare_values=rare_values)
 
-    features = [Features(*map(_stack, zip(*map(block, group), strict=True))) for group in groups]
+    features = [jax.tree.map(lambda *each: _stack(each), *map(block, group)) for group in groups]
     if vectors is None:
         return TableIndex(places, bundles), features
     # Padding repeats the last part's values. It has no weight, so they change nothing.
-    values = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
-    features = [each._replace(vectors=x) for each, x in zip(features, values, strict=True)]
+    taken = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
+    features = [each._replace(vectors=x) for each, x in zip(features, taken, strict=True)]
     return TableIndex(places, bundles, row_of[vectors.features]), features
 
 
@@ -111,15 +125,12 @@ def in_common_shapes(problem: Problem) -> Problem:
         each._replace(places=grown(each.places, 0, 1024)) if features.rows.ndim > 2 else each
         for each, features in zip(problem.index, problem.groups[0].features, strict=True)
     )
-    groups = tuple(
-        group._replace(
-            features=tuple(
-                Features(rows, grown(cells, 1, 4096), grown(rare, 1, 4096), vectors)
-                for rows, cells, rare, vectors in group.features
-            )
-        )
-        for group in problem.groups
-    )
+
+    def with_room(features: Features) -> Features:
+        rare = {x: getattr(features, x) for x in ("rare_cells", "rare_weights", "rare_values")}
+        return features._replace(**jax.tree.map(lambda array: grown(array, 1, 4096), rare))
+
+    groups = tuple(x._replace(features=tuple(map(with_room, x.features))) for x in problem.groups)
     return replace(problem, index=index, groups=groups)
 
 
@@ -175,7 +186,7 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
 
 def _stack(arrays: Sequence[Integers]) -> Integers:
     """Stacks arrays, filling shorter ones with 0: the weight that does not exist."""
-    result = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), np.int32)
+    result = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
     for row, array in zip(result, arrays, strict=True):
         row[: len(array)] = array
     return result

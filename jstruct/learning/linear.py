@@ -21,13 +21,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.structures import numerics
 from jstruct.structures.numerics import TRUSTED, Leaf
 
-_CHUNK = 32
+_CHUNK, _MAX_UNROLLED = 32, 96
 _product = functools.partial(jnp.matmul, precision=numerics.PRECISION)
 
 PerFamily = tuple[Array, ...]
@@ -41,6 +42,8 @@ class Features(NamedTuple):
     rare_cells: Leaf  # [M, 2]: a part, counted along all its axes, and a class.
     rare_weights: Leaf  # [M]: the weight that is added there.
     vectors: Leaf = None  # [*parts, D]: real values, which weigh the table's `vector_rows`.
+    values: Leaf = None  # [K, *parts]: what each row is multiplied by, if not all by 1.
+    rare_values: Leaf = None  # [M], likewise.
 
 
 class TableIndex(NamedTuple):
@@ -100,14 +103,16 @@ def scores(
 ) -> PerFamily:
     """[*parts, C] for each family."""
     result = []
-    for table, each, (rows, cells, rare, vectors) in zip(
+    for table, each, (rows, cells, rare, vectors, values, rare_values) in zip(
         weights.dense, index, features, strict=True
     ):
         # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
-        total = _sum_rows(table, rows).reshape(-1, table.shape[1])
+        total = _sum_rows(table, rows, values).reshape(-1, table.shape[1])
         if vectors is not None:
             total += _product(vectors.reshape(len(total), -1), table[each.vector_rows])
-        total = total.at[*cells.T].add(weights.vector.at[rare].get(**TRUSTED), **TRUSTED)
+        total = total.at[*cells.T].add(
+            _times(weights.vector.at[rare].get(**TRUSTED), rare_values), **TRUSTED
+        )
         result.append(total.reshape(*rows.shape[1:], -1))
     return tuple(result)
 
@@ -120,13 +125,13 @@ def accumulate(
 ) -> Tables:
     """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
     dense, vector = [], total.vector
-    for table, each, (rows, cells, rare, vectors), update in zip(
+    for table, each, (rows, cells, rare, vectors, values, rare_values), update in zip(
         total.dense, index, features, by_score, strict=True
     ):
-        vector = vector.at[rare].add(_at(update, cells), **TRUSTED)
+        vector = vector.at[rare].add(_times(_at(update, cells), rare_values), **TRUSTED)
         if vectors is not None:
             table = table.at[each.vector_rows].add(_by_element(vectors, update), **TRUSTED)
-        dense.append(_add_rows(table, rows, update))
+        dense.append(_add_rows(table, rows, update, values))
     return Tables(tuple(dense), vector)
 
 
@@ -161,21 +166,25 @@ def fold_transpose(
         return Piece(family, cells, places, jnp.where((places > 0) & is_active, amounts, 0))
 
     def in_table(family: int, carry: Carry, choice: Choice) -> Carry:
-        table, rows = index[family].places, features[family].rows
+        table, own = index[family].places, features[family]
         part, column = lax.div(choice.cells, table.shape[1]), lax.rem(choice.cells, table.shape[1])
-        rows = rows.reshape(len(rows), math.prod(rows.shape[1:])).at[:, part].get(**TRUSTED)
+        rows, values = jax.tree.map(
+            lambda x: x.reshape(len(x), math.prod(x.shape[1:])).at[:, part].get(**TRUSTED),
+            (own.rows, own.values),
+        )
         cells = (rows * table.shape[1] + column).ravel()
-        places = table.ravel().at[cells].get(**TRUSTED)
-        return body(carry, piece(family, cells, places, jnp.tile(choice.amounts, len(rows))))
+        amounts = _times(jnp.broadcast_to(choice.amounts, rows.shape), values).ravel()
+        return body(carry, piece(family, cells, table.ravel().at[cells].get(**TRUSTED), amounts))
 
     for family, choice in enumerate(by_score):
-        (table, _, vector_rows), (rows, cells, rare, vectors) = index[family], features[family]
+        table, _, vector_rows = index[family]
+        rows, cells, rare, vectors, _, rare_values = features[family]
         visit = functools.partial(in_table, family)
         carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
         shape = math.prod(rows.shape[1:]), table.shape[1]
         dense = counts(choice, jnp.empty(shape, choice.amounts.dtype))
         if len(rare):
-            carry = body(carry, piece(None, rare, rare, _at(dense, cells)))
+            carry = body(carry, piece(None, rare, rare, _times(_at(dense, cells), rare_values)))
         if vectors is not None:
             cells = (vector_rows[:, None] * shape[1] + jnp.arange(shape[1])).ravel()
             amounts = _by_element(vectors, dense).ravel()
@@ -226,16 +235,29 @@ def _at(by_score: Array, cells: Array) -> Array:
     return by_score.reshape(-1, by_score.shape[-1]).at[*cells.T].get(**TRUSTED)
 
 
-def _sum_rows(table: Array, rows: Array) -> Array:
-    # One gather per feature fuses into a single loop; one gather of all K would be stored.
-    zeros = jnp.zeros((*rows.shape[1:], table.shape[1]), table.dtype)
-    return sum((table.at[row].get(**TRUSTED) for row in rows), zeros)
+def _times(array: Array, values: Array | None) -> Array:
+    """`values` may lack the array's last axis."""
+    return array if values is None else array * values[..., *[None] * (array.ndim - values.ndim)]
 
 
-def _add_rows(table: Array, rows: Array, update: Array) -> Array:
+def _sum_rows(table: Array, rows: Array, values: Array | None = None) -> Array:
+    def add(total: Array, slot: tuple[Array, Array | None]) -> tuple[Array, None]:
+        return total + _times(table.at[slot[0]].get(**TRUSTED), slot[1]), None
+
+    # Unrolled, the gathers fuse into a single loop; one gather of all K would be stored.
+    total = jnp.zeros((*rows.shape[1:], table.shape[1]), table.dtype)
+    if len(rows) > _MAX_UNROLLED:
+        return lax.scan(add, total, (rows, values), unroll=16)[0]
+    for k, row in enumerate(rows):
+        total, _ = add(total, (row, None if values is None else values[k]))
+    return total
+
+
+def _add_rows(table: Array, rows: Array, update: Array, values: Array | None = None) -> Array:
     update = update.reshape(-1, table.shape[1])
 
-    def add(table: Array, row: Array) -> tuple[Array, None]:
-        return table.at[row.ravel()].add(update, **TRUSTED), None
+    def add(table: Array, slot: tuple[Array, Array | None]) -> tuple[Array, None]:
+        row, value = jax.tree.map(jnp.ravel, slot)
+        return table.at[row].add(_times(update, value), **TRUSTED), None
 
-    return lax.scan(add, table, rows)[0]
+    return lax.scan(add, table, (rows, values))[0]

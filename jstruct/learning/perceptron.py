@@ -1,9 +1,11 @@
-"""The averaged structured perceptron (Collins 2002), and max-loss passive-aggressive learning
-(Crammer et al. 2006), both with cost-augmented decoding.
+"""Learning from mistakes, with cost-augmented decoding: the averaged structured perceptron (Collins
+2002), max-loss passive-aggressive learning (Crammer et al. 2006) and AROW (Crammer et al. 2009).
 
 For each batch, with Δ = Φ(best structure under score + α · cost) - Φ(best annotated structure),
 
-    w ← w - τ Δ        perceptron: τ = 1        PA: τ = min(C, hinge loss / |Δ|²)
+    perceptron  w ← w - Δ
+    PA          w ← w - τ Δ      τ = loss / |Δ|², or at most C, or loss / (|Δ|² + 1 / 2C)
+    AROW        w ← w - τ Σ Δ    τ = loss / (Δ Σ Δ + γ), and then 1 / Σ ← 1 / Σ + Δ² / γ
 
 A batch counts as one long example, so a batch of one sentence is the algorithm as published.
 Only the weights in Δ are touched, so a step's cost does not depend on the size of the model.
@@ -28,6 +30,7 @@ class State(NamedTuple):
     weights: Array
     # Σ (batches before an update) × (the update). The average is weights - lag / batches.
     lag: Array
+    precision: Array  # AROW's diagonal 1 / Σ; otherwise empty.
     batches: Array
     epoch: Array
     objective: Array  # The hinge losses met in the last epoch.
@@ -37,6 +40,7 @@ class State(NamedTuple):
 class _Epoch(NamedTuple):
     tables: Tables
     lag: Tables
+    precision: Array
     scratch: Array  # Zero between batches.
     batches: Array
     objective: Array
@@ -44,14 +48,20 @@ class _Epoch(NamedTuple):
 
 @dataclass(frozen=True)
 class Perceptron:
-    """A `Trainer` whose step is an epoch, on one device. Its result is the average of all steps."""
+    """A `Trainer` whose step is an epoch, on one device."""
 
     epochs: int
-    passive_aggressive: bool = False
+    rule: str = "perceptron"  # Or pa0, pa1, pa2 or arow.
+    averaged: bool = True  # Whether the result is the average of all steps.
+    variance: float = 1.0
+    gamma: float = 1.0
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
-        zero = jnp.zeros((), weights.dtype)
-        return State(weights, jnp.zeros_like(weights), jnp.int32(0), jnp.int32(0), zero, key)
+        zero, count = jnp.zeros((), weights.dtype), jnp.int32(0)
+        precision = 1 / jnp.full_like(
+            weights, self.variance, shape=len(weights) * (self.rule == "arow")
+        )
+        return State(weights, jnp.zeros_like(weights), precision, count, count, zero, key)
 
     def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
         structure = problem.structure.among(hyper.labels)
@@ -67,52 +77,85 @@ class Perceptron:
                 by_score=by_score,
                 active=hyper.active,
             )
-            size, scratch = jnp.ones_like(loss), epoch.scratch
-            if self.passive_aggressive:
-                norm, scratch = _squared_norm(delta, scratch)
-                size = jnp.clip(loss / jnp.where(norm > 0, norm, 1), 0, hyper.aggressiveness)
+            epoch = self._update(epoch, delta, loss, hyper)
+            counts = hyper.example_weights[block.example].any()
+            return epoch._replace(batches=epoch.batches + counts, objective=epoch.objective + loss)
 
-            def update(both: tuple[Tables, Tables], piece: Piece) -> tuple[Tables, Tables]:
-                return (
-                    linear.add_piece(both[0], piece, -size),
-                    linear.add_piece(both[1], piece, -size * epoch.batches),
-                )
-
-            tables, lag = delta(update, (epoch.tables, epoch.lag))
-            batches = epoch.batches + hyper.example_weights[block.example].any()
-            return _Epoch(tables, lag, scratch, batches, epoch.objective + loss)
-
-        scratch = jnp.zeros_like(state.weights, shape=len(state.weights) * self.passive_aggressive)
+        scratch = jnp.zeros_like(
+            state.weights, shape=len(state.weights) * (self.rule != "perceptron")
+        )
         tables, lags = (linear.spread(each, problem.index) for each in (state.weights, state.lag))
-        epoch = _Epoch(tables, lags, scratch, state.batches, jnp.zeros_like(state.objective))
+        epoch = _Epoch(
+            tables, lags, state.precision, scratch, state.batches, jnp.zeros_like(state.objective)
+        )
         key = jax.random.fold_in(state.key, state.epoch)
         for group in problem.groups:
             epoch = for_each_block(
                 learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
             )
         weights, lag = (linear.unspread(each, problem.index) for each in (epoch.tables, epoch.lag))
-        return State(weights, lag, epoch.batches, state.epoch + 1, epoch.objective, state.key)
+        return State(
+            weights,
+            lag,
+            epoch.precision,
+            epoch.batches,
+            state.epoch + 1,
+            epoch.objective,
+            state.key,
+        )
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
-        average = state.weights - state.lag / jnp.maximum(state.batches, 1)
+        average = state.weights - self.averaged * state.lag / jnp.maximum(state.batches, 1)
         return Status(average, state.epoch, state.objective, state.epoch >= self.epochs)
 
+    def _update(
+        self, epoch: _Epoch, delta: Callable[..., Any], loss: Array, hyper: Hyperparameters
+    ) -> _Epoch:
+        """`delta` folds a function over the pieces of Δ. Their places may repeat, so where Δ² is
+        needed, Δ is first added up in the scratch vector.
+        """
+        size, scratch, precision = jnp.ones_like(loss), epoch.scratch, epoch.precision
 
-def _squared_norm(delta: Callable[..., Any], scratch: Array) -> tuple[Array, Array]:
-    """|Δ|² for a Δ whose places may repeat, by adding it up in a vector of zeros."""
+        def scaled(piece: Piece) -> Array:
+            return (
+                piece.amounts / precision.at[piece.places].get(**TRUSTED)
+                if len(precision)
+                else piece.amounts
+            )
 
-    def add(scratch: Array, piece: Piece) -> Array:
-        return scratch.at[piece.places].add(piece.amounts, **TRUSTED)
+        def whole(piece: Piece) -> Array:
+            return scratch.at[piece.places].get(**TRUSTED)
 
-    def take(carry: tuple[Array, Array], piece: Piece) -> tuple[Array, Array]:
-        norm, scratch = carry
-        norm += (piece.amounts * scratch.at[piece.places].get(**TRUSTED)).sum()
-        return norm, scratch
+        def move(both: tuple[Tables, Tables], piece: Piece) -> tuple[Tables, Tables]:
+            piece = piece._replace(amounts=scaled(piece))
+            return linear.add_piece(both[0], piece, -size), linear.add_piece(
+                both[1], piece, -size * epoch.batches
+            )
 
-    def clear(scratch: Array, piece: Piece) -> Array:
-        # This zero depends on the reads. XLA would otherwise copy the vector to order the two.
-        return scratch.at[piece.places].set(jnp.minimum(norm, 0), **TRUSTED)
+        def add(amounts: Callable[[Piece], Array], vector: Array) -> Array:
+            return jnp.asarray(
+                delta(lambda x, piece: x.at[piece.places].add(amounts(piece), **TRUSTED), vector)
+            )
 
-    norm, scratch = delta(take, (jnp.zeros((), scratch.dtype), delta(add, scratch)))
-    norm = jnp.maximum(norm, 0)
-    return norm, delta(clear, scratch)
+        if self.rule != "perceptron":
+            scratch = add(lambda piece: piece.amounts, scratch)
+            norm = jnp.maximum(
+                delta(lambda x, piece: x + (scaled(piece) * whole(piece)).sum(), 0 * loss), 0
+            )
+            slack = {"pa2": 0.5 / hyper.aggressiveness, "arow": self.gamma}.get(self.rule, 0)
+            most = hyper.aggressiveness if self.rule == "pa1" else None
+            size = jnp.clip(loss / jnp.where(norm > 0, norm + slack, 1), 0, most)
+        tables, lag = delta(move, (epoch.tables, epoch.lag))
+        if self.rule == "perceptron":
+            return epoch._replace(tables=tables, lag=lag)
+        # These zeros depend on the reads above. XLA would otherwise copy the vectors to order them.
+        zero = jnp.minimum(
+            size, jnp.minimum(jnp.abs(tables.vector[0]) + jnp.abs(tables.dense[0][0, 0]), 0)
+        )
+        if self.rule == "arow":
+            precision = add(
+                lambda piece: piece.amounts * whole(piece) / self.gamma + zero, precision
+            )
+            zero = jnp.minimum(precision[0], 0)
+        scratch = delta(lambda x, piece: x.at[piece.places].set(zero, **TRUSTED), scratch)
+        return epoch._replace(tables=tables, lag=lag, precision=precision, scratch=scratch)

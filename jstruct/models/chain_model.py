@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import history, template
+from jstruct.features import attributes, history, template
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Template
 from jstruct.features.vocabulary import feature_ids
@@ -36,6 +36,10 @@ class ChainModel:
         derived = self.sources.derive(sentences, lines)
         expansion = Expansion(sentences, [*visible, *lines.edge], derived)
         unary = self.unary.scores(feature_ids(expansion, visible, self.unary.vocabulary))
+        if lines.attributes:
+            found = attributes.gather(sentences)
+            unary = self.unary.scores(found.ids(self.unary.vocabulary), found.values)
+            unary += found.vectors @ self.unary.rows(found.vector_names)
         if lines.vectors:
             names, values = expansion.vectors(lines.vectors)
             unary += values @ self.unary.rows(names)

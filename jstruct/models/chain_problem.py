@@ -102,15 +102,14 @@ class ChainCorpus:
         expansion = Expansion(sentences, template.unary + template.edge, derived)
         lengths, starts = expansion.lengths, expansion.starts
         old_unary, old_edge, transition = _inherit(init, labels)
-        unary = Occurrences.find(
-            expansion,
-            template.unary,
-            np.ones_like(starts),
-            sets.named_labels(),
-            settings.min_count,
-            old_unary,
-            template.vectors,
-        )
+        named = sets.named_labels()
+        if template.attributes:
+            unary = Occurrences.of_attributes(sentences, named, old_unary)
+        else:
+            everywhere, least = np.ones_like(starts), settings.min_count
+            unary = Occurrences.find(
+                expansion, template.unary, everywhere, named, least, old_unary, template.vectors
+            )
         edge = Occurrences.find(
             expansion,
             template.edge,
@@ -188,6 +187,7 @@ class ChainCorpus:
                 tokens,
                 reuse,
                 self.unary.vectors,
+                self.unary.values,
             ),
             (TableIndex(transition_index), layout.constant(tokens)),
         ]
@@ -241,9 +241,11 @@ def _transitions(
     named: scipy.sparse.coo_array, settings: Settings, tokens: Mask | None = None
 ) -> Mask:
     """[L²]: the pairs that get a weight of their own."""
-    result = np.full(named.shape[1], settings.weights != "observed")
-    result[named.col if tokens is None else named.col[tokens[named.row]]] = True
-    return result
+    counts = np.bincount(
+        named.col if tokens is None else named.col[tokens[named.row]], minlength=named.shape[1]
+    )
+    every = (settings.transitions or settings.weights) != "observed"
+    return np.asarray((counts >= max(settings.min_pair_count, 1)) | every)
 
 
 def _inherit(

@@ -51,7 +51,5 @@ def keep_valid(scores: ChainScores, labels: tuple[str, ...], scheme: str) -> Cha
 
 @functools.lru_cache(maxsize=16)
 def _rules(labels: tuple[str, ...], scheme: str) -> tuple[Floats, Floats, Floats]:
-    states = (None, *labels)
-    valid = [[spans.may_follow(before, after, scheme) for after in states] for before in states]
-    penalties = np.where(valid, 0, -np.inf).astype(np.float32)
+    penalties = np.where(spans.permitted(labels, scheme), 0, -np.inf).astype(np.float32)
     return penalties[0, 1:], penalties[1:, 1:], penalties[1:, 0]

@@ -15,7 +15,7 @@ from jstruct.models.support import Occurrences, Selection
 
 GIGABYTE = 1 << 30
 # L-BFGS keeps twelve vectors of history, and about as many more for the search and the indices.
-BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64, "perceptron": 48, "pa": 52}
+BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64, "perceptron": 48, "pa": 52, "arow": 60}
 _BYTES_PER_TABLE_CELL = 12
 _MAX_WEIGHTS = 2**31 - 1024  # They are numbered in int32.
 

@@ -168,7 +168,7 @@ def _fit_linear(
     template = catalogue.find(name, arc_features.num_columns(model.units))
     arc_features.check(template, model.units)
     if settings.alpha is None:
-        margins = {"pa": 1.0, "perceptron": _PERCEPTRON_MARGIN * len(template.unary)}
+        margins = {"pa": 1.0, "arow": 1.0, "perceptron": _PERCEPTRON_MARGIN * len(template.unary)}
         settings = replace(settings, alpha=margins.get(settings.algorithm, 0.0))
     held_out = (
         found[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT] if settings.algorithm in ONLINE else []

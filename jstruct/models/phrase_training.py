@@ -69,7 +69,7 @@ class Setup:
         if "l2" not in options and not (start and start.model):
             settings = replace(settings, l2=PHRASE_L2)
         if settings.alpha is None:
-            settings = replace(settings, alpha=float(settings.algorithm == "pa"))
+            settings = replace(settings, alpha=float(settings.algorithm in ("pa", "arow")))
         book = start.book if start else Phrasebook(rule_sets.Rules())
         if rules is not None:
             book = replace(book, rules=rule_sets.find(rules, reader.encoding))

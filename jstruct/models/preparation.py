@@ -18,7 +18,7 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation import costs as cost_definitions
 from jstruct.evaluation.costs import Costs
 from jstruct.features import catalogue, history
-from jstruct.features.template import LABEL, OF_ARCS, OF_PHRASES, Template
+from jstruct.features.template import ATTRIBUTES, LABEL, OF_ARCS, OF_PHRASES, Template, parse
 from jstruct.files import FilePath
 from jstruct.models import source_options
 from jstruct.models.chain_model import ChainModel
@@ -32,7 +32,7 @@ from jstruct.models.weights import Floats
 MAX_LABELS, _MAX_MAXENT_LABELS = 2000, 200
 # Without an alpha, the worst mistake is given this margin. The perceptron's steps are of one unit
 # for each feature, so its margin is per line of the template.
-_CRF_MARGIN, _PERCEPTRON_MARGIN = 3.0, 3.0
+_CRF_MARGIN, _PERCEPTRON_MARGIN, _USUAL_ATTRIBUTES = 3.0, 3.0, 20
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,15 @@ class Setup:
         name = str(settings.template) if settings.template in catalogue.names() else "custom"
         if start is not None and "template" not in options:
             template, name = start.model.template, start.settings["template"]
+
+        if any(sentence.attributes is not None for sentence in sentences):
+            if "template" in options or settings.maxent or any(wanted.values()):
+                raise InputError(
+                    "this data has its features ready-made, so it takes no --template, --maxent, "
+                    "--hmm, --clusters or --raw"
+                )
+            template, name = parse(ATTRIBUTES), "attributes"
+            layout = layout._replace(format="crfsuite")
 
         _check_written(sentences, written)
         known = written.union(start.labels if start else ())
@@ -165,11 +174,11 @@ class Setup:
         """The settings with a number for alpha."""
         if settings.alpha is not None:
             return settings
-        if settings.algorithm == "pa":
+        if settings.algorithm in ("pa", "arow"):
             return replace(settings, alpha=1.0)
         if settings.cost is None and self.costs is None:
             return replace(settings, alpha=0.0)
-        lines = len(self.template.unary + self.template.edge)
+        lines = len(self.template.unary + self.template.edge) or _USUAL_ATTRIBUTES
         margin = _PERCEPTRON_MARGIN * lines if settings.algorithm == "perceptron" else _CRF_MARGIN
         return replace(settings, alpha=float(f"{margin / (self.cost_matrix().max() or 1):.2g}"))
 
@@ -264,7 +273,20 @@ def _check_written(sentences: Sequence[Sentence], labels: set[str]) -> None:
                 f"input column {column} holds labels, as the output of `predict` does; if new text "
                 "will not have them, leave it out with --columns"
             )
-    never_alone = labels - {each[0] for each in count_labels(sentences) if len(each) == 1}
+    counts = count_labels(sentences)
+    for number, sentence in enumerate(sample if sample and sample[0].record else ()):
+        is_odd = (
+            sentence.labels
+            and counts[sentence.labels[0]] == 1
+            and counts.total() > 20 * len(counts)
+        )
+        if is_odd and (not number or sentence.columns[0][0].startswith("#")):
+            advice = "a comment, remove it" if number else "a header, add --header"
+            _warn(
+                f"{sentence.place(number)}: no other token has this label; if the line is {advice}"
+            )
+            break
+    never_alone = labels - {each[0] for each in counts if len(each) == 1}
     if 4 * len(never_alone) > len(labels):
         _warn(
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "

@@ -21,7 +21,7 @@ from jstruct.models.segmenter import Segmenter
 from jstruct.models.settings import NOT_FOR_GAPS
 
 _ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
-_FOR_COLUMNS = "label_column", "columns", "unknown_label", "label_separator"
+_FOR_COLUMNS = "label_column", "columns", "unknown_label", "label_separator", "header"
 
 
 def train(

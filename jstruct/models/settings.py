@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+import numpy as np
+
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.raw_text import UNITS
 from jstruct.errors import InputError, JstructWarning, unknown_name
@@ -15,8 +17,8 @@ from jstruct.evaluation.costs import Table
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
-ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10}
-ONLINE = ("perceptron", "pa")
+ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10, "arow": 10}
+ONLINE = ("perceptron", "pa", "arow")
 HMM_ITERATIONS = {"em": 100, "sampled": 100, "stepwise": 10}
 # Small enough to change little, and large enough to keep transitions on the chain's fast path.
 SMOOTHING = 1e-3
@@ -29,7 +31,15 @@ METHODS = ("tree", "selection", "pairwise", "network", "rules")
 WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
 PHRASE_L2 = 1.0
 NOT_FOR_GAPS = ("hierarchy", "entity_ratio", "entity_margin")
-ONLY_FOR_CHAINS = ("maxent", "posteriors", "hierarchy", "cost", "entity_ratio", "entity_margin")
+ONLY_FOR_CHAINS = (
+    "transitions",
+    "maxent",
+    "posteriors",
+    "hierarchy",
+    "cost",
+    "entity_ratio",
+    "entity_margin",
+)
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -88,6 +98,15 @@ class Settings(Fields):
         choices=WEIGHTS,
     )
     min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
+    min_pair_count: float = _setting(
+        0.0,
+        float,
+        "Drop an observed pair whose values add up to less than this, CRFsuite's minfreq",
+        least=0,
+    )
+    transitions: str | None = _setting(
+        None, str, "Which pairs of labels get a weight (as --weights)", choices=("observed", "all")
+    )
     l1: float = _setting(
         0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=("lbfgs", "sgd")
     )
@@ -129,7 +148,7 @@ class Settings(Fields):
         None,
         float,
         "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
-        "scale it to; 1 for pa)",
+        "scale it to; 1 for pa and arow)",
         least=0,
     )
     entity_ratio: float | None = _setting(
@@ -179,6 +198,21 @@ class Settings(Fields):
     aggressiveness: float = _setting(
         0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
     )
+    pa_type: int = _setting(
+        1,
+        int,
+        "The steps of pa have no limit (0), a hard one (1) or a soft one (2)",
+        least=0,
+        most=2,
+        only=("pa",),
+    )
+    averaging: bool = _setting(
+        True, bool, "Average the weights of all steps", only=("perceptron", "pa")
+    )
+    variance: float = _setting(
+        1.0, float, "Of each weight at the start of arow", least=0, only=("arow",)
+    )
+    gamma: float = _setting(1.0, float, "How much arow holds back", least=1e-9, only=("arow",))
     seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
     devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
     max_memory: float | None = _setting(
@@ -291,7 +325,7 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
         int: numbers.Integral,
         float: numbers.Real,
         str: (str, os.PathLike, rules.get("also", str)),
-        bool: bool,
+        bool: (bool, np.bool_),
     }
     if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
         expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}

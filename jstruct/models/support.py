@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from jstruct.corpus.sentence import Sentence
+from jstruct.features import attributes
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Line
 from jstruct.features.vocabulary import Ids, Vocabulary, collect, feature_ids
@@ -54,6 +56,7 @@ class Occurrences:
     ids: Ids  # [K, N]
     named: scipy.sparse.coo_array  # [N, classes]: what the annotation names.
     vectors: Vectors | None = None
+    values: Floats | None = None  # [K, N]; None if all are 1.
 
     @classmethod
     def find(
@@ -78,6 +81,28 @@ class Occurrences:
         vectors = Vectors(vocabulary.find(names), values) if names else None
         return cls(lines, vocabulary, ids, named, vectors)
 
+    @classmethod
+    def of_attributes(
+        cls,
+        sentences: Sequence[Sentence],
+        named: scipy.sparse.coo_array,
+        inherited: Inherited | None,
+    ) -> "Occurrences":
+        found = attributes.gather(sentences)
+        vocabulary = Vocabulary.of(found.names + found.vector_names)
+        if inherited is not None:
+            vocabulary = inherited.weights.vocabulary.union(vocabulary)
+        vectors = (
+            Vectors(vocabulary.find(found.vector_names), found.vectors)
+            if found.vector_names
+            else None
+        )
+        lines = [
+            Line(f"attribute {k + 1} of each token", "the data", ("",), ())
+            for k in range(len(found.codes))
+        ]
+        return cls(lines, vocabulary, found.ids(vocabulary), named, vectors, found.values)
+
     def select(self, settings: Settings, parts: Mask | None = None) -> Selection:
         """The weights that the parts would get if they were the whole corpus."""
         size, num_classes = len(self.vocabulary), self.named.shape[1]
@@ -100,6 +125,11 @@ class Occurrences:
             complete[self.vectors.features] = True
             counts[self.vectors.features] = self.ids.shape[1] if parts is None else parts.sum()
         observed = distinct(np.concatenate(cells))
+        if settings.min_pair_count:
+            pairs = self.ids[:, part] * np.int64(num_classes) + named
+            sizes = None if self.values is None else np.abs(self.values[:, part]).ravel()
+            totals = np.bincount(np.searchsorted(observed, pairs.ravel()), sizes, len(observed))
+            observed = observed[totals >= settings.min_pair_count]
         observed = observed[(kept & ~complete)[observed // num_classes]]
         usual = np.arange(num_classes) if settings.weights == "all" else distinct(named)
         return Selection(counts[:-1], num_classes, observed, complete[:-1], usual)

@@ -143,6 +143,7 @@ def _train(
 ) -> Iterator[tuple[int, Tagger, float, int]]:
     corpus = replace(setup, settings=shared).corpus([setup.sentences[i] for i in useful])
     members = np.array([np.isin(useful, split.train) for split in splits])
+    importance = np.array([setup.sentences[i].weight for i in useful], np.float32)
     # Sentences that all folds treat alike are packed together, so that whole blocks are skipped.
     groups = np.unique(members, axis=1, return_inverse=True)[1].ravel()
     problem = corpus.problem(shared, setup.cost_matrix() if shared.alpha else None, 1, groups)
@@ -180,7 +181,7 @@ def _train(
         ):
             fold, settings = cells[number][0], each[number]
             active, labels = within(fold, settings.min_count)
-            hyper = training.hyperparameters(settings, members[fold].astype(np.float32))
+            hyper = training.hyperparameters(settings, members[fold] * importance)
             yield (number, labels), hyper._replace(active=active, labels=labels)
 
     for (number, labels), status in train_cells(
@@ -264,9 +265,17 @@ def _identity(setup: Setup, splits: Sequence[Split]) -> dict[str, Any]:
         for name in settings
         if name not in (*SWEEPABLE, "devices", "max_memory")
     } | {
-        "data": digest((sentence.columns, sentence.labels) for sentence in setup.sentences),
+        "data": digest(map(_content, setup.sentences)),
         "folds": digest(np.asarray(part).tolist() for split in splits for part in split),
         "template": digest([setup.template.text]),
         "hmm or clusters": digest(x.tobytes() for x in setup.sources.contents()[1].values()),
         "costs": digest([setup.costs and setup.costs.as_dict()]),
     }
+
+
+def _content(sentence: Sentence) -> tuple[Any, ...]:
+    if sentence.attributes is None:
+        return sentence.columns, sentence.labels
+    names, values, counts, vectors = sentence.attributes
+    arrays = (np.asarray(each).tobytes() for each in (values, counts, *vectors.values()))
+    return names, *arrays, sentence.labels, sentence.weight

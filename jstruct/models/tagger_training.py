@@ -44,11 +44,11 @@ def train(
     def dev_score(values: Floats) -> tuple[str, float]:
         return setup.tagger(weights.model(values)).evaluate(held_out).headline
 
-    ones = np.ones(len(useful), np.float32)
+    importance = np.array([sentence.weight for sentence in useful], np.float32)
     outcome = training.fit(
         problem,
         weights.initial(),
-        ones,
+        importance,
         settings,
         weights.evidence() if settings.anchor else None,
         dev_score if held_out else None,

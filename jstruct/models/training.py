@@ -53,7 +53,9 @@ def device_count(settings: Settings) -> int:
 
 def trainer(settings: Settings) -> Trainer[Any]:
     if settings.algorithm in ONLINE:
-        return Perceptron(settings.iterations, passive_aggressive=settings.algorithm == "pa")
+        rule = f"pa{settings.pa_type}" if settings.algorithm == "pa" else settings.algorithm
+        averaged = settings.averaging and rule != "arow"
+        return Perceptron(settings.iterations, rule, averaged, settings.variance, settings.gamma)
     if settings.algorithm == "sgd":
         return SGD(settings.iterations)
     return LBFGS(settings.l1 > 0, settings.tolerance, settings.iterations)

@@ -76,12 +76,17 @@ class FeatureWeights:
         rows = np.flatnonzero(np.append(used, True))
         return FeatureWeights(self.vocabulary.subset(used), self.counts[used], self.matrix[rows])
 
-    def scores(self, ids: Ids) -> Floats:
+    def scores(self, ids: Ids, values: Floats | None = None) -> Floats:
         """[N, classes]: the sum of the weights of each part's features, `ids` [K, N]."""
         count, size = ids.shape
         pointers = np.arange(size + 1, dtype=np.int32) * count
         fired = scipy.sparse.csr_array(
-            (np.ones(ids.size, np.float32), ids.T.ravel(), pointers), (size, self.matrix.shape[0])
+            (
+                np.ones(ids.size, np.float32) if values is None else values.T.ravel(),
+                ids.T.ravel(),
+                pointers,
+            ),
+            (size, self.matrix.shape[0]),
         )
         # Both products add in the same order. The dense one repays its table only in bulk.
         if size > 1000 and np.prod(self.matrix.shape) <= _MAX_DENSE_CELLS:

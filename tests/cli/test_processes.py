@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -51,6 +52,17 @@ def test_predict_answers_each_sentence_as_it_arrives_and_ends_quietly_on_a_close
         print("more\n", file=process.stdin, flush=True)
         assert (process.wait(), process.stderr.read()) == (141, "")
         watchdog.cancel()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_one_message(recipes):
+    with Path("/dev/full").open("w") as full:
+        arguments = command("convert", recipes[0], "--to=csv")
+        done = subprocess.run(
+            arguments, stdout=full, stderr=subprocess.PIPE, text=True, check=False
+        )
+    assert done.returncode == 1
+    assert done.stderr == "jstruct: cannot write the output: No space left on device\n"
 
 
 def test_ctrl_c_saves_the_model(recipes, tmp_path):

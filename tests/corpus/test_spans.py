@@ -1,7 +1,11 @@
 import itertools
+import random
 
 import pytest
+from seqeval import metrics
+from seqeval.scheme import IOB2, IOBES
 
+import jstruct
 from jstruct.corpus import spans
 
 
@@ -44,3 +48,16 @@ def test_a_sequence_is_valid_exactly_when_strict_scoring_drops_nothing(scheme, r
         pairs = itertools.pairwise([None, *sequence, None])
         valid = all(spans.may_follow(*pair, scheme) for pair in pairs)
         assert valid == (spans.spans(sequence) == spans.spans(sequence, scheme))
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize(("scheme", "roles"), [(IOB2, "BI"), (IOBES, "BIES")])
+def test_scores_agree_with_seqeval_on_random_labels(scheme, roles, strict):
+    rng, labels = random.Random(0), ["O", *(f"{x}-{kind}" for x in roles for kind in ("X", "A-B"))]
+    gold = [rng.choices(labels, k=rng.randint(1, 8)) for _ in range(400)]
+    predicted = [[rng.choice([x, x, rng.choice(labels)]) for x in row] for row in gold]
+    found = jstruct.evaluate(gold, predicted, scheme=scheme.__name__.lower(), strict=strict)
+    options = {"mode": "strict", "scheme": scheme} if strict else {}
+    scores = metrics.precision_score, metrics.recall_score, metrics.f1_score
+    expected = [score(gold, predicted, **options) for score in scores]
+    assert [found.spans.precision, found.spans.recall, found.f1] == pytest.approx(expected)

@@ -124,3 +124,9 @@ def test_parser_committee(tiny, tmp_path):
 
 def test_the_tree_benchmark(tiny):
     assert tiny("benchmarks.trees")["training"]["sentences"] == 5
+
+
+def test_the_estimators_train_the_same_model(tiny):
+    [row] = tiny("benchmarks.estimator")["rows"]
+    assert row["jstruct"]["weights"] == row["sklearn-crfsuite"]["weights"]
+    assert row["agreement"] > 0.99

@@ -90,6 +90,33 @@ def test_an_uncapped_pa_step_leaves_exactly_the_margin():
     assert_allclose([weights["U:a", "A"], weights["U:b", "A"]], [2 * 3 / 10, -3 / 10], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("options", "slack"),
+    [
+        ({"algorithm": "pa", "pa_type": 0, "averaging": False}, 0),
+        ({"algorithm": "pa", "pa_type": 2, "aggressiveness": 0.25, "averaging": False}, 2),
+        ({"algorithm": "arow", "variance": 0.5, "gamma": 30}, 30),
+    ],
+)
+def test_the_other_step_sizes(options, slack):
+    """Without transitions, each token's rival is the other label while its margin is below 1."""
+    words, gold = ["a", "b", "a"], np.array([0, 1, 0])
+    signs = np.zeros((3, 2, 2))  # Φ(gold) - Φ(other) for each token, by word and label.
+    signs[range(3), gold, gold], signs[range(3), gold, 1 - gold] = 1, -1
+    expected, variance = np.zeros((2, 2)), np.full((2, 2), options.get("variance", 1.0))
+    for _ in range(3):
+        losses = 1 - (signs * expected).sum((1, 2))
+        change = signs[losses > 1e-6].sum(0)
+        size = losses[losses > 1e-6].sum() / ((change**2 * variance).sum() + slack or 1)
+        expected += size * variance * change
+        if options["algorithm"] == "arow":
+            variance = 1 / (1 / variance + change**2 / slack)
+    options = {"template": "U:%x[0,0]", "max_iterations": 3, "weights": "all"} | options
+    rows = Tagger.train([words], [["A", "B", "A"]], **options).inspect(None)["features"]
+    found = {(row["feature"], row["label"]): row["weight"] for row in rows}
+    assert_allclose([[found[f"U:{x}", y] for y in "AB"] for x in "ab"], expected, atol=1e-5)
+
+
 def test_softmax_margin_finds_the_minimum_of_its_objective():
     data = corpus(True)
     objective = Objective(

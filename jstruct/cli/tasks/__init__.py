@@ -53,7 +53,7 @@ class Task(NamedTuple):
 
 
 _TEXT = ("format", "encoding")
-_LABELS = (*_TEXT, "label_column", "columns", "unknown_label", "label_separator")
+_LABELS = (*_TEXT, "label_column", "columns", "unknown_label", "label_separator", "header")
 _SOURCES = ("hmm", "clusters", "raw", "states")
 TASKS = {
     "tag": Task("Tagger", "tagger", "tagging", Settings, ("dev", "init", *_SOURCES, *_LABELS)),

@@ -90,12 +90,18 @@ def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) ->
         return
     details = tagger.predict_marginals(batch, **allowed, **care)
     lists = tagger.predict_nbest(batch, values.nbest, **allowed) if values.nbest else None
+    is_best = lists is None and values.decode == "best" and values.threshold is None
+    best = tagger.predict_nbest(batch, 1, **allowed) if is_best else None
     for number, (sentence, found) in enumerate(zip(batch, details, strict=True)):
         rows = [dict(zip(tagger.labels, row, strict=True)) for row in found.marginals.tolist()]
         marginals = rows if values.marginals else None
         if lists is None:
             yield writing.write(
-                sentence, found.labels, confidences=found.confidences, marginals=marginals
+                sentence,
+                found.labels,
+                confidences=found.confidences,
+                marginals=marginals,
+                probability=best[number][0].probability if best else None,
             )
             continue
         for rank, (labels, probability) in enumerate(lists[number]):

@@ -1,0 +1,114 @@
+"""Features that come ready-made with each token, as CRFsuite has them: names with values."""
+
+import numbers
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.errors import InputError
+
+MAX_ATTRIBUTES = 4096  # Of one token, besides its vectors.
+
+
+class Attributes(NamedTuple):
+    """Those of a sentence's tokens, end to end."""
+
+    names: list[str]
+    values: NDArray[np.float32]
+    counts: NDArray[np.intp]  # For each token.
+    vectors: dict[str, NDArray[np.float32]]  # Each [tokens, D]; zeros where a token has none.
+
+
+def of_tokens(tokens: Iterable[Any], place: str) -> Attributes:
+    """From a dict or a list of names for each token, by the conventions of python-crfsuite.
+
+    >>> found = of_tokens([{"word": "cat", "size": 3, "next": {"tags": ["a", "b"]}}, ["bias"]], "")
+    >>> found.names, found.values.tolist()
+    (['word:cat', 'size', 'next:tags:a', 'next:tags:b', 'bias'], [1.0, 3.0, 1.0, 1.0, 1.0])
+    """
+    names: list[str] = []
+    values: dict[int, float] = {}  # By place in `names`. Most are 1.
+    ends, rows = [0], {}
+
+    def add(features: Mapping[Any, Any], prefix: str) -> None:
+        for key, value in features.items():
+            name = prefix + (key if type(key) is str else _text(key))
+            if isinstance(value, str):
+                names.append(f"{name}:{value}")
+            elif isinstance(value, numbers.Real | np.bool_):
+                values[len(names)] = float(value)
+                names.append(name)
+            elif isinstance(value, Mapping):
+                add(value, f"{name}:")
+            elif isinstance(value, bytes):
+                names.append(f"{name}:{_text(value)}")
+            elif _is_vector(value):
+                rows[name, len(ends) - 1] = np.asarray(value, np.float32)
+            elif isinstance(value, list | tuple | set | frozenset):
+                names.extend(sorted(f"{name}:{_text(each)}" for each in value))
+            else:
+                raise TypeError(f"{name!r} is {value!r}")
+
+    for token in tokens:
+        try:
+            if isinstance(token, Mapping) or _is_vector(token):
+                add(token if isinstance(token, Mapping) else {"vector": token}, "")
+            elif isinstance(token, str | bytes):
+                raise TypeError(f"it is {token[:30]!r}")
+            else:
+                names.extend(map(_text, token))
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise InputError(
+                f"{place}, token {len(ends) - 1}: {error}; expected a list of names, or a dict "
+                "whose values are numbers, strings, lists of either, or dicts"
+            ) from None
+        ends.append(len(names))
+    weights = np.ones(len(names))
+    weights[list(values)] = list(values.values())
+    return checked(names, weights, np.diff(ends), place, _matrices(rows, len(ends) - 1, place))
+
+
+def checked(
+    names: Sequence[str],
+    values: Any,
+    counts: Any,
+    place: str,
+    vectors: dict[str, Any] | None = None,
+) -> Attributes:
+    limit, counts = np.finfo(np.float32).max, np.asarray(counts, np.intp)
+    if not all((np.abs(each) <= limit).all() for each in (values, *(vectors or {}).values())):
+        raise InputError(f"{place}: a feature's value is not a finite number")
+    if counts.max(initial=0) > MAX_ATTRIBUTES:
+        raise InputError(
+            f"{place}: a token has {counts.max():,} features, and the limit is {MAX_ATTRIBUTES:,}; "
+            "give many numbers as one vector"
+        )
+    return Attributes(
+        list(map(sys.intern, names)), np.asarray(values, np.float32), counts, vectors or {}
+    )
+
+
+def _text(name: Any) -> str:
+    if not isinstance(name, str | bytes):
+        raise TypeError(f"{name!r} is not a name")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _is_vector(value: Any) -> bool:
+    if hasattr(value, "dtype"):
+        return bool(np.ndim(value) == 1 and value.dtype.kind in "fiub")
+    return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], numbers.Real)
+
+
+def _matrices(rows: dict[tuple[str, int], Any], size: int, place: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for (name, token), row in rows.items():
+        if name not in found:
+            found[name] = np.zeros((size, len(row)), np.float32)
+        if row.shape != found[name].shape[1:]:
+            raise InputError(f"{place}, token {token}: the vector {name!r} changes its size")
+        found[name][token] = row
+    return found
