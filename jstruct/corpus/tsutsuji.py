@@ -77,6 +77,7 @@ def _connections(folder: Path, encoding: str | None) -> dict[str, list[str]]:
 
 def _test(features: str) -> str:
     """A pattern of IPAdic features, with * for anything, as a test of `mecab.columns`."""
-    _, pos, *others, _ = mecab.columns("*", features)
+    # Without its two readings, a pattern would pass for the JUMAN dictionary's features.
+    _, pos, *others, _ = mecab.columns("*", f"{features},*,*")
     terms = [f"{column}={re.escape(x)}" for column, x in enumerate(others, 2) if x != "*"]
     return "<" + " & ".join([f"1={re.escape(pos.strip('*'))}.*", *terms]) + ">"

@@ -41,11 +41,6 @@ def marginals(scores: Sequence[Floats], projective: bool) -> list[Floats]:
     return [np.minimum(odds[:size, 1:size].T, 1) for size, odds in found]
 
 
-def best_lists(scores: Sequence[Floats]) -> list[tuple[Indices, Floats]]:
-    """For each sentence, the heads [NBEST, N] and scores of the best projective trees."""
-    return [(heads[:, 1:size], values) for size, (heads, values) in _each(_top_k, scores, True)]
-
-
 def nbest_marginals(scores: Sequence[Floats]) -> list[Floats]:
     """As `marginals`, over the best projective trees alone."""
     return [np.minimum(x[1:size, :size], 1) for size, x in _each(_from_nbest, scores, True)]
@@ -55,12 +50,8 @@ def _viterbi(arcs: Array, **options: Any) -> Array:
     return tree.viterbi(arcs, **options).heads
 
 
-def _top_k(arcs: Array, **options: Any) -> tuple[Array, Array]:
-    return tree.top_k(arcs, NBEST, **options)
-
-
 def _from_nbest(arcs: Array, **options: Any) -> Array:
-    return committee.from_nbest(*_top_k(arcs, **options), len(arcs))
+    return committee.from_nbest(*tree.top_k(arcs, NBEST, **options), len(arcs))
 
 
 def _each(
@@ -95,4 +86,6 @@ def _batched(function: Callable[..., Any], projective: bool) -> Callable[..., An
     def one(arcs: Array, length: Array) -> Any:
         return function(jnp.asarray(arcs), projective=projective, length=length)
 
+    if function is _from_nbest:  # Under vmap, XLA sorts everything to find the best few.
+        return jax.jit(lambda *block: jax.lax.map(lambda row: one(*row), block))
     return jax.jit(jax.vmap(one))

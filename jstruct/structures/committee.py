@@ -23,6 +23,7 @@ from jstruct.structures import numerics, tree
 
 # P-A curves are straight between these log-odds. Most probabilities are near 0 or 1.
 _KNOTS, _REACH = 19, 9.0
+_RESCALINGS = 20
 _PRIOR = 20.0  # How many examples a curve's or an accuracy's default is worth.
 _ELEVEN = tuple(i / 20 for i in range(10, 21))
 
@@ -73,19 +74,26 @@ def fit_curves(
 
     Each class's curve is drawn towards that of all rows, and that towards the identity. None falls.
     """
-    position = _position(probabilities)
-    low = jnp.minimum(position.astype(jnp.int32), _KNOTS - 2)
-    row = jnp.zeros_like(low) if classes is None else jnp.broadcast_to(classes[:, None], low.shape)
+    low, fraction = _between_knots(probabilities)
     counted = candidates & (gold >= 0)[:, None]
+    right = counted & (jnp.arange(low.shape[1]) == gold[:, None])
 
-    def at_knots(values: Array) -> Array:
-        shares = jnp.stack([1 - (position - low), position - low]) * values
-        return jnp.zeros((num_classes, _KNOTS)).at[row, jnp.stack([low, low + 1])].add(shares)
+    def fit(prior: Array, row: Array) -> Array:
+        def at_knots(values: Array) -> Array:
+            shares = jnp.stack([1 - fraction, fraction]) * values
+            return jnp.zeros_like(prior).at[row, jnp.stack([low, low + 1])].add(shares)
 
-    seen, right = at_knots(counted), at_knots(counted & (jnp.arange(low.shape[1]) == gold[:, None]))
-    identity = jax.nn.sigmoid(jnp.linspace(-_REACH, _REACH, _KNOTS))
-    overall = (right.sum(0) + _PRIOR * identity) / (seen.sum(0) + _PRIOR)
-    curves = overall[None] if classes is None else (right + _PRIOR * overall) / (seen + _PRIOR)
+        def rescale(_: Array, curves: Array) -> Array:
+            """Until it expects as many right heads near each knot as there are."""
+            expected = at_knots(counted * _along(curves, row, low, fraction)) + _PRIOR * curves
+            return jnp.minimum(curves * observed / expected, 1)
+
+        observed = at_knots(right) + _PRIOR * prior
+        return jnp.asarray(lax.fori_loop(0, _RESCALINGS, rescale, prior))
+
+    curves = fit(jax.nn.sigmoid(jnp.linspace(-_REACH, _REACH, _KNOTS))[None], jnp.zeros_like(low))
+    if classes is not None:
+        curves = fit(curves.repeat(num_classes, 0), jnp.broadcast_to(classes[:, None], low.shape))
     return (lax.cummax(curves, axis=1) + lax.cummin(curves, axis=1, reverse=True)) / 2
 
 
@@ -94,11 +102,8 @@ def standardise(
     probabilities: Array, curves: Array, candidates: Array, classes: Array | None = None
 ) -> Array:
     """The weighting *Normal*, or with `classes` *Class*: through the curve, and renormalised."""
-    position = _position(probabilities)
-    low = jnp.minimum(position.astype(jnp.int32), _KNOTS - 2)
     row = 0 if classes is None else classes[:, None]
-    weights = curves[row, low] + (position - low) * (curves[row, low + 1] - curves[row, low])
-    return _normalised(weights * candidates)
+    return _normalised(_along(curves, row, *_between_knots(probabilities)) * candidates)
 
 
 @partial(jax.jit, static_argnames="num_classes")
@@ -225,11 +230,17 @@ def cross_entropy(probabilities: Array, gold: Array, sentence: Array | None = No
     return jnp.mean(total / jnp.maximum(count, 1), where=count > 0)
 
 
-def _position(probabilities: Array) -> Array:
-    """Among the knots, from 0."""
+def _between_knots(probabilities: Array) -> tuple[Array, Array]:
+    """The knot below each, and how far it is from there to the next."""
     probabilities = jnp.clip(probabilities, 0, 1)
     odds = jnp.clip(numerics.log(probabilities) - numerics.log(1 - probabilities), -_REACH, _REACH)
-    return (odds + _REACH) * ((_KNOTS - 1) / (2 * _REACH))
+    position = (odds + _REACH) * ((_KNOTS - 1) / (2 * _REACH))
+    low = jnp.minimum(position.astype(jnp.int32), _KNOTS - 2)
+    return low, position - low
+
+
+def _along(curves: Array, row: Array | int, low: Array, fraction: Array) -> Array:
+    return (1 - fraction) * curves[row, low] + fraction * curves[row, low + 1]
 
 
 def _normalised(weights: Array) -> Array:

@@ -153,8 +153,14 @@ def top_k(
     first, second = np.nonzero(np.outer(np.arange(1, k + 1), np.arange(1, k + 1)) <= k)
 
     def join(a: Array, b: Array, _: Any) -> Array:
-        sums = (a[::-1, :, first] + b[::-1, :, second]).swapaxes(0, 1)
-        return lax.top_k(sums.reshape(len(sums), -1), k)[0]
+        a, b = a[::-1].swapaxes(0, 1), b[::-1].swapaxes(0, 1)
+        sums = lax.stop_gradient(a[..., first] + b[..., second])
+        split, pair = jnp.divmod(lax.top_k(sums.reshape(len(a), -1), k)[1], len(first))
+        # Only the winners are added again, so the backward pass never sees the other sums.
+        start = jnp.arange(len(a))[:, None]
+        return (
+            a[start, split, jnp.asarray(first)[pair]] + b[start, split, jnp.asarray(second)[pair]]
+        )
 
     one = jnp.full(k, -jnp.inf, arcs.dtype).at[0].set(0)
     scores, pull_back = jax.vjp(lambda arcs: eisner.total(arcs, real.sum(), join, one), arcs)

@@ -10,7 +10,7 @@ WORDS = "2\nripe\nplums\n\nsalt\n"
 
 
 def rows(text):
-    return [line.split("\t") for line in text.splitlines() if line]
+    return [line.split("\t") for line in text.splitlines() if line and line[:2] != "# "]
 
 
 def test_train_predict_eval(cli, recipes, tmp_path):

@@ -107,9 +107,9 @@ def test_a_missing_or_empty_template(write):
 
 @pytest.mark.parametrize("name", catalogue.names())
 def test_built_in_templates_parse(name):
-    template = catalogue.find(name, columns=5)
+    template = catalogue.find(name, columns=30)
     assert template.unary
-    assert template.transitions
+    assert template.transitions == (name not in ("bunsetsu", "dependencies"))  # These score arcs.
 
 
 @pytest.mark.parametrize("columns", [1, 2, 7])

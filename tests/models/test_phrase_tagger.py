@@ -231,6 +231,8 @@ def test_the_papers_example_from_raw_text(corpora, cli, write, tmp_path):
         "パソコンが壊れてしまったかも知れない。",
     )
     assert (len(entries), len({entry.label for entry in entries})) == (16_801, 89)
+    [entry] = [each for each in entries if each.surface == "かも知れない"]
+    assert "<1=動詞.* & 3=基本形>" in entry.columns["after"]
     model = PhraseTagger.from_dictionary(entries, "japanese")
     [(content, chain)] = model.analyse(text)
     expected = [

@@ -89,5 +89,5 @@ def test_bad_input(write, model):
         Segmenter.train(write("猫が寝る\n"))
     with pytest.raises(InputError, match="expected a list of words"):
         Segmenter.train(["猫 が"])
-    with pytest.raises(InputError, match="this is a tagger"):
+    with pytest.raises(InputError, match="this is a model of kind tagger"):
         Segmenter.train([["猫", "寝る"]], init=model)
