@@ -24,6 +24,7 @@ from jstruct.structures import numerics, tree
 # P-A curves are straight between these log-odds. Most probabilities are near 0 or 1.
 _KNOTS, _REACH = 19, 9.0
 _RESCALINGS = 20
+_LEAST = 1e-12  # A knot that reached zero could not be rescaled again.
 _PRIOR = 20.0  # How many examples a curve's or an accuracy's default is worth.
 _ELEVEN = tuple(i / 20 for i in range(10, 21))
 
@@ -86,7 +87,7 @@ def fit_curves(
         def rescale(_: Array, curves: Array) -> Array:
             """Until it expects as many right heads near each knot as there are."""
             expected = at_knots(counted * _along(curves, row, low, fraction)) + _PRIOR * curves
-            return jnp.minimum(curves * observed / expected, 1)
+            return jnp.clip(curves * observed / expected, _LEAST, 1)
 
         observed = at_knots(right) + _PRIOR * prior
         return jnp.asarray(lax.fori_loop(0, _RESCALINGS, rescale, prior))

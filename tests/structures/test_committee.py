@@ -67,6 +67,14 @@ def test_standardising_undoes_each_classs_own_distortion():
     )
 
 
+def test_a_knot_with_only_wrong_heads_near_it_stays_finite():
+    claimed = jnp.tile(jnp.array([[0.0015, 0.9985], [0.004, 0.996]]), (50_000, 1))
+    classes = jnp.zeros(len(claimed), int)
+    gold = jnp.where(jnp.arange(len(claimed)) % 2, 0, 1)
+    curves = committee.fit_curves(claimed, gold, claimed > 0, classes, 2)
+    assert ((curves > 0) & (curves <= 1)).all()
+
+
 def test_the_learnt_shares_are_those_of_the_mixture():
     truth, gold, _ = simulated()
     other = jnp.roll(truth, 1, axis=0)
