@@ -51,7 +51,8 @@ def _viterbi(arcs: Array, **options: Any) -> Array:
 
 
 def _from_nbest(arcs: Array, **options: Any) -> Array:
-    return committee.from_nbest(*tree.top_k(arcs, NBEST, **options), len(arcs))
+    heads, scores = tree.top_k(arcs, NBEST, **options)
+    return committee.from_nbest(heads, scores, len(arcs))
 
 
 def _each(
