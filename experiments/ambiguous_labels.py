@@ -179,6 +179,7 @@ def _compare(
         l2=1 / (2 * config.sigma**2),
         tolerance=config.tolerance,
         checkpoint=checkpoint,
+        resume=True,
         **settings,
     )
     return {

@@ -150,6 +150,7 @@ class Study:
             hierarchy=self.tree,
             seed=self.config.seed,
             checkpoint=checkpoint,
+            resume=True,
             progress=log,
             **keywords,
         )

@@ -16,7 +16,7 @@ from jstruct import hmm
 from jstruct.corpus.raw_text import Spool
 from jstruct.learning import devices, em
 from jstruct.models.baum_welch import Flat
-from jstruct.models.clusters import alphabet_of
+from jstruct.models.raw_corpus import RawCorpus
 from jstruct.models.settings import SymbolSettings
 
 _LENGTH, _BATCH = 16, 256  # dynamax needs equal lengths. It gets the mean one.
@@ -25,11 +25,11 @@ _LENGTH, _BATCH = 16, 256  # dynamax needs equal lengths. It gets the mean one.
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     words = [s.columns[0] for s in english.ewt(data_dir, "train")[: config.sentences]]
     plain = SymbolSettings(normalise=False, unknown_classes=False, min_count=1)
-    alphabet = alphabet_of(Spool(words), plain)
+    alphabet = RawCorpus.of(Spool(words)).alphabet(plain)
     symbols, lengths = alphabet.encode(words)
     start = hmm.random(jax.random.key(0), config.states, len(alphabet))
 
-    mesh = devices.mesh(devices.count(None))
+    mesh = devices.mesh(None)
     arguments = devices.put(start, mesh), Flat(symbols, lengths).groups(len(alphabet), mesh), 0.0
     step = jax.jit(em.exact_step, static_argnums=3, compiler_options=devices.compiler_options(mesh))
     found: dict[str, float] = {}

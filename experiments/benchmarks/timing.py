@@ -16,7 +16,7 @@ output = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, check=True).stdout
 seconds = time.perf_counter() - started
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-print(json.dumps(json.loads(output) | {"seconds": seconds, "megabytes": megabytes}))
+print(json.dumps(json.loads(output or "{}") | {"seconds": seconds, "megabytes": megabytes}))
 """
 
 

@@ -21,7 +21,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     shape = config.batch, config.words + 1, config.words + 1
     arcs = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     # Both tools get all cores: PyTorch as threads, and JAX as devices.
-    mesh = devices.mesh(devices.count(None))
+    mesh = devices.mesh(None)
     marginals = jax.jit(
         jax.vmap(functools.partial(tree.marginals, projective=True)),
         compiler_options=devices.compiler_options(mesh),

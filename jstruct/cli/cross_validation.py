@@ -33,7 +33,6 @@ def choose(
         sentences,
         grid=grid,
         folds=values.folds,
-        checkpoint=values.checkpoint,
         progress=show,
         **settings,
     )

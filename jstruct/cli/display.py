@@ -1,5 +1,7 @@
 """Showing how training goes, and how it went."""
 
+import itertools
+import statistics
 import sys
 import time
 from typing import Any
@@ -46,6 +48,7 @@ class Display:
         total = getattr(settings, "max_iterations" if open_ended else "iterations", None)
         self._bar = tqdm(desc="training", total=total, disable=quiet or None, leave=False)
         self._quiet, self._dev, self._next_line = quiet, "", 0.0
+        self._times: list[float] = []
 
     def __enter__(self) -> "Display":
         return self
@@ -53,7 +56,13 @@ class Display:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
+    def timing(self) -> dict[str, float]:
+        """For the summary. The first iteration is left out, as it waits for the compiler."""
+        gaps = [after - before for before, after in itertools.pairwise(self._times)]
+        return {"iteration_seconds": round(statistics.median(gaps), 4)} if gaps else {}
+
     def show(self, progress: Progress) -> None:
+        self._times.append(time.perf_counter())
         if progress.dev is not None:
             self._dev = f", dev {score_text(*progress.dev)}"
         state = f"objective {progress.objective:,.2f}{self._dev}"

@@ -9,7 +9,7 @@ Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists tha
 import json
 import sys
 import time
-from dataclasses import Field
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import cross_validation, options, runtime, tasks
+from jstruct.cli import cluster, cross_validation, options, runtime, tasks
 from jstruct.cli.display import Display
 from jstruct.cli.tasks import TASKS, Task
 from jstruct.corpus import lists
@@ -40,6 +40,8 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "states": (int, "With --raw, how many states and clusters to find (160)"),
 }
 _READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", "hmm", "clusters", "raw")
+# Processes that train together must agree on all other flags.
+_OF_ONE_PROCESS = (*_READ, "init", "model", "checkpoint", "cache", "max_memory", "json", "quiet")
 
 
 def define(values: flags.FlagValues, arguments: list[str]) -> None:
@@ -61,9 +63,7 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
             int,
             f"Cross-validate, then train with the best of the lists in {names}",
         )
-        options.add(
-            values, "checkpoint", str, "A folder from which an interrupted --folds run resumes"
-        )
+    cluster.define(values)
     options.add_reading(values, task.flags)
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
@@ -76,36 +76,48 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     paths = [] if unlabelled else options.inputs(arguments, "the files to train on")
     path = options.required(values, "model", "the model to write")
     settings, grid = _settings(task, values)
+    if values.resume and not values.checkpoint:
+        settings["checkpoint"] = f"{path}.checkpoint"
     checked = task.settings(**settings)
     settings |= options.given(values, task.flags)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
-    files.check_writable(path, [*paths, *(each for named in read for each in named)])
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
     runtime.use_cores(getattr(checked, "devices", 1))
-    data: Any = map(Path, paths)
-    chosen: dict[str, Any] = {}
-    if "folds" in values and values.folds is not None:
-        data, settings, chosen = _cross_validated(data, grid, settings, values)
-    interruption = None
-    with Display(checked, values.quiet) as display:
-        try:
-            if unlabelled:
-                model = _longest_match(settings)
-            else:
-                model = getattr(jstruct, task.model).train(data, progress=display.show, **settings)
-        except TrainingInterrupted as error:
-            model, interruption = error.model, error
-    model.save(path)
-
-    summary = model.summary | chosen | {"seconds": round(time.perf_counter() - started, 2)}
-    if not values.quiet:
-        print(tasks.verbs(model).describe(model, summary), file=sys.stderr)
-        print(f"saved {'the best model so far to ' if interruption else ''}{path}", file=sys.stderr)
-    if values.json:
-        print(json.dumps(summary))
+    with cluster.joined(values, [name for name in values if name not in _OF_ONE_PROCESS]) as writes:
+        if not writes:
+            values["quiet"].parse("true")
+        else:
+            files.check_writable(path, [*paths, *(each for named in read for each in named)])
+        data: Any = map(Path, paths)
+        chosen: dict[str, Any] = {}
+        if "folds" in values and values.folds is not None:
+            data, settings, chosen = _cross_validated(data, grid, settings, values)
+        interruption = None
+        with Display(checked, values.quiet) as display:
+            try:
+                if unlabelled:
+                    model = _longest_match(settings)
+                else:
+                    train = getattr(jstruct, task.model).train
+                    model = train(data, progress=display.show, **settings)
+            except TrainingInterrupted as error:
+                model, interruption = error.model, error
+        if writes:
+            model.save(path)
+            seconds = round(time.perf_counter() - started, 2)
+            _report(model, model.summary | chosen | display.timing() | {"seconds": seconds}, values)
     if interruption:
         raise interruption
+
+
+def _report(model: Any, summary: dict[str, Any], values: flags.FlagValues) -> None:
+    if not values.quiet:
+        so_far = "the best model so far to " * (summary.get("stopped") == "interrupted")
+        print(tasks.verbs(model).describe(model, summary), file=sys.stderr)
+        print(f"saved {so_far}{values.model}", file=sys.stderr)
+    if values.json:
+        print(json.dumps(summary), flush=True)
 
 
 def _longest_match(settings: dict[str, Any]) -> Any:
@@ -125,7 +137,9 @@ def _cross_validated(
     dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
     if "raw" in settings:
         named = {name: settings.pop(name) for name in source_options.NAMES if name in settings}
-        plain = Settings(seed=values.seed, devices=values.devices)
+        plain = Settings.of(
+            {x.name: settings[x.name] for x in fields(Settings) if x.name in settings}
+        )
         found = source_options.resolve(source_options.Sources(), plain, reader.encoding, **named)
         settings |= {"hmm": found.hmms, "clusters": found.clusters}
     chosen = cross_validation.choose(data, grid, settings, values)
@@ -142,7 +156,7 @@ def _refuse_other_tasks(arguments: list[str], values: flags.FlagValues, name: st
             other
             for other, task in TASKS.items()
             if flag in (*task.flags, *(each.name for each in task.fields))
-        ] or ["tag"] * (flag in ("folds", "checkpoint"))
+        ] or ["tag"] * (flag == "folds")
         if owners and flag not in values:
             raise options.UsageError(f"--{flag} is for --task={' or '.join(owners)}, not {name}")
 
@@ -168,10 +182,9 @@ def _settings(
                 grid[each.name] = numbers
     if "folds" not in values:
         return settings, grid
-    if values.folds is None and (grid or values.checkpoint):
-        flag = next(iter(grid), "checkpoint")
+    if values.folds is None and grid:
         raise options.UsageError(
-            f"--{flag} {'has several values, which ' * bool(grid)}needs --folds, such as --folds=5"
+            f"--{next(iter(grid))} has several values, which needs --folds, such as --folds=5"
         )
     if values.folds is not None and values.init:
         raise options.UsageError(

@@ -1,8 +1,9 @@
 """Sentences from whatever a Python caller has: lists, generators or paths."""
 
+import itertools
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -30,38 +31,32 @@ def sentences(
 
     `data` is a path, several `Path`s, or sentences. The keywords are for reading files.
     """
+    return list(each(data, labels, reader=reader, trained=trained, labelled=labelled))
+
+
+def each(
+    data: Data,
+    labels: Iterable[Labels] | None = None,
+    *,
+    reader: Reader | None = None,
+    trained: Layout | None = None,
+    labelled: bool = True,
+) -> Iterator[Sentence]:
+    """As `sentences`, one at a time."""
     reader = reader or Reader()
-    result: list[Sentence] = []
-    if isinstance(data, str | os.PathLike):
-        result += reader.sentences(data, trained=trained, labelled=labelled)
-    else:
-        for item in _items(data, "the data", "a path or a list of sentences"):
-            if isinstance(item, os.PathLike):
-                found = list(reader.sentences(item, trained=trained, labelled=labelled))
-                result += found
-                if found and found[0].layout and found[0].layout.format == "conllu":
-                    trained = trained or found[0].layout  # All files must give the same column.
-                if (
-                    labelled
-                    and not any(any(each.labels or ()) for each in found)
-                    and len(result) > len(found)
-                ):
-                    warnings.warn(
-                        f"{item}: no token has a label; check --label_column",
-                        JstructWarning,
-                        stacklevel=2,
-                    )
-            else:
-                result.append(sentence(item, len(result)))
+    found = _of_data(data, reader, trained, labelled)
     if labels is None:
-        return result
-    rows = _items(labels, "the labels", "a list with one list of labels for each sentence")
-    if len(rows) != len(result):
-        raise InputError(f"there are {len(result)} sentences but {len(rows)} lists of labels")
-    return [
-        _with_labels(each, row, number, reader.notation)
-        for number, (each, row) in enumerate(zip(result, rows, strict=True))
-    ]
+        yield from found
+        return
+    rows = _iterator(labels, "the labels", "a list with one list of labels for each sentence")
+    missing: Any = object()
+    pairs = itertools.zip_longest(found, rows, fillvalue=missing)
+    for number, (tokens, row) in enumerate(pairs):
+        if tokens is missing or row is missing:
+            counts = number, number + 1 + sum(1 for _ in pairs)
+            ours, theirs = counts if tokens is missing else counts[::-1]
+            raise InputError(f"there are {ours} sentences but {theirs} lists of labels")
+        yield _with_labels(tokens, row, number, reader.notation)
 
 
 def sentence(tokens: Tokens, number: int = 0) -> Sentence:
@@ -106,6 +101,29 @@ def candidates(label: Any, place: str, notation: Notation) -> Candidates:
     return tuple(sorted(set(map(str, options))))
 
 
+def _of_data(
+    data: Data, reader: Reader, trained: Layout | None, labelled: bool
+) -> Iterator[Sentence]:
+    if isinstance(data, str | os.PathLike):
+        yield from reader.sentences(data, trained=trained, labelled=labelled)
+        return
+    count = 0
+    for item in _iterator(data, "the data", "a path or a list of sentences"):
+        if not isinstance(item, os.PathLike):
+            yield sentence(item, count)
+            count += 1
+            continue
+        has_labels = not (labelled and count)  # If the first file has none, that is an error.
+        for found in reader.sentences(item, trained=trained, labelled=labelled):
+            if found.layout and found.layout.format == "conllu":
+                trained = trained or found.layout  # All files must give the same column.
+            has_labels, count = has_labels or any(found.labels or ()), count + 1
+            yield found
+        if not has_labels:
+            message = f"{item}: no token has a label; check --label_column"
+            warnings.warn(message, JstructWarning, stacklevel=2)
+
+
 def _with_labels(sentence: Sentence, row: Labels, number: int, notation: Notation) -> Sentence:
     items = _items(row, f"the labels of sentence {number}", "a list with a label for each token")
     if len(items) != len(sentence):
@@ -119,6 +137,10 @@ def _row(token: Any, what: str, expected: str) -> list[Any]:
 
 
 def _items(value: Any, what: str, expected: str) -> list[Any]:
+    return value if type(value) is list else list(_iterator(value, what, expected))
+
+
+def _iterator(value: Any, what: str, expected: str) -> Iterator[Any]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what}: got {repr(value)[:60]}; expected {expected}")
-    return list(value)
+    return iter(value)

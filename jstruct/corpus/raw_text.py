@@ -3,14 +3,13 @@
 import array
 import itertools
 import os
-import tempfile
-import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct import shelf
 from jstruct.corpus import conllu, segmented_reading, text, word_lines
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.segmented import Segmented, graphemes
@@ -58,25 +57,36 @@ def split(line: str, unit: str) -> Sequence[str]:
     return word_lines.split(line) if unit == WORDS else graphemes(line)
 
 
+class Passed(tuple[str, ...]):
+    """A sentence that another process keeps."""
+
+
 class Spool:
     """Sentences as the numbers of their `tokens`, in a temporary file. Empty ones are left out."""
 
-    def __init__(self, sentences: Iterable[Sequence[str]]) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+    def __init__(self, sentences: Iterable[Sequence[str]], folder: FilePath | None = None) -> None:
+        """A sentence that is `Passed` only numbers its tokens."""
+        self._file, self._folder = shelf.scratch_file(self, folder), folder
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         lengths, codes = array.array("i"), array.array("i")
         self.counts = np.zeros(0, np.int64)
         for sentence in filter(None, sentences):
-            lengths.append(len(sentence))
-            codes.extend(map(numbers.__getitem__, sentence))
+            found = list(map(numbers.__getitem__, sentence))
+            if type(sentence) is not Passed:
+                lengths.append(len(found))
+                codes.fromlist(found)
             if len(codes) >= _FLUSH:
                 self._write(codes, len(numbers))
         self._write(codes, len(numbers))
         self.tokens, self.lengths = list(numbers), np.array(lengths, np.intp)
         self.size = int(self.lengths.sum())
-        if not self.size:
+        if not self.tokens:
             raise InputError("the text is empty: it has no words")
+
+    def __iter__(self) -> Iterator[list[str]]:
+        tokens = np.array(self.tokens, object)
+        for codes, lengths in self.windows(_FLUSH):
+            yield from (each.tolist() for each in np.split(tokens[codes], lengths.cumsum()[:-1]))
 
     def windows(
         self, tokens: int, rng: np.random.Generator | None = None, pieces: int = 1
@@ -93,22 +103,27 @@ class Spool:
             codes, lengths = [], []
             for first, stop in (runs[i] for i in chosen):
                 self._file.seek(4 * offsets[first])
-                data = self._file.read(4 * (offsets[stop] - offsets[first]))
-                codes.append(np.frombuffer(data, np.int32))
+                codes.append(np.fromfile(self._file, np.int32, offsets[stop] - offsets[first]))
                 lengths.append(self.lengths[first:stop])
             yield np.concatenate(codes).astype(np.intp), np.concatenate(lengths)
 
     def _write(self, codes: "array.array[int]", distinct: int) -> None:
         self.counts = np.pad(self.counts, (0, distinct - len(self.counts)))
         self.counts += np.bincount(np.array(codes, np.intp), minlength=distinct)
-        self._file.write(codes.tobytes())
+        shelf.append(self._file, codes.tobytes(), self._folder)
         del codes[:]
 
 
 def spooled(
-    data: Raw | Spool, unit: str, format: str | None = None, encoding: str | None = None
+    data: Raw | Spool,
+    unit: str,
+    format: str | None = None,
+    encoding: str | None = None,
+    folder: FilePath | None = None,
 ) -> Spool:
-    return data if isinstance(data, Spool) else Spool(sentences(data, unit, format, encoding))
+    if isinstance(data, Spool):
+        return data
+    return Spool(sentences(data, unit, format, encoding), folder)
 
 
 def _of_words(words: Sequence[str], unit: str) -> Sequence[str]:

@@ -10,6 +10,7 @@ of every merge is kept up to date, so the whole takes O(V C²) time.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -22,26 +23,30 @@ def cluster(
     pairs: scipy.sparse.csr_array,
     sizes: NDArray[np.int64],
     count: int,
-    progress: Callable[[int, float], None] = lambda *_: None,
+    progress: Callable[[int, float, Any], None] = lambda *_: None,
+    restore: Callable[[Any], Any] = lambda state: state,
 ) -> tuple[list[str], float]:
     """Each symbol's path in the tree, and the clusters' mutual information in nats.
 
     `pairs` [V, V] counts how often one symbol follows another, and `sizes` each symbol. One that
-    never occurs has the empty path. `progress` gets the symbols placed so far, and the information.
+    never occurs has the empty path. `progress` gets the symbols placed so far, the information, and
+    a state from which `restore` can make the work go on.
     """
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     count = min(count, len(order))
     window, slot = _Window(count + 1), np.full(len(sizes), -1)
     directions = pairs, scipy.sparse.csr_array(pairs.T)
-    for placed, symbol in enumerate(order.tolist(), 1):
+    state = restore({"placed": 0, "slot": slot, "window": vars(window)})
+    slot, window.__dict__ = state["slot"], state["window"]
+    for placed, symbol in enumerate(order.tolist()[state["placed"] :], state["placed"] + 1):
         slot[symbol] = free = int(window.size.argmin())
         after, before = (_by_slot(matrix, symbol, slot, count + 1) for matrix in directions)
         window.put(free, after, before, sizes[symbol])
         if placed > count:
             kept, gone = window.merge_best()
             slot[slot == gone] = kept
-        if placed % 500 == 0:
-            progress(placed, window.information(sizes.sum()))
+        if placed % 500 == 0 or placed == len(order):
+            progress(placed, window.information(sizes.sum()), state | {"placed": placed})
 
     information = window.information(sizes.sum())
     paths, root = [""] * (count + 2), np.arange(count + 1)

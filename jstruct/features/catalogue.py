@@ -41,6 +41,11 @@ def find(template: FilePath, columns: int) -> Template:
     return found
 
 
+def recorded_name(template: FilePath) -> str:
+    """For a model's settings. The model holds the text; a path would say nothing elsewhere."""
+    return str(template) if template in names() else "custom"
+
+
 def default(columns: int) -> str:
     """The `words` template for column 0, and n-grams of each further column."""
     sections = [_built_in("words")]

@@ -67,9 +67,9 @@ def fill_rows(lengths: Indices, members: Indices, steps: int) -> list[list[int]]
 def arrange(lengths: Indices, rows: list[list[int]], shape: tuple[int, int, int]) -> Packing:
     """Puts the rows, in order, in blocks of `shape`. Spare rows are padding."""
     blocks, steps, width = shape
-    sentences = np.array([sentence for row in rows for sentence in row])
+    sentences = np.array([sentence for row in rows for sentence in row], np.intp)
     sizes = lengths[sentences]
-    counts = np.array([len(row) for row in rows])
+    counts = np.array([len(row) for row in rows], np.intp)
     offsets = sizes.cumsum() - sizes
     # Where each sentence begins, if all rows are read as one line.
     places = offsets + (np.arange(len(rows)) * steps - offsets[counts.cumsum() - counts]).repeat(
@@ -111,16 +111,41 @@ def pack_for_training(
         steps, rows = int(lengths[members].max()), []
         for group in np.unique(groups[members]):
             chosen = rng.permutation(members[groups[members] == group])
-            filled = (
-                chosen[:, None].tolist()
-                if block_tokens is None
-                else fill_rows(lengths, chosen, steps)
-            )
-            rows += [filled[i] for i in rng.permutation(len(filled))]
+            rows += _shuffled_rows(lengths, chosen, steps, block_tokens is None, rng)
         width = max(1, round((block_tokens or 0) / steps))
         blocks = multiple * -(-len(rows) // (multiple * width))
         packings.append(arrange(lengths, rows, (blocks, steps, -(-len(rows) // blocks))))
     return packings[::-1]
+
+
+def row_lengths(lengths: Indices) -> list[int]:
+    """For `pack_in_shapes`, from the lengths that occur in a whole corpus."""
+    return [int(lengths[members].max()) for _, members in size_classes(lengths, 2 * _SHORT)]
+
+
+def pack_in_shapes(
+    lengths: Indices,
+    row_lengths: list[int],
+    block_tokens: int | None,
+    multiple: int,
+    rng: np.random.Generator,
+) -> list[Packing]:
+    """As `pack_for_training`, for a piece of a corpus: all pieces get blocks of the same shapes."""
+    packings = []
+    for shorter, steps in itertools.pairwise([0, *row_lengths]):
+        chosen = rng.permutation(np.flatnonzero((shorter < lengths) & (lengths <= steps)))
+        rows = _shuffled_rows(lengths, chosen, steps, block_tokens is None, rng)
+        width = max(1, round((block_tokens or 0) / steps))
+        blocks = multiple * max(1, -(-len(rows) // (multiple * width)))
+        packings.append(arrange(lengths, rows, (blocks, steps, width)))
+    return packings[::-1]
+
+
+def _shuffled_rows(
+    lengths: Indices, members: Indices, steps: int, alone: bool, rng: np.random.Generator
+) -> list[list[int]]:
+    rows = members[:, None].tolist() if alone else fill_rows(lengths, members, steps)
+    return [rows[i] for i in rng.permutation(len(rows))]
 
 
 def pack_in_batches(
@@ -129,10 +154,10 @@ def pack_in_batches(
     """Shuffled batches of `blocks` blocks, in shapes that depend only on `tokens`, their size."""
     batches: list[Packing] = []
     for steps, members in size_classes(lengths):
-        rows = fill_rows(lengths, rng.permutation(members), steps)
+        rows = _shuffled_rows(lengths, rng.permutation(members), steps, False, rng)
         width = max(1, tokens // (steps * blocks))
         shape = -(-len(rows) // (width * blocks)) * blocks, steps, width
-        whole = arrange(lengths, [rows[i] for i in rng.permutation(len(rows))], shape)
+        whole = arrange(lengths, rows, shape)
         batches += map(Packing, *(np.split(each, shape[0] // blocks) for each in whole))
     return [batches[i] for i in rng.permutation(len(batches))]
 
@@ -153,13 +178,11 @@ def pack_rounded(
     """As `pack_for_training`, with every size rounded up. The last blocks may be empty."""
     for _, members in size_classes(lengths, shortest):
         steps = rounded(int(lengths[members].max()))
-        rows = fill_rows(lengths, rng.permutation(members), steps)
+        rows = _shuffled_rows(lengths, rng.permutation(members), steps, False, rng)
         blocks = multiple * rounded(-(-len(rows) // (multiple * max(1, block_tokens // steps))))
         width = -(-len(rows) // blocks)
         width += -width % 8 * (width > 16)
-        yield arrange(
-            lengths, [rows[i] for i in rng.permutation(len(rows))], (blocks, steps, width)
-        )
+        yield arrange(lengths, rows, (blocks, steps, width))
 
 
 def padded(packing: Packing, tokens: int) -> Packing:

@@ -14,25 +14,31 @@ from jstruct.features.template import Line
 
 Ids = NDArray[np.int32]
 
+ALL_BITS = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    """Features in order of fingerprint. The number `len(vocabulary)` stands for any other."""
+    """Features in order of fingerprint. The number `len(vocabulary)` stands for any other.
+
+    With fewer `bits`, features whose fingerprints begin alike are one: that is feature hashing.
+    """
 
     keys: Keys
     # Only people read the names, so they stay packed, or are not even gathered, until asked for.
     name_source: bytes | Callable[[], NDArray[np.object_]]
+    bits: int = ALL_BITS
 
     @classmethod
-    def of(cls, names: Sequence[str]) -> "Vocabulary":
-        keys, first = np.unique(fingerprints(names).keys, return_index=True)
-        return cls(keys, _pack(names[i] for i in first))
+    def of(cls, names: Sequence[str], bits: int = ALL_BITS) -> "Vocabulary":
+        keys, first = np.unique(_leading(fingerprints(names).keys, bits), return_index=True)
+        return cls(keys, _pack(names[i] for i in first), bits)
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def __getstate__(self) -> dict[str, object]:
-        return {"keys": self.keys, "name_source": self.packed_names()}
+        return {"keys": self.keys, "name_source": self.packed_names(), "bits": self.bits}
 
     def names(self) -> NDArray[np.object_]:
         source = self.name_source
@@ -48,7 +54,7 @@ class Vocabulary:
         The leading bits tell nearly where a fingerprint stands, which is several times faster
         than a binary search.
         """
-        shift, first, known = self._index
+        (shift, first, known), keys = self._index, _leading(keys, self.bits)
         ids = first.take((keys >> shift).view(np.int64))
         behind = np.flatnonzero(known.take(ids) < keys)
         while len(behind):
@@ -60,11 +66,26 @@ class Vocabulary:
         return self.lookup(fingerprints(names).keys)
 
     def subset(self, keep: NDArray[np.bool_]) -> "Vocabulary":
-        return self if keep.all() else Vocabulary(self.keys[keep], lambda: self.names()[keep])
+        if keep.all():
+            return self
+        return Vocabulary(self.keys[keep], lambda: self.names()[keep], self.bits)
 
     def union(self, other: "Vocabulary") -> "Vocabulary":
+        if not (len(self) and len(other)):
+            return self if len(self) else other
         keys, first = np.unique(np.concatenate([self.keys, other.keys]), return_index=True)
-        return Vocabulary(keys, lambda: np.concatenate([self.names(), other.names()])[first])
+        return Vocabulary(
+            keys, lambda: np.concatenate([self.names(), other.names()])[first], self.bits
+        )
+
+    def packed(self) -> "Vocabulary":
+        """With its names in their most compact form."""
+        return Vocabulary(self.keys, self.packed_names(), self.bits)
+
+    def unpacked(self) -> "Vocabulary":
+        """With its names gathered, so that it no longer holds the vocabularies it was made of."""
+        names = self.names()
+        return Vocabulary(self.keys, lambda: names, self.bits)
 
     @functools.cached_property
     def _index(self) -> tuple[np.uint64, Ids, Keys]:
@@ -81,25 +102,26 @@ def collect(
     where: NDArray[np.bool_],
     min_count: int = 1,
     always: NDArray[np.bool_] | None = None,
+    bits: int = ALL_BITS,
 ) -> Vocabulary:
     """The features that the lines give at the places in `where`, if they pass the cut-offs or
-    occur at one of the places in `always`.
+    occur at one of the places in `always`. With `min_count` 0, the lines' cut-offs are off too.
     """
     tokens, none = np.flatnonzero(where), np.empty(0, np.uint64)
     found, exempt = [], [none]
     for line in lines:
-        keys = expansion.keys(line)
+        keys = _leading(expansion.keys(line), bits)
         found.append(np.unique(keys[tokens], return_counts=True))
         exempt.append(none if always is None else keys[always])
     keys, owner = np.unique(
         np.concatenate([none, *(keys for keys, _ in found)]), return_inverse=True
     )
     counts = np.bincount(owner, np.concatenate([[], *(counts for _, counts in found)]))
-    needed = [max(min_count, line.min_count) for line in lines]
+    needed = [min_count and max(min_count, line.min_count) for line in lines]
     enough = counts[owner] >= np.repeat(needed, [len(keys) for keys, _ in found])
     kept = np.bincount(owner, enough, len(keys)) > 0
     kept[np.searchsorted(keys, np.sort(np.concatenate(exempt)))] = True
-    unnamed = Vocabulary(keys[kept], b"")
+    unnamed = Vocabulary(keys[kept], b"", bits)
 
     names = np.empty(len(unnamed) + 1, object)
     for line in lines:
@@ -107,7 +129,7 @@ def collect(
         witness[unnamed.lookup(expansion.keys(line)[tokens])] = tokens
         seen = np.flatnonzero(witness >= 0)
         names[seen] = np.array(expansion.names(line, witness[seen]), object)
-    return Vocabulary(unnamed.keys, _pack(names[:-1]))
+    return Vocabulary(unnamed.keys, _pack(names[:-1]), bits)
 
 
 def feature_ids(expansion: Expander, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
@@ -119,6 +141,10 @@ def feature_ids(expansion: Expander, lines: Sequence[Line], vocabulary: Vocabula
         keys = np.stack([expansion.keys(line) for line in lines[first : first + group]])
         ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
     return ids
+
+
+def _leading(keys: Keys, bits: int) -> Keys:
+    return keys if bits == ALL_BITS else keys & ~np.uint64((1 << ALL_BITS - bits) - 1)
 
 
 def _pack(names: Iterable[str]) -> bytes:

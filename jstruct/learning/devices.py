@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, NamedSharding
+from jax.sharding import Mesh, NamedSharding, Sharding
 from jax.sharding import PartitionSpec as Spec
 
 from jstruct.learning.problem import Problem
@@ -18,14 +18,23 @@ AXIS = "devices"
 _MAX_COPIED = 1 << 20
 
 
-def mesh(count: int) -> Mesh | None:
-    """The first `count` devices, or None for the default device alone."""
-    return Mesh(np.array(jax.devices()[:count]), (AXIS,)) if count > 1 else None
+def mesh(limit: int | None) -> Mesh | None:
+    """Up to `limit` devices of each process; or None, if that is the default device alone."""
+    chosen = [
+        device
+        for process in range(jax.process_count())
+        for device in jax.local_devices(process)[:limit]
+    ]
+    return Mesh(np.array(chosen), (AXIS,)) if len(chosen) > 1 else None
 
 
-def count(limit: int | None) -> int:
-    """How many devices there are, up to the limit."""
-    return min(limit or jax.device_count(), jax.device_count())
+def count(mesh: Mesh | None) -> int:
+    return 1 if mesh is None else mesh.size
+
+
+def own_count(mesh: Mesh | None) -> int:
+    """How many of the devices are this process's."""
+    return 1 if mesh is None else len(mesh.local_devices)
 
 
 def compiler_options(mesh: Mesh | None) -> dict[str, str]:
@@ -43,15 +52,38 @@ def place(problem: Problem, mesh: Mesh | None) -> Problem:
 
 
 def deal(stacks: Any, mesh: Mesh | None) -> Any:
-    """Deals out stacks of blocks among the devices, as [steps, devices, ...]."""
-    count = 1 if mesh is None else mesh.size
-    shaped = jax.tree.map(lambda x: x.reshape(len(x) // count, count, *x.shape[1:]), stacks)
-    return put(shaped, mesh, None, AXIS)
+    """Deals out stacks of blocks, the same in all processes, as [steps, devices, ...]."""
+    return put(_in_steps(stacks, count(mesh)), mesh, None, AXIS)
+
+
+def deal_own(stacks: Any, mesh: Mesh | None) -> Any:
+    """As `deal`, where each process has other blocks, in stacks of the same shapes."""
+    if mesh is None:
+        return deal(stacks, mesh)
+    sharding = NamedSharding(mesh, Spec(None, AXIS))
+    return jax.make_array_from_process_local_data(sharding, _in_steps(stacks, own_count(mesh)))
 
 
 def put(arrays: Any, mesh: Mesh | None, *axes: str | None) -> Any:
     """Copies arrays to every device, or splits them along the axis that is named `AXIS`."""
-    return jax.device_put(arrays, None if mesh is None else NamedSharding(mesh, Spec(*axes)))
+    return _put(arrays, None if mesh is None else NamedSharding(mesh, Spec(*axes)))
+
+
+def put_like(array: Any, other: Array) -> Any:
+    return _put(array, other.sharding if other.committed else None)
+
+
+def fetch(arrays: Any) -> Any:
+    """Whole arrays in NumPy, wherever their parts are. All processes must ask together."""
+
+    def whole(array: Any) -> Any:
+        if isinstance(array, Array) and not array.is_fully_addressable:
+            from jax.experimental.multihost_utils import process_allgather
+
+            return process_allgather(array, tiled=True)
+        return np.array(array) if isinstance(array, Array) else array
+
+    return jax.tree.map(whole, arrays)
 
 
 def sum_over_devices(
@@ -106,3 +138,17 @@ def state_shardings(shapes: Any, size: int, mesh: Mesh | None) -> Any:
         return NamedSharding(mesh, Spec(*[None] * (shape.ndim - 1), AXIS) if split else Spec())
 
     return jax.tree.map(sharding, shapes)
+
+
+def _in_steps(stacks: Any, devices: int) -> Any:
+    return jax.tree.map(lambda x: x.reshape(len(x) // devices, devices, *x.shape[1:]), stacks)
+
+
+def _put(arrays: Any, sharding: Sharding | None) -> Any:
+    if sharding is None or sharding.is_fully_addressable:
+        return jax.device_put(arrays, sharding)
+    # `device_put` would send every array to the other processes, to see that theirs is the same.
+    return jax.tree.map(
+        lambda x: jax.make_array_from_callback(np.shape(x), sharding, np.asarray(x).__getitem__),
+        arrays,
+    )

@@ -65,7 +65,14 @@ def exact_step(
     parameters: Parameters, groups: tuple[Text, ...], smoothing: Leaf, mesh: Mesh | None = None
 ) -> tuple[Parameters, Array]:
     """An iteration of Baum-Welch."""
-    total, counts = expected_counts(parameters, groups, mesh)
+    return maximise(parameters, expected_counts(parameters, groups, mesh), smoothing)
+
+
+def maximise(
+    parameters: Parameters, expected: tuple[Array, Parameters], smoothing: Leaf
+) -> tuple[Parameters, Array]:
+    """The M-step, from the result of `expected_counts`, or from its sum over pieces of text."""
+    total, counts = expected
     return hmm.estimate(counts, smoothing=smoothing), total + hmm.log_prior(parameters, smoothing)
 
 

@@ -48,18 +48,22 @@ def lay_out(
     reuse: int,
     vectors: Vectors | None = None,
     values: NDArray[np.float32] | None = None,
+    uses: NDArray[Any] | None = None,
 ) -> tuple[TableIndex, list[Features]]:
     """One family's table index, and its features in each group of blocks.
 
     `ids` [K, N] holds the features of all N parts, with `num_features` for none. Each group
     [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is how
     many parts are scored each time that the table is made. `values` [K, N] are the features'.
+    The pieces of a corpus get one table if they are given the same `uses`: how often each feature
+    occurs in a typical one.
     """
     if values is not None:  # Most real values are 0 or 1, and then need no multiplying.
         ids = np.where(values == 0, num_features, ids)
-        values = None if ((values == 0) | (values == 1)).all() else np.pad(values, ((0, 0), (0, 1)))
+        is_binary = uses is None and ((values == 0) | (values == 1)).all()
+        values = None if is_binary else np.pad(values, ((0, 0), (0, 1)))
     sizes = np.bincount(support.features, minlength=num_features + 1)
-    uses = sum((np.bincount(row, minlength=num_features + 1) for row in ids), np.zeros_like(sizes))
+    uses = np.bincount(ids.ravel(), minlength=len(sizes)) if uses is None else np.append(uses, 0)
     # A row costs about as much as half its cells would cost one by one.
     dense = uses * sizes * 2 > width
     if vectors is not None:
@@ -151,13 +155,15 @@ def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[
 
     Other merges would save additions too, but their many rows would not stay in the cache.
     """
+    if reuse < _MIN_REUSE:
+        return rows, ()
     alone = [
         _Bundle([slot], row, int(np.count_nonzero(np.bincount(row))))
         for slot, row in enumerate(rows)
     ]
     grown: list[_Bundle] = []
     for single in sorted(alone, key=lambda each: -each.size):
-        for number, (slots, codes, count) in enumerate(grown if reuse >= _MIN_REUSE else []):
+        for number, (slots, codes, count) in enumerate(grown):
             pairs = codes * np.int64(num_rows) + single.codes
             if np.count_nonzero(np.diff(np.sort(pairs))) < _GROWTH * count + _FEW_ROWS:
                 distinct, codes = np.unique(pairs, return_inverse=True)

@@ -25,6 +25,8 @@ class State(NamedTuple):
     point: Point  # The best so far.
     direction: Array
     size: Array  # Of the next step to try along it.
+    loss: Array  # At the point that is being tried, over the pieces visited so far.
+    gradient: Array
     curvature: optax.ScaleByLBFGSState
     history: Array  # The last PERIOD objectives, oldest first.
     iteration: Array
@@ -35,7 +37,7 @@ class State(NamedTuple):
 class LBFGS:
     """A `Trainer` with a backtracking line search. Iteration 0 is the starting point.
 
-    A step evaluates the loss once, and either moves there or plans a shorter try. So under `vmap`
+    A pass evaluates the loss once, and either moves there or plans a shorter try. So under `vmap`
     no member waits for another's line search. Training is done when the objective has fallen by
     less than the fraction `tolerance` in PERIOD iterations, or when no step lowers it any more.
     """
@@ -52,14 +54,25 @@ class LBFGS:
             point=Point(weights, infinite, zeros),
             direction=zeros,
             size=jnp.ones_like(infinite),
+            loss=jnp.zeros_like(infinite),
+            gradient=zeros,
             curvature=optax.scale_by_lbfgs(self.memory).init(weights),
             history=jnp.full(PERIOD, infinite),
             iteration=jnp.int32(-1),
             done=jnp.array(False),
         )
 
-    def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        start, trial = state.point, self._evaluate(state, problem, hyper)
+    def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+        loss, gradient = objectives.loss_and_gradient(self._tried(state, hyper), problem, hyper)
+        return state._replace(loss=state.loss + loss, gradient=state.gradient + gradient)
+
+    def finish(self, state: State, hyper: Hyperparameters) -> State:
+        start, weights = state.point, self._tried(state, hyper)
+        trial = Point(
+            weights,
+            state.loss + objectives.penalty(weights, hyper),
+            state.gradient + 2 * hyper.l2 * (weights - hyper.origin),
+        )
         promised = jnp.vdot(self._slope(start, hyper), trial.weights - start.weights)
         change = trial.objective - start.objective
         moved = (change <= _SUFFICIENT_DECREASE * promised) & ~state.done  # Armijo's rule.
@@ -80,6 +93,8 @@ class LBFGS:
             point=point,
             direction=jnp.where(moved | failed, direction, state.direction),
             size=jnp.where(moved | failed, 1, size),
+            loss=jnp.zeros_like(state.loss),
+            gradient=jnp.zeros_like(state.gradient),
             curvature=curvature,
             history=jnp.where(moved, jnp.append(state.history[1:], point.objective), state.history),
             iteration=iteration,
@@ -89,14 +104,13 @@ class LBFGS:
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         return Status(state.point.weights, state.iteration, state.point.objective, state.done)
 
-    def _evaluate(self, state: State, problem: Problem, hyper: Hyperparameters) -> Point:
+    def _tried(self, state: State, hyper: Hyperparameters) -> Array:
         weights = state.point.weights + state.size * state.direction
-        if self.orthantwise:  # A weight that would change its sign stops at the origin.
-            crossed = (weights - hyper.origin) * (state.point.weights - hyper.origin) < 0
-            weights = jnp.where(crossed, hyper.origin, weights)
-        loss, gradient = objectives.loss_and_gradient(weights, problem, hyper)
-        gradient += 2 * hyper.l2 * (weights - hyper.origin)
-        return Point(weights, loss + objectives.penalty(weights, hyper), gradient)
+        if not self.orthantwise:
+            return weights
+        # A weight that would change its sign stops at the origin.
+        crossed = (weights - hyper.origin) * (state.point.weights - hyper.origin) < 0
+        return jnp.where(crossed, hyper.origin, weights)
 
     def _slope(self, point: Point, hyper: Hyperparameters) -> Array:
         """The gradient; under L1, the subgradient that is nearest to zero."""

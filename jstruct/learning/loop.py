@@ -3,8 +3,9 @@
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,32 +15,70 @@ from numpy.typing import NDArray
 from jstruct.learning import devices
 from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
 
+# From the state in which a run starts to the one in which it goes on.
+Restore = Callable[[Any], Any]
+
+
+class Step(NamedTuple):
+    status: Status | None  # None in the middle of an iteration.
+    state: Any  # All that the run needs to go on from here. It is valid until the next step.
+
 
 def iterate(
     trainer: Trainer[Any],
-    problem: Problem,
+    pieces: Sequence[Problem],
     hyper: Hyperparameters,
     weights: NDArray[np.float32],
     seed: int,
-) -> Iterator[Status]:
-    """The status after each iteration, until the trainer is done."""
-    hyper = devices.put(hyper, problem.mesh)
+    restore: Restore = lambda state: state,
+) -> Iterator[Step]:
+    """A step for each visit to a piece of the corpus, until the trainer is done.
+
+    The pieces have one shape, and each pass takes them in a new order.
+    """
+    mesh = pieces[0].mesh
+    hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
-    shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, len(weights), problem.mesh))
-    init, step = _jitted(trainer, problem.mesh, tuple(shardings), tree)
+    shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, len(weights), mesh))
+    init, visit, finish = _jitted(trainer, mesh, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
-    _release_memory()
-    compiled = step.lower(shapes, problem, hyper).compile()
-    _release_memory()
-    state = init(weights, seed, hyper)
-    iteration = 0
+    release_memory()
+    with ThreadPoolExecutor(2) as pool:  # The compiler works while Python traces the next.
+        compiling = [
+            pool.submit(function.lower(*arguments, hyper).compile)
+            for function, *arguments in (
+                (visit, shapes, pieces[0]),
+                (finish, shapes),
+                (init, weights, seed),
+            )
+        ]
+    visit, finish, init = (each.result() for each in compiling)
+    release_memory()
+
+    def packed() -> dict[str, Any]:
+        return {"trainer": state, "visits": visits, "iteration": iteration}
+
+    state, visits, iteration = init(weights, seed, hyper), 0, 0
+    state, visits, iteration = map(restore(packed()).get, ("trainer", "visits", "iteration"))
     while True:
-        state, status = compiled(state, problem, hyper)
-        if int(status.iteration) > iteration or status.done:
-            iteration = int(status.iteration)
-            yield status
-        if status.done:
+        passes, place = divmod(visits, len(pieces))
+        piece = pieces[np.random.default_rng([seed, passes]).permutation(len(pieces))[place]]
+        # That piece was read while the last was at work. Reading further ahead would pile them up.
+        state, visits = visit(jax.block_until_ready(state), piece, hyper), visits + 1
+        status = None
+        if visits % len(pieces) == 0:
+            state, now = finish(state, hyper)
+            if int(now.iteration) > iteration or now.done:
+                status, iteration = now, int(now.iteration)
+        yield Step(status, packed())
+        if status is not None and status.done:
             return
+
+
+def release_memory() -> None:
+    """Has glibc give freed memory back to the system. Other allocators have no such call."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _init(trainer: Trainer[Any], weights: Any, seed: Any, hyper: Hyperparameters) -> Any:
@@ -50,21 +89,16 @@ def _init(trainer: Trainer[Any], weights: Any, seed: Any, hyper: Hyperparameters
 def _jitted(trainer: Trainer[Any], mesh: Mesh | None, leaves: tuple[Any, ...], tree: Any) -> Any:
     """The same functions for equal trainers, so that JAX finds their compiled code again."""
 
-    def step(state: Any, problem: Problem, hyper: Hyperparameters) -> tuple[Any, Status]:
-        state = trainer.step(state, problem, hyper)
+    def finish(state: Any, hyper: Hyperparameters) -> tuple[Any, Status]:
+        state = trainer.finish(state, hyper)
         return state, trainer.status(state, hyper)
 
-    shardings = jax.tree.unflatten(tree, leaves)
-    return jax.jit(functools.partial(_init, trainer), out_shardings=shardings), jax.jit(
-        step,
-        donate_argnums=0,
-        in_shardings=(shardings, None, None),
-        out_shardings=(shardings, None),
-        compiler_options=devices.compiler_options(mesh),
+    own = jax.tree.unflatten(tree, leaves)
+    jit = functools.partial(
+        jax.jit, donate_argnums=0, compiler_options=devices.compiler_options(mesh)
     )
-
-
-def _release_memory() -> None:
-    """Has glibc give freed memory back to the system. Other allocators have no such call."""
-    with contextlib.suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
+    return (
+        jax.jit(functools.partial(_init, trainer), out_shardings=own),
+        jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
+        jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
+    )

@@ -33,6 +33,7 @@ class State(NamedTuple):
     precision: Array  # AROW's diagonal 1 / Σ; otherwise empty.
     batches: Array
     epoch: Array
+    loss: Array  # In this epoch so far.
     objective: Array  # The hinge losses met in the last epoch.
     key: Array
 
@@ -43,12 +44,12 @@ class _Epoch(NamedTuple):
     precision: Array
     scratch: Array  # Zero between batches.
     batches: Array
-    objective: Array
+    loss: Array
 
 
 @dataclass(frozen=True)
 class Perceptron:
-    """A `Trainer` whose step is an epoch, on one device."""
+    """A `Trainer` whose pass is an epoch, on one device."""
 
     epochs: int
     rule: str = "perceptron"  # Or pa0, pa1, pa2 or arow.
@@ -61,9 +62,9 @@ class Perceptron:
         precision = 1 / jnp.full_like(
             weights, self.variance, shape=len(weights) * (self.rule == "arow")
         )
-        return State(weights, jnp.zeros_like(weights), precision, count, count, zero, key)
+        return State(weights, jnp.zeros_like(weights), precision, count, count, zero, zero, key)
 
-    def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+    def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
         structure = problem.structure.among(hyper.labels)
 
         def learn(epoch: _Epoch, block: Block) -> _Epoch:
@@ -79,30 +80,29 @@ class Perceptron:
             )
             epoch = self._update(epoch, delta, loss, hyper)
             counts = hyper.example_weights[block.example].any()
-            return epoch._replace(batches=epoch.batches + counts, objective=epoch.objective + loss)
+            return epoch._replace(batches=epoch.batches + counts, loss=epoch.loss + loss)
 
         scratch = jnp.zeros_like(
             state.weights, shape=len(state.weights) * (self.rule != "perceptron")
         )
         tables, lags = (linear.spread(each, problem.index) for each in (state.weights, state.lag))
-        epoch = _Epoch(
-            tables, lags, state.precision, scratch, state.batches, jnp.zeros_like(state.objective)
-        )
+        epoch = _Epoch(tables, lags, state.precision, scratch, state.batches, state.loss)
         key = jax.random.fold_in(state.key, state.epoch)
         for group in problem.groups:
             epoch = for_each_block(
                 learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
             )
         weights, lag = (linear.unspread(each, problem.index) for each in (epoch.tables, epoch.lag))
-        return State(
-            weights,
-            lag,
-            epoch.precision,
-            epoch.batches,
-            state.epoch + 1,
-            epoch.objective,
-            state.key,
+        return state._replace(
+            weights=weights,
+            lag=lag,
+            precision=epoch.precision,
+            batches=epoch.batches,
+            loss=epoch.loss,
         )
+
+    def finish(self, state: State, hyper: Hyperparameters) -> State:
+        return state._replace(epoch=state.epoch + 1, loss=0 * state.loss, objective=state.loss)
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         average = state.weights - self.averaged * state.lag / jnp.maximum(state.batches, 1)

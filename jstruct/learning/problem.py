@@ -54,15 +54,17 @@ class Structure(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A packed corpus, and how its features reach the weights."""
+    """A packed corpus or a piece of one, and how its features reach the weights."""
 
     structure: Structure
     index: tuple[TableIndex, ...]
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})
-    # In a sweep, where cells hold out some examples.
+    # In a sweep, where cells hold out some examples; and where whole blocks may be padding.
     skips_blocks: bool = field(default=False, metadata={"static": True})
+    # If this is a piece of a corpus: how many steps of all the pieces have examples.
+    batches: Leaf = None
 
 
 class Hyperparameters(NamedTuple):
@@ -81,10 +83,10 @@ class Hyperparameters(NamedTuple):
 
 
 class Status(NamedTuple):
-    weights: Array
-    iteration: Array
-    objective: Array
-    done: Array
+    weights: Any
+    iteration: Leaf
+    objective: Leaf
+    done: Leaf
 
 
 class Trainer(Protocol[State]):
@@ -95,8 +97,11 @@ class Trainer(Protocol[State]):
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
         """The state before the first step."""
 
-    def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        """One pass over the corpus."""
+    def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+        """Goes through the corpus, or through one piece of it."""
+
+    def finish(self, state: State, hyper: Hyperparameters) -> State:
+        """Ends a pass over all the pieces."""
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         """The weights as they would be if training stopped here."""

@@ -19,22 +19,25 @@ class State(NamedTuple):
     squares: optax.ScaleByRssState
     batches: Array  # How many have been learnt from.
     epoch: Array
+    loss: Array  # In this epoch so far.
     objective: Array  # Each batch's loss as it was met in the last epoch, plus the penalty.
     key: Array
 
 
 @dataclass(frozen=True)
 class SGD:
-    """A `Trainer` whose step is an epoch. The learning rate falls to zero over `epochs`."""
+    """A `Trainer` whose pass is an epoch. The learning rate falls to zero over `epochs`."""
 
     epochs: int
 
     def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
         zero = jnp.zeros((), weights.dtype)
-        return State(weights, _ADAGRAD.init(weights), jnp.int32(0), jnp.int32(0), zero, key)
+        return State(weights, _ADAGRAD.init(weights), jnp.int32(0), jnp.int32(0), zero, zero, key)
 
-    def step(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        per_epoch = sum(in_use(group, hyper.example_weights).sum() for group in problem.groups)
+    def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+        per_epoch = problem.batches
+        if per_epoch is None:
+            per_epoch = sum(in_use(group, hyper.example_weights).sum() for group in problem.groups)
 
         def learn(state: State, block: Block) -> State:
             batch = jax.tree.map(lambda leaf: leaf[None], block)
@@ -51,16 +54,19 @@ class SGD:
                 weights=hyper.origin + distance / (1 + 2 * share * hyper.l2),
                 squares=squares,
                 batches=state.batches + counts,
-                objective=state.objective + loss,
+                loss=state.loss + loss,
             )
 
         key = jax.random.fold_in(state.key, state.epoch)
-        state = state._replace(epoch=state.epoch + 1, objective=jnp.zeros_like(state.objective))
         for group in problem.groups:
             state = for_each_block(
                 learn, state, group, hyper.example_weights, problem.skips_blocks, key
             )
-        return state._replace(objective=state.objective + objectives.penalty(state.weights, hyper))
+        return state
+
+    def finish(self, state: State, hyper: Hyperparameters) -> State:
+        objective = state.loss + objectives.penalty(state.weights, hyper)
+        return state._replace(epoch=state.epoch + 1, loss=0 * state.loss, objective=objective)
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         return Status(state.weights, state.epoch, state.objective, state.epoch >= self.epochs)

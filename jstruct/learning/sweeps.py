@@ -46,7 +46,7 @@ def train_cells(
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)
-    count = lanes * (1 if mesh is None else mesh.size)
+    count = lanes * devices.count(mesh)
     running = [next(waiting, None) for _ in range(count)]
     if running[0] is None:
         return
@@ -81,7 +81,7 @@ def train_cells(
         )
 
     def step(state: Any, hyper: Hyperparameters, problem: Problem) -> tuple[Any, Status]:
-        state = trainer.step(state, problem, hyper)
+        state = trainer.finish(trainer.visit(state, problem, hyper), hyper)
         return state, trainer.status(state, hyper)
 
     def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
@@ -102,10 +102,10 @@ def train_cells(
         state, status = advance(state, hyper, problem)
         yield from finished  # The caller works on these while the devices run that step.
         finished = []
-        done = np.asarray(status.done) & [cell is not None for cell in running]
+        done = devices.fetch(status.done) & [cell is not None for cell in running]
         if not done.any():
             continue
-        on_host = jax.device_get(status)
+        on_host = devices.fetch(status)
         for lane, cell in enumerate(running):
             if cell is not None and done[lane]:
                 finished.append((cell[0], Status(*(leaf[lane] for leaf in on_host))))
@@ -114,5 +114,5 @@ def train_cells(
                     latest[place.path] = [*latest.get(place.path, [])[-1:], optimum]
                 running[lane] = next(waiting, None)
         hyper = stacked()
-        state = refill(state, starts(), hyper, done)
+        state = refill(state, starts(), hyper, devices.put(done, mesh, devices.AXIS))
     yield from finished

@@ -45,15 +45,21 @@ class Flat(NamedTuple):
 
     def groups(self, num_symbols: int, mesh: Mesh | None) -> tuple[em.Text, ...]:
         """All the sentences, on the devices."""
-        count, rng = 1 if mesh is None else mesh.size, np.random.default_rng(0)
+        count, rng = devices.count(mesh), np.random.default_rng(0)
         packings = packing.pack_for_training(self.lengths, _BLOCK_TOKENS, count, rng)
         return devices.deal(tuple(self.packed(at, num_symbols) for at in packings), mesh)
+
+    def stacks(self, num_symbols: int, row_lengths: list[int], devices: int) -> tuple[em.Text, ...]:
+        """A piece of a text, in blocks of the same shapes as the other pieces."""
+        rng = np.random.default_rng(0)
+        packings = packing.pack_in_shapes(self.lengths, row_lengths, _BLOCK_TOKENS, devices, rng)
+        return tuple(self.packed(at, num_symbols) for at in packings)
 
     def batches(
         self, num_symbols: int, tokens: int, rng: np.random.Generator, mesh: Mesh | None
     ) -> Iterator[em.Text]:
         """Shuffled groups of about so many tokens, in a few fixed shapes."""
-        count = 1 if mesh is None else mesh.size
+        count = devices.count(mesh)
         for at in packing.pack_in_batches(self.lengths, tokens, count, rng):
             yield devices.deal(self.packed(at, num_symbols), mesh)
 

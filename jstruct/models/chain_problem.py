@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.spans import OUTSIDE
+from jstruct.errors import InputError
 from jstruct.features import packing
-from jstruct.features.expansion import Coded, Expansion
-from jstruct.features.template import LABEL, Template
 from jstruct.learning import layout
 from jstruct.learning.chains import ChainAnnotation, Chains
 from jstruct.learning.linear import TableIndex
 from jstruct.learning.problem import Block, Problem
 from jstruct.models import memory, support
 from jstruct.models.chain_model import ChainModel
-from jstruct.models.label_sets import LabelSets
+from jstruct.models.recipe import Expanded, Recipe
 from jstruct.models.settings import Settings
-from jstruct.models.sources import Sources
-from jstruct.models.support import Family, Inherited, Mask, Occurrences
+from jstruct.models.support import Family, Mask, Occurrences, Tally
 from jstruct.models.weights import Floats, Integers
 
 # A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
@@ -34,13 +32,31 @@ _FEW_TOKENS = 10_000
 class ChainWeights:
     """What each element of the weight vector means: 0, then tokens, transitions and edges."""
 
-    template: Template
-    labels: tuple[str, ...]
+    recipe: Recipe
     unary: Family
     pairs: Integers  # The transitions that have a weight, numbered from * L + to.
     initial_transition: Floats  # [L²]
     edge: Family
-    sources: Sources
+
+    @classmethod
+    def of(
+        cls,
+        recipe: Recipe,
+        tallies: Sequence[Tally],
+        settings: Settings,
+        found: Sequence[Occurrences] = (),
+    ) -> "ChainWeights":
+        """Those that the tallies of the tokens and the edges earn."""
+        selections = [tally.select(settings) for tally in tallies]
+        memory.check(selections, settings, found)
+        *inherited, transition = recipe.inherited()
+        vocabularies = (tally.vocabulary for tally in tallies)
+        unary, edge = map(support.allocate, vocabularies, selections, inherited)
+        template = recipe.template
+        pairs = ((transition != 0) | _transitions(tallies[1], settings)) & template.transitions
+        if (template.unary or template.edge) and not (len(unary.initial) or len(edge.initial)):
+            raise InputError(f"no feature occurs {settings.min_count} times; lower --min_count")
+        return cls(recipe, unary, np.flatnonzero(pairs), transition, edge)
 
     @property
     def bounds(self) -> list[int]:
@@ -64,16 +80,11 @@ class ChainWeights:
 
     def model(self, weights: Floats) -> ChainModel:
         _, unary, pairs, edge, _ = np.split(weights, self.bounds)
-        transition = np.zeros((len(self.labels),) * 2, np.float32)
+        template, labels, sources, _ = self.recipe
+        transition = np.zeros((len(labels),) * 2, np.float32)
         transition.flat[self.pairs] = pairs
-        return ChainModel(
-            self.template,
-            self.labels,
-            self.unary.weights(unary),
-            self.edge.weights(edge),
-            transition,
-            self.sources,
-        )
+        families = self.unary.weights(unary), self.edge.weights(edge)
+        return ChainModel(template, labels, *families, transition, sources)
 
 
 @dataclass(frozen=True)
@@ -81,69 +92,25 @@ class ChainCorpus:
     """Sentences as features and label sets, with the weights that they earn."""
 
     weights: ChainWeights
-    lengths: packing.Indices
-    sets: LabelSets
-    unary: Occurrences
-    edge: Occurrences
+    found: Expanded
 
     @classmethod
-    def of(
-        cls,
-        sentences: Sequence[Sentence],
-        template: Template,
-        labels: tuple[str, ...],
-        settings: Settings,
-        sources: Sources,
-        init: ChainModel | None = None,
-    ) -> "ChainCorpus":
-        sets = LabelSets.of([sentence.labels or () for sentence in sentences], labels)
-        derived = sources.derive(sentences, template)
-        derived[LABEL, 0] = Coded(sets.of_token.astype(np.intp), list(labels))
-        expansion = Expansion(sentences, template.unary + template.edge, derived)
-        lengths, starts = expansion.lengths, expansion.starts
-        old_unary, old_edge, transition = _inherit(init, labels)
-        named = sets.named_labels()
-        if template.attributes:
-            unary = Occurrences.of_attributes(sentences, named, old_unary)
-        else:
-            everywhere, least = np.ones_like(starts), settings.min_count
-            unary = Occurrences.find(
-                expansion, template.unary, everywhere, named, least, old_unary, template.vectors
-            )
-        edge = Occurrences.find(
-            expansion,
-            template.edge,
-            ~starts,
-            sets.named_pairs(starts),
-            settings.min_count,
-            old_edge,
-        )
-        del expansion, derived
-
-        selections = unary.select(settings), edge.select(settings)
-        memory.check(list(zip((unary, edge), selections, strict=True)), settings)
-        pairs = ((transition != 0) | _transitions(edge.named, settings)) & template.transitions
-        weights = ChainWeights(
-            template,
-            labels,
-            support.allocate(unary.vocabulary, selections[0], old_unary),
-            np.flatnonzero(pairs),
-            transition,
-            support.allocate(edge.vocabulary, selections[1], old_edge),
-            sources,
-        )
-        return cls(weights, lengths, sets, unary, edge)
+    def of(cls, sentences: Sequence[Sentence], recipe: Recipe, settings: Settings) -> "ChainCorpus":
+        found = recipe.expand(sentences, recipe.admissions(settings))
+        tallies = [each.tally(settings) for each in found.families]
+        return cls(ChainWeights.of(recipe, tallies, settings, found.families), found)
 
     def within(self, sentences: Mask, settings: Settings) -> tuple[Mask, Mask]:
         """The weights and the labels that these sentences would have as a corpus of their own."""
-        tokens, weights = sentences.repeat(self.lengths), self.weights
+        tokens, weights = sentences.repeat(self.found.lengths), self.weights
+        unary, edge = (each.tally(settings, tokens) for each in self.found.families)
         active = [
             np.zeros(1, bool),
-            weights.unary.within(self.unary.select(settings, tokens)),
-            _transitions(self.edge.named, settings, tokens)[weights.pairs],
-            weights.edge.within(self.edge.select(settings, tokens)),
+            weights.unary.within(unary.select(settings)),
+            _transitions(edge, settings)[weights.pairs],
+            weights.edge.within(edge.select(settings)),
         ]
-        return np.concatenate(active), self.sets.named(tokens)
+        return np.concatenate(active), self.found.sets.named(tokens)
 
     def problem(
         self,
@@ -153,108 +120,86 @@ class ChainCorpus:
         groups: packing.Indices | None = None,
     ) -> Problem:
         """Packs the corpus. Sentences of one of the `groups` share blocks, as far as they can."""
-        weights, num_labels = self.weights, len(self.weights.labels)
-        width = layout.padded(num_labels)
+        lengths, tokens = self.found.lengths, int(self.found.lengths.sum())
+        size = block_tokens(self.weights.recipe, settings, len(lengths), tokens, devices)
         rng = np.random.default_rng(settings.seed)
-        packings = packing.pack_for_training(
-            self.lengths, self._block_tokens(settings, devices), devices, rng, groups
-        )
-        small = (
-            settings.algorithm == "lbfgs" and self.lengths.sum() < _FEW_TOKENS and groups is None
-        )
+        packings = packing.pack_for_training(lengths, size, devices, rng, groups)
+        is_batch = settings.algorithm == "lbfgs"
+        small = is_batch and tokens < _FEW_TOKENS and groups is None
         if small:
-            packings = [packing.padded(each, int(self.lengths.sum())) for each in packings]
-        tokens = [each.token for each in packings]
-        reuse = int(self.lengths.sum()) // devices if settings.algorithm == "lbfgs" else 0
-        unary, edge, (unary_first, pairs_first, edge_first, _) = (
-            weights.unary,
-            weights.edge,
-            weights.bounds,
-        )
+            packings = [packing.padded(each, tokens) for each in packings]
+        examples = np.arange(len(lengths) + 1)
+        problem = self.laid_out(packings, examples, settings, costs, is_batch * tokens // devices)
+        return layout.in_common_shapes(problem) if small else problem
+
+    def laid_out(
+        self,
+        packings: Sequence[packing.Packing],
+        examples: Integers,
+        settings: Settings,
+        costs: Floats | None,
+        reuse: int = 0,
+        uses: Sequence[Any] = (None, None),
+    ) -> Problem:
+        """`examples` has each sentence's place among the example weights, and last the padding's.
+
+        `reuse`, and each family's `uses`, are as for `layout.lay_out`.
+        """
+        weights, labels = self.weights, self.weights.recipe.labels
+        width, tokens = layout.padded(len(labels)), [each.token for each in packings]
+        (lengths, sets, unary, edge), (*firsts, _) = self.found, weights.bounds
 
         def widen(pairs: Integers) -> Integers:
-            return pairs // num_labels * width + pairs % num_labels
+            return pairs // len(labels) * width + pairs % len(labels)
+
+        def family(found: Occurrences, own: layout.Support, width: int, uses: Any) -> Any:
+            size, more = len(found.vocabulary), (found.vectors, found.values, uses)
+            return layout.lay_out(found.ids, own, size, width, tokens, reuse, *more)
 
         transition_index = np.zeros((1, width**2), np.int32)
-        transition_index[0, widen(weights.pairs)] = pairs_first + np.arange(len(weights.pairs))
-        unary_support = layout.Support(unary.features, unary.classes, unary_first)
+        transition_index[0, widen(weights.pairs)] = firsts[1] + np.arange(len(weights.pairs))
+        own = layout.Support(weights.unary.features, weights.unary.classes, firsts[0])
         families = [
-            layout.lay_out(
-                self.unary.ids,
-                unary_support,
-                len(unary.vocabulary),
-                width,
-                tokens,
-                reuse,
-                self.unary.vectors,
-                self.unary.values,
-            ),
+            family(unary, own, width, uses[0]),
             (TableIndex(transition_index), layout.constant(tokens)),
         ]
         pairs = None
-        if len(edge.classes):  # Edge scores get a column only for the pairs that have a weight.
-            used = support.distinct(edge.classes)
-            pairs = np.pad(
-                widen(used), (0, layout.padded(len(used)) - len(used)), constant_values=width**2
-            )
-            edge_support = layout.Support(
-                edge.features, np.searchsorted(used, edge.classes), edge_first
-            )
-            families.append(
-                layout.lay_out(
-                    self.edge.ids, edge_support, len(edge.vocabulary), len(pairs), tokens, reuse
-                )
-            )
+        if len(weights.edge.classes):  # Only the pairs that have a weight get a column.
+            used = support.distinct(weights.edge.classes)
+            spare = 0, layout.padded(len(used)) - len(used)
+            pairs = np.pad(widen(used), spare, constant_values=width**2)
+            columns = np.searchsorted(used, weights.edge.classes)
+            own = layout.Support(weights.edge.features, columns, firsts[2])
+            families.append(family(edge, own, len(pairs), uses[1]))
 
-        example = np.arange(len(self.lengths) + 1, dtype=np.int32).repeat(
-            np.append(self.lengths, 1)
-        )
-        label_set = np.append(self.sets.of_token, np.int32(0))
+        example = examples.astype(np.int32).repeat(np.append(lengths, 1))
+        label_set = np.append(sets.of_token, np.int32(0))
         index, features = zip(*families, strict=True)
         blocks = tuple(
             Block(in_group, example[token], ChainAnnotation(start, label_set[token]))
             for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
         )
-        set_costs = None if costs is None else self.sets.costs(costs, width)
+        set_costs = None if costs is None else sets.costs(costs, width)
         entities = None
         if settings.entity_ratio is not None:
-            entities = np.pad(
-                [label != OUTSIDE for label in weights.labels], (0, width - num_labels)
-            )
+            entities = np.pad([label != OUTSIDE for label in labels], (0, width - len(labels)))
         linked = bool(len(weights.pairs)) or pairs is not None
-        structure = Chains(
-            self.sets.allowed(width), set_costs, entities, pairs, self.sets.exact, linked
-        )
-        problem = Problem(structure, index, blocks)
-        return layout.in_common_shapes(problem) if small else problem
-
-    def _block_tokens(self, settings: Settings, devices: int) -> int | None:
-        """None for one sentence to a block. With batches, one block on each device makes one."""
-        if settings.algorithm == "lbfgs":
-            per_token = layout.padded(len(self.weights.labels)) ** (2 if self.edge.lines else 1)
-            return min(max(_BLOCK_TOKENS, _FEWEST_SCORES // per_token), _MOST_SCORES // per_token)
-        sentences = settings.sentences_per_batch(len(self.lengths))
-        return None if sentences <= devices else int(sentences * self.lengths.mean() / devices)
+        structure = Chains(sets.allowed(width), set_costs, entities, pairs, sets.exact, linked)
+        return Problem(structure, index, blocks)
 
 
-def _transitions(
-    named: scipy.sparse.coo_array, settings: Settings, tokens: Mask | None = None
-) -> Mask:
+def block_tokens(
+    recipe: Recipe, settings: Settings, sentences: int, tokens: int, devices: int
+) -> int | None:
+    """None for one sentence to a block. With batches, one block on each device makes one."""
+    if settings.algorithm == "lbfgs":
+        per_token = layout.padded(len(recipe.labels)) ** (2 if recipe.template.edge else 1)
+        return min(max(_BLOCK_TOKENS, _FEWEST_SCORES // per_token), _MOST_SCORES // per_token)
+    batch = settings.sentences_per_batch(sentences)
+    return None if batch <= devices else int(batch * (tokens / sentences) / devices)
+
+
+def _transitions(edges: Tally, settings: Settings) -> Mask:
     """[L²]: the pairs that get a weight of their own."""
-    counts = np.bincount(
-        named.col if tokens is None else named.col[tokens[named.row]], minlength=named.shape[1]
-    )
     every = (settings.transitions or settings.weights) != "observed"
-    return np.asarray((counts >= max(settings.min_pair_count, 1)) | every)
-
-
-def _inherit(
-    init: ChainModel | None, labels: tuple[str, ...]
-) -> tuple[Inherited | None, Inherited | None, Floats]:
-    transition = np.zeros(len(labels) ** 2, np.float32)
-    if init is None:
-        return None, None, transition
-    renumbered = np.array([labels.index(label) for label in init.labels])
-    pairs = (renumbered[:, None] * len(labels) + renumbered).ravel()
-    transition[pairs] = init.transition.ravel()
-    return Inherited(init.unary, renumbered), Inherited(init.edge, pairs), transition
+    return np.asarray((edges.named >= max(settings.min_pair_count, 1)) | every)

@@ -2,30 +2,25 @@
 
 import functools
 import json
-import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.sparse
 
 from jstruct.corpus import cluster_files, raw_text
-from jstruct.corpus.raw_text import CHARACTERS, WORDS, Raw, Spool
-from jstruct.features import brown
+from jstruct.corpus.raw_text import WORDS, Raw, Spool
 from jstruct.features.alphabet import Alphabet
 from jstruct.features.packing import Indices, by_sentence
 from jstruct.files import FilePath
 from jstruct.models import store
-from jstruct.models.progress import Progress
-from jstruct.models.settings import SymbolSettings
+from jstruct.models.base import Model
+from jstruct.models.progress import OnProgress
 
 NONE = "?"  # The cluster of a word that has none.
-_WINDOW_TOKENS = 1 << 22
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clusters:
+class Clusters(Model):
     """Get them from `Clusters.train`, `Clusters.read` or `jstruct.load`.
 
     >>> text = ["the dog runs", "a cat sleeps", "the cat runs", "a dog sleeps"]
@@ -45,27 +40,15 @@ class Clusters:
     def train(
         data: Raw | Spool,
         *,
-        progress: Callable[[Progress], None] | None = None,
+        progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
         **settings: Any,
     ) -> "Clusters":
-        """Brown clusters of raw text. The other keywords are the fields of `SymbolSettings`."""
-        chosen = SymbolSettings.of(settings)
-        spool = raw_text.spooled(data, chosen.unit, format, encoding)
-        alphabet = alphabet_of(spool, chosen)
-        pairs, sizes = _neighbours(spool, alphabet)
+        """Brown clusters of raw text. The other keywords are the fields of `ClusterSettings`."""
+        from jstruct.models import cluster_training  # Prediction does not need JAX.
 
-        def report(placed: int, information: float) -> None:
-            if progress is not None:
-                progress(Progress(placed, information, None))
-
-        paths, information = brown.cluster(pairs, sizes, chosen.states, report)
-        placed = int(np.count_nonzero(sizes))
-        summary = {"objective": information, "iterations": placed, "weights": placed}
-        summary |= {"sentences": len(spool.lengths), "tokens": spool.size}
-        summary |= {"states": len(set(paths) - {""}), "symbols": len(alphabet)}
-        return Clusters(alphabet, tuple(paths), chosen.in_effect(), summary)
+        return cluster_training.train(data, progress, format, encoding, settings)
 
     @staticmethod
     def read(path: FilePath, *, encoding: str | None = None) -> "Clusters":
@@ -99,22 +82,13 @@ class Clusters:
         symbols, lengths = self.alphabet.encode(list(raw_text.sentences(data, self.alphabet.unit)))
         return by_sentence([self.of_symbol[i] or NONE for i in symbols.tolist()], lengths)
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
+    def _details(self, top: int | None) -> dict[str, Any]:
         """Each cluster's `top` commonest symbols."""
         members: dict[str, list[str]] = {name: [] for name in ("", *self.states)}
         for symbol, name in zip(self.alphabet.names(), self.of_symbol, strict=True):
             members[name].append(symbol)
         states = [{"state": name, "symbols": members[name][:top]} for name in self.states]
-        return {
-            "kind": self.kind,
-            "settings": self.settings,
-            "summary": self.summary,
-            "states": states,
-        }
-
-    def save(self, path: FilePath) -> None:
-        """Writes one file that `jstruct.load` opens."""
-        store.write(os.fspath(path), self.contents())
+        return {"states": states}
 
     def contents(self) -> store.Contents:
         arrays = {"alphabet": self.alphabet.array(), "clusters": store.packed(self.of_symbol)}
@@ -135,28 +109,3 @@ class Clusters:
 
     def __repr__(self) -> str:
         return f"<Clusters: {len(self.states):,} of {len(self.alphabet):,} symbols>"
-
-
-def alphabet_of(spool: Spool, settings: SymbolSettings) -> Alphabet:
-    return Alphabet.of(
-        spool.tokens,
-        spool.counts.tolist(),
-        unit=settings.unit,
-        size=settings.vocabulary or (2000 if settings.unit == CHARACTERS else 10_000),
-        min_count=settings.min_count,
-        normalise=settings.normalise,
-        classes=settings.unknown_classes,
-    )
-
-
-def _neighbours(spool: Spool, alphabet: Alphabet) -> tuple[scipy.sparse.csr_array, Any]:
-    """How often each symbol follows each within a sentence, and how often each occurs."""
-    size, table = len(alphabet), alphabet.table(spool.tokens)
-    pairs, sizes = scipy.sparse.csr_array((size, size), dtype=np.int64), np.zeros(size, np.int64)
-    for codes, lengths in spool.windows(_WINDOW_TOKENS):
-        symbols = alphabet.symbols(table, codes, lengths)
-        inner = np.delete(np.arange(len(symbols)), lengths.cumsum() - 1)
-        cells = symbols[inner], symbols[inner + 1]
-        pairs += scipy.sparse.csr_array((np.ones(len(inner), np.int64), cells), (size, size))
-        sizes += np.bincount(symbols, minlength=size)
-    return pairs, sizes

@@ -20,6 +20,7 @@ from jstruct.features.packing import by_sentence
 from jstruct.files import FilePath
 from jstruct.models import ballots, constraints, decoding, store, tree_decoding
 from jstruct.models.ballots import Ballots, Merged
+from jstruct.models.base import Model
 from jstruct.models.parser import Parser, opened
 from jstruct.models.settings import VoteSettings
 from jstruct.models.tagger import Prediction, Tagger
@@ -33,7 +34,7 @@ _KINDS: dict[str, Any] = {Parser.kind: Parser, Tagger.kind: Tagger}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Committee:
+class Committee(Model):
     """Get one from `Committee.fit`, `Committee.of` or `jstruct.load`.
 
     It holds the members that are models. For each other member, the methods take its `outputs` on
@@ -108,6 +109,10 @@ class Committee:
                 "coverage": float(np.mean(made.confidence >= threshold, where=made.scored)),
             }
         return replace(found, summary=summary)
+
+    @property
+    def settings(self) -> dict[str, Any]:  # type: ignore[override]
+        return vars(self.voting.settings)
 
     @property
     def of_taggers(self) -> bool:
@@ -189,34 +194,27 @@ class Committee:
             [each.labels or () for each in sentences], found, scheme=first.scheme or "none"
         )
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
-        """The settings, and each member with its share of the vote."""
+    def _details(self, top: int | None) -> dict[str, Any]:
+        """Each member with its share of the vote."""
         shares = self.voting.shares
         members = [
             {"member": repr(model) if model else "another parser's output"}
             | {"share": 1 / len(self.members) if shares is None else float(shares[m])}
             for m, model in enumerate(self.members)
         ]
-        return {
-            "kind": self.kind,
-            "settings": vars(self.voting.settings),
-            "summary": self.summary,
-            "members": members,
-        }
+        return {"members": members}
 
-    def save(self, path: FilePath) -> None:
-        """Writes one file, with the members that are models in it, that `jstruct.load` opens."""
+    def contents(self) -> store.Contents:
         voting, arrays = self.voting.contents()
         members: list[Any] = [model and model.contents() for model in self.members]
         for m, contents in enumerate(members):
             arrays |= store.prefixed(f"member{m}", contents.arrays) if contents else {}
         description = {"voting": voting, "projective": self.projective, "summary": self.summary}
         description["members"] = [contents and contents[:2] for contents in members]
-        store.write(os.fspath(path), store.Contents(self.kind, description, arrays))
+        return store.Contents(self.kind, description, arrays)
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "Committee":
-        """The inverse of `save`, for `jstruct.load`."""
         _, described, arrays = contents
         members = tuple(
             each

@@ -47,8 +47,8 @@ class Families:
             found.append(
                 Occurrences(lines, vocabulary, ids, scipy.sparse.coo_array(named[:, None]))
             )
-        selections = [each.select(settings) for each in found]
-        memory.check(list(zip(found, selections, strict=True)), settings)
+        selections = [each.tally(settings).select(settings) for each in found]
+        memory.check(selections, settings, found)
         vocabularies = (each.vocabulary for each in found)
         return cls(
             tuple(map(support.allocate, vocabularies, selections, before)),

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -17,13 +16,14 @@ from jstruct.features.alphabet import Alphabet
 from jstruct.features.packing import Indices, by_sentence
 from jstruct.files import FilePath
 from jstruct.models import decoding, store
+from jstruct.models.base import Model
 from jstruct.models.decoding import ChainScores
+from jstruct.models.progress import OnProgress
 from jstruct.models.weights import Floats
 from jstruct.structures.hmm import Parameters
 
 if TYPE_CHECKING:
     from jstruct.models.clusters import Clusters
-    from jstruct.models.progress import Progress
 
 _CHUNK_SCORES = 1 << 23
 
@@ -31,7 +31,7 @@ Tokenised = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HMM:
+class HMM(Model):
     """Get one from `HMM.train`, `HMM.supervised` or `jstruct.load`.
 
     Text is a path, or sentences: each a line, or a list of words.
@@ -56,7 +56,7 @@ class HMM:
         data: Raw | Spool,
         *,
         init: "HMM | Clusters | FilePath | None" = None,
-        progress: "Callable[[Progress], None] | None" = None,
+        progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
         **settings: Any,
@@ -122,7 +122,7 @@ class HMM:
         """[N, K] for sentences end to end."""
         return self._in_chunks(decoding.marginals, symbols, lengths)
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
+    def _details(self, top: int | None) -> dict[str, Any]:
         """Each state's `top` likeliest symbols, and the states that most often follow it."""
 
         def likeliest(row: Floats, names: Sequence[str], count: int | None) -> dict[str, float]:
@@ -137,16 +137,7 @@ class HMM:
             }
             for k, state in enumerate(self.states)
         ]
-        return {
-            "kind": self.kind,
-            "settings": self.settings,
-            "summary": self.summary,
-            "states": states,
-        }
-
-    def save(self, path: FilePath) -> None:
-        """Writes one file that `jstruct.load` opens."""
-        store.write(os.fspath(path), self.contents())
+        return {"states": states}
 
     def contents(self) -> store.Contents:
         description = {"states": self.states, "settings": self.settings, "summary": self.summary}

@@ -1,11 +1,10 @@
 """The steps of `HMM.train` and `HMM.supervised`."""
 
-import contextlib
 import functools
 import itertools
 import math
-import threading
-from collections.abc import Callable, Iterable, Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -18,16 +17,23 @@ from jstruct.corpus import lists, raw_text
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.raw_text import Raw, Spool
 from jstruct.corpus.sentence import Candidates, annotation
-from jstruct.errors import InputError, TrainingInterrupted
+from jstruct.errors import InputError
+from jstruct.features import packing
 from jstruct.features.alphabet import Alphabet
 from jstruct.features.packing import by_sentence
 from jstruct.files import FilePath
 from jstruct.learning import devices, em
-from jstruct.models import baum_welch, memory, source_options
+from jstruct.learning.loop import Restore, Step
+from jstruct.learning.problem import Status
+from jstruct.models import baum_welch, memory, source_options, stock
 from jstruct.models.baum_welch import Flat
-from jstruct.models.clusters import Clusters, alphabet_of
+from jstruct.models.checkpoints import Checkpoint
+from jstruct.models.clusters import Clusters
+from jstruct.models.following import follow
 from jstruct.models.hmm import HMM
-from jstruct.models.progress import Progress, deferring_interrupt, stop_reason
+from jstruct.models.identity import digest
+from jstruct.models.progress import OnProgress
+from jstruct.models.raw_corpus import RawCorpus
 from jstruct.models.settings import HMMSettings, SymbolSettings
 from jstruct.structures import hmm
 from jstruct.structures.hmm import Parameters
@@ -37,14 +43,15 @@ _BATCH_TOKENS, _FEWEST_BATCHES = 1 << 14, 16
 _COPIES = 10  # Of the parameters, that a step holds on each device.
 _OWN_CLUSTER = 0.9  # How much of a word's count its own cluster's state starts with.
 
-# After each iteration: every restart's parameters, and the objective of the ones before them.
-Steps = Iterator[tuple[Parameters, Any]]
+# An iteration: from the parameters, what the algorithm carries along and the iteration's number, to
+# the first two anew and the objectives.
+Advance = Callable[[Parameters, Any, int], Any]
 
 
 def train(
     data: Raw | Spool,
     init: HMM | Clusters | FilePath | None,
-    progress: Callable[[Progress], None] | None,
+    progress: OnProgress,
     format: str | None,
     encoding: str | None,
     given: dict[str, Any],
@@ -52,6 +59,8 @@ def train(
     """See `HMM.train`."""
     settings = HMMSettings.of(given)
     settings.warn_of_idle(given)
+    if settings.stream and settings.algorithm == "sampled":
+        raise InputError("sampling holds a state for every token; for --stream, use em or stepwise")
     start = None if init is None else source_options.load_start(init, encoding)
     if start is not None:
         for name in (*(each.name for each in fields(SymbolSettings)), "restarts"):
@@ -59,45 +68,31 @@ def train(
                 raise InputError(f"--{name} is decided by the model in --init; leave one out")
         inherited = {x.name: start.settings.get(x.name, x.default) for x in fields(SymbolSettings)}
         settings = replace(replace(settings, **inherited), states=len(start.states))
-    spool = raw_text.spooled(data, settings.unit, format, encoding)
-    alphabet = alphabet_of(spool, settings) if start is None else start.alphabet
-    mesh = devices.mesh(1 if settings.algorithm == "sampled" else devices.count(settings.devices))
-    run = _Run(spool, alphabet, settings, mesh)
+    corpus = RawCorpus.read(data, settings, format, encoding)
+    mesh = None if settings.algorithm == "sampled" else devices.mesh(settings.devices)
+
+    def identity() -> dict[str, Any]:
+        given = {"data": corpus.digest(), "init": digest([start])}
+        return settings.recorded() | given | {"devices": devices.count(mesh)}
+
+    checkpoint = Checkpoint(settings, "hmm", identity)
+    alphabet = corpus.alphabet(settings) if start is None else start.alphabet
+    run = _Run(corpus, alphabet, settings, mesh)
     run.check_memory()
+    first = run.start(start), np.full(settings.restarts, -math.inf, np.float32)
+    steps = functools.partial(run.steps, first)
+    outcome = follow(steps, first, settings.iterations, checkpoint, progress)
 
-    algorithm = {"em": run.exact, "sampled": run.sampled, "stepwise": run.stepwise}
-    steps, previous = algorithm[settings.algorithm](run.start(start)), np.array(-math.inf)
-    with contextlib.ExitStack() as stack:
-        interrupt = threading.Event()
-        for iteration, (parameters, objectives) in enumerate(steps, 1):  # noqa: B007
-            objective = float(np.max(objectives))
-            if not math.isfinite(objective):
-                raise InputError("the model in --init finds the text impossible; train a new one")
-            level = np.max(np.asarray(objectives) - previous) <= settings.tolerance * -objective
-            done, previous = settings.algorithm == "em" and level, np.asarray(objectives)
-            stopped = stop_reason(done, iteration, interrupt.is_set(), settings.iterations)
-            if iteration == 1:
-                stack.enter_context(deferring_interrupt(interrupt))
-            if progress is not None:
-                progress(Progress(iteration, objective, None))
-            if stopped:
-                break
-
-    best = int(np.argmax(objectives))
-    found = Parameters(*(np.asarray(each)[best] for each in parameters))
+    parameters, objectives = outcome.weights
+    found = Parameters(*(each[objectives.argmax()] for each in parameters))
     summary = {
-        "objective": objective,
-        "iterations": iteration,
-        "stopped": stopped,
+        **outcome.summary(),
         "weights": sum(each.size for each in found),
-        **_summary(spool, alphabet, settings.states),
-        "devices": 1 if mesh is None else mesh.size,
+        **corpus.summary(alphabet, settings.states),
+        "devices": devices.count(mesh),
     }
     names = tuple(map(str, range(settings.states))) if start is None else start.states
-    model = HMM(alphabet, found, names, settings.in_effect(), summary)
-    if stopped == "interrupted":
-        raise TrainingInterrupted(model)
-    return model
+    return outcome.delivered(HMM(alphabet, found, names, settings.recorded(), summary))
 
 
 def supervised(
@@ -118,7 +113,7 @@ def supervised(
     settings = replace(SymbolSettings.of(given), states=len(names))
     tokens = [sentence.columns[0] for sentence in sentences]
     spool = Spool(tokens) if raw is None else raw_text.spooled(raw, settings.unit)
-    alphabet = alphabet_of(spool, settings)
+    alphabet = RawCorpus.of(spool).alphabet(settings)
     numbers: dict[Candidates, int] = {(name,): k for k, name in enumerate(names)}
     parameters = baum_welch.supervised(
         by_sentence(*alphabet.encode(tokens)),
@@ -128,35 +123,30 @@ def supervised(
         discount=discount,
     )
     stored = settings.in_effect() | {"discount": discount}
-    summary = _summary(Spool(tokens), alphabet, len(names))
+    summary = RawCorpus.of(Spool(tokens)).summary(alphabet, len(names))
     return HMM(alphabet, jax.device_get(parameters), tuple(names), stored, summary)
-
-
-def _summary(spool: Spool, alphabet: Alphabet, states: int) -> dict[str, int]:
-    sizes = {"sentences": len(spool.lengths), "tokens": spool.size}
-    return sizes | {"states": states, "symbols": len(alphabet)}
 
 
 @dataclass(frozen=True)
 class _Run:
     """Parameters have a leading axis for the restarts."""
 
-    spool: Spool
+    corpus: RawCorpus
     alphabet: Alphabet
     settings: HMMSettings
     mesh: Mesh | None
 
     def check_memory(self) -> None:
-        states, count = self.settings.states, 1 if self.mesh is None else self.mesh.size
+        states, count = self.settings.states, devices.own_count(self.mesh)
         cells = self.settings.restarts * states * (states + len(self.alphabet))
         needed = 4 * _COPIES * count * cells
-        if self.settings.algorithm != "stepwise":
-            needed += 64 * self.spool.size
+        if self.settings.algorithm != "stepwise" and not self.settings.stream:
+            needed += 64 * self.corpus.spool.size
         if needed > (available := memory.available()):
             raise InputError(
                 f"training would need about {needed / memory.GIGABYTE:.3g} GB of memory, and "
                 f"{available / memory.GIGABYTE:.3g} GB is available; lower --states, --vocabulary "
-                "or --restarts, or for a long text use --algorithm=stepwise"
+                "or --restarts, or for a long text use --stream or --algorithm=stepwise"
             )
 
     def start(self, start: HMM | Clusters | None) -> Parameters:
@@ -167,77 +157,111 @@ class _Run:
         else:
             keys = jax.random.split(jax.random.key(self.settings.seed), self.settings.restarts)
             sizes = self.settings.states, len(self.alphabet)
-            return devices.put(jax.vmap(lambda key: hmm.random(key, *sizes))(keys), self.mesh)
-        return devices.put(jax.tree.map(lambda each: each[None], found), self.mesh)
+            return devices.fetch(jax.vmap(lambda key: hmm.random(key, *sizes))(keys))
+        return jax.tree.map(lambda each: np.asarray(each)[None], found)
 
-    def exact(self, parameters: Parameters) -> Steps:
-        groups, step = (
-            self._groups(),
-            _compiled(em.exact_step, self.settings.restarts, 1, mesh=self.mesh),
-        )
-        while True:
-            parameters, objectives = step(parameters, groups, self.settings.smoothing)
-            yield parameters, objectives
+    def steps(self, first: tuple[Parameters, Any], restore: Restore) -> Iterator[Step]:
+        """The weights are the parameters, and the objectives of the ones before them."""
+        settings, (parameters, objectives) = self.settings, first
+        parameters = devices.put(parameters, self.mesh)
+        algorithm = {"em": self._exact, "sampled": self._sampled, "stepwise": self._stepwise}
+        advance, carried = algorithm[settings.algorithm](parameters)
+        parameters, carried, objectives, done = restore((parameters, carried, objectives, 0))
+        for iteration in itertools.count(done + 1):
+            parameters, carried, found = advance(parameters, carried, iteration)
+            previous, objectives = objectives, np.asarray(found, np.float32)
+            if not math.isfinite(best := float(objectives.max())):
+                raise InputError("the model in --init finds the text impossible; train a new one")
+            level = (objectives - previous).max() <= settings.tolerance * -best
+            converged = settings.algorithm == "em" and level
+            status = Status((parameters, objectives), iteration, best, converged)
+            yield Step(status, (parameters, carried, objectives, iteration))
 
-    def sampled(self, parameters: Parameters) -> Steps:
-        groups, settings = self._groups(), self.settings
+    def _exact(self, _: Parameters) -> tuple[Advance, None]:
+        pieces, restarts = self._pieces(), self.settings.restarts
+        expect = _compiled(em.expected_counts, restarts, 1, mesh=self.mesh)
+        maximise = _compiled(em.maximise, restarts, 2)
+
+        def advance(parameters: Parameters, *_: Any) -> Any:
+            found = functools.reduce(_added, (expect(parameters, piece) for piece in pieces))
+            parameters, objectives = maximise(parameters, found, self.settings.smoothing)
+            return parameters, None, objectives
+
+        return advance, None
+
+    def _sampled(self, parameters: Parameters) -> tuple[Advance, Any]:
+        [groups], settings = self._pieces(), self.settings
         step = _compiled(em.sampled_step, settings.restarts, 3, sweeps=settings.sweeps)
 
         def keys(iteration: int) -> Array:
             key = jax.random.fold_in(jax.random.key(settings.seed), iteration)
             return jax.random.split(key, settings.restarts)
 
-        states = jax.jit(jax.vmap(em.first_states, (0, 0, None)))(keys(0), parameters, groups)
-        for iteration in itertools.count(1):
-            parameters, states, objectives = step(
-                keys(iteration), parameters, states, groups, settings.smoothing
-            )
-            yield parameters, objectives
+        def advance(parameters: Parameters, states: Any, iteration: int) -> Any:
+            return step(keys(iteration), parameters, states, groups, settings.smoothing)
 
-    def stepwise(self, parameters: Parameters) -> Steps:
+        first_states = jax.jit(jax.vmap(em.first_states, (0, 0, None)))
+        return advance, first_states(keys(0), parameters, groups)
+
+    def _stepwise(self, parameters: Parameters) -> tuple[Advance, Any]:
         """An iteration is an epoch, and its objective the likelihood of each batch as it came."""
-        settings, size = self.settings, self.spool.size
+        settings, size = self.settings, self.corpus.tokens
         tokens = min(_BATCH_TOKENS, size // _FEWEST_BATCHES + 1)
         if settings.batch_size:
-            tokens = min(size, int(settings.batch_size * self.spool.lengths.mean()))
-        rng, running = np.random.default_rng(settings.seed), jax.vmap(em.stepwise_start)(parameters)
+            tokens = min(size, int(settings.batch_size * (size / self.corpus.sentences)))
         step = _compiled(em.stepwise_step, settings.restarts, 2, mesh=self.mesh)
-        while True:
-            total = np.zeros(settings.restarts)
+
+        def advance(parameters: Parameters, carried: Any, _: int) -> Any:
+            (running, rng), total = carried, np.zeros(settings.restarts)
             for flat in self._windows(max(_WINDOW_TOKENS, 4 * tokens), rng):
                 for batch in flat.batches(len(self.alphabet), tokens, rng, self.mesh):
                     parameters, running, found = step(
                         parameters, running, batch, settings.smoothing / size, tokens
                     )
                     total += np.asarray(found)
-            yield parameters, total
+            return parameters, (running, rng), total
+
+        running = jax.jit(jax.vmap(em.stepwise_start))(parameters)
+        return advance, (running, np.random.default_rng(settings.seed))
 
     def _windows(self, tokens: int, rng: np.random.Generator | None = None) -> Iterator[Flat]:
-        for codes, lengths in self.spool.windows(tokens, rng, 1 if rng is None else _WINDOW_PIECES):
+        pieces = 1 if rng is None else _WINDOW_PIECES
+        for codes, lengths in self.corpus.spool.windows(tokens, rng, pieces):
             yield Flat(self.alphabet.symbols(self._table, codes, lengths), lengths)
 
-    def _groups(self) -> tuple[em.Text, ...]:
-        [whole] = self._windows(self.spool.size)
-        return whole.groups(len(self.alphabet), self.mesh)
+    def _pieces(self) -> Sequence[tuple[em.Text, ...]]:
+        (spool, share, *_), stream, symbols = self.corpus, self.settings.stream, len(self.alphabet)
+        windows = self._windows(_WINDOW_TOKENS if stream else spool.size)
+        if share.processes == 1 and not stream:
+            return [whole.groups(symbols, self.mesh) for whole in windows]
+        rows = packing.row_lengths(np.concatenate(share.gather(np.unique(spool.lengths))))
+        stacks = (each.stacks(symbols, rows, devices.own_count(self.mesh)) for each in windows)
+        return stock.stocked(stacks, share, self.mesh, self.settings)
 
     @functools.cached_property
     def _table(self) -> Any:
-        return self.alphabet.table(self.spool.tokens)
+        return self.alphabet.table(self.corpus.spool.tokens)
 
     def _from_clusters(self, clusters: Clusters) -> Parameters:
         """The clusters' own bigram model, blurred so that a word can move to other states."""
         count, size = len(clusters.states), len(self.alphabet)
-        own, flat, seen = clusters.numbers, np.ones(count * count), np.zeros(size)
+        own, flat, seen = clusters.numbers, np.zeros(count * count), np.zeros(size)
         for symbols, *_ in self._windows(_WINDOW_TOKENS):
             states = own[symbols]
             steps = (states[:-1] * count + states[1:])[(states[:-1] >= 0) & (states[1:] >= 0)]
             flat += np.bincount(steps, minlength=len(flat))
             seen += np.bincount(symbols, minlength=size)
-        pairs = flat.reshape(count, count)
+        flat, seen = (np.sum(self.corpus.share.gather(each), axis=0) for each in (flat, seen))
+        pairs = 1 + flat.reshape(count, count)
         share = pairs.sum(1, keepdims=True) / pairs.sum()
         membership = _OWN_CLUSTER * (own == np.arange(count)[:, None]) + (1 - _OWN_CLUSTER) * share
         counts = (each.astype(np.float32) for each in (pairs.sum(1), pairs, membership * seen))
         return jax.jit(hmm.estimate)(Parameters(*counts), smoothing=self.settings.smoothing)
+
+
+def _added(total: Any, more: Any) -> Any:
+    """Waits, so that pieces are not read faster than they are worked on."""
+    return jax.tree.map(operator.add, jax.block_until_ready(total), more)
 
 
 @functools.lru_cache(maxsize=8)

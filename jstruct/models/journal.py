@@ -8,30 +8,42 @@ from typing import Any
 from jstruct import files
 from jstruct.errors import InputError
 
+DIGEST = "sha256:"
 _IDENTITY = "identity.json"
-_VERSION = 1
+_FORMAT, _VERSION = "format version", 1
 
 
 class Journal:
-    """Each entry is a JSON file that appears whole or not at all. With no folder, none is kept."""
+    """Each entry is a JSON file that appears whole or not at all."""
 
-    def __init__(self, folder: files.FilePath | None, identity: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, identity: dict[str, Any], resume: bool = True) -> None:
         """`identity` names what the entries depend on. A folder made for another is refused."""
-        self._folder = None if folder is None else Path(folder)
-        if self._folder is None:
-            return
-        identity = json.loads(json.dumps(identity | {"format version": _VERSION}))
+        self._folder = folder
+        identity = json.loads(json.dumps(identity | {_FORMAT: _VERSION}))
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            is_used = any(x.name != _IDENTITY and x.name[0] != "." for x in folder.iterdir())
         except OSError as error:
             raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from error
+        if not is_used:
+            self._write(_IDENTITY, identity)
+            return
         stored = self._read(_IDENTITY)
         if stored is None:
-            self._write(_IDENTITY, identity)
-        # A name that the stored identity lacks is a setting that came later, at its default.
-        elif changed := sorted(name for name in stored if stored[name] != identity.get(name)):
+            raise InputError(f"{folder}: this is no checkpoint, and not empty; name another folder")
+        if stored.get(_FORMAT, 0) > _VERSION:
+            raise InputError(f"{folder}: a newer jstruct wrote this checkpoint; upgrade jstruct")
+        if not resume:
             raise InputError(
-                f"{folder}: this checkpoint was made with other {', '.join(changed)}; "
+                f"{folder}: there is a checkpoint here; add --resume to go on from it, or delete it"
+            )
+        # A name that the stored identity lacks is a setting that came later, at its default.
+        if changed := sorted(name for name in stored if stored[name] != identity.get(name)):
+            # Another algorithm has other settings, which would only hide the cause.
+            changed = [name for name in changed if name in identity] or changed
+            differences = (_difference(name, stored[name], identity.get(name)) for name in changed)
+            raise InputError(
+                f"{folder}: this checkpoint was made with {', '.join(differences)}; "
                 "restore that, or name another folder"
             )
 
@@ -42,7 +54,7 @@ class Journal:
         self._write(_name(key), entry)
 
     def _read(self, name: str) -> dict[str, Any] | None:
-        if self._folder is None or not (self._folder / name).exists():
+        if not (self._folder / name).exists():
             return None
         try:
             return dict(json.loads((self._folder / name).read_bytes()))
@@ -50,9 +62,14 @@ class Journal:
             raise InputError(f"{self._folder / name}: this is damaged; delete it") from error
 
     def _write(self, name: str, entry: dict[str, Any]) -> None:
-        if self._folder is not None:
-            with files.replacing(self._folder / name) as stream:
-                stream.write(json.dumps(entry, indent=1).encode())
+        with files.replacing(self._folder / name) as stream:
+            stream.write(json.dumps(entry, indent=1).encode())
+
+
+def _difference(name: str, before: Any, now: Any) -> str:
+    if any(str(value).startswith(DIGEST) for value in (before, now)):
+        return f"other {name}"
+    return f"{name}={before} (now {now})"
 
 
 def _name(key: object) -> str:

@@ -1,7 +1,7 @@
 """A corpus's annotation as arrays."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,21 +17,26 @@ class LabelSets:
 
     members: NDArray[np.bool_]  # [sets, L]
     of_token: NDArray[np.int32]  # [N]
+    exact: bool  # Whether every label is known.
 
     @classmethod
-    def of(cls, annotation: Sequence[Sequence[Candidates]], labels: Sequence[str]) -> "LabelSets":
+    def of(
+        cls,
+        annotation: Sequence[Sequence[Candidates]],
+        labels: Sequence[str],
+        elsewhere: Set[Candidates] = frozenset(),
+    ) -> "LabelSets":
+        """The sets include those that other pieces of the corpus have."""
         tokens = list(itertools.chain.from_iterable(annotation))
-        ambiguous = sorted(candidates for candidates in set(tokens) if len(candidates) > 1)
+        written = {*tokens, *elsewhere}
+        ambiguous = sorted(candidates for candidates in written if len(candidates) > 1)
         sets = [*((label,) for label in labels), *ambiguous, ()]
         numbers = {candidates: i for i, candidates in enumerate(sets)}
         members = np.zeros((len(sets), len(labels)), bool)
         for row, candidates in zip(members, sets, strict=True):
             row[[numbers[label,] for label in candidates]] = True
-        return cls(members, np.fromiter(map(numbers.__getitem__, tokens), np.int32, len(tokens)))
-
-    @property
-    def exact(self) -> bool:
-        return bool((self.of_token < self.members.shape[1]).all())
+        of_token = np.fromiter(map(numbers.__getitem__, tokens), np.int32, len(tokens))
+        return cls(members, of_token, not ambiguous and () not in written)
 
     def allowed(self, width: int) -> NDArray[np.bool_]:
         """[sets, width]: an unknown label allows all, and nothing allows the padding."""

@@ -1,7 +1,7 @@
 """The words that a segmenter knows, from a dictionary and from its training data."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,10 +24,9 @@ class Lexicon:
         self,
         listed: Iterable[str],
         texts: Sequence[Segmented],
-        units: Sequence[Units],
         trust_learnt: bool,
-    ) -> tuple["Lexicon", Matches]:
-        """With more words, and with its matches in the training texts that they came from.
+    ) -> tuple["Lexicon", Callable[[Sequence[Units], int], Matches]]:
+        """With more words; and its `find` for the training texts from a given one on.
 
         Every word of a training sentence is known, as those of new text will not be, and a model
         would learn to rely on that. So a word matches in a tenth of the corpus only if another
@@ -51,9 +50,12 @@ class Lexicon:
             parts[alike[word]] |= 1 << k
         parts[[alike[word] for word in grown.listed + (self.learnt if trust_learnt else ())]] = 0
 
-        matches = grown.find(units)
-        own = 1 << part.repeat([len(each) for each in units])[matches.start]
-        return grown, Matches(*(column[parts[matches.entry] != own] for column in matches))
+        def find(units: Sequence[Units], first: int) -> Matches:
+            matches, here = grown.find(units), part[first : first + len(units)]
+            own = 1 << here.repeat([len(each) for each in units])[matches.start]
+            return Matches(*(column[parts[matches.entry] != own] for column in matches))
+
+        return grown, find
 
     @functools.cached_property
     def _dictionary(self) -> Dictionary:

@@ -38,36 +38,37 @@ def available() -> float:
 
 
 def lanes(weights: int, table_cells: int, settings: Settings, devices: int) -> tuple[int, int]:
-    """How many devices a sweep can use within the budget, and how many cells each can hold."""
+    """Within the budget: how many of its devices a process can use, and the cells on each."""
     cell = weights * BYTES_PER_WEIGHT[settings.algorithm] + table_cells * _BYTES_PER_TABLE_CELL
     room = budget(settings)
     if settings.max_memory is None:  # Leave room for the corpus, and for scoring.
-        room = (
-            min(
-                room,
-                (jax.devices()[0].memory_stats() or {}).get("bytes_limit", math.inf) * devices,
-            )
-            / 2
-        )
+        on_device = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", math.inf)
+        room = min(room, on_device * devices) / 2
     cells = max(1, int(min(room / cell, 1 << 20)))
     return min(devices, cells), max(1, cells // devices)
 
 
-def check(families: Sequence[tuple[Occurrences, Selection]], settings: Settings) -> None:
-    """Fails with the estimate, and the template line that adds most to it."""
-    count = sum(int(selection.sizes().sum()) for _, selection in families)
+def check(
+    selections: Sequence[Selection], settings: Settings, found: Sequence[Occurrences] = ()
+) -> None:
+    """Fails with the estimate, and the template line in `found` that adds most to it."""
+    count = sum(int(selection.sizes().sum()) for selection in selections)
     needed, room = count * BYTES_PER_WEIGHT[settings.algorithm], budget(settings)
     if needed <= room and count <= _MAX_WEIGHTS:
         return
+    message = (
+        f"training would need about {needed / GIGABYTE:.3g} GB of memory for {count:,} weights, "
+        f"and {room / GIGABYTE:.3g} GB is available"
+    )
+    if not found:
+        raise InputError(f"{message}; set --hash_bits lower, or raise --min_count")
     sizes = [
         (int(np.append(selection.sizes(), 0)[np.unique(row)].sum()), line)
-        for found, selection in families
-        for row, line in zip(found.ids, found.lines, strict=True)
+        for family, selection in zip(found, selections, strict=True)
+        for row, line in zip(family.ids, family.lines, strict=True)
     ]
     size, line = max(sizes, key=lambda pair: pair[0])
     raise InputError(
-        f"{line.place}: training would need about {needed / GIGABYTE:.3g} GB of memory for "
-        f"{count:,} weights, and {room / GIGABYTE:.3g} GB is available; "
-        f"{line.text} alone makes {size:,}."
+        f"{line.place}: {message}; {line.text} alone makes {size:,}."
         " Remove that line, raise --min_count, or use --weights=observed"
     )

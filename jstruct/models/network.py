@@ -1,8 +1,9 @@
 """A small neural scorer of arcs: embeddings, a bidirectional LSTM, and a layer over each pair."""
 
 import functools
+import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from jstruct.features import packing
 from jstruct.features.arcs import Arcs
 from jstruct.features.packing import Indices
 from jstruct.features.template import ARC, RIVALS, SAME, SIBLINGS
+from jstruct.learning.loop import Restore, Step
+from jstruct.learning.problem import Status
 from jstruct.models import store
 from jstruct.models.settings import Settings
 from jstruct.models.support import Mask
@@ -133,10 +136,10 @@ class NetworkScorer:
         return cls(vocabularies, traverse_util.unflatten_dict(arrays, sep="/"))
 
 
-def epochs(
+def training(
     arcs: Arcs, allowed: Mask, settings: Settings, start: NetworkScorer | None
-) -> Iterator[tuple[NetworkScorer, float]]:
-    """The scorer and the loss after each epoch. Each dependent's heads are a softmax."""
+) -> tuple[NetworkScorer, Callable[[Restore], Iterator[Step]]]:
+    """The scorer at the start, and a step for each epoch. Each dependent's heads are a softmax."""
     rng, key = np.random.default_rng(settings.seed), jax.random.key(settings.seed)
     scorer = start or NetworkScorer(_vocabularies(arcs.columns, max(settings.min_count, 2)), None)
     shortest = int(np.percentile(arcs.lengths, 85, method="higher"))
@@ -146,14 +149,43 @@ def epochs(
         jax.eval_shape(scorer.network.init, key, first[0]), rng
     )
     steps = len(first) * (settings.max_iterations or EPOCHS)
-    schedule = optax.warmup_cosine_decay_schedule(0, _LEARNING_RATE, steps // 20, steps + 1)
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(5), optax.adamw(schedule, b2=0.98, weight_decay=_WEIGHT_DECAY)
-    )
+    plan = _Plan(steps, units)
 
-    def loss(parameters: Any, batch: Batch, allowed: Array, key: Array) -> Array:
-        scores: Any = scorer.network.apply(parameters, batch, training=True, rngs={"dropout": key})
-        width, size = batch.cells.shape[:2]
+    def epochs(restore: Restore) -> Iterator[Step]:
+        fresh = jax.tree.map(jnp.array, (parameters, plan.optimiser().init(parameters), key))
+        state, order, done = restore((fresh, rng, 0))
+        or_padding = np.append(allowed, False)
+        for epoch in itertools.count(done + 1):
+            total = 0.0
+            for batch in scorer.batches(arcs, shortest, units, order):
+                state, value = _step(scorer.network, plan, state, batch, or_padding[batch.arc])
+                total += float(value)
+            yield Step(Status(state[0], epoch, total, False), (state, order, epoch))
+
+    return NetworkScorer(scorer.vocabularies, parameters), epochs
+
+
+class _Plan(NamedTuple):
+    steps: int
+    units: int  # In a batch.
+
+    def optimiser(self) -> optax.GradientTransformation:
+        rate = optax.warmup_cosine_decay_schedule(
+            0, _LEARNING_RATE, self.steps // 20, self.steps + 1
+        )
+        adam = optax.adamw(rate, b2=0.98, weight_decay=_WEIGHT_DECAY)
+        return optax.chain(optax.clip_by_global_norm(5), adam)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+def _step(
+    network: Network, plan: _Plan, state: Any, batch: Batch, allowed: Array
+) -> tuple[Any, Array]:
+    parameters, moments, key = state
+    (key, own), (width, size) = jax.random.split(key), batch.cells.shape[:2]
+
+    def loss(parameters: Any) -> Array:
+        scores: Any = network.apply(parameters, batch, training=True, rngs={"dropout": own})
 
         def total(kept: Array) -> Array:
             matrix = jnp.full((width * size, size), -jnp.inf)
@@ -162,26 +194,11 @@ def epochs(
             )
             return numerics.finite(numerics.logsumexp(matrix)).sum()
 
-        return (total(batch.arc >= 0) - total(allowed)) / units
+        return (total(batch.arc >= 0) - total(allowed)) / plan.units
 
-    @functools.partial(jax.jit, donate_argnums=0)
-    def step(state: Any, batch: Batch, allowed: Array) -> tuple[Any, Array]:
-        parameters, moments, key = state
-        key, own = jax.random.split(key)
-        value, gradient = jax.value_and_grad(loss)(parameters, batch, allowed, own)
-        updates, moments = optimiser.update(gradient, moments, parameters)
-        return (optax.apply_updates(parameters, updates), moments, key), value * units
-
-    state, allowed = (
-        (parameters, optimiser.init(parameters), key),
-        np.append(allowed, False),
-    )
-    while True:
-        total = 0.0
-        for batch in scorer.batches(arcs, shortest, units, rng):
-            state, value = step(state, batch, allowed[batch.arc])
-            total += float(value)
-        yield NetworkScorer(scorer.vocabularies, jax.tree.map(np.array, state[0])), total
+    value, gradient = jax.value_and_grad(loss)(parameters)
+    updates, moments = plan.optimiser().update(gradient, moments, parameters)
+    return (optax.apply_updates(parameters, updates), moments, key), value * plan.units
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -1,9 +1,8 @@
 """A dependency parser that says how sure it is of each head."""
 
 import itertools
-import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -20,7 +19,8 @@ from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
 from jstruct.models import store, tree_decoding
 from jstruct.models.arc_scorers import LinearScorer, RuleScorer, Scorer
-from jstruct.models.progress import Progress
+from jstruct.models.base import Model
+from jstruct.models.progress import OnProgress
 from jstruct.models.settings import ONLINE
 from jstruct.models.tagger import Tagger
 from jstruct.models.weights import Floats
@@ -30,7 +30,7 @@ _CHUNK_UNITS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Parser:
+class Parser(Model):
     """Get one from `Parser.train`, `Parser.rule_based` or `jstruct.load`.
 
     A sentence is a list of words, each a string or a tuple such as (form, tag); or a list of
@@ -60,7 +60,7 @@ class Parser:
         dev: Trees | None = None,
         dev_heads: Iterable[Any] | None = None,
         init: "Parser | FilePath | None" = None,
-        progress: Callable[[Progress], None] | None = None,
+        progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
         **settings: Any,
@@ -112,17 +112,8 @@ class Parser:
             gold, self.parse(gold, threshold=threshold, probabilities=False), self.projective
         )
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
-        """The settings and, of a linear model, the `top` strongest features."""
-        return {
-            "kind": self.kind,
-            "settings": self.settings,
-            "summary": self.summary,
-        } | self.scorer.inspect(top)
-
-    def save(self, path: FilePath) -> None:
-        """Writes one file that `jstruct.load` opens."""
-        store.write(os.fspath(path), self.contents())
+    def _details(self, top: int | None) -> dict[str, Any]:
+        return self.scorer.inspect(top)
 
     def contents(self) -> store.Contents:
         scorer, arrays = self.scorer.contents()

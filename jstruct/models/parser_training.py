@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,25 +12,30 @@ import numpy as np
 
 from jstruct.corpus import trees
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
-from jstruct.errors import InputError, JstructWarning, TrainingInterrupted
+from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.attachment import compare_heads
 from jstruct.features import arcs as arc_features
 from jstruct.features import catalogue, packing
 from jstruct.features.arcs import ArcExpansion, Arcs
 from jstruct.features.packing import Indices
+from jstruct.features.template import Template
 from jstruct.files import FilePath
-from jstruct.learning.problem import Block, Problem, Status
+from jstruct.learning import devices
+from jstruct.learning.problem import Block, Problem
 from jstruct.learning.trees import TreeAnnotation, Trees
 from jstruct.models import parser, training, tree_decoding
 from jstruct.models.arc_scorers import LinearScorer
+from jstruct.models.checkpoints import Checkpoint
 from jstruct.models.families import Families
+from jstruct.models.following import Dev, Outcome, follow
+from jstruct.models.identity import digest
 from jstruct.models.loading import load_as
 from jstruct.models.parser import Parser
-from jstruct.models.progress import Progress
-from jstruct.models.settings import INHERITED, ONLINE, ONLY_FOR_CHAINS, ParserSettings
+from jstruct.models.progress import OnProgress
+from jstruct.models.settings import INHERITED, ONLINE, ONLY_FOR_CHAINS, ParserSettings, Settings
 from jstruct.models.support import Mask
 from jstruct.models.tagger import Tagger
-from jstruct.models.training import Outcome
+from jstruct.models.training import Run
 
 _BLOCK_SPLITS = 1 << 18  # Sentences in a block, times the cube of their length.
 _PERCEPTRON_MARGIN = 1.0  # For each line of the template.
@@ -42,7 +47,7 @@ def train(
     found: list[DependencyTree],
     dev: list[DependencyTree] | None,
     init: Parser | FilePath | None,
-    progress: Callable[[Progress], None] | None,
+    progress: OnProgress,
     given: dict[str, Any],
 ) -> Parser:
     """See `Parser.train`."""
@@ -56,23 +61,23 @@ def train(
     tags = {token[1] for tree in found for unit in tree.units for token in unit}
     model = replace(Parser.rule_based(), units=units, method=settings.method, projective=projective)
     model = replace(model, tags=frozenset(tags.union(start.tags if start else ())))
-    stored = {k: x for k, x in settings.in_effect().items() if k not in ONLY_FOR_CHAINS}
-    stored["template"] = settings.template if settings.template in catalogue.names() else "custom"
-    model, outcome = replace(model, settings=stored), None
+    model = replace(model, settings=settings.recorded_outside_chains())
 
     if settings.method != "rules":
         usable, ill_formed = _usable(found, units, projective)
         if dev is not None:
             parser.check_units(dev, units)
             compare_heads(dev, dev, projective)  # Fails now, if there is nothing to score.
+        checkpoint = Checkpoint(
+            settings, "weights", lambda: _identity(model, found, dev, settings, start)
+        )
         fit = _fit_network if settings.method == "network" else _fit_linear
-        model, outcome = fit(model, usable, dev, settings, start, progress)
+        model, outcome = fit(model, usable, dev, start, Run(settings, checkpoint, progress))
         sizes = Counter(min(len(heads), 2) for tree in usable for heads in tree.heads)
         summary = {"sentences": len(usable), "tokens": sizes.total(), "ill_formed": ill_formed}
         summary |= {"exact": sizes[1], "ambiguous": sizes[2], "unknown": sizes[0]}
         model = replace(model, summary=outcome.summary() | model.summary | summary)
-    if outcome is not None and outcome.stopped == "interrupted":
-        raise TrainingInterrupted(model)
+        outcome.delivered(model)
     return replace(model, chunker=_chunker(found, start, settings) if units == BUNSETSU else None)
 
 
@@ -89,7 +94,7 @@ def _settings(given: dict[str, Any], start: Parser | None) -> ParserSettings:
     if settings.method == "pairwise" and settings.algorithm in ONLINE:
         raise InputError("--method=pairwise needs probabilities, so use --algorithm=lbfgs or sgd")
     if settings.method in ("network", "rules"):
-        used = {"method", "projective", "chunker", "seed", "devices"}
+        used = {"method", "projective", "chunker", "seed", "devices", *settings.for_stage()}
         used |= (
             {"max_iterations", "batch_size", "min_count", "patience"}
             if settings.method == "network"
@@ -101,6 +106,35 @@ def _settings(given: dict[str, Any], start: Parser | None) -> ParserSettings:
     else:
         settings.warn_of_idle(given)
     return settings
+
+
+def _identity(
+    model: Parser,
+    found: list[DependencyTree],
+    dev: list[DependencyTree] | None,
+    settings: Settings,
+    start: Parser | None,
+) -> dict[str, Any]:
+    is_linear = model.method != "network"
+    return {name: x for name, x in model.settings.items() if name != "max_memory"} | {
+        "task": "parse",
+        "devices": devices.count(training.mesh(settings)) if is_linear else 1,
+        "data": digest(found),
+        "dev": digest(dev),
+        "template": digest([_template(model, settings, start).text if is_linear else None]),
+        "init": digest([start]),
+    }
+
+
+def _template(model: Parser, settings: Settings, start: Parser | None) -> Template:
+    name = settings.template
+    if name == "default" and start and isinstance(start.scorer, LinearScorer):
+        return start.scorer.template
+    if name == "default":
+        name = "bunsetsu" if model.units == BUNSETSU else "dependencies"
+    template = catalogue.find(name, arc_features.num_columns(model.units))
+    arc_features.check(template, model.units)
+    return template
 
 
 def _units(found: list[DependencyTree], start: Parser | None, settings: ParserSettings) -> str:
@@ -151,22 +185,12 @@ def _fit_linear(
     model: Parser,
     found: list[DependencyTree],
     dev: list[DependencyTree] | None,
-    settings: ParserSettings,
     start: Parser | None,
-    progress: Callable[[Progress], None] | None,
+    run: Run,
 ) -> tuple[Parser, Outcome]:
     before = start.scorer if start and isinstance(start.scorer, LinearScorer) else None
-    name = settings.template
-    if name == "default":
-        name = (
-            before.template.text
-            if before
-            else "bunsetsu"
-            if model.units == BUNSETSU
-            else "dependencies"
-        )
-    template = catalogue.find(name, arc_features.num_columns(model.units))
-    arc_features.check(template, model.units)
+    settings, mesh = run.settings, training.mesh(run.settings)
+    template = _template(model, settings, start)
     if settings.alpha is None:
         margins = {"pa": 1.0, "arow": 1.0, "perceptron": _PERCEPTRON_MARGIN * len(template.unary)}
         settings = replace(settings, alpha=margins.get(settings.algorithm, 0.0))
@@ -182,25 +206,23 @@ def _fit_linear(
     families = Families.of(parts, settings, [before.weights] if before else ())
     del parts
     structure = Trees(model.method, model.projective, all(min(tree.gold()) >= 0 for tree in found))
-    problem = training.place(_problem(arcs, families, allowed, structure, settings), settings)
+    problem = devices.place(_problem(arcs, families, allowed, structure, settings), mesh)
     families = replace(families, ids=())
 
     def trained(values: Any) -> Parser:
         return replace(model, scorer=LinearScorer(template, families.weights(values)[0]))
 
     outcome = training.fit(
-        problem,
-        families.initial(),
+        run._replace(settings=settings),
+        [problem],
+        families,
         np.ones(len(found), np.float32),
-        settings,
-        families.evidence() if settings.anchor else None,
         (lambda values: trained(values).evaluate(dev).headline) if dev else None,
-        progress,
     )
     scorer = LinearScorer(template, families.weights(outcome.weights)[0])
     if settings.algorithm in ONLINE:
         scorer = replace(scorer, scale=_scale(scorer, held_out or found, model.units))
-    summary = {"weights": families.count, "devices": training.device_count(settings)}
+    summary = {"weights": families.count, "devices": devices.count(mesh)}
     return replace(model, scorer=scorer, summary=summary), outcome
 
 
@@ -208,34 +230,29 @@ def _fit_network(
     model: Parser,
     found: list[DependencyTree],
     dev: list[DependencyTree] | None,
-    settings: ParserSettings,
     start: Parser | None,
-    progress: Callable[[Progress], None] | None,
+    run: Run,
 ) -> tuple[Parser, Outcome]:
     from jstruct.models import network
 
-    arcs, limit = Arcs(found, model.units), settings.max_iterations or network.EPOCHS
+    arcs, settings = Arcs(found, model.units), run.settings
     before: Any = start.scorer if start else None
+    first, epochs = network.training(arcs, arcs.allowed(found)[0], settings, before)
 
-    def statuses() -> Iterator[Any]:
-        steps = network.epochs(arcs, arcs.allowed(found)[0], settings, before)
-        for epoch, (scorer, loss) in enumerate(steps, 1):
-            yield Status(scorer, epoch, loss, epoch >= limit)  # type: ignore[arg-type]
+    def trained(parameters: Any) -> Parser:
+        return replace(model, scorer=replace(first, parameters=parameters))
 
-    def dev_score(scorer: Any) -> tuple[str, float]:
-        return replace(model, scorer=scorer).evaluate(dev or ()).headline
-
-    outcome = training.follow(
-        statuses(), limit, settings.patience, 1, dev_score if dev else None, progress
-    )
-    count = sum(each.size for each in jax.tree.leaves(outcome.weights.parameters))
-    return replace(model, scorer=outcome.weights, summary={"weights": count, "devices": 1}), outcome
+    checks = Dev(lambda x: trained(x).evaluate(dev).headline, settings.patience) if dev else None
+    limit = settings.max_iterations or network.EPOCHS
+    outcome = follow(epochs, first.parameters, limit, run.checkpoint, run.progress, checks)
+    count = sum(each.size for each in jax.tree.leaves(outcome.weights))
+    return replace(trained(outcome.weights), summary={"weights": count, "devices": 1}), outcome
 
 
 def _problem(
-    arcs: Arcs, families: Families, allowed: Mask, structure: Trees, settings: ParserSettings
+    arcs: Arcs, families: Families, allowed: Mask, structure: Trees, settings: Settings
 ) -> Problem:
-    devices, rng = training.device_count(settings), np.random.default_rng(settings.seed)
+    count, rng = devices.count(training.mesh(settings)), np.random.default_rng(settings.seed)
     # Each size is compiled on its own, so there is one for most sentences and few for the rest.
     usual = int(
         np.percentile(arcs.lengths, 85 if len(arcs.lengths) > 500 else 100, method="higher")
@@ -245,8 +262,8 @@ def _problem(
         size = int(arcs.lengths[members].max())
         width = max(1, _BLOCK_SPLITS // size**3)
         if settings.algorithm != "lbfgs":
-            width = max(1, min(width, settings.sentences_per_batch(len(arcs.lengths)) // devices))
-        blocks = devices * -(-len(members) // (width * devices))
+            width = max(1, min(width, settings.sentences_per_batch(len(arcs.lengths)) // count))
+        blocks = count * -(-len(members) // (width * count))
         sentences = np.full(-(-len(members) // blocks) * blocks, len(arcs.lengths))
         sentences[: len(members)] = rng.permutation(members)
         stacks.append(_blocks(arcs, sentences.reshape(-1, blocks).T, size, allowed))

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -22,16 +22,17 @@ from jstruct.features.phrase_expansion import CandidateColumns
 from jstruct.features.phrasebook import Phrasebook
 from jstruct.files import FilePath
 from jstruct.models import store
+from jstruct.models.base import Model
 from jstruct.models.lattice_model import LatticeModel
 from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
-from jstruct.models.progress import Progress
+from jstruct.models.progress import OnProgress
 from jstruct.models.tagger import check_columns
 
 _CHUNK_TOKENS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PhraseTagger:
+class PhraseTagger(Model):
     """Get one from `PhraseTagger.train`, `PhraseTagger.from_dictionary` or `jstruct.load`.
 
     Sentences are as for `Tagger`. A model of MeCab's morphemes also takes raw Japanese strings.
@@ -61,7 +62,7 @@ class PhraseTagger:
         dev: Data | None = None,
         dev_labels: Iterable[Labels] | None = None,
         init: "PhraseTagger | FilePath | None" = None,
-        progress: Callable[[Progress], None] | None = None,
+        progress: OnProgress = None,
         **settings: Any,
     ) -> "PhraseTagger":
         """Trains on labels such as B-X, I-X and O, which may be partial as for `Tagger.train`.
@@ -142,17 +143,15 @@ class PhraseTagger:
             x for chunk in streaming.chunks(sentences, _CHUNK_TOKENS) for x in self._missing(chunk)
         ]
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
-        """The settings, and the `top` strongest features of phrases, pairs and triples."""
-        about = {"kind": self.kind, "settings": self.settings, "summary": self.summary}
-        return about | (self.model.inspect(top) if self.model else {"features": []})
+    def _details(self, top: int | None) -> dict[str, Any]:
+        """The strongest features of phrases, pairs and triples."""
+        return self.model.inspect(top) if self.model else {"features": []}
 
     def reader(self, **options: Any) -> Reader:
         """As `Tagger.reader`."""
         return Reader.with_notation(self.notation, **options)
 
-    def save(self, path: FilePath) -> None:
-        """Writes one file, with the dictionary and the rules in it, that `jstruct.load` opens."""
+    def contents(self) -> store.Contents:
         model, arrays = self.model.contents() if self.model else (None, {})
         description = {
             "model": model,
@@ -162,11 +161,10 @@ class PhraseTagger:
             "summary": self.summary,
         }
         arrays["book"] = store.packed(self.book.as_dict())
-        store.write(os.fspath(path), store.Contents(self.kind, description, arrays))
+        return store.Contents(self.kind, description, arrays)
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "PhraseTagger":
-        """The inverse of `save`, for `jstruct.load`."""
         _, described, arrays = contents
         return cls(
             Phrasebook.from_dict(json.loads(arrays["book"].tobytes())),

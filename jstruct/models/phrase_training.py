@@ -1,6 +1,6 @@
 """The steps of `PhraseTagger.train`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.phrase_dictionary import Entries
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout, Sentence
-from jstruct.errors import InputError, TrainingInterrupted
+from jstruct.errors import InputError
 from jstruct.features import catalogue, packing, phrase_expansion
 from jstruct.features import rules as rule_sets
 from jstruct.features.lattice_graph import LatticeGraph
@@ -20,15 +20,19 @@ from jstruct.features.phrase_expansion import CandidateColumns, PhraseExpansion
 from jstruct.features.phrasebook import GOLD, Phrasebook
 from jstruct.features.template import Template
 from jstruct.files import FilePath
+from jstruct.learning import devices
 from jstruct.learning.lattices import Lattices
 from jstruct.learning.problem import Block, Problem
 from jstruct.models import lattice_model, preparation, training
+from jstruct.models.checkpoints import Checkpoint
 from jstruct.models.families import Families
+from jstruct.models.identity import digest
+from jstruct.models.label_checks import corpus_summary, count_labels
 from jstruct.models.lattice_model import LatticeModel
 from jstruct.models.loading import load_as
 from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrase_tagger import PhraseTagger
-from jstruct.models.progress import Progress
+from jstruct.models.progress import OnProgress
 from jstruct.models.settings import ONLINE, ONLY_FOR_CHAINS, PHRASE_L2, Settings
 from jstruct.models.support import Mask
 from jstruct.models.tagger import check_columns
@@ -77,7 +81,7 @@ class Setup:
 
         trained = start.layout if start else None
         sentences = lists.sentences(data, labels, reader=reader, trained=trained)
-        preparation.count_labels(sentences)
+        count_labels(sentences)
         found = preparation.layout_of(sentences, trained)
         columns = len(found.inputs)
         if columns < book.rules.columns:
@@ -102,14 +106,30 @@ def train(
     setup: Setup,
     dev: Data | None,
     dev_labels: Iterable[Labels] | None,
-    progress: Callable[[Progress], None] | None,
+    progress: OnProgress,
 ) -> PhraseTagger:
     """See `PhraseTagger.train`."""
     held_out, sentences, settings = [], setup.sentences, setup.settings
     if dev is not None:
         held_out = lists.sentences(dev, dev_labels, reader=setup.reader, trained=setup.layout)
-        preparation.count_labels(held_out, "dev")
+        count_labels(held_out, "dev")
         check_columns(held_out, len(setup.layout.inputs), "the training data has")
+    mesh = training.mesh(settings)
+    stored = settings.recorded_outside_chains() | {"order": setup.order}
+
+    def identity() -> dict[str, Any]:
+        start = setup.start.contents()[1].values() if setup.start else None
+        return {name: x for name, x in stored.items() if name != "max_memory"} | {
+            "task": "phrase",
+            "devices": devices.count(mesh),
+            "data": digest(sentences),
+            "dev": digest(held_out),
+            "template": digest([setup.template.text]),
+            "dictionary or rules": digest([setup.book.as_dict()]),
+            "init": digest(start),
+        }
+
+    run = training.Run(settings, Checkpoint(settings, "weights", identity), progress)
     lines = phrase_expansion.families(setup.template, len(setup.layout.inputs))
     tokens, labelled = tokens_of(sentences), PhraseAnnotation.of(sentences)
     gold = labelled.gold()
@@ -128,7 +148,7 @@ def train(
         setup.start.families if setup.start else (),
     )
     packed = _problem(graph, families, mistakes == 0, mistakes.astype(np.float32), settings)
-    problem = training.place(packed, settings)
+    problem = devices.place(packed, mesh)
 
     def tagger(values: Floats) -> PhraseTagger:
         model = LatticeModel(setup.template, families.weights(values))
@@ -137,15 +157,8 @@ def train(
     def dev_score(values: Floats) -> tuple[str, float]:
         return tagger(values).evaluate(held_out).spans.headline
 
-    outcome = training.fit(
-        problem,
-        families.initial(),
-        np.ones(len(sentences), np.float32),
-        settings,
-        families.evidence() if settings.anchor else None,
-        dev_score if held_out else None,
-        progress,
-    )
+    importance = np.ones(len(sentences), np.float32)
+    outcome = training.fit(run, [problem], families, importance, dev_score if held_out else None)
     found = tagger(outcome.weights)
     assert found.model is not None
     summary = {
@@ -154,31 +167,26 @@ def train(
         "nonzero_weights": found.model.nonzero_weights,
         "features": families.count,
         "labels": len({phrase.label for phrase in gold}),
-        **preparation.corpus_summary(sentences),
+        **corpus_summary(sentences),
         "entries": len(book.entries),
         "candidates": len(proposals.start),
         "gold_phrases": sum(phrase.whole for phrase in gold),
         "added_phrases": int(np.count_nonzero(proposals.origin == GOLD)),
-        "devices": training.device_count(settings),
+        "devices": devices.count(mesh),
     }
-    stored = {k: x for k, x in settings.in_effect().items() if k not in ONLY_FOR_CHAINS}
-    stored["template"] = settings.template if settings.template in catalogue.names() else "custom"
-    found = replace(found, settings=stored | {"order": setup.order}, summary=summary)
-    if outcome.stopped == "interrupted":
-        raise TrainingInterrupted(found)
-    return found
+    return outcome.delivered(replace(found, settings=stored, summary=summary))
 
 
 def _problem(
     graph: LatticeGraph, families: Families, allowed: Mask, cost: Floats, settings: Settings
 ) -> Problem:
     """Shapes are rounded up, so that similar corpora, such as folds, share their compiled code."""
-    devices, states = training.device_count(settings), _BLOCK_STATES
+    count, states = devices.count(training.mesh(settings)), _BLOCK_STATES
     if settings.algorithm != "lbfgs":
-        states = int(settings.sentences_per_batch(len(graph.steps)) * graph.steps.mean() / devices)
+        states = int(settings.sentences_per_batch(len(graph.steps)) * graph.steps.mean() / count)
     rng = np.random.default_rng(settings.seed)
     stacks = []
-    for packed in packing.pack_rounded(graph.steps, states, devices, rng, _LONG):
+    for packed in packing.pack_rounded(graph.steps, states, count, rng, _LONG):
         blocks = graph.blocks(packed)
         listed, spare = (
             blocks.parts[0],

@@ -2,11 +2,10 @@
 
 import itertools
 import json
-import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,18 +19,17 @@ from jstruct.features import gaps
 from jstruct.features.dictionary import Units
 from jstruct.files import FilePath
 from jstruct.models import store
+from jstruct.models.base import Model
 from jstruct.models.lexicon import Lexicon
+from jstruct.models.progress import OnProgress
 from jstruct.models.tagger import Tagger
-
-if TYPE_CHECKING:
-    from jstruct.models.progress import Progress
 
 _SPACE = re.compile(r"\s")
 _MARKS = {spans.BOUNDARY: BOUNDARY, spans.INSIDE: INSIDE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Segmenter:
+class Segmenter(Model):
     """A trained segmenter. Get one from `Segmenter.train` or `jstruct.load`.
 
     The words always join up to the text: white space is kept, as words of its own, and no cut falls
@@ -56,7 +54,7 @@ class Segmenter:
         dictionary: FilePath | Iterable[str] | None = None,
         dev: Texts | None = None,
         init: "Segmenter | FilePath | None" = None,
-        progress: "Callable[[Progress], None] | None" = None,
+        progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
         **settings: Any,
@@ -73,7 +71,11 @@ class Segmenter:
         return train(texts, dictionary, held_out, init, progress, settings)
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:  # type: ignore[override]
+        return self.tagger.settings
+
+    @property
+    def summary(self) -> dict[str, Any]:  # type: ignore[override]
         return self.tagger.summary
 
     def segment(self, text: str | Segmented) -> list[str]:
@@ -145,20 +147,17 @@ class Segmenter:
                 )
         return units, sentences
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
-        """As `Tagger.inspect`."""
-        return self.tagger.inspect(top) | {"kind": self.kind}
+    def _details(self, top: int | None) -> dict[str, Any]:
+        return self.tagger._details(top)
 
-    def save(self, path: FilePath) -> None:
-        """Writes one file, with the dictionary in it, that `jstruct.load` opens."""
+    def contents(self) -> store.Contents:
         _, description, arrays = self.tagger.contents()
         words = self.lexicon and {"listed": self.lexicon.listed, "learnt": self.lexicon.learnt}
         arrays["lexicon"] = store.packed(words)
-        store.write(os.fspath(path), store.Contents(self.kind, description, arrays))
+        return store.Contents(self.kind, description, arrays)
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "Segmenter":
-        """The inverse of `save`, for `jstruct.load`."""
         words = json.loads(contents.arrays["lexicon"].tobytes())
         lexicon = words and Lexicon(tuple(words["listed"]), tuple(words["learnt"]))
         return cls(Tagger.from_contents(contents), lexicon)

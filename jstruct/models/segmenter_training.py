@@ -1,6 +1,6 @@
 """The steps of `Segmenter.train`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +9,18 @@ from jstruct.corpus.segmented import BOUNDARY, INSIDE, Segmented
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, TrainingInterrupted
 from jstruct.features import catalogue, gaps
-from jstruct.features.dictionary import Matches, read_words
+from jstruct.features.dictionary import Matches, Units, read_words
 from jstruct.features.template import INPUT, Template
 from jstruct.files import FilePath
 from jstruct.models import tagger_training
 from jstruct.models.lexicon import Lexicon
 from jstruct.models.loading import load_as
 from jstruct.models.preparation import Setup
-from jstruct.models.progress import Progress
+from jstruct.models.progress import OnProgress
 from jstruct.models.segmenter import Segmenter
 from jstruct.models.settings import NOT_FOR_GAPS
 
+_CHUNK_TEXTS = 4096
 _ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
 _FOR_COLUMNS = "label_column", "columns", "unknown_label", "label_separator", "header"
 
@@ -29,7 +30,7 @@ def train(
     dictionary: FilePath | Iterable[str] | None,
     held_out: list[Segmented] | None,
     init: Segmenter | FilePath | None,
-    progress: Callable[[Progress], None] | None,
+    progress: OnProgress,
     settings: dict[str, Any],
 ) -> Segmenter:
     """See `Segmenter.train`."""
@@ -43,19 +44,17 @@ def train(
         if dictionary is not None and not uses_lexicon:
             raise InputError("the model to continue from reads no dictionary; train a new one")
 
-    units, marks = zip(*(text.units() for text in texts), strict=True)
-    lexicon, matches = None, None
+    lexicon, find = None, None
     if uses_lexicon:
         listed = () if dictionary is None else read_words(dictionary)
         known = (start and start.lexicon) or Lexicon()
-        lexicon, matches = known.extended(listed, texts, units, bool(settings.get("anchor")))
+        lexicon, find = known.extended(listed, texts, bool(settings.get("anchor")))
     setup = Setup.of(
-        _labelled(units, marks, matches), None, start.tagger if start else None, settings, gaps=True
+        _labelled(texts, find), None, start.tagger if start else None, settings, gaps=True
     )
     dev = None
     if held_out is not None:
-        units, marks = zip(*(text.units() for text in held_out), strict=True)
-        dev = _labelled(units, marks, lexicon.find(units) if lexicon else None)
+        dev = _labelled(held_out, (lambda units, _: lexicon.find(units)) if lexicon else None)
     try:
         return Segmenter(
             tagger_training.train(replace(setup, scheme=spans.GAPS), dev, None, progress), lexicon
@@ -65,10 +64,16 @@ def train(
 
 
 def _labelled(
-    units: Sequence[Sequence[str]], marks: Sequence[str], matches: Matches | None
-) -> list[Sentence]:
-    pairs = zip(gaps.sentences(units, matches), marks, strict=True)
-    return [Sentence(sentence.columns, gaps.labels(each)) for sentence, each in pairs]
+    texts: list[Segmented], find: Callable[[Sequence[Units], int], Matches] | None
+) -> Iterator[Sentence]:
+    """A few at a time, since gaps take much more memory than text."""
+    for first in range(0, len(texts), _CHUNK_TEXTS):
+        chunk = texts[first : first + _CHUNK_TEXTS]
+        units, marks = zip(*(text.units() for text in chunk), strict=True)
+        for found, own in zip(
+            gaps.sentences(units, find and find(units, first)), marks, strict=True
+        ):
+            yield Sentence(found.columns, gaps.labels(own))
 
 
 def _choose_template(settings: dict[str, Any], has_dictionary: bool) -> bool:

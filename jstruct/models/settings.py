@@ -14,6 +14,7 @@ from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.raw_text import UNITS
 from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.evaluation.costs import Table
+from jstruct.features import catalogue
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
@@ -26,12 +27,25 @@ DECODINGS = ("best", "cost", "approximate")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 # What a model that is continued passes on, unless the new settings name it.
-INHERITED = ("algorithm", "cost", "alpha", "weights", "min_count", "l1", "l2", "maxent")
+INHERITED = (
+    "algorithm",
+    "cost",
+    "alpha",
+    "weights",
+    "min_count",
+    "l1",
+    "l2",
+    "maxent",
+    "hash_bits",
+)
 METHODS = ("tree", "selection", "pairwise", "network", "rules")
 WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
 PHRASE_L2 = 1.0
 NOT_FOR_GAPS = ("hierarchy", "entity_ratio", "entity_margin")
 ONLY_FOR_CHAINS = (
+    "stream",
+    "cache",
+    "hash_bits",
     "transitions",
     "maxent",
     "posteriors",
@@ -76,6 +90,11 @@ class Fields:
             if algorithm in each.metadata.get("only", [algorithm])
         }
 
+    def recorded(self) -> dict[str, Any]:
+        """Those in effect that a model keeps: all but where and how often files are written."""
+        passing = {each.name for each in fields(self) if each.metadata.get("passing")}
+        return {name: value for name, value in self.in_effect().items() if name not in passing}
+
     def warn_of_idle(self, given: Mapping[str, Any]) -> None:
         """Warns of each given setting that the algorithm does not use."""
         for name in sorted(given.keys() - self.in_effect().keys()):
@@ -85,7 +104,40 @@ class Fields:
 
 
 @dataclass(frozen=True)
-class Settings(Fields):
+class Resumable(Fields):
+    checkpoint: FilePath | None = _setting(
+        None, str, "A folder in which to save the run's state now and then", passing=True
+    )
+    checkpoint_seconds: float = _setting(
+        60.0, float, "The time between two checkpoints", least=0, passing=True
+    )
+    resume: bool = _setting(
+        False, bool, "Go on from the checkpoint, if there is one yet", passing=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resume and not self.checkpoint:
+            raise InputError("resume needs a folder to resume from; name it as checkpoint")
+
+    def for_stage(self) -> dict[str, Any]:
+        """The keywords that make an earlier stage of the run keep its checkpoints too."""
+        return {each.name: getattr(self, each.name) for each in fields(Resumable)}
+
+
+@dataclass(frozen=True)
+class Streaming(Resumable):
+    stream: bool = _setting(False, bool, "Keep the corpus in a packed cache on disk, not in memory")
+    cache: FilePath | None = _setting(
+        None, str, "The folder for that cache (the system's for temporary files)", passing=True
+    )
+    devices: int | None = _setting(
+        None, int, "The most devices or cores that a process uses (all)", least=1
+    )
+
+
+@dataclass(frozen=True)
+class Settings(Streaming):
     """For taggers and segmenters."""
 
     algorithm: str = _setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
@@ -98,6 +150,13 @@ class Settings(Fields):
         choices=WEIGHTS,
     )
     min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
+    hash_bits: int | None = _setting(
+        None,
+        int,
+        "Hash the features into 2^N, so that their number stops growing",
+        least=1,
+        most=31,
+    )
     min_pair_count: float = _setting(
         0.0,
         float,
@@ -214,7 +273,6 @@ class Settings(Fields):
     )
     gamma: float = _setting(1.0, float, "How much arow holds back", least=1e-9, only=("arow",))
     seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
-    devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
     max_memory: float | None = _setting(
         None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
     )
@@ -223,9 +281,16 @@ class Settings(Fields):
     def iterations(self) -> int:
         return self.max_iterations or ITERATIONS[self.algorithm]
 
+    def recorded_outside_chains(self) -> dict[str, Any]:
+        """As a phrase tagger or a parser keeps them."""
+        kept = {name: x for name, x in self.recorded().items() if name not in ONLY_FOR_CHAINS}
+        return kept | {"template": catalogue.recorded_name(self.template)}
+
     def sentences_per_batch(self, sentences: int) -> int:
         """By default, few enough that a small corpus still makes many updates in an epoch."""
-        updates, most = (200, 16) if self.algorithm in ONLINE else (50, 64)
+        # A step of sgd touches every weight, so a large corpus gets large batches.
+        updates, most = (200, 16) if self.algorithm in ONLINE else (50, max(64, sentences // 1000))
+        most = min(most, 1024)
         return self.batch_size or max(1, min(most, sentences // updates))
 
 
@@ -291,7 +356,12 @@ class SymbolSettings(Fields):
 
 
 @dataclass(frozen=True)
-class HMMSettings(SymbolSettings):
+class ClusterSettings(SymbolSettings, Resumable):
+    pass
+
+
+@dataclass(frozen=True)
+class HMMSettings(SymbolSettings, Streaming):
     algorithm: str = _setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
     max_iterations: int | None = _setting(
         None, int, "The most iterations (100), or epochs for stepwise (10)", least=1
@@ -312,7 +382,6 @@ class HMMSettings(SymbolSettings):
         None, int, "About how many sentences make a batch", least=1, only=("stepwise",)
     )
     seed: int = _setting(0, int, "The seed of the random start", least=0, most=2**31 - 1)
-    devices: int | None = _setting(None, int, "The most devices or cores to use (all)", least=1)
 
     @property
     def iterations(self) -> int:

@@ -1,19 +1,18 @@
 """From the options `hmm`, `clusters` and `raw` to the models that they name."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from jstruct.corpus import raw_text
 from jstruct.corpus.raw_text import CHARACTERS, WORDS, Raw, Spool
-from jstruct.errors import InputError
+from jstruct.errors import InputError, TrainingInterrupted
 from jstruct.files import FilePath
 from jstruct.models import store
 from jstruct.models.clusters import Clusters
 from jstruct.models.hmm import HMM
 from jstruct.models.loading import load, load_as
-from jstruct.models.progress import Progress
 from jstruct.models.settings import Settings, SymbolSettings
 from jstruct.models.sources import Sources
 
@@ -49,24 +48,23 @@ def from_raw(
     states: int | None,
     settings: Settings,
     encoding: str | None,
-    progress: Callable[[Progress], None] | None = None,
 ) -> dict[str, list[Any]]:
     """Brown clusters, and an HMM that starts from them, as the options `hmm` and `clusters`."""
     unit = CHARACTERS if gaps else WORDS
-    spool = raw_text.spooled(raw, unit, None, encoding)
-    clusters = Clusters.train(
-        spool, unit=unit, states=SymbolSettings.states if states is None else states
-    )
-    options: dict[str, Any] = {
+    spool = raw_text.spooled(raw, unit, None, encoding, settings.cache)
+    states = SymbolSettings.states if states is None else states
+    clusters = Clusters.train(spool, unit=unit, states=states, **settings.for_stage())
+    options: dict[str, Any] = settings.for_stage() | {
         "seed": settings.seed,
         "devices": settings.devices,
-        "algorithm": "stepwise",
-        "max_iterations": _EPOCHS,
     }
-    return {
-        "hmm": [HMM.train(spool, init=clusters, progress=progress, **options)],
-        "clusters": [clusters],
-    }
+    try:
+        model = HMM.train(
+            spool, init=clusters, algorithm="stepwise", max_iterations=_EPOCHS, **options
+        )
+    except TrainingInterrupted:  # The model in it is not the one that was asked for.
+        raise KeyboardInterrupt from None
+    return {"hmm": [model], "clusters": [clusters]}
 
 
 def load_clusters(source: Clusters | FilePath, encoding: str | None) -> Clusters:

@@ -1,8 +1,8 @@
 """Choosing which weights of a family exist, and carrying them between a vector and a model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -12,12 +12,14 @@ from jstruct.corpus.sentence import Sentence
 from jstruct.features import attributes
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Line
-from jstruct.features.vocabulary import Ids, Vocabulary, collect, feature_ids
+from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary, collect, feature_ids
 from jstruct.learning.layout import Vectors
 from jstruct.models.settings import FREQUENT, Settings
 from jstruct.models.weights import FeatureWeights, Floats, Integers
 
 Mask = NDArray[np.bool_]
+
+_NEVER = np.iinfo(int).max
 
 
 class Inherited(NamedTuple):
@@ -47,6 +49,74 @@ class Selection:
         return np.sort(np.append(self.observed, complete))
 
 
+class Admission(NamedTuple):
+    """Which features a family has."""
+
+    known: Vocabulary  # These in any case.
+    min_count: int | None  # And those that occur so often: all for 0, and none for None.
+
+    @classmethod
+    def of(cls, settings: Settings, inherited: Inherited | None) -> "Admission":
+        none = Vocabulary.of([], settings.hash_bits or ALL_BITS)
+        return cls(inherited.weights.vocabulary if inherited else none, max(settings.min_count, 1))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """All that the choice of a family's weights depends on. Those of a corpus's pieces add up."""
+
+    vocabulary: Vocabulary
+    counts: Integers  # For each feature.
+    cutoffs: Integers  # The lowest `#min_count` of the lines that give it; 0 in a vector.
+    cells: Integers  # Those that the annotation names, ascending.
+    totals: NDArray[Any] | None  # Of their values, if there is a `min_pair_count`.
+    named: Integers  # How often it names each class.
+
+    def __add__(self, other: "Tally") -> "Tally":
+        vocabulary = self.vocabulary.union(other.vocabulary).unpacked()
+        first, second = self.over(vocabulary), other.over(vocabulary)
+        cells, totals = np.append(first.cells, second.cells), None
+        merged = distinct(cells, kind="stable")
+        if first.totals is not None and second.totals is not None:
+            totals = np.bincount(
+                np.searchsorted(merged, cells), np.append(first.totals, second.totals), len(merged)
+            )
+        return Tally(
+            vocabulary,
+            first.counts + second.counts,
+            np.minimum(first.cutoffs, second.cutoffs),
+            merged,
+            totals,
+            first.named + second.named,
+        )
+
+    def over(self, vocabulary: Vocabulary) -> "Tally":
+        """Renumbered, and without the features that the vocabulary lacks."""
+        size, new = len(vocabulary), vocabulary.lookup(self.vocabulary.keys).astype(np.int64)
+        counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, _NEVER)
+        counts[new], cutoffs[new] = self.counts, self.cutoffs
+        features, classes = np.divmod(self.cells, len(self.named))
+        kept = new[features] < size
+        cells = (new[features] * len(self.named) + classes)[kept]
+        totals = None if self.totals is None else self.totals[kept]
+        return Tally(vocabulary, counts[:-1], cutoffs[:-1], cells, totals, self.named)
+
+    def passes(self, settings: Settings) -> Mask:
+        """The features that occur often enough."""
+        return (self.counts >= np.maximum(self.cutoffs, settings.min_count)) | (self.cutoffs == 0)
+
+    def select(self, settings: Settings) -> Selection:
+        kept, num_classes = self.passes(settings), len(self.named)
+        least = {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
+        complete = kept & (self.counts >= least) | (self.cutoffs == 0)
+        observed = self.cells
+        if self.totals is not None:
+            observed = observed[self.totals >= settings.min_pair_count]
+        observed = observed[(kept & ~complete)[observed // num_classes]]
+        usual = np.flatnonzero(self.named | (settings.weights == "all"))
+        return Selection(self.counts, num_classes, observed, complete, usual)
+
+
 @dataclass(frozen=True)
 class Occurrences:
     """Where a family's features and classes occur among a corpus's N parts."""
@@ -65,17 +135,14 @@ class Occurrences:
         lines: Sequence[Line],
         where: Mask,
         named: scipy.sparse.coo_array,
-        min_count: int,
-        inherited: Inherited | None,
+        admission: Admission,
         vector_lines: Sequence[Line] = (),
     ) -> "Occurrences":
         """The lines' features at the tokens in `where`."""
-        vocabulary = collect(expansion, lines, where, min_count)
-        names, values = expansion.vectors(vector_lines)
-        if names:
-            vocabulary = vocabulary.union(Vocabulary.of(names))
-        if inherited is not None:
-            vocabulary = inherited.weights.vocabulary.union(vocabulary)
+        (vocabulary, min_count), (names, values) = admission, expansion.vectors(vector_lines)
+        if min_count is not None:
+            new = collect(expansion, lines, where, min_count, bits=vocabulary.bits)
+            vocabulary = vocabulary.union(new).union(Vocabulary.of(names, vocabulary.bits))
         ids = feature_ids(expansion, lines, vocabulary)
         ids[:, ~where] = len(vocabulary)
         vectors = Vectors(vocabulary.find(names), values) if names else None
@@ -83,56 +150,52 @@ class Occurrences:
 
     @classmethod
     def of_attributes(
-        cls,
-        sentences: Sequence[Sentence],
-        named: scipy.sparse.coo_array,
-        inherited: Inherited | None,
+        cls, sentences: Sequence[Sentence], named: scipy.sparse.coo_array, admission: Admission
     ) -> "Occurrences":
-        found = attributes.gather(sentences)
-        vocabulary = Vocabulary.of(found.names + found.vector_names)
-        if inherited is not None:
-            vocabulary = inherited.weights.vocabulary.union(vocabulary)
-        vectors = (
-            Vectors(vocabulary.find(found.vector_names), found.vectors)
-            if found.vector_names
-            else None
-        )
+        found, vocabulary = attributes.gather(sentences), admission.known
+        names = found.vector_names
+        if admission.min_count is not None:
+            vocabulary = vocabulary.union(Vocabulary.of(found.names + names, vocabulary.bits))
+        vectors = Vectors(vocabulary.find(names), found.vectors) if names else None
         lines = [
             Line(f"attribute {k + 1} of each token", "the data", ("",), ())
             for k in range(len(found.codes))
         ]
-        return cls(lines, vocabulary, found.ids(vocabulary), named, vectors, found.values)
+        values = None if (found.values == 1).all() else found.values
+        return cls(lines, vocabulary, found.ids(vocabulary), named, vectors, values)
 
-    def select(self, settings: Settings, parts: Mask | None = None) -> Selection:
-        """The weights that the parts would get if they were the whole corpus."""
+    def widened(self, slots: int, has_values: bool) -> "Occurrences":
+        """With as many features to a part as other pieces have, and values if any has them."""
+        more = (0, slots - len(self.ids)), (0, 0)
+        ids = np.pad(self.ids, more, constant_values=len(self.vocabulary))
+        values = np.ones(self.ids.shape, np.float32) if self.values is None else self.values
+        return replace(self, ids=ids, values=np.pad(values, more) if has_values else None)
+
+    def tally(self, settings: Settings, parts: Mask | None = None) -> Tally:
+        """Of the parts, as if they were the whole corpus."""
         size, num_classes = len(self.vocabulary), self.named.shape[1]
         part, named = self.named.row, self.named.col
         if parts is not None:
             part, named = part[parts[part]], named[parts[part]]
-        counts, needed = np.zeros(size + 1, int), np.full(size + 1, np.iinfo(int).max)
-        cells: list[Integers] = [np.empty(0, np.int64)]
+        counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, _NEVER)
+        found: list[Integers] = [np.empty(0, np.int64)]
         for line, row in zip(self.lines, self.ids, strict=True):
             here = np.bincount(row if parts is None else row[parts], minlength=size + 1)
             counts += here
-            needed[here > 0] = np.minimum(needed[here > 0], max(settings.min_count, line.min_count))
-            cells.append(distinct(row[part] * np.int64(num_classes) + named))
-        kept = counts >= needed
-        kept[size] = False
-        complete = kept & (
-            counts >= {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
-        )
+            np.minimum(cutoffs, max(line.min_count, 1), out=cutoffs, where=here > 0)
+            found.append(distinct(row[part] * np.int64(num_classes) + named))
         if self.vectors is not None:
-            complete[self.vectors.features] = True
+            cutoffs[self.vectors.features] = 0
             counts[self.vectors.features] = self.ids.shape[1] if parts is None else parts.sum()
-        observed = distinct(np.concatenate(cells))
+        cells, totals = distinct(np.concatenate(found)), None
+        known = np.searchsorted(cells, size * num_classes)
         if settings.min_pair_count:
             pairs = self.ids[:, part] * np.int64(num_classes) + named
             sizes = None if self.values is None else np.abs(self.values[:, part]).ravel()
-            totals = np.bincount(np.searchsorted(observed, pairs.ravel()), sizes, len(observed))
-            observed = observed[totals >= settings.min_pair_count]
-        observed = observed[(kept & ~complete)[observed // num_classes]]
-        usual = np.arange(num_classes) if settings.weights == "all" else distinct(named)
-        return Selection(counts[:-1], num_classes, observed, complete[:-1], usual)
+            totals = np.bincount(np.searchsorted(cells, pairs.ravel()), sizes, len(cells))
+            totals = totals[:known]
+        classes = np.bincount(named, minlength=num_classes)
+        return Tally(self.vocabulary, counts[:-1], cutoffs[:-1], cells[:known], totals, classes)
 
 
 @dataclass(frozen=True)
@@ -203,7 +266,7 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
     return Family(vocabulary, counts, width, rows, columns, initial, evidence, untouched)
 
 
-def distinct(values: Integers) -> Integers:
+def distinct(values: Integers, kind: Literal["stable"] | None = None) -> Integers:
     """`np.unique`, which without further outputs takes a slower way than sorting."""
-    values = np.sort(values)
+    values = np.sort(values, kind=kind)
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values

@@ -1,7 +1,6 @@
 """Cross-validating a grid of settings, with all folds and settings trained under `jax.vmap`."""
 
 import functools
-import hashlib
 import itertools
 import math
 import statistics
@@ -18,12 +17,12 @@ from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, unknown_name
 from jstruct.evaluation.scores import merit, mostly_exact
-from jstruct.files import FilePath
-from jstruct.learning import devices
+from jstruct.learning import devices, hosts
 from jstruct.learning.problem import Hyperparameters
 from jstruct.learning.sweeps import Kin, train_cells
-from jstruct.models import memory, training
-from jstruct.models.journal import Journal
+from jstruct.models import checkpoints, memory, training
+from jstruct.models.chain_problem import ChainCorpus
+from jstruct.models.identity import digest
 from jstruct.models.preparation import Setup
 from jstruct.models.settings import SWEEPABLE, Settings
 from jstruct.models.support import Mask
@@ -76,7 +75,6 @@ def sweep(
     grid: Grid | Callable[[int], Grid] | None = None,
     folds: int | Sequence[Split] = 5,
     score: Scorer | None = None,
-    checkpoint: FilePath | None = None,
     lanes: int | None = None,
     progress: Callable[[Cell, int, int], None] | None = None,
     **settings: Any,
@@ -87,19 +85,20 @@ def sweep(
     only the weights and labels that its own training sentences would give it.
 
     Args:
-        data, labels, settings: As for `Tagger.train`.
+        data, labels, settings: As for `Tagger.train`. A `checkpoint` records each finished cell.
         grid: Lists of values for any of l1, l2, alpha, learning_rate, aggressiveness and
             min_count; or a function from a fold's number to such lists.
         folds: How many, or (train, test) pairs of sentence numbers.
         score: From a cell's tagger and its held-out sentences to named scores. The first decides
             `Sweep.best`; lower is better if its name ends in "cost".
-        checkpoint: A folder that records each finished cell. A sweep resumes from it.
         lanes: How many cells each device trains at once; by default as many as suit it and fit
             `max_memory`.
         progress: Called with each cell as it finishes, the number finished, and the total.
     """
-    setup = Setup.of(data, labels, None, settings)
-    useful = setup.useful()
+    if settings.get("stream"):
+        raise InputError("a sweep holds its corpus in memory; leave out --stream, or --folds")
+    setup = Setup.of(data, labels, None, settings, whole=True)
+    useful = np.flatnonzero(list(map(setup.is_useful, setup.sentences)))
     splits = _splits(folds, setup.sentences, useful)
     plan = [
         (fold, values)
@@ -110,13 +109,14 @@ def sweep(
     by_f1 = setup.scheme is not None and mostly_exact(s.labels or () for s in setup.sentences)
     score = score or functools.partial(_usual_scores, by_f1)
 
-    journal = Journal(checkpoint, _identity(setup, splits))
+    journal = checkpoints.journal(setup.settings, "sweep", lambda: _identity(setup, splits))
     fixed = {name: getattr(setup.settings, name) for name in SWEEPABLE}
     keys = [(fold, fixed | values) for fold, values in plan]
+    entries = hosts.from_first(lambda: list(map(journal.get, keys)) if journal else [])
     cells = {
         number: Cell(**entry)._replace(settings=plan[number][1])
-        for number, key in enumerate(keys)
-        if (entry := journal.get(key))
+        for number, entry in enumerate(entries)
+        if entry
     }
     remaining = {number: key for number, key in enumerate(plan) if number not in cells}
     # The packing must be the same when resuming, so it is made for the whole plan.
@@ -127,7 +127,8 @@ def sweep(
         held_out = [setup.sentences[i] for i in splits[fold].test]
         scores = {name: float(x) for name, x in score(tagger, held_out).items()}
         cells[number] = cell = Cell(fold, values, scores, objective, iterations)
-        journal.add(keys[number], cell._asdict())
+        if journal is not None:
+            journal.add(keys[number], cell._asdict())
         if progress is not None:
             progress(cell, len(cells), len(plan))
     return Sweep([cells[number] for number in range(len(plan))])
@@ -141,15 +142,17 @@ def _train(
     cells: Mapping[int, tuple[int, dict[str, Any]]],
     lanes: int | None,
 ) -> Iterator[tuple[int, Tagger, float, int]]:
-    corpus = replace(setup, settings=shared).corpus([setup.sentences[i] for i in useful])
+    corpus = ChainCorpus.of([setup.sentences[i] for i in useful], setup.recipe, shared)
     members = np.array([np.isin(useful, split.train) for split in splits])
     importance = np.array([setup.sentences[i].weight for i in useful], np.float32)
     # Sentences that all folds treat alike are packed together, so that whole blocks are skipped.
     groups = np.unique(members, axis=1, return_inverse=True)[1].ravel()
     problem = corpus.problem(shared, setup.cost_matrix() if shared.alpha else None, 1, groups)
-    count = min(devices.count(shared.devices), len(cells))
+    own = min(devices.own_count(devices.mesh(shared.devices)), -(-len(cells) // hosts.count()))
     tables = sum(index.places.size for index in problem.index)
-    count, fitting = memory.lanes(corpus.weights.count, tables, shared, count)
+    own, fitting = min(hosts.gather(memory.lanes(corpus.weights.count, tables, shared, own)))
+    mesh = devices.mesh(own)
+    count = devices.count(mesh)
     # A CPU gains nothing from width, and loses its cache.
     lanes = min(
         lanes or (1 if jax.default_backend() == "cpu" else fitting),
@@ -169,7 +172,7 @@ def _train(
     def kin(name: tuple[int, Mask]) -> Kin | None:
         """A strictly convex cell has one optimum, so it may start from others of its own fold."""
         fold, settings = cells[name[0]][0], each[name[0]]
-        convex = shared.algorithm == "lbfgs" and corpus.sets.exact and settings.l2 > 0
+        convex = shared.algorithm == "lbfgs" and corpus.found.sets.exact and settings.l2 > 0
         if not convex or shared.entity_ratio is not None:
             return None
         return Kin((fold, settings.min_count), math.log(settings.l2))
@@ -190,7 +193,7 @@ def _train(
         hyperparameters(),
         corpus.weights.count + 1,
         lanes=lanes,
-        mesh=devices.mesh(count),
+        mesh=mesh,
         seed=shared.seed,
         kin=kin,
     ):
@@ -252,30 +255,7 @@ def _shared_settings(setup: Setup, combinations: list[dict[str, Any]]) -> Settin
 
 def _identity(setup: Setup, splits: Sequence[Split]) -> dict[str, Any]:
     """All that a finished cell depends on besides its own values."""
-
-    def digest(items: Iterable[object]) -> str:
-        total = hashlib.sha256()
-        for item in items:
-            total.update(ascii(item).encode())
-        return total.hexdigest()
-
-    settings = setup.stored(setup.settings)
-    return {
-        name: settings[name]
-        for name in settings
-        if name not in (*SWEEPABLE, "devices", "max_memory")
-    } | {
-        "data": digest(map(_content, setup.sentences)),
-        "folds": digest(np.asarray(part).tolist() for split in splits for part in split),
-        "template": digest([setup.template.text]),
-        "hmm or clusters": digest(x.tobytes() for x in setup.sources.contents()[1].values()),
-        "costs": digest([setup.costs and setup.costs.as_dict()]),
+    fixed = {name: x for name, x in setup.identity().items() if name not in SWEEPABLE}
+    return fixed | {
+        "folds": digest(np.asarray(part).tolist() for split in splits for part in split)
     }
-
-
-def _content(sentence: Sentence) -> tuple[Any, ...]:
-    if sentence.attributes is None:
-        return sentence.columns, sentence.labels
-    names, values, counts, vectors = sentence.attributes
-    arrays = (np.asarray(each).tobytes() for each in (values, counts, *vectors.values()))
-    return names, *arrays, sentence.labels, sentence.weight

@@ -1,10 +1,9 @@
 """A sequence tagger: a chain CRF over template features."""
 
-import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +20,11 @@ from jstruct.evaluation.scores import Scores, all_labels, compare
 from jstruct.features.packing import by_sentence
 from jstruct.files import FilePath
 from jstruct.models import caution, constraints, decoding, store
+from jstruct.models.base import Model
 from jstruct.models.chain_model import ChainModel
 from jstruct.models.decoding import ChainScores
+from jstruct.models.progress import OnProgress
 from jstruct.models.settings import DECODINGS, ONLINE
-
-if TYPE_CHECKING:
-    from jstruct.models.progress import Progress
 
 _CHUNK_TOKENS = 1 << 16
 _CHUNK_SCORES = 1 << 24
@@ -48,7 +46,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tagger:
+class Tagger(Model):
     """A trained tagger. Get one from `Tagger.train` or `jstruct.load`. Threads may share it.
 
     >>> sentences = [["the", "dog", "runs"], ["a", "cat", "sleeps"], ["the", "run", "ends"]]
@@ -73,7 +71,7 @@ class Tagger:
     scheme: str | None  # iob1, iob2 or iobes; None for plain tags.
     costs: Costs | None = None  # The hierarchy or the cost matrix that it was trained with.
     settings: dict[str, Any] = field(default_factory=dict)
-    summary: dict[str, Any] = field(default_factory=dict)  # What `jstruct train --json` prints.
+    summary: dict[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def train(
@@ -83,7 +81,7 @@ class Tagger:
         dev: Data | None = None,
         dev_labels: Iterable[Labels] | None = None,
         init: "Tagger | FilePath | None" = None,
-        progress: "Callable[[Progress], None] | None" = None,
+        progress: OnProgress = None,
         **settings: Any,
     ) -> "Tagger":
         """Trains on a file, or on sentences and their labels.
@@ -214,22 +212,11 @@ class Tagger:
             gold, predicted, scheme=scheme or self.scheme or "none", strict=strict, costs=chosen
         )
 
-    def inspect(self, top: int | None = 10) -> dict[str, Any]:
-        """The settings, all transitions, and the `top` strongest features of each label."""
-        about = {
-            "kind": self.kind,
-            "scheme": self.scheme,
-            "settings": self.settings,
-            "summary": self.summary,
-        }
-        return about | self.model.inspect(top)
-
-    def save(self, path: FilePath) -> None:
-        """Writes one file that `jstruct.load` opens."""
-        store.write(os.fspath(path), self.contents())
+    def _details(self, top: int | None) -> dict[str, Any]:
+        """All transitions, and the strongest features of each label."""
+        return {"scheme": self.scheme} | self.model.inspect(top)
 
     def contents(self) -> store.Contents:
-        """What `save` writes."""
         description, arrays = self.model.contents()
         description |= {
             "layout": self.layout._asdict(),
@@ -243,7 +230,6 @@ class Tagger:
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "Tagger":
-        """The inverse of `save`, for `jstruct.load`."""
         described = contents.description
         return cls(
             ChainModel.from_contents(described, contents.arrays),

@@ -1,26 +1,31 @@
 """The steps of `Tagger.train`."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jstruct.corpus import lists
 from jstruct.corpus.lists import Data, Labels
-from jstruct.errors import TrainingInterrupted
+from jstruct.corpus.sentence import Sentence
 from jstruct.evaluation import costs
-from jstruct.models import training
-from jstruct.models.preparation import Setup, corpus_summary, count_labels
-from jstruct.models.progress import Progress
+from jstruct.learning import devices
+from jstruct.learning.problem import Problem
+from jstruct.models import chain_pieces, training
+from jstruct.models.chain_problem import ChainCorpus, ChainWeights
+from jstruct.models.checkpoints import Checkpoint
+from jstruct.models.identity import digest
+from jstruct.models.label_checks import corpus_summary, count_labels
+from jstruct.models.preparation import Setup
+from jstruct.models.progress import OnProgress
+from jstruct.models.settings import Settings
 from jstruct.models.tagger import Tagger, check_columns
 from jstruct.models.weights import Floats
 
 
 def train(
-    setup: Setup,
-    dev: Data | None,
-    dev_labels: Iterable[Labels] | None,
-    progress: Callable[[Progress], None] | None,
+    setup: Setup, dev: Data | None, dev_labels: Iterable[Labels] | None, progress: OnProgress
 ) -> Tagger:
     """See `Tagger.train`."""
     held_out = []
@@ -32,28 +37,18 @@ def train(
             costs.expanded(held_out, setup.costs.covering(labels))  # Fails at a label with no cost.
 
     settings = setup.resolved(setup.settings)
-    useful = [setup.sentences[i] for i in setup.useful()]
-    corpus, devices = setup.corpus(useful), training.device_count(settings)
-    matrix = setup.cost_matrix() if settings.alpha else None
-    problem, weights = (
-        training.place(corpus.problem(settings, matrix, devices), settings),
-        corpus.weights,
+    count = devices.count(training.mesh(settings))
+    checkpoint = Checkpoint(
+        settings, "weights", lambda: setup.identity() | {"dev": digest(held_out), "devices": count}
     )
-    del corpus
+    weights, pieces, importance, sizes = _packed(setup, settings)
 
     def dev_score(values: Floats) -> tuple[str, float]:
         return setup.tagger(weights.model(values)).evaluate(held_out).headline
 
-    importance = np.array([sentence.weight for sentence in useful], np.float32)
-    outcome = training.fit(
-        problem,
-        weights.initial(),
-        importance,
-        settings,
-        weights.evidence() if settings.anchor else None,
-        dev_score if held_out else None,
-        progress,
-    )
+    run = training.Run(settings, checkpoint, progress)
+    outcome = training.fit(run, pieces, weights, importance, dev_score if held_out else None)
+    del pieces
     model = weights.model(outcome.weights).pruned()
     summary = {
         **outcome.summary(),
@@ -61,10 +56,35 @@ def train(
         "nonzero_weights": model.nonzero_weights,
         "features": len(weights.unary.vocabulary) + len(weights.edge.vocabulary),
         "labels": len(setup.labels),
-        **corpus_summary(setup.sentences),
-        "devices": devices,
+        **sizes,
+        "devices": count,
     }
-    tagger = replace(setup.tagger(model), settings=setup.stored(settings), summary=summary)
-    if outcome.stopped == "interrupted":
-        raise TrainingInterrupted(tagger)
-    return tagger
+    stored = setup.stored(settings)
+    return outcome.delivered(replace(setup.tagger(model), settings=stored, summary=summary))
+
+
+def _packed(
+    setup: Setup, settings: Settings
+) -> tuple[ChainWeights, Sequence[Problem], Floats, dict[str, int]]:
+    """The weights, the problems on their devices, the example weights, and the corpus's sizes."""
+    mesh, matrix = training.mesh(settings), setup.cost_matrix() if settings.alpha else None
+    useful = setup.useful(setup.sentences)
+    if setup.pieces is None:
+        corpus = ChainCorpus.of(useful, setup.recipe, settings)
+        problem = devices.place(corpus.problem(settings, matrix, devices.count(mesh)), mesh)
+        importance = np.array([sentence.weight for sentence in useful], np.float32)
+        return corpus.weights, [problem], importance, corpus_summary(setup.sentences)
+
+    (share, own, _), sizes = setup.pieces, Counter[str]()
+
+    def pieces() -> Iterable[list[Sentence]]:
+        sizes.clear()
+        for sentences in map(setup.prepared, own):
+            sizes.update(corpus_summary(sentences))
+            if sentences := setup.useful(sentences):
+                yield sentences
+
+    annotation = set(count_labels(useful))
+    found = chain_pieces.prepare(pieces, share, annotation, setup.recipe, settings, matrix, mesh)
+    everywhere = share.gather(sizes)
+    return *found, {name: sum(each[name] for each in everywhere) for name in sizes}

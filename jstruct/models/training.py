@@ -1,22 +1,20 @@
-"""The training loop around any trainer: progress, dev scores, early stopping and Ctrl-C."""
+"""Training a linear model: from its settings to a trainer, its devices and its hyperparameters."""
 
-import contextlib
-import math
-import threading
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
-import jax
 import numpy as np
+from jax.sharding import Mesh
 
-from jstruct.errors import InputError
-from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, layout, loop
 from jstruct.learning.lbfgs import LBFGS
 from jstruct.learning.perceptron import Perceptron
-from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
+from jstruct.learning.problem import Hyperparameters, Problem, Trainer
 from jstruct.learning.sgd import SGD
-from jstruct.models.progress import Progress, deferring_interrupt, stop_reason
+from jstruct.models.checkpoints import Checkpoint
+from jstruct.models.following import Dev, Outcome, follow
+from jstruct.models.progress import OnProgress
 from jstruct.models.settings import ONLINE, Settings
 from jstruct.models.weights import Floats
 
@@ -28,27 +26,27 @@ _COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled cod
 _STIFFNESS = np.float32(0.01)
 
 
-class Outcome(NamedTuple):
-    weights: Any
-    kept: Progress  # Where `weights` are from.
-    iterations: int
-    stopped: str
+class Weights(Protocol):
+    """What the elements of a weight vector are."""
 
-    def summary(self) -> dict[str, Any]:
-        result = {
-            "objective": self.kept.objective,
-            "iterations": self.iterations,
-            "stopped": self.stopped,
-        }
-        if self.kept.dev is not None:
-            name, value = self.kept.dev
-            result |= {"best_iteration": self.kept.iteration, f"dev_{name}": value}
-        return result
+    def initial(self) -> Floats:
+        """Where training starts."""
+
+    def evidence(self) -> Floats:
+        """For each, how often the model that it came from had seen its feature."""
 
 
-def device_count(settings: Settings) -> int:
+class Run(NamedTuple):
+    """What a training is given besides its data."""
+
+    settings: Settings
+    checkpoint: Checkpoint
+    progress: OnProgress
+
+
+def mesh(settings: Settings) -> Mesh | None:
     """The perceptron's batches are too small to be worth sharing among devices."""
-    return devices.count(1 if settings.algorithm in ONLINE else settings.devices)
+    return None if settings.algorithm in ONLINE else devices.mesh(settings.devices)
 
 
 def trainer(settings: Settings) -> Trainer[Any]:
@@ -78,78 +76,30 @@ def hyperparameters(settings: Settings, example_weights: Floats) -> Hyperparamet
 
 
 def fit(
-    problem: Problem,
-    initial: Floats,
+    run: Run,
+    pieces: Sequence[Problem],
+    weights: Weights,
     example_weights: Floats,
-    settings: Settings,
-    evidence: Floats | None = None,
-    dev_score: Callable[[Floats], tuple[str, float]] | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    dev_score: Callable[[Floats], tuple[str, float]] | None,
 ) -> Outcome:
-    """Trains a problem that is on its devices. The result is the best on dev, or else the last.
-
-    With `evidence`, the penalty is anchored at `initial`, more stiffly where there is more of it.
-    """
-    size = (
-        layout.common_size(len(initial), _COMMON_WEIGHTS // 4)
-        if len(initial) <= _COMMON_WEIGHTS
-        else len(initial)
-    )
-    spare = (0, size - len(initial) + -size % device_count(settings))
+    """Trains on problems that are on their devices."""
+    settings, initial = run.settings, weights.initial()
+    size = len(initial)
+    if size <= _COMMON_WEIGHTS:
+        size = layout.common_size(size, _COMMON_WEIGHTS // 4)
+    spare = (0, size - len(initial) + -size % devices.count(mesh(settings)))
     initial = np.pad(initial, spare)
     examples = layout.common_size(len(example_weights), 1024)
     hyper = hyperparameters(settings, np.pad(example_weights, (0, examples - len(example_weights))))
-    if evidence is not None:
-        hyper = hyper._replace(origin=initial, l2=hyper.l2 + _STIFFNESS * np.pad(evidence, spare))
+    if settings.anchor:  # The more evidence there was for a weight, the more stiffly it is held.
+        stiffness = _STIFFNESS * np.pad(weights.evidence(), spare)
+        hyper = hyper._replace(origin=initial, l2=hyper.l2 + stiffness)
     period = _ITERATIONS_PER_CHECK if settings.algorithm == "lbfgs" else 1
-    statuses = loop.iterate(trainer(settings), problem, hyper, initial, settings.seed)
-    return follow(statuses, settings.iterations, settings.patience, period, dev_score, progress)
-
-
-def follow(
-    statuses: Iterable[Status],
-    limit: int,
-    patience: int,
-    period: int,
-    dev_score: Callable[[Any], tuple[str, float]] | None,
-    progress: Callable[[Progress], None] | None,
-) -> Outcome:
-    """Reports each iteration, checks dev after each `period`, and stops when it is time."""
-    best: Outcome | None = None
-    misses = 0
-    with contextlib.ExitStack() as stack:
-        interrupt = threading.Event()
-        for status in statuses:
-            iteration, objective = int(status.iteration), float(status.objective)
-            if not math.isfinite(objective):
-                raise InputError("training diverged; lower --learning_rate, or the penalties")
-            stopped = stop_reason(bool(status.done), iteration, interrupt.is_set(), limit)
-            if iteration == 1:  # Until now there was nothing to keep, and Ctrl-C acted at once.
-                stack.enter_context(deferring_interrupt(interrupt))
-
-            now = Progress(iteration, objective, None)
-            if dev_score is not None and (stopped or iteration % period == 0):
-                weights = jax.device_get(status.weights)
-                now = now._replace(dev=dev_score(weights))
-                # A tie goes to the later model and costs no patience: a small dev set ties often.
-                misses += 1
-                if best is None or _dev(now) >= _dev(best.kept):
-                    best, misses = Outcome(weights, now, iteration, ""), 0
-                if patience and misses >= patience:
-                    stopped = stopped or "no better on dev"
-            if progress is not None:
-                progress(now)
-            if stopped:
-                break
-    best = best or Outcome(jax.device_get(status.weights), now, iteration, "")
-    return best._replace(
-        iterations=iteration, stopped="interrupted" if interrupt.is_set() else stopped
+    return follow(
+        functools.partial(loop.iterate, trainer(settings), pieces, hyper, initial, settings.seed),
+        initial,
+        settings.iterations,
+        run.checkpoint,
+        run.progress,
+        dev_score and Dev(dev_score, settings.patience, period),
     )
-
-
-def place(problem: Problem, settings: Settings) -> Problem:
-    return devices.place(problem, devices.mesh(device_count(settings)))
-
-
-def _dev(progress: Progress) -> float:
-    return merit(*progress.dev) if progress.dev else -math.inf

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from jstruct.features.vocabulary import Ids, Vocabulary
+from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary
 from jstruct.models.store import Arrays
 
 Floats = NDArray[np.float32]
@@ -101,6 +101,7 @@ class FeatureWeights:
         return {
             "keys": self.vocabulary.keys,
             "names": np.frombuffer(self.vocabulary.packed_names(), np.uint8),
+            "bits": np.array([self.vocabulary.bits], np.uint8),
             "counts": self.counts,
             "pointers": self.matrix.indptr,
             "classes": self.matrix.indices,
@@ -109,7 +110,8 @@ class FeatureWeights:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, width: int) -> "FeatureWeights":
-        vocabulary = Vocabulary(arrays["keys"], arrays["names"].tobytes())
+        [bits] = arrays.get("bits", [ALL_BITS])
+        vocabulary = Vocabulary(arrays["keys"], arrays["names"].tobytes(), int(bits))
         parts = arrays["values"], arrays["classes"], arrays["pointers"]
         matrix = scipy.sparse.csr_array(parts, (len(vocabulary) + 1, width))
         matrix.check_format()  # SciPy's products trust their indices.

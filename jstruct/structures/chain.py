@@ -63,33 +63,39 @@ def score(
     return nodes.sum(where=chain.real) + edges.sum(where=chain.real[1:])
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="parallel")
 def log_partition(
     unary: ArrayLike,
     transition: ArrayLike,
     *,
     length: ArrayLike | None = None,
     allowed: ArrayLike | None = None,
+    parallel: bool = False,
 ) -> Array:
     """log Z, the log of Σ exp(score) over the allowed paths. It is 0 for length 0.
+
+    With `parallel` it takes O(log T) steps and O(T L³) work: for long chains on an accelerator.
 
     >>> log_partition(jnp.zeros((3, 2)), jnp.zeros((2, 2))) / jnp.log(2)  # 2³ paths
     Array(3., dtype=float32)
     """
-    return _log_partition(_chain(unary, transition, length, allowed))
+    return _log_partition(_chain(unary, transition, length, allowed), parallel)
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="parallel")
 def marginals(
     unary: ArrayLike,
     transition: ArrayLike,
     *,
     length: ArrayLike | None = None,
     allowed: ArrayLike | None = None,
+    parallel: bool = False,
 ) -> Array:
     """P(y_t = i) as [T, L], zero past the length: the gradient of log Z by `unary`."""
     chain = _chain(unary, transition, length, allowed)
-    return jax.grad(lambda unary: _log_partition(chain._replace(unary=unary)))(chain.unary)
+    return jax.grad(lambda unary: _log_partition(chain._replace(unary=unary), parallel))(
+        chain.unary
+    )
 
 
 @jax.jit
@@ -340,7 +346,33 @@ def _sum_backward(chain: _Chain) -> tuple[Array, Array]:
     return lax.cond(numerics.fits_exp(chain.transition), by_products, jax.checkpoint(in_log_space))
 
 
-def _log_partition(chain: _Chain) -> Array:
+def _parallel_forward(chain: _Chain) -> tuple[Array, Array]:
+    """α [T, L], over the paths that end at t, and the shift [T] of each row. For T > 0.
+
+    With M[t, i, j] = transition[i, j] + unary[t, j], α[t] is any row of M[0] ⊗ ... ⊗ M[t], where
+    ⊗ is the matrix product in log space. That is associative, so halves are done at once.
+    """
+
+    def shifted(matrix: Array, shift: Array) -> tuple[Array, Array]:
+        peak = numerics.peak(matrix, (1, 2))
+        return matrix - peak, shift + peak[:, 0, 0]
+
+    @jax.checkpoint  # The gradient would otherwise keep all T L³ terms.
+    def product(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
+        terms = left[0][:, :, :, None] + right[0][:, None]
+        return shifted(numerics.logsumexp(terms, axis=2), left[1] + right[1])
+
+    identity = numerics.log(jnp.eye(chain.unary.shape[1], dtype=chain.unary.dtype))
+    steps = chain.transitions()[:-1] + chain.unary[:, None, :]
+    steps = jnp.where(chain.real[:, None, None], steps, identity)
+    products, shifts = lax.associative_scan(product, shifted(steps, jnp.zeros((), steps.dtype)))
+    return products[:, 0], shifts
+
+
+def _log_partition(chain: _Chain, parallel: bool) -> Array:
+    if parallel and len(chain.real):
+        alpha, shifts = _parallel_forward(chain)
+        return shifts[-1] + numerics.logsumexp(alpha[-1])
     beta, shift = _sum_backward(chain)
     return shift + numerics.logsumexp(beta[:1]).sum(where=chain.real[:1])
 

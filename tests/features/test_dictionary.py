@@ -36,6 +36,7 @@ def test_dictionary_columns():
 
 def test_a_training_word_is_known_only_where_another_part_has_it():
     texts = [Segmented.from_words(words) for words in (["ab", "c", "e"], ["ab", "d"])]
-    lexicon, matches = Lexicon().extended(["e"], texts, ["abce", "abd"], trust_learnt=False)
+    lexicon, find = Lexicon().extended(["e"], texts, trust_learnt=False)
+    matches = find(["abce", "abd"], 0)
     assert sorted(zip(matches.start, matches.stop, strict=True)) == [(0, 2), (3, 4), (4, 6)]
     assert len(lexicon.find(["abd"]).start) == 2

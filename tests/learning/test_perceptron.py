@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jstruct import Tagger
+from jstruct.models.chain_problem import ChainCorpus
 from jstruct.models.preparation import Setup
 from tests.learning.test_training import EDGES, LABELS, UNARY, Objective, corpus, fired
 
@@ -18,7 +19,11 @@ COST = {"A": {"A": 0, "B": 1, "C": 3}, "B": {"A": 2, "B": 0, "C": 1}, "C": {"A":
 def batches(data, options):
     """The sentences of each batch, in the order in which the trainer meets them."""
     setup = Setup.of(*data, None, options)
-    [group] = setup.corpus(setup.sentences).problem(setup.settings, None, 1).groups
+    [group] = (
+        ChainCorpus.of(setup.sentences, setup.recipe, setup.settings)
+        .problem(setup.settings, None, 1)
+        .groups
+    )
     for epoch in range(options["max_iterations"]):
         key = jax.random.fold_in(jax.random.key(0), epoch)
         for block in jax.random.permutation(key, len(group.example)).tolist():

@@ -11,8 +11,9 @@ import jstruct
 from jstruct import InputError, Tagger
 from jstruct.corpus import folds, lists
 from jstruct.corpus.folds import Split
-from jstruct.learning import loop
+from jstruct.learning import devices, loop
 from jstruct.models import memory, training
+from jstruct.models.chain_problem import ChainCorpus
 from jstruct.models.preparation import Setup
 from jstruct.models.settings import Settings
 from tests.learning.test_training import EDGES, UNARY, corpus
@@ -79,7 +80,7 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
         setup.sentences, grid=grid, folds=splits, score=collecting(taggers), lanes=3, **options
     )
 
-    cell, packed = result.cells[3], setup.corpus(setup.sentences)
+    cell, packed = result.cells[3], ChainCorpus.of(setup.sentences, setup.recipe, setup.settings)
     settings = setup.resolved(Settings(**options, **cell.settings))
     members = np.isin(np.arange(len(setup.sentences)), splits[1].train)
     problem = packed.problem(
@@ -89,9 +90,9 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
     hyper = training.hyperparameters(settings, np.float32(members))._replace(
         active=active, labels=labels
     )
-    *_, last = loop.iterate(
+    *_, (last, _) = loop.iterate(
         training.trainer(settings),
-        training.place(problem, settings),
+        [devices.place(problem, None)],
         hyper,
         packed.weights.initial(),
         0,
@@ -119,13 +120,13 @@ def test_an_interrupted_sweep_resumes_and_another_is_refused(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         jstruct.sweep(*corpus(False), checkpoint=tmp_path, progress=interrupt, **options)
-    seen = []
+    seen, options = [], options | {"resume": True}
     resumed = jstruct.sweep(
         *corpus(False), checkpoint=tmp_path, progress=lambda *a: seen.append(a[1:]), **options
     )
     assert (resumed, seen) == (whole, [(4, 4)])
     assert whole.best == max(whole.means(), key=lambda pair: pair[1])[0]
-    with pytest.raises(InputError, match="made with other data, folds, seed"):
+    with pytest.raises(InputError, match=r"made with other data, other folds, seed=0 \(now 1\);"):
         jstruct.sweep(*corpus(True), checkpoint=tmp_path, seed=1, **options)
 
 

@@ -44,6 +44,27 @@ def padded(path):
 
 
 @pytest.mark.parametrize("shared", [True, False])
+def test_the_parallel_pass_matches_enumeration(shared):
+    for kind, seed in itertools.product(KINDS, range(24)):
+        *arguments, options = example(seed, kind, shared)
+        truth, options = Enumeration(*arguments, **options), options | {"parallel": True}
+        close = {"rtol": 2e-6, "atol": 5e-5, "err_msg": f"{kind}, seed {seed}"}
+        assert_allclose(chain.log_partition(*arguments, **options), truth.log_partition, **close)
+        close["atol"] = 2e-3 if kind == "huge" else 5e-5
+        assert_allclose(chain.marginals(*arguments, **options), truth.marginals(), **close)
+
+
+def test_the_parallel_pass_equals_the_sequential_one_on_a_long_chain():
+    rng = np.random.default_rng(0)
+    scores = np.float32(3 * rng.normal(size=(4096, L))), np.float32(rng.normal(size=(L, L)))
+    sequential, parallel = (
+        chain.log_partition(*scores, length=4000, parallel=each) for each in (False, True)
+    )
+    assert_allclose(parallel, sequential, rtol=1e-6)
+    assert chain.log_partition(scores[0][:0], scores[1], parallel=True) == 0
+
+
+@pytest.mark.parametrize("shared", [True, False])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_quantity_matches_enumeration(kind, shared):
     for seed in range(36):

@@ -10,11 +10,12 @@ from absl import flags
 from jstruct.models.settings import (
     NOT_FOR_GAPS,
     ONLY_FOR_CHAINS,
+    ClusterSettings,
     Fields,
     HMMSettings,
     ParserSettings,
     Settings,
-    SymbolSettings,
+    Streaming,
 )
 
 
@@ -49,7 +50,10 @@ class Task(NamedTuple):
 
     @property
     def fields(self) -> "list[Field[Any]]":
-        return [each for each in fields(self.settings) if each.name not in self.without]
+        """Those about what is learnt come before those about how the run goes."""
+        running = {each.name for each in fields(Streaming)}
+        found = (each for each in fields(self.settings) if each.name not in self.without)
+        return sorted(found, key=lambda each: each.name in running)
 
 
 _TEXT = ("format", "encoding")
@@ -77,7 +81,7 @@ TASKS = {
         "Parser", "parser", "parsing", ParserSettings, ("dev", "init", *_TEXT), ONLY_FOR_CHAINS
     ),
     "hmm": Task("HMM", "hmm", "unsupervised", HMMSettings, ("init", *_TEXT)),
-    "clusters": Task("Clusters", "clusters", "unsupervised", SymbolSettings, _TEXT),
+    "clusters": Task("Clusters", "clusters", "unsupervised", ClusterSettings, _TEXT),
 }
 
 

@@ -1,0 +1,99 @@
+"""Time and memory as a corpus grows, and the parallel-in-time pass as a chain grows.
+
+The corpus is copies of CoNLL-2000. In each, all words but the commonest are spelt anew, so the
+vocabulary grows in proportion to the text: faster than in real text.
+"""
+
+import functools
+import itertools
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from ml_collections import ConfigDict
+
+import jstruct
+from experiments import harness
+from experiments.benchmarks import chunking, crfsuite, timing
+from experiments.harness import Results
+from jstruct import chain
+from jstruct.models.loading import load_as
+
+_COMMON_WORDS = 500
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    train, test = (crfsuite.read(path)[: config.sentences] for path in chunking.files(data_dir))
+    data, model, template = workdir / "copies.txt", workdir / "model", workdir / "template"
+    template.write_text(chunking.template())
+    command = "jstruct", "train", data, f"--model={model}", f"--template={template}", "--json"
+
+    def trained(flags: str) -> dict[str, Any]:
+        found = timing.process(*command, "--quiet", "--l2=1", *flags.split())
+        predicted = load_as(jstruct.Tagger, model).predict([[x[:2] for x in s] for s in test])
+        f1 = jstruct.evaluate([[row[2] for row in rows] for rows in test], predicted).f1
+        return found | {"flags": flags, "f1": f1}
+
+    runs = []
+    for copies, settings in config.runs:
+        _write_copies(train, copies, data)
+        runs += [trained(flags) | {"copies": copies} for flags in settings]
+    output = workdir / "predicted.txt"
+    predict = timing.process("jstruct", "predict", data, f"--model={model}", f"--output={output}")
+    data.unlink()
+    output.unlink()
+    chains = [_passes(*size, config.repeats) for size in config.chains]
+    return {"runs": runs, "predict": predict | {"tokens": runs[-1]["tokens"]}, "chains": chains}
+
+
+def _write_copies(sentences: list[list[list[str]]], copies: int, path: Path) -> None:
+    counts = Counter(word for word, *_ in itertools.chain(*sentences))
+    common = {word for word, _ in counts.most_common(_COMMON_WORDS)}
+    form = "".join(
+        "".join(
+            f"{word}{'' if word in common else '¤'} {tag} {label}\n" for word, tag, label in rows
+        )
+        + "\n"
+        for rows in sentences
+    )
+    with path.open("w") as stream:
+        stream.writelines(form.replace("¤", f"~{k}" if k else "") for k in range(copies))
+
+
+def _passes(tokens: int, labels: int, repeats: int) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    shapes = (tokens, labels), (labels, labels)
+    scores = jax.device_put([rng.normal(size=shape).astype(np.float32) for shape in shapes])
+
+    def call(parallel: bool) -> float:
+        return float(chain.log_partition(*scores, parallel=parallel))
+
+    calls = {
+        "sequential": functools.partial(call, False),
+        "parallel": functools.partial(call, True),
+    }
+    return timing.warm(calls, repeats) | {"tokens": tokens, "labels": labels}
+
+
+def report(results: Results, workdir: Path) -> str:
+    header = "Tokens", "Flags", "Weights", "Iteration, s", "In all, s", "Peak, MB", "Test F1"
+    form = (
+        "{tokens:,}|`{flags}`|{weights:,}|{iteration_seconds:.2f}|{seconds:.0f}|{megabytes:,.0f}|"
+        "{f1:.2%}"
+    )
+    runs = harness.table(header, [form.format(**each).split("|") for each in results["runs"]])
+    predict = (
+        "`predict` on {tokens:,} tokens takes {seconds:.0f} s and peaks at {megabytes:,.0f} MB."
+    )
+    rows = [
+        [f"{x['tokens']:,}", x["labels"], *(f"{1000.0 * x[way]:.2f}" for way in ("sequential", "parallel")), f"{x['sequential'] / x['parallel']:.2g}×"]
+        for x in results["chains"]
+    ]
+    chains = harness.table(["Tokens", "Labels", "Sequential, ms", "Parallel, ms", "Ratio"], rows)
+    return "\n\n".join([runs, predict.format(**results["predict"]), chains])
+
+
+if __name__ == "__main__":
+    harness.main(run, report)

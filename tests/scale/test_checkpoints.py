@@ -1,0 +1,142 @@
+import json
+import random
+import subprocess
+import sys
+import time
+
+import pytest
+
+import jstruct
+from jstruct import HMM, Clusters, InputError, Parser, PhraseTagger, Tagger
+from jstruct.models import pieces
+from tests.learning.test_training import UNARY, corpus
+
+SENTENCES, LABELS = corpus(True)
+SPANS = [["B-X" if word == "a" else "O" for word in words] for words in SENTENCES]
+HEADS = [list(range(len(words))) for words in SENTENCES]
+TAGGER = {"template": UNARY, "max_iterations": 4}
+HIDDEN = {"states": 2, "max_iterations": 3}
+WORDS = [[f"w{(i * i + j) % 700}" for j in range(9)] for i in range(300)]
+
+
+class Killed(Exception):
+    pass
+
+
+def kill_after(reports):
+    seen = []
+
+    def progress(now):
+        seen.append(now)
+        if len(seen) == reports:
+            raise Killed
+
+    return progress
+
+
+def stored(model, path):
+    model.save(path)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "options"),
+    [
+        (Tagger, (SENTENCES, LABELS), TAGGER | {"l1": 0.4}),
+        (Tagger, (SENTENCES, LABELS), TAGGER | {"algorithm": "sgd", "stream": True}),
+        (
+            Tagger,
+            (SENTENCES, LABELS),
+            TAGGER | {"algorithm": "perceptron", "dev": SENTENCES, "dev_labels": LABELS},
+        ),
+        (PhraseTagger, (SENTENCES, SPANS), {"template": "U:%phrase[0,0]\n", "max_iterations": 3}),
+        (Parser, (SENTENCES, HEADS), {"method": "network", "max_iterations": 3}),
+        (HMM, (SENTENCES,), HIDDEN),
+        (HMM, (SENTENCES,), HIDDEN | {"algorithm": "sampled"}),
+        (HMM, (SENTENCES,), HIDDEN | {"algorithm": "stepwise"}),
+        (Clusters, (WORDS,), {"states": 3, "normalise": False, "min_count": 1}),
+    ],
+    ids=[
+        "owlqn",
+        "sgd",
+        "perceptron",
+        "phrases",
+        "network",
+        "em",
+        "sampled",
+        "stepwise",
+        "clusters",
+    ],
+)
+def test_a_resumed_run_gives_the_same_file(kind, data, options, tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE_TOKENS", 60)
+    whole, rest = [], []
+    expected = stored(kind.train(*data, progress=whole.append, **options), tmp_path / "whole")
+    options = options | {"checkpoint": tmp_path / "checkpoint", "resume": True}
+    with pytest.raises(Killed):
+        kind.train(*data, progress=kill_after(1), checkpoint_seconds=0, **options)
+    resumed = kind.train(*data, progress=rest.append, **options)
+    assert rest == whole[1:] != []
+    assert stored(resumed, tmp_path / "resumed") == expected
+    # A run that has ended is not trained again.
+    assert stored(kind.train(*data, progress=kill_after(1), **options), tmp_path / "x") == expected
+
+
+@pytest.fixture
+def made(tmp_path):
+    options = TAGGER | {"checkpoint": tmp_path}
+    Tagger.train(SENTENCES, LABELS, **options)
+    return options | {"resume": True}
+
+
+def test_a_checkpoint_of_other_data_or_settings_is_refused_by_name(made):
+    changes = {
+        r"made with l2=0.1 \(now 2.0\);": {"l2": 2},
+        r"made with algorithm=lbfgs \(now pa\);": {"algorithm": "pa"},
+        "made with other template;": {"template": "U0:%x[0,0]\n"},
+        "made with other dev;": {"dev": SENTENCES, "dev_labels": LABELS},
+        "add --resume": {"resume": False},
+        "needs a folder": {"checkpoint": None},
+    }
+    for message, change in changes.items():
+        with pytest.raises(InputError, match=message):
+            Tagger.train(SENTENCES, LABELS, **made | change)
+    with pytest.raises(InputError, match="made with other data;"):
+        Tagger.train([*SENTENCES[:-1], ["rare", "y"]], LABELS, **made)
+
+
+def test_a_damaged_checkpoint_is_one_message(made, tmp_path):
+    for path in (path for path in tmp_path.glob("weights/*/arrays/**/d/*") if path.is_file()):
+        path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(InputError, match="the checkpoint is damaged"):
+        Tagger.train(SENTENCES, LABELS, **made)
+
+
+def test_a_folder_of_other_files_is_left_alone(tmp_path):
+    (tmp_path / "weights/1").mkdir(parents=True)
+    with pytest.raises(InputError, match="this is no checkpoint"):
+        Tagger.train(SENTENCES, LABELS, checkpoint=tmp_path, resume=True)
+
+
+def test_sigkill_at_random_moments_changes_nothing(recipes, tmp_path):
+    options = {"template": UNARY, "max_iterations": 30, "tolerance": 0, "devices": 1}
+    expected, model = (
+        stored(Tagger.train(recipes[0], **options), tmp_path / "whole"),
+        tmp_path / "m",
+    )
+    command = [sys.executable, "-m", "jstruct", "train", recipes[0], f"--model={model}", "--json"]
+    command += [f"--{name}={value}" for name, value in options.items()] + ["--resume"]
+    model.write_bytes(expected)
+    rng = random.Random(0)
+    for _ in range(2):  # Nearly all of its time goes into writing checkpoints.
+        arguments = [*command, "--checkpoint_seconds=0"]
+        with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+            assert process.stderr.readline().startswith("iteration")
+            time.sleep(rng.uniform(0, 0.3))
+            process.kill()
+        jstruct.load(model)
+    model.unlink()
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "iteration 1:" not in done.stderr
+    assert json.loads(done.stdout)["iterations"] == 30
+    assert model.read_bytes() == expected
