@@ -47,8 +47,9 @@ class Shelf(Generic[Item]):
         return len(self._offsets) - 1
 
     def __getitem__(self, number: int) -> Item:
-        self._file.seek(self._offsets[number])
-        item: Item = pickle.load(self._file)
+        start, stop = self._offsets[number : number + 2]
+        self._file.seek(start)
+        item: Item = pickle.loads(self._file.read(stop - start))
         return item
 
     def __iter__(self) -> Iterator[Item]:

@@ -84,11 +84,11 @@ def report(results: Results, workdir: Path) -> str:
         "{f1:.2%}"
     )
     runs = harness.table(header, [form.format(**each).split("|") for each in results["runs"]])
-    predict = (
-        "`predict` on {tokens:,} tokens takes {seconds:.0f} s and peaks at {megabytes:,.0f} MB."
-    )
+    predict = "`predict` on {tokens:,} tokens: {seconds:.0f} s, and a peak of {megabytes:,.0f} MB."
     rows = [
-        [f"{x['tokens']:,}", x["labels"], *(f"{1000.0 * x[way]:.2f}" for way in ("sequential", "parallel")), f"{x['sequential'] / x['parallel']:.2g}×"]
+        "{tokens:,}|{labels}|{:.2f}|{:.2f}|{:.2g}×".format(
+            1e3 * x["sequential"], 1e3 * x["parallel"], x["sequential"] / x["parallel"], **x
+        ).split("|")
         for x in results["chains"]
     ]
     chains = harness.table(["Tokens", "Labels", "Sequential, ms", "Parallel, ms", "Ratio"], rows)

@@ -39,76 +39,87 @@ def padded(classes: int) -> int:
     return classes if classes <= 2 else -(-classes // _LANES) * _LANES
 
 
-def lay_out(
-    ids: Integers,
-    support: Support,
-    num_features: int,
-    width: int,
-    groups: Sequence[Integers],
-    reuse: int,
-    vectors: Vectors | None = None,
-    values: NDArray[np.float32] | None = None,
-    uses: NDArray[Any] | None = None,
-) -> tuple[TableIndex, list[Features]]:
-    """One family's table index, and its features in each group of blocks.
+class Table(NamedTuple):
+    """Which of a family's features are rows of its dense table, and where the others' weights are.
 
-    `ids` [K, N] holds the features of all N parts, with `num_features` for none. Each group
-    [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is how
-    many parts are scored each time that the table is made. `values` [K, N] are the features'.
-    The pieces of a corpus get one table if they are given the same `uses`: how often each feature
-    occurs in a typical one.
+    Arrays over the features have one more element, for none.
     """
-    if values is not None:  # Most real values are 0 or 1, and then need no multiplying.
-        ids = np.where(values == 0, num_features, ids)
-        is_binary = uses is None and ((values == 0) | (values == 1)).all()
-        values = None if is_binary else np.pad(values, ((0, 0), (0, 1)))
-    sizes = np.bincount(support.features, minlength=num_features + 1)
-    uses = np.bincount(ids.ravel(), minlength=len(sizes)) if uses is None else np.append(uses, 0)
-    # A row costs about as much as half its cells would cost one by one.
-    dense = uses * sizes * 2 > width
-    if vectors is not None:
-        dense[vectors.features] = True
-    zero_row = int(dense.sum())
-    row_of = np.full(len(dense), zero_row, np.int32)
-    # The commonest features stand together, where they stay in the cache.
-    row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(zero_row)
 
-    places = np.zeros((zero_row + 1, width), np.int32)
-    tabled = np.flatnonzero(dense[support.features])
-    places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
-    # Bundling reorders the slots, and cannot scale them.
-    rows, bundles = (
-        _bundle(row_of[ids], len(places), reuse) if values is None else (row_of[ids], ())
-    )
-    rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=zero_row)
+    support: Support
+    places: Integers  # [rows, width]. The last row is zeros.
+    row_of: Integers
+    rare_sizes: Integers  # How many weights a feature has outside the table.
+    begins: Integers  # Where its weights begin in the support.
 
-    rare_sizes, begins = np.where(dense, 0, sizes), sizes.cumsum() - sizes
+    @classmethod
+    def of(
+        cls, support: Support, width: int, uses: NDArray[Any], vectors: Vectors | None = None
+    ) -> "Table":
+        """`uses` is how often each feature is read each time that the table is made."""
+        uses = np.append(uses, 0)
+        sizes = np.bincount(support.features, minlength=len(uses))
+        # A row costs about as much as half its cells would cost one by one.
+        dense = uses * sizes * 2 > width
+        if vectors is not None:
+            dense[vectors.features] = True
+        zero_row = int(dense.sum())
+        row_of = np.full(len(dense), zero_row, np.int32)
+        # The commonest features stand together, where they stay in the cache.
+        row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(zero_row)
 
-    def block(parts: Integers) -> Features:
-        real = np.flatnonzero(parts < ids.shape[1])
-        here = ids[:, parts.ravel()[real]]
-        slot, part = np.nonzero(rare_sizes[here])
-        order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
-        rare, slot, part = here[slot, part][order], slot[order], real[part[order]]
-        counts = rare_sizes[rare]
-        weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
-        weights += np.arange(len(weights))
-        cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
-        found = Features(
-            rows[:, parts], cells.astype(np.int32), (support.first + weights).astype(np.int32)
-        )
-        if values is None:
-            return found
-        rare_values = values[slot, parts.ravel()[part]].repeat(counts)
-        return found._replace(values=values[:, parts], rare_values=rare_values)
+        places = np.zeros((zero_row + 1, width), np.int32)
+        tabled = np.flatnonzero(dense[support.features])
+        places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
+        return cls(support, places, row_of, np.where(dense, 0, sizes), sizes.cumsum() - sizes)
 
-    features = [jax.tree.map(lambda *each: _stack(each), *map(block, group)) for group in groups]
-    if vectors is None:
-        return TableIndex(places, bundles), features
-    # Padding repeats the last part's values. It has no weight, so they change nothing.
-    taken = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
-    features = [each._replace(vectors=x) for each, x in zip(features, taken, strict=True)]
-    return TableIndex(places, bundles, row_of[vectors.features]), features
+    def lay_out(
+        self,
+        ids: Integers,
+        groups: Sequence[Integers],
+        reuse: int = 0,
+        vectors: Vectors | None = None,
+        values: NDArray[np.float32] | None = None,
+    ) -> tuple[TableIndex, list[Features]]:
+        """The table's index, and the family's features in each group of blocks.
+
+        `ids` [K, N] holds the features of all N parts, and `values` [K, N] theirs. Each group
+        [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is
+        how many parts are scored each time that the table is made.
+        """
+        support, places, row_of, rare_sizes, begins = self
+        # Bundling reorders the slots, and cannot scale them.
+        rows, bundles = _bundle(row_of[ids], len(places), reuse * (values is None))
+        rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=len(places) - 1)
+        values = None if values is None else np.pad(values, ((0, 0), (0, 1)))
+        is_rare = rare_sizes > 0
+
+        def block(parts: Integers) -> Features:
+            real = np.flatnonzero(parts < ids.shape[1])
+            here = ids.take(parts.ravel()[real], axis=1)
+            slot, part = np.nonzero(is_rare.take(here))
+            order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
+            rare, slot, part = here[slot, part][order], slot[order], real[part[order]]
+            counts = rare_sizes[rare]
+            weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
+            weights += np.arange(len(weights))
+            cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
+            found = Features(
+                rows.take(parts, axis=1),
+                cells.astype(np.int32),
+                (support.first + weights).astype(np.int32),
+            )
+            if values is None:
+                return found
+            rare_values = values[slot, parts.ravel()[part]].repeat(counts)
+            return found._replace(values=values[:, parts], rare_values=rare_values)
+
+        features = [jax.tree.map(lambda *each: _stack(each), *map(block, x)) for x in groups]
+        if vectors is None:
+            return TableIndex(places, bundles), features
+        # Padding repeats the last part's values. It has no weight, so they change nothing.
+        taken = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
+        features = [each._replace(vectors=x) for each, x in zip(features, taken, strict=True)]
+        return TableIndex(places, bundles, row_of[vectors.features]), features
 
 
 def common_size(size: int, least: int) -> int:

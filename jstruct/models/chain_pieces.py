@@ -8,7 +8,7 @@ import functools
 import itertools
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from jstruct.features import packing
 from jstruct.learning import devices, loop
 from jstruct.learning.problem import Block, Problem
 from jstruct.models import chain_problem, stock
-from jstruct.models.chain_problem import ChainCorpus, ChainWeights
+from jstruct.models.chain_problem import ChainTables, ChainWeights
 from jstruct.models.recipe import Expanded, Recipe
 from jstruct.models.settings import Settings
 from jstruct.models.sharing import Share
@@ -75,45 +75,58 @@ def prepare(
     """
     weights, census = _first_pass(pieces(), share, annotation, recipe, settings)
     loop.release_memory()
-    closed = [Admission(family.vocabulary, None) for family in (weights.unary, weights.edge)]
-    uses = [family.counts / census.pieces for family in (weights.unary, weights.edge)]
-    row_lengths = packing.row_lengths(np.array(sorted(census.lengths)))
-    sizes = census.lengths.total(), sum(map(operator.mul, census.lengths, census.lengths.values()))
-    block_tokens = chain_problem.block_tokens(recipe, settings, *sizes, devices.count(mesh))
-    own = devices.own_count(mesh)
-    block_tokens = block_tokens and min(block_tokens, sizes[1] // (census.pieces * own) + 1)
-    # Examples are numbered by their weight, so that this list does not grow. The first is padding.
-    places = {weight: place for place, weight in enumerate(sorted(census.importances), 1)}
-    rng = np.random.default_rng(settings.seed)
-    common: dict[str, Any] = {}
-    steps: list[list[int]] = []  # Those with examples, in each group of each piece.
+    packer = _Packer(weights, census, annotation, settings, costs, mesh)
+    stacks = stock.stocked(map(packer.blocks, pieces()), share, mesh, settings)
+    assert packer.common is not None
+    by_piece = itertools.zip_longest(*share.gather(packer.steps), fillvalue=0)
+    batches = np.int32(sum(functools.reduce(np.maximum, each).sum() for each in by_piece))
+    common = replace(devices.put(replace(packer.common, batches=batches), mesh), mesh=mesh)
+    problems = stock.Mapped(stacks, lambda groups: replace(common, groups=groups))
+    return weights, problems, np.array([0, *packer.places], np.float32)
 
-    def packed(sentences: list[Sentence]) -> tuple[Block, ...]:
-        found = recipe.expand(sentences, closed, annotation)
+
+class _Packer:
+    """The second pass."""
+
+    def __init__(
+        self,
+        weights: ChainWeights,
+        census: _Census,
+        annotation: Set[Candidates],
+        settings: Settings,
+        costs: Floats | None,
+        mesh: Mesh | None,
+    ) -> None:
+        closed = [Admission(family.vocabulary, None) for family in (weights.unary, weights.edge)]
+        self._expand = lambda sentences: weights.recipe.expand(sentences, closed, annotation)
+        self._tables_for = lambda x: ChainTables.of(weights, x, settings, costs, census.pieces)
+        self._tables: ChainTables | None = None
+        self._census, self._own = census, devices.own_count(mesh)
+        self._rng = np.random.default_rng(settings.seed)
+        self._row_lengths = packing.row_lengths(np.array(sorted(census.lengths)))
+        tokens = sum(length * count for length, count in census.lengths.items())
+        size = chain_problem.block_tokens(
+            weights.recipe, settings, census.lengths.total(), tokens, devices.count(mesh)
+        )
+        self._block_tokens = size and min(size, tokens // (census.pieces * self._own) + 1)
+        # Examples are numbered by their weight, so that the list does not grow. 0 is padding.
+        self.places = {weight: place for place, weight in enumerate(sorted(census.importances), 1)}
+        self.common: Problem | None = None  # With no blocks.
+        self.steps: list[Any] = []  # For each piece, how many of each group's have examples.
+
+    def blocks(self, sentences: list[Sentence]) -> tuple[Block, ...]:
+        found, census = self._expand(sentences), self._census
         found = found._replace(unary=found.unary.widened(census.slots, census.has_values))
-        packings = packing.pack_in_shapes(found.lengths, row_lengths, block_tokens, own, rng)
-        examples = np.array([*(places[sentence.weight] for sentence in sentences), 0])
-        problem = ChainCorpus(weights, found).laid_out(
-            packings, examples, settings, costs, uses=uses
+        self._tables = self._tables or self._tables_for(found)
+        packings = packing.pack_in_shapes(
+            found.lengths, self._row_lengths, self._block_tokens, self._own, self._rng
         )
-        common.update(structure=problem.structure, index=problem.index)
-        steps.append([len(x.example) // own * bool(x.example.any()) for x in problem.groups])
+        examples = np.array([*(self.places[sentence.weight] for sentence in sentences), 0])
+        problem = self._tables.problem(found, packings, examples)
+        self.common = replace(problem, groups=(), skips_blocks=True)
+        steps = [len(x.example) // self._own * x.example.any() for x in problem.groups]
+        self.steps.append(np.array(steps))
         return problem.groups
-
-    def problem(groups: tuple[Block, ...]) -> Problem:
-        return replace(common["problem"], groups=groups)
-
-    def stacks() -> Iterator[tuple[Block, ...]]:
-        yield from map(packed, pieces())
-        by_piece = itertools.zip_longest(*share.gather(steps), fillvalue=[0] * len(row_lengths))
-        batches = np.int32(sum(np.max(each, axis=0).sum() for each in by_piece))
-        *placed, batches = devices.put(
-            (common.pop("structure"), common.pop("index"), batches), mesh
-        )
-        common["problem"] = Problem(placed[0], placed[1], (), mesh, True, batches)
-
-    problems = stock.stocked(stacks(), share, mesh, settings, problem)
-    return weights, problems, np.array([0, *places], np.float32)
 
 
 def _first_pass(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -128,64 +128,81 @@ class ChainCorpus:
         small = is_batch and tokens < _FEW_TOKENS and groups is None
         if small:
             packings = [packing.padded(each, tokens) for each in packings]
+        found = self.found._replace(unary=self.found.unary.without_zeros())
+        tables = ChainTables.of(self.weights, found, settings, costs)
         examples = np.arange(len(lengths) + 1)
-        problem = self.laid_out(packings, examples, settings, costs, is_batch * tokens // devices)
+        problem = tables.problem(found, packings, examples, is_batch * tokens // devices)
         return layout.in_common_shapes(problem) if small else problem
 
-    def laid_out(
-        self,
-        packings: Sequence[packing.Packing],
-        examples: Integers,
+
+class ChainTables(NamedTuple):
+    """What the problems of all the pieces of a corpus have in common."""
+
+    structure: Chains
+    unary: layout.Table
+    transition: TableIndex
+    edge: layout.Table | None
+
+    @classmethod
+    def of(
+        cls,
+        weights: ChainWeights,
+        found: Expanded,
         settings: Settings,
         costs: Floats | None,
-        reuse: int = 0,
-        uses: Sequence[Any] = (None, None),
-    ) -> Problem:
-        """`examples` has each sentence's place among the example weights, and last the padding's.
-
-        `reuse`, and each family's `uses`, are as for `layout.lay_out`.
-        """
-        weights, labels = self.weights, self.weights.recipe.labels
-        width, tokens = layout.padded(len(labels)), [each.token for each in packings]
-        (lengths, sets, unary, edge), (*firsts, _) = self.found, weights.bounds
+        pieces: int = 1,
+    ) -> "ChainTables":
+        """`found` is any of the pieces."""
+        labels, (*firsts, _), sets = weights.recipe.labels, weights.bounds, found.sets
+        width = layout.padded(len(labels))
 
         def widen(pairs: Integers) -> Integers:
             return pairs // len(labels) * width + pairs % len(labels)
 
-        def family(found: Occurrences, own: layout.Support, width: int, uses: Any) -> Any:
-            size, more = len(found.vocabulary), (found.vectors, found.values, uses)
-            return layout.lay_out(found.ids, own, size, width, tokens, reuse, *more)
-
-        transition_index = np.zeros((1, width**2), np.int32)
-        transition_index[0, widen(weights.pairs)] = firsts[1] + np.arange(len(weights.pairs))
         own = layout.Support(weights.unary.features, weights.unary.classes, firsts[0])
-        families = [
-            family(unary, own, width, uses[0]),
-            (TableIndex(transition_index), layout.constant(tokens)),
-        ]
-        pairs = None
+        unary = layout.Table.of(own, width, weights.unary.uses / pieces, found.unary.vectors)
+        transition = np.zeros((1, width**2), np.int32)
+        transition[0, widen(weights.pairs)] = firsts[1] + np.arange(len(weights.pairs))
+        pairs, edge = None, None
         if len(weights.edge.classes):  # Only the pairs that have a weight get a column.
             used = support.distinct(weights.edge.classes)
             spare = 0, layout.padded(len(used)) - len(used)
             pairs = np.pad(widen(used), spare, constant_values=width**2)
             columns = np.searchsorted(used, weights.edge.classes)
             own = layout.Support(weights.edge.features, columns, firsts[2])
-            families.append(family(edge, own, len(pairs), uses[1]))
+            edge = layout.Table.of(own, len(pairs), weights.edge.uses / pieces)
 
-        example = examples.astype(np.int32).repeat(np.append(lengths, 1))
-        label_set = np.append(sets.of_token, np.int32(0))
-        index, features = zip(*families, strict=True)
-        blocks = tuple(
-            Block(in_group, example[token], ChainAnnotation(start, label_set[token]))
-            for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
-        )
         set_costs = None if costs is None else sets.costs(costs, width)
         entities = None
         if settings.entity_ratio is not None:
             entities = np.pad([label != OUTSIDE for label in labels], (0, width - len(labels)))
         linked = bool(len(weights.pairs)) or pairs is not None
         structure = Chains(sets.allowed(width), set_costs, entities, pairs, sets.exact, linked)
-        return Problem(structure, index, blocks)
+        return cls(structure, unary, TableIndex(transition), edge)
+
+    def problem(
+        self,
+        found: Expanded,
+        packings: Sequence[packing.Packing],
+        examples: Integers,
+        reuse: int = 0,
+    ) -> Problem:
+        """`examples` has each sentence's place among the example weights, and last padding's."""
+        tokens = [each.token for each in packings]
+        families = [
+            found.unary.lay_out(self.unary, tokens, reuse),
+            (self.transition, layout.constant(tokens)),
+        ]
+        if self.edge is not None:
+            families.append(found.edge.lay_out(self.edge, tokens, reuse))
+        example = examples.astype(np.int32).repeat(np.append(found.lengths, 1))
+        label_set = np.append(found.sets.of_token, np.int32(0))
+        index, features = zip(*families, strict=True)
+        blocks = tuple(
+            Block(in_group, example[token], ChainAnnotation(start, label_set[token]))
+            for (token, start), in_group in zip(packings, zip(*features, strict=True), strict=True)
+        )
+        return Problem(self.structure, index, blocks)
 
 
 def block_tokens(

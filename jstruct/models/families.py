@@ -77,7 +77,7 @@ class Families:
         for number, (family, ids) in enumerate(zip(self.families, self.ids, strict=True)):
             own = layout.Support(family.features, family.classes, self._bounds[number])
             parts = [group[number] for group in groups]
-            table, found = layout.lay_out(ids, own, len(family.vocabulary), 1, parts, reuse=0)
+            table, found = layout.Table.of(own, 1, family.uses).lay_out(ids, parts)
             spare = rounded(len(table.places)) - len(table.places)
             index.append(table._replace(places=np.pad(table.places, ((0, spare), (0, 0)))))
             features.append(found)

@@ -18,11 +18,23 @@ def stocked(
     share: Share,
     mesh: Mesh | None,
     settings: Streaming,
-    wrap: Callable[[Any], Any] = lambda stacks: stacks,
 ) -> Sequence[Any]:
     """Each piece is a pytree of this process's stacks of blocks, in which zeros are padding."""
-    stock = _Stock(pieces, share, mesh, settings, wrap)
+    stock = _Stock(pieces, share, mesh, settings)
     return stock if settings.stream else list(stock)
+
+
+class Mapped(Sequence[Any]):
+    """`map` for a sequence whose items are read when they are asked for."""
+
+    def __init__(self, items: Sequence[Any], function: Callable[[Any], Any]) -> None:
+        self._items, self._function = items, function
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self._function(self._items[number])
 
 
 class _Stock(Sequence[Any]):
@@ -32,7 +44,6 @@ class _Stock(Sequence[Any]):
         share: Share,
         mesh: Mesh | None,
         settings: Streaming,
-        wrap: Callable[[Any], Any],
     ) -> None:
         shapes: list[list[tuple[int, ...]]] = []
 
@@ -43,7 +54,7 @@ class _Stock(Sequence[Any]):
                 yield leaves
 
         self._pieces = Shelf(measured(), settings.cache) if settings.stream else list(measured())
-        self._mesh, self._wrap = mesh, wrap
+        self._mesh = mesh
         everywhere = share.gather(shapes)
         self._count = max(map(len, everywhere))
         by_leaf = zip(*(piece for process in everywhere for piece in process), strict=True)
@@ -62,7 +73,7 @@ class _Stock(Sequence[Any]):
             _padded(leaf if own else leaf[:0], shape)
             for leaf, shape in zip(leaves, self._shapes, strict=True)
         ]
-        return self._wrap(devices.deal_own(jax.tree.unflatten(self._tree, stacks), self._mesh))
+        return devices.deal_own(jax.tree.unflatten(self._tree, stacks), self._mesh)
 
 
 def _padded(array: Any, shape: tuple[int, ...]) -> Any:

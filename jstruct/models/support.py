@@ -13,7 +13,8 @@ from jstruct.features import attributes
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Line
 from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary, collect, feature_ids
-from jstruct.learning.layout import Vectors
+from jstruct.learning.layout import Table, Vectors
+from jstruct.learning.linear import Features, TableIndex
 from jstruct.models.settings import FREQUENT, Settings
 from jstruct.models.weights import FeatureWeights, Floats, Integers
 
@@ -164,6 +165,18 @@ class Occurrences:
         values = None if (found.values == 1).all() else found.values
         return cls(lines, vocabulary, found.ids(vocabulary), named, vectors, values)
 
+    def lay_out(
+        self, table: Table, groups: Sequence[Integers], reuse: int
+    ) -> tuple[TableIndex, list[Features]]:
+        return table.lay_out(self.ids, groups, reuse, self.vectors, self.values)
+
+    def without_zeros(self) -> "Occurrences":
+        """Most real values are 0 or 1, and then need no multiplying."""
+        if self.values is None or not ((self.values == 0) | (self.values == 1)).all():
+            return self
+        ids = np.where(self.values == 0, np.int32(len(self.vocabulary)), self.ids)
+        return replace(self, ids=ids, values=None)
+
     def widened(self, slots: int, has_values: bool) -> "Occurrences":
         """With as many features to a part as other pieces have, and values if any has them."""
         more = (0, slots - len(self.ids)), (0, 0)
@@ -203,7 +216,8 @@ class Family:
     """The weights that will be trained, and those of an earlier model that will not."""
 
     vocabulary: Vocabulary
-    counts: Integers
+    counts: Integers  # In this corpus or the earlier model's, whichever had more.
+    uses: Integers  # In this corpus.
     num_classes: int
     features: Integers
     classes: Integers
@@ -263,7 +277,9 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
     rows, columns = (x.astype(np.int32) for x in np.divmod(cells, width))
     counts = np.maximum(earlier, selection.counts).astype(np.int32)
     evidence = np.where(initial != 0, earlier[rows], 0).astype(np.float32)
-    return Family(vocabulary, counts, width, rows, columns, initial, evidence, untouched)
+    return Family(
+        vocabulary, counts, selection.counts, width, rows, columns, initial, evidence, untouched
+    )
 
 
 def distinct(values: Integers, kind: Literal["stable"] | None = None) -> Integers:

@@ -14,9 +14,9 @@ def test_scores_and_their_transpose_equal_a_dense_matrix(reuse):
     ids = np.stack([word, 20 + word % 3, rng.integers(0, features + 1, size), 30 + word // 2])
     rows, classes = np.nonzero(rng.random((features, width)) < 0.3)
     parts = rng.permutation(np.minimum(np.arange(320), size)).reshape(2, 16, 10)
-    index, [blocks] = layout.lay_out(
-        ids, layout.Support(rows, classes, 1), features, width, [parts], reuse
-    )
+    uses = np.bincount(ids.ravel(), minlength=features + 1)[:-1]
+    table = layout.Table.of(layout.Support(rows, classes, 1), width, uses)
+    index, [blocks] = table.lay_out(ids, [parts], reuse)
     assert bool(index.bundles) == bool(reuse)
     assert blocks.rare_weights.any()
 
