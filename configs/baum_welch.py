@@ -12,7 +12,8 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "sentences": 30 if tiny else 10**9,
             "states": 4 if tiny else 160,
             "repeats": 1 if tiny else 3,
-            "dynamax": not tiny,  # Install it first: it is not among the extras.
+            "dynamax": not tiny,  # Needs the extra `peers`.
+            "matrix": 16 if tiny else 2048,  # The side of the dense product that sets the rate.
             "large_states": 4 if tiny else 320,
             "large_tokens": 500 if tiny else 1_000_000,
         }

@@ -9,6 +9,6 @@ def get_config(setting: str = "standard") -> ConfigDict:
         {
             "sentences": 16 if tiny else 10**9,
             "folds": 2 if tiny else 10,
-            "folds_run": 1 if tiny else 3,
+            "folds_run": 1,
         }
     )

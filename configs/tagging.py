@@ -5,14 +5,19 @@ from ml_collections import ConfigDict
 
 def get_config(setting: str = "standard") -> ConfigDict:
     tiny = {"standard": False, "tiny": True}[setting]
+    lbfgs = {"flags": "--weights=observed --l2=1", "peer": {"c2": 1}}
+    trainings = {"lbfgs": lbfgs | {"sentences": 10**9, "repeats": 1}}
+    if not tiny:
+        # Each has the fewest epochs with which it reaches F1 93.5, and otherwise its defaults.
+        peer = {"algorithm": "l2sgd", "max_iterations": 14}
+        sgd = {"flags": "--algorithm=sgd --max_iterations=2", "peer": peer}
+        trainings["sgd"] = sgd | {"sentences": 10**9, "repeats": 3}
+        trainings["small"] = lbfgs | {"sentences": 200, "repeats": 3}
     return ConfigDict(
         {
-            "sections": ("observed", "partial")
-            if tiny
-            else ("observed", "all", "partial", "defaults"),
             "sentences": 40 if tiny else 10**9,  # The most that are read from each file.
-            "repeats": 1 if tiny else 7,
-            "hidden": 0.7,  # The share of labels that the partial section hides.
-            "seed": 0,
+            "trainings": trainings,
+            "repeats": 1 if tiny else 5,
+            "confidence": not tiny,
         }
     )

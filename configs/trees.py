@@ -10,7 +10,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "batch": 4 if tiny else 256,
             "words": 3 if tiny else 20,
             "repeats": 1 if tiny else 20,
-            "torch": not tiny,  # Install torch-struct first: it is not among the extras.
+            "torch": not tiny,  # Needs the extra `peers`.
             "sentences": 5 if tiny else 0,  # To train on; 0 for all.
         }
     )

@@ -26,7 +26,7 @@ def trees(data_dir: Path, corpus: str, part: str) -> list[DependencyTree]:
         for tree in jstruct.read_trees(data_dir / corpus / f"{part}.knp.gz")
         if tree.source
         and "括弧始:" not in tree.source.lines[0][1]
-        and all(head > unit for unit, head in enumerate(tree.gold()[:-1], 1))
+        and all(head > unit for unit, head in enumerate(tree.known_heads()[:-1], 1))
     ]
 
 

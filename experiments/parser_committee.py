@@ -161,7 +161,7 @@ def _scores(gold: Sequence[DependencyTree], trees: list[DependencyTree]) -> dict
     """Of the heads of the decoded trees, each with its own probability."""
     scores, heads = (
         compare_heads(gold, trees, True),
-        np.concatenate([tree.gold() for tree in trees]),
+        np.concatenate([tree.known_heads() for tree in trees]),
     )
     found = {"accuracy": scores.accuracy, "paper_accuracy": scores.accuracy_without_last_two}
     for key, without_last in (("eleven_point", 1), ("paper_eleven_point", 2)):

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from jstruct.cli import main
 # On inputs this small, compiling is nearly all the work, and these flags make it much quicker.
 # Tests that need the compiler as users have it run a process with XLA_FLAGS cleared.
 os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+_LEAST_CACHED = "persistent_cache_min_compile_time_secs"
+gc.set_threshold(100_000)  # Tracing makes many objects, and collecting them so often is slow.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,9 +20,9 @@ def compilation_cache(tmp_path_factory):
     """Shares compiled code between tests and their subprocesses, and keeps it out of $HOME."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    os.environ["XDG_CACHE_HOME"] = str(folder)
-    jax.config.update("jax_compilation_cache_dir", str(folder / "tests"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    for name, value in (("compilation_cache_dir", str(folder)), (_LEAST_CACHED, 0.1)):
+        jax.config.update(f"jax_{name}", value)
+        os.environ[f"JAX_{name.upper()}"] = str(value)
 
 
 @pytest.fixture(scope="session")

@@ -1,16 +1,19 @@
 """An iteration of Baum-Welch on UD EWT beside hmmlearn and dynamax, and its memory at scale."""
 
 import itertools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from hmmlearn.hmm import CategoricalHMM
+from jax.sharding import Mesh
 from ml_collections import ConfigDict
 
 from experiments import english, harness
-from experiments.benchmarks import timing
+from experiments.benchmarks import table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import hmm
 from jstruct.corpus.raw_text import Spool
@@ -27,21 +30,28 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     plain = SymbolSettings(normalise=False, unknown_classes=False, min_count=1)
     alphabet = RawCorpus.of(Spool(words)).alphabet(plain)
     symbols, lengths = alphabet.encode(words)
-    start = hmm.random(jax.random.key(0), config.states, len(alphabet))
-
-    mesh = devices.mesh(None)
-    arguments = devices.put(start, mesh), Flat(symbols, lengths).groups(len(alphabet), mesh), 0.0
+    flat, mesh = Flat(symbols, lengths), devices.mesh(None)
     step = jax.jit(em.exact_step, static_argnums=3, compiler_options=devices.compiler_options(mesh))
     found: dict[str, float] = {}
-    functions = {
-        "jstruct": lambda: found.update(
-            jstruct=float(jax.block_until_ready(step(*arguments, mesh))[1])
-        ),
-        "hmmlearn": lambda: found.update(hmmlearn=_hmmlearn(start, symbols, lengths)),
-    }
+
+    def iteration(start: hmm.Parameters) -> Callable[[], float]:
+        arguments = devices.put(start, mesh), flat.groups(len(alphabet), mesh), 0.0, mesh
+        return lambda: float(jax.block_until_ready(step(*arguments))[1])
+
+    start, wide = (
+        hmm.random(jax.random.key(0), states, len(alphabet))
+        for states in (config.states, config.large_states)
+    )
+    functions = {"jstruct": iteration(start), "wide": iteration(wide)}
+    functions |= _products(config.matrix, mesh)
     if config.dynamax:
         functions["dynamax"] = _dynamax(start, symbols)
     seconds = timing.warm(functions, config.repeats)
+    found["jstruct"] = functions["jstruct"]()
+    found["hmmlearn"], seconds["hmmlearn"] = timing.once(lambda: _hmmlearn(start, symbols, lengths))
+    # Each token takes three products with the transitions: forward, backward and for the counts.
+    rate = config.matrix**3 / min(seconds["whole"], seconds["shared"])
+    seconds["products"] = 3 * config.large_states**2 * len(symbols) / rate
 
     more = itertools.cycle([*words, *english.masc(data_dir)])
     sizes = itertools.accumulate(map(len, (lines := itertools.tee(more))[0]))
@@ -57,9 +67,20 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "--quiet",
     )
     large = timing.process(
-        "jstruct", "train", workdir / "raw.txt", f"--model={workdir}/hmm", *flags
+        "-m", "jstruct", "train", workdir / "raw.txt", f"--model={workdir}/hmm", *flags
     )
-    return {"seconds": seconds, "log_likelihood": found, "tokens": len(symbols), "large": large}
+    return {"seconds": seconds, "log_likelihood": found, "states": config.states, "large": large}
+
+
+def _products(size: int, mesh: Mesh | None) -> dict[str, Callable[[], Any]]:
+    """A dense matrix product as XLA's own threads run it, and with its rows shared by devices."""
+    matrix, product = np.ones((size, size), np.float32), jax.jit(jax.numpy.matmul)
+    whole = jax.device_put((matrix, matrix))
+    shared = devices.put(matrix, mesh, devices.AXIS), devices.put(matrix, mesh)
+    return {
+        "whole": lambda: product(*whole).block_until_ready(),
+        "shared": lambda: product(*shared).block_until_ready(),
+    }
 
 
 def _hmmlearn(start: hmm.Parameters, symbols: Any, lengths: Any) -> float:
@@ -94,20 +115,25 @@ def _dynamax(start: hmm.Parameters, symbols: Any) -> Any:
     return lambda: jax.block_until_ready(e_step(batches.reshape(-1, _BATCH, _LENGTH)))
 
 
-def report(results: Results, workdir: Path) -> str:
+def rows(results: Results) -> list[Row]:
     seconds, large = results["seconds"], results["large"]
-    rows = [
-        [
-            name,
-            f"{each:.2f}",
-            f"{each / seconds['jstruct']:.0f}×" * (name != "jstruct"),
-            f"{results['log_likelihood'][name]:,.0f}" if name in results["log_likelihood"] else "",
-        ]
-        for name, each in seconds.items()
+    work = f"Baum-Welch, {results['states']} states"
+    pair = (
+        {"seconds": seconds[name], "log_likelihood": results["log_likelihood"][name]}
+        for name in ("jstruct", "hmmlearn")
+    )
+    found = [table.compared(work, "hmmlearn", pair)]
+    if "dynamax" in seconds:
+        found.append(Row(work, "dynamax", (seconds["jstruct"], seconds["dynamax"])))
+    work, times = f"Baum-Welch, {large['states']} states", (seconds["wide"], seconds["products"])
+    note = "the peak is of training on {tokens:,} tokens".format(**large)
+    return [
+        *found,
+        Row(work, "Its products at XLA's dense rate", times, note, (large["megabytes"],)),
     ]
-    memory = "{states} states on {tokens:,} tokens peak at {megabytes:,.0f} MB.".format(**large)
-    return f"{harness.table(['', 'Seconds', 'Ratio', 'Log-likelihood'], rows)}\n\n{memory}"
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

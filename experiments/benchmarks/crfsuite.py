@@ -13,7 +13,6 @@ import re
 import statistics
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -102,23 +101,11 @@ def cell(
     return summary | {"seconds": time.perf_counter() - started}
 
 
-def main(data: str, template: str, model: str, parameters: str, mode: str = "lists") -> None:
-    """With the mode `lists`, all features are built first, as the peer's tutorial does."""
+def main(data: str, template: str, model: str, parameters: str) -> None:
+    """Features go to the trainer a sentence at a time, which is quickest and takes least memory."""
     extract = extractor(Path(template).read_text())
-    examples: Iterable[Example] = (
-        (extract(rows), [row[-1] for row in rows]) for rows in read(Path(data))
-    )
-    settings = json.loads(parameters)
-    min_count = settings.pop("min_count", 1)
-    if mode == "lists":
-        examples = list(examples)
-    if min_count > 1:  # CRFsuite's own cut-off counts a feature with each label apart.
-        counts = Counter(name for features, _ in examples for token in features for name in token)
-        for features, _ in examples:
-            features[:] = [
-                [name for name in token if counts[name] >= min_count] for token in features
-            ]
-    print(json.dumps(train(examples, Path(model), settings)))
+    examples = ((extract(rows), [row[-1] for row in rows]) for rows in read(Path(data)))
+    print(json.dumps(train(examples, Path(model), json.loads(parameters))))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,15 @@ import sklearn_crfsuite
 from ml_collections import ConfigDict
 
 from experiments import harness
-from experiments.benchmarks import chunking, crfsuite, timing
+from experiments.benchmarks import chunking, crfsuite, table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct.sklearn import CRF, metrics
 
+_FORM = (
+    "weights not zero {0[nonzero]:,} / {1[nonzero]:,}; "
+    "objective {0[objective]:,.1f} / {1[objective]:,.1f}; {2:.2%} of the labels agree"
+)
 TOOLS = {"jstruct": CRF, "sklearn-crfsuite": sklearn_crfsuite.CRF}
 
 
@@ -46,32 +51,16 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"rows": found}
 
 
-def report(results: Results, workdir: Path) -> str:
-    header = [
-        "",
-        "Weights",
-        "Not zero",
-        "Objective",
-        "Iterations",
-        "fit, s",
-        "Ratio",
-        "Equal labels",
+def rows(results: Results) -> list[Row]:
+    return [
+        table.compared(
+            f"`CRF(c1={x['c1']:g}, c2={x['c2']:g}).fit`", "sklearn-crfsuite", map(x.get, TOOLS)
+        )._replace(result=_FORM.format(*map(x.get, TOOLS), x["agreement"]))
+        for x in results["rows"]
     ]
-    rows = [
-        [
-            f"{name}, c1={row['c1']}, c2={row['c2']}",
-            *(f"{row[name][key]:,}" for key in ("weights", "nonzero")),
-            f"{row[name]['objective']:,.1f}",
-            str(row[name]["iterations"]),
-            f"{row[name]['seconds']:.1f}",
-            f"{row['sklearn-crfsuite']['seconds'] / row[name]['seconds']:.1f}×",
-            f"{row['agreement']:.2%}",
-        ]
-        for row in results["rows"]
-        for name in TOOLS
-    ]
-    return harness.table(header, rows)
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

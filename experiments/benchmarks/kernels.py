@@ -1,7 +1,9 @@
-"""The hand-written training kernel beside autodiff of the public function."""
+"""log Z and its gradient: the public function beside PyTorch's CRFs and the training kernel."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,17 +11,20 @@ from jax import Array
 from ml_collections import ConfigDict
 
 from experiments import harness
-from experiments.benchmarks import timing
+from experiments.benchmarks import table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import chain
 from jstruct.structures import packed_chain
+
+_STRUCT_BATCH = 8  # torch-struct takes L³ memory for each token, so it is timed on a part.
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"labels": {labels: _measure(config, labels) for labels in config.labels}}
 
 
-def _measure(config: ConfigDict, labels: int) -> dict[str, float]:
+def _measure(config: ConfigDict, labels: int) -> Results:
     """Sentences of equal length, so that packing itself gains nothing."""
     rng = np.random.default_rng(0)
     unary = rng.normal(size=(config.tokens, config.sentences, labels)).astype(np.float32)
@@ -29,32 +34,74 @@ def _measure(config: ConfigDict, labels: int) -> dict[str, float]:
     def total(unary: Array, transition: Array) -> Array:
         return jax.vmap(chain.log_partition, (1, None))(unary, transition).sum()
 
-    unary, transition, start, weight = jax.device_put((unary, transition, start, weight))
+    def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        call = partial(jax.jit(function), *jax.device_put(arguments))
+        return lambda: jax.block_until_ready(call())
+
     calls = {
-        "autodiff": partial(jax.jit(jax.value_and_grad(total, (0, 1))), unary, transition),
-        "kernel": partial(
-            jax.jit(packed_chain.expectation), packed_chain.Parts(unary, transition), start, weight
+        "public": compiled(jax.value_and_grad(total, (0, 1)), unary, transition),
+        "kernel": compiled(
+            packed_chain.expectation, packed_chain.Parts(unary, transition), start, weight
         ),
     }
-    waiting = {
-        name: partial(lambda call: jax.block_until_ready(call()), call)
-        for name, call in calls.items()
-    }
-    return timing.warm(waiting, config.repeats)
+    found: Results = {"log_partition": [float(calls["public"]()[0])]}
+    if config.torch:
+        calls["pytorch-crf"] = _pytorch_crf(unary, transition)
+        found["log_partition"].append(calls["pytorch-crf"]())
+    found |= timing.warm(calls, config.repeats)
+    if config.torch:
+        part = timing.warm({"": _torch_struct(unary[:, :_STRUCT_BATCH], transition)}, 1)[""]
+        found["torch-struct"] = part * config.sentences / _STRUCT_BATCH
+    return found
 
 
-def report(results: Results, workdir: Path) -> str:
-    rows = [
-        [
-            labels,
-            f"{1e3 * t['kernel']:.1f}",
-            f"{1e3 * t['autodiff']:.1f}",
-            f"{t['autodiff'] / t['kernel']:.1f}×",
-        ]
-        for labels, t in results["labels"].items()
+def _pytorch_crf(unary: Any, transition: Any) -> Callable[[], float]:
+    """Its log Z alone, without the score of a gold path that its public call would add."""
+    import torch
+    import torchcrf
+
+    crf, scores = torchcrf.CRF(len(transition)), torch.tensor(unary, requires_grad=True)
+    ends = dict.fromkeys(("start_transitions", "end_transitions"), torch.zeros(len(transition)))
+    crf.load_state_dict(ends | {"transitions": torch.tensor(transition)})
+    mask = torch.ones(unary.shape[:2], dtype=torch.bool)
+
+    def call() -> float:
+        total = crf._compute_normalizer(scores, mask).sum()
+        torch.autograd.grad(total, (scores, crf.transitions))
+        return float(total.detach())
+
+    return call
+
+
+def _torch_struct(unary: Any, transition: Any) -> Callable[[], Any]:
+    import torch
+    import torch_struct
+
+    scores, steps = (torch.tensor(x, requires_grad=True) for x in (unary, transition))
+
+    def call() -> Any:
+        potentials = scores[1:].transpose(0, 1)[..., None] + steps.T
+        total = torch_struct.LinearChainCRF(potentials).partition.sum()
+        return torch.autograd.grad(total, (scores, steps))
+
+    return call
+
+
+def rows(results: Results) -> list[Row]:
+    found = []
+    for labels, x in results["labels"].items():
+        if "pytorch-crf" in x:
+            peer = min("pytorch-crf", "torch-struct", key=x.get)
+            totals = "log Z " + " / ".join(f"{total:,.1f}" for total in x["log_partition"])
+            work = f"`chain.log_partition` and gradient, {labels} labels"
+            found.append(Row(work, peer, (x["public"], x[peer]), totals))
+    return found + [
+        Row(f"Training kernel, {labels} labels", "Our autodiff", (x["kernel"], x["public"]))
+        for labels, x in results["labels"].items()
     ]
-    return harness.table(["Labels", "Training kernel, ms", "Autodiff, ms", "Ratio"], rows)
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

@@ -4,6 +4,7 @@ Both go from sentences in memory to a model, and stop by the same rule. jstruct'
 compiling, and the peer's its feature strings.
 """
 
+import statistics
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from experiments import harness, japanese
-from experiments.benchmarks import equal_features, timing
+from experiments.benchmarks import equal_features, table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from experiments.phrase_lattice import CHAIN_SETTINGS, contiguous
 from jstruct import PhraseTagger
@@ -48,17 +50,16 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"folds": found}
 
 
-def report(results: Results, workdir: Path) -> str:
-    def row(title: str, folds: list[Results]) -> list[str]:
-        tools = "jstruct", "crfsuite"
-        ours, theirs = (sum(fold[tool]["seconds"] for fold in folds) for tool in tools)
-        f1 = (f"{sum(fold[tool]['f1'] for fold in folds) / len(folds):.2%}" for tool in tools)
-        return [title, f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×", *f1]
+def rows(results: Results) -> list[Row]:
+    folds = results["folds"]
+    pair = (
+        {name: statistics.fmean(fold[tool][name] for fold in folds) for name in ("seconds", "f1")}
+        for tool in ("jstruct", "crfsuite")
+    )
+    return [table.compared("Lattice CRF, sentences to model", "python-crfsuite's chain", pair)]
 
-    rows = [row(f"Fold {k + 1}", [fold]) for k, fold in enumerate(results["folds"])]
-    header = ["", "jstruct, s", "CRFsuite, s", "Ratio", "jstruct F1", "CRFsuite F1"]
-    return harness.table(header, [*rows, row("Together", results["folds"])])
 
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

@@ -9,7 +9,8 @@ from ml_collections import ConfigDict
 
 import jstruct
 from experiments import harness
-from experiments.benchmarks import chunking, equal_features
+from experiments.benchmarks import chunking, equal_features, table
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct.corpus import folds
 from jstruct.corpus.sentence import Sentence
@@ -65,24 +66,14 @@ def _compare(
     }
 
 
-def report(results: Results, workdir: Path) -> str:
-    rows = []
-    for name, pair in results["corpora"].items():
-        ours, theirs = pair["jstruct"], pair["crfsuite"]
-        seconds = ours["epoch_seconds"], theirs["epoch_seconds"]
-        ratio = f"{seconds[1] / max(seconds[0], 1e-9):.1f}×"
-        rows.append(
-            [
-                name,
-                *(f"{x:.2f}" for x in seconds),
-                ratio,
-                f"{ours['f1']:.2%}",
-                f"{theirs['f1']:.2%}",
-            ]
-        )
-    header = ["", "jstruct, s", "CRFsuite, s", "Ratio", "jstruct F1", "CRFsuite F1"]
-    return harness.table(header, rows)
+def rows(results: Results) -> list[Row]:
+    return [
+        table.compared(f"Perceptron epoch, {name}", "python-crfsuite", x.values(), "epoch_seconds")
+        for name, x in results["corpora"].items()
+    ]
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from absl import logging
 from ml_collections import ConfigDict
 
 import jstruct
@@ -19,7 +20,6 @@ from experiments import harness
 from experiments.benchmarks import chunking, crfsuite, timing
 from experiments.harness import Results
 from jstruct import chain
-from jstruct.models.loading import load_as
 
 _COMMON_WORDS = 500
 
@@ -28,12 +28,13 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     train, test = (crfsuite.read(path)[: config.sentences] for path in chunking.files(data_dir))
     data, model, template = workdir / "copies.txt", workdir / "model", workdir / "template"
     template.write_text(chunking.template())
-    command = "jstruct", "train", data, f"--model={model}", f"--template={template}", "--json"
+    command = "-m", "jstruct", "train", data, f"--model={model}", f"--template={template}", "--json"
 
     def trained(flags: str) -> dict[str, Any]:
         found = timing.process(*command, "--quiet", "--l2=1", *flags.split())
-        predicted = load_as(jstruct.Tagger, model).predict([[x[:2] for x in s] for s in test])
+        predicted = jstruct.load(model).predict([[x[:2] for x in s] for s in test])
         f1 = jstruct.evaluate([[row[2] for row in rows] for rows in test], predicted).f1
+        logging.info("%s: %s", flags, found)
         return found | {"flags": flags, "f1": f1}
 
     runs = []
@@ -41,10 +42,12 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         _write_copies(train, copies, data)
         runs += [trained(flags) | {"copies": copies} for flags in settings]
     output = workdir / "predicted.txt"
-    predict = timing.process("jstruct", "predict", data, f"--model={model}", f"--output={output}")
+    predict = timing.process(
+        "-m", "jstruct", "predict", data, f"--model={model}", f"--output={output}"
+    )
     data.unlink()
     output.unlink()
-    chains = [_passes(*size, config.repeats) for size in config.chains]
+    chains = [_passes(tokens, labels, config.repeats) for tokens, labels in config.chains]
     return {"runs": runs, "predict": predict | {"tokens": runs[-1]["tokens"]}, "chains": chains}
 
 

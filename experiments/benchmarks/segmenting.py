@@ -11,7 +11,8 @@ from ml_collections import ConfigDict
 
 from experiments import harness, japanese
 from experiments.adaptation import Annotator
-from experiments.benchmarks import crfsuite, timing
+from experiments.benchmarks import crfsuite, table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import Segmented, Segmenter
 from jstruct.annotation import answers, questions
@@ -91,29 +92,19 @@ def _retraining(model: Segmenter, target: list[Segmented]) -> list[float]:
     return [timing.once(partial(pool.retrained, annotation))[1] for annotation in rounds]
 
 
-def report(results: Results, workdir: Path) -> str:
-    def row(title: str, key: str, form: str, ratio: bool = False) -> list[str]:
-        ours, theirs = results["jstruct"][key], results["crfsuite"][key]
-        return [title, format(ours, form), format(theirs, form), f"{theirs / ours:.1f}×" * ratio]
-
-    rows = [
-        row("Weights", "weights", ","),
-        row("Objective", "objective", ",.1f"),
-        row("Word F1", "f1", ".2%"),
-        row("Sentences to model, s", "seconds", ".1f", ratio=True),
-        row("Text to words, warm, s", "segmenting_seconds", ".3f", ratio=True),
+def rows(results: Results) -> list[Row]:
+    pair, default = (results["jstruct"], results["crfsuite"]), results["default"]
+    warm = pair[0]["segmenting_seconds"], pair[1]["segmenting_seconds"]
+    times = default["retraining"][0], default["seconds"]
+    note = "defaults: F1 {f1:.2%}; later rounds take {retraining[1]:.1f} s".format(**default)
+    return [
+        table.compared("KWDLC segmenter, sentences to model", "python-crfsuite", pair),
+        Row("Text to words, warm", "python-crfsuite", warm),
+        Row("Retraining it after 20 answers", "Our full training", times, note),
     ]
-    default = results["default"]
-    first, later = default["retraining"]
-    others = [
-        ["Word F1", f"{default['f1']:.2%}"],
-        ["Sentences to model, s", f"{default['seconds']:.1f}"],
-        ["Retraining after 20 answers, the first time, s", f"{first:.1f}"],
-        ["Retraining after 20 answers, later, s", f"{later:.1f}"],
-    ]
-    header = ["The paper's features", "jstruct", "python-crfsuite", "Ratio"]
-    return f"{harness.table(header, rows)}\n\n{harness.table(['Defaults', 'jstruct'], others)}"
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

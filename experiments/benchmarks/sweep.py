@@ -14,7 +14,8 @@ from ml_collections import ConfigDict
 
 import jstruct
 from experiments import harness
-from experiments.benchmarks import chunking, crfsuite
+from experiments.benchmarks import chunking, crfsuite, table
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct.corpus import folds
 from jstruct.models.settings import Settings
@@ -59,21 +60,17 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     }
 
 
-def report(results: Results, workdir: Path) -> str:
-    ours, theirs = results["jstruct_seconds"], results["crfsuite_seconds"]
-    rows = [
-        [
-            f"{results['cells']} cells, s",
-            f"{ours:.0f}",
-            f"{theirs:.0f} (estimated)",
-            f"{theirs / ours:.1f}×",
-        ]
-    ]
-    for cell in results["sample"]:
-        objectives = (f"{cell[tool]['objective']:,.1f}" for tool in ("jstruct", "crfsuite"))
-        rows.append([f"Objective of the first fold at l2 = {cell['l2']:g}", *objectives, ""])
-    return harness.table(["", "jstruct", "python-crfsuite", "Ratio"], rows)
+def rows(results: Results) -> list[Row]:
+    ours, theirs = (
+        ", ".join(f"{cell[tool]['objective']:,.1f}" for cell in results["sample"])
+        for tool in ("jstruct", "crfsuite")
+    )
+    seconds = results["jstruct_seconds"], results["crfsuite_seconds"]
+    work, note = f"Sweep of {results['cells']} cells", f"objectives {ours} / {theirs}"
+    return [Row(work, "python-crfsuite on all cores", seconds, note)]
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

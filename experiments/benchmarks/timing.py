@@ -1,11 +1,14 @@
 """Timing a whole process, or several functions side by side."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 # Linux counts a parent's memory in its child's peak, so a small launcher stands between them.
@@ -20,10 +23,15 @@ print(json.dumps(json.loads(output or "{}") | {"seconds": seconds, "megabytes": 
 """
 
 
-def process(module: str, *arguments: object) -> dict[str, Any]:
-    """The JSON that `python -m module` prints, with its seconds and peak megabytes."""
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
-    return dict(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
+def process(*arguments: object, cache: Path | None = None) -> dict[str, Any]:
+    """The JSON that Python prints when given these arguments, with its seconds and peak megabytes.
+
+    Without a `cache`, jstruct finds none of its code compiled.
+    """
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"XDG_CACHE_HOME": str(cache or empty)}
+        return dict(json.loads(subprocess.check_output(command, env=environment)))
 
 
 def once(function: Callable[[], Any]) -> tuple[Any, float]:

@@ -10,7 +10,8 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from experiments import harness
-from experiments.benchmarks import timing
+from experiments.benchmarks import table, timing
+from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import tree
 from jstruct.corpus import tree_files
@@ -36,11 +37,12 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     )
 
     data, flags = data_dir / "kwdlc/train.knp.gz", ["--task=parse", "--json", "--quiet"]
+    flags.append("--max_iterations=10")  # Memory has reached its peak by then.
     if config.sentences:
         trees = itertools.islice(tree_files.read(data), config.sentences)
         (data := workdir / "few.knp").write_text("".join(map(tree_files.write, trees)), "utf-8")
     results["training"] = timing.process(
-        "jstruct", "train", data, f"--model={workdir}/parser", *flags
+        "-m", "jstruct", "train", data, f"--model={workdir}/parser", *flags
     )
     return results
 
@@ -64,17 +66,16 @@ def _torch_struct(arcs: Any) -> Any:
     return marginals
 
 
-def report(results: Results, workdir: Path) -> str:
-    seconds = results["seconds"]
-    rows = [
-        [name, f"{1000 * x:.1f}", f"{x / seconds['jstruct']:.1f}×"] for name, x in seconds.items()
+def rows(results: Results) -> list[Row]:
+    seconds, peak = results["seconds"], (results["training"]["megabytes"],)
+    note = f"they differ by {results['difference']:.1g}; the peak is of training on KWDLC"
+    return [
+        Row("Projective marginals", peer, (seconds["jstruct"], seconds[peer]), note, peak)
+        for peer in seconds.keys() - {"jstruct"}
     ]
-    training = "Training took {seconds:.0f} s and peaked at {megabytes:,.0f} MB.".format(
-        **results["training"]
-    )
-    agreement = f"The marginals differ by at most {results['difference']:.1g}."
-    return f"{harness.table(['', 'Milliseconds', 'Ratio'], rows)}\n\n{agreement} {training}"
 
+
+report = table.reporter(rows)
 
 if __name__ == "__main__":
     harness.main(run, report)

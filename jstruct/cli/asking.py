@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from absl import flags
 
 import jstruct
-from jstruct.cli import options, runtime
+from jstruct.cli import options
 from jstruct.corpus import text
 from jstruct.errors import InputError
 
@@ -31,7 +31,6 @@ def define(values: flags.FlagValues) -> None:
 def pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
     """The model with the raw text: a sentence a line for a segmenter, and tokens for a tagger."""
     paths = options.inputs(arguments, "the raw text")
-    runtime.cache_compilations()
     from jstruct.annotation.pools import Pool
 
     model = jstruct.load(options.required(values, "model", "the model"))

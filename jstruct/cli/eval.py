@@ -9,7 +9,7 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import curves, options, runtime, tasks
+from jstruct.cli import curves, options, tasks
 from jstruct.corpus import spans, text
 from jstruct.corpus.reading import Reader
 from jstruct.evaluation import costs, predictions
@@ -47,7 +47,6 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         if values.plot:
             files.check_writable(values.plot, [*paths, *filter(None, [values.model])])
     if values.model:
-        runtime.cache_compilations()
         model = jstruct.load(values.model)
         verbs = tasks.verbs(model)
         if values.threshold is not None and model.kind not in ("parser", "committee"):

@@ -1,5 +1,6 @@
 """Choosing the verb, and turning a user's mistake into one message."""
 
+import gc
 import importlib
 import io
 import os
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 from absl import flags
 
 import jstruct
-from jstruct.cli import options
+from jstruct.cli import options, runtime
 from jstruct.errors import JstructError, JstructWarning, unknown_name
 
 VERBS = {
@@ -34,7 +35,11 @@ def main() -> NoReturn:
     # Data goes out as UTF-8 whatever the locale, as it comes in.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Imports and corpora make millions of objects that stay. The collector would walk them often.
+    gc.set_threshold(100_000)
+    runtime.cache_compilations()
     status = run(sys.argv[1:])
+    gc.freeze()
     try:
         sys.stdout.flush()
     except OSError:  # Already reported. Python would report it again as it exits.

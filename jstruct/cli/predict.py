@@ -10,7 +10,7 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, output, runtime, tasks
+from jstruct.cli import options, output, tasks
 from jstruct.corpus import text
 
 _CHOICES = (
@@ -70,7 +70,6 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     if values.output not in (None, "-"):
         files.check_writable(values.output, [*paths, model, *(values.dictionary or ())])
 
-    runtime.cache_compilations()
     loaded = jstruct.load(model)
     verbs = tasks.verbs(loaded)
     for name in options.given(values, _CHOICES).keys() - verbs.PREDICT_FLAGS:

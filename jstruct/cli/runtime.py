@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import sys
 import warnings
 from pathlib import Path
 
 # Each CPU device holds its own tables and gradient, so memory grows with their number.
 _MAX_CPU_DEVICES = 16
+_MAX_CACHED = 500  # Compiled functions. A training step takes a few hundred kilobytes.
 
 
 def use_cores(limit: int | None) -> None:
@@ -21,15 +23,25 @@ def use_cores(limit: int | None) -> None:
 
 
 def cache_compilations() -> None:
-    """Keeps compiled code between runs. Prediction has few shapes, so the folder stays small."""
-    import jax
+    """Keeps compiled code between runs, unless JAX has been given a folder for that.
 
-    if jax.config.values["jax_compilation_cache_dir"]:
+    It goes by the environment, so that a command which needs no JAX does not import it.
+    """
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
         return
     with contextlib.suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jstruct"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        _trim(folder)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         # An entry that cannot be read or written is only compiled again.
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _trim(folder: Path) -> None:
+    """Deletes the oldest entries."""
+    entries = list(folder.glob("*-cache"))
+    if len(entries) > _MAX_CACHED:
+        for entry in sorted(entries, key=lambda path: path.stat().st_mtime)[: -_MAX_CACHED // 2]:
+            entry.unlink(missing_ok=True)

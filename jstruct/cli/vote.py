@@ -16,7 +16,7 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import curves, options, output, runtime
+from jstruct.cli import curves, options, output
 from jstruct.models.settings import VoteSettings
 
 
@@ -58,7 +58,6 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     ):
         files.check_writable(path, read + [values.model] * bool(applies)) if path != "-" else None
 
-    runtime.cache_compilations()
     from jstruct.cli.tasks import committees, parsing
     from jstruct.models.loading import load_as
 

@@ -64,19 +64,17 @@ def sentence(tokens: Tokens, number: int = 0) -> Sentence:
     if isinstance(tokens, Sentence):
         return tokens
     items = _items(tokens, f"sentence {number}", "a list of tokens, such as text.split()")
-    if all(isinstance(item, str) for item in items):
+    if not items or (isinstance(items[0], str) and _are_strings(items)):
         return Sentence((tuple(items),) if items else ())
-    expected = "a string or a tuple of strings"
-    rows = [
-        item
-        if type(item) in (tuple, list)
-        else _row(item, f"sentence {number}, token {t}", expected)
-        for t, item in enumerate(items)
-    ]
-    if len(set(map(len, rows))) == 1:
+    expected, rows = "a string or a tuple of strings", items
+    if not set(map(type, items)) <= {tuple, list}:
+        rows = [_row(x, f"sentence {number}, token {t}", expected) for t, x in enumerate(items)]
+    try:
         columns = tuple(zip(*rows, strict=True))
-        if columns and all(issubclass(kind, str) for c in columns for kind in set(map(type, c))):
-            return Sentence(columns)
+    except ValueError:
+        columns = ()
+    if columns and all(map(_are_strings, columns)):
+        return Sentence(columns)
     t, row = next(
         (t, row)
         for t, row in enumerate(rows)
@@ -130,6 +128,14 @@ def _with_labels(sentence: Sentence, row: Labels, number: int, notation: Notatio
         raise InputError(f"sentence {number} has {len(sentence)} tokens but {len(items)} labels")
     labels = (candidates(x, f"sentence {number}, token {t}", notation) for t, x in enumerate(items))
     return replace(sentence, labels=tuple(labels))
+
+
+def _are_strings(items: Iterable[Any]) -> bool:
+    try:
+        "".join(items)  # Far quicker than asking each.
+    except TypeError:
+        return False
+    return True
 
 
 def _row(token: Any, what: str, expected: str) -> list[Any]:

@@ -96,7 +96,7 @@ def write(tree: DependencyTree, confidence: bool = False) -> str:
     if source is None or source.format == "jsonl":
         return tree_json.write(tree)
     if confidence and tree.probabilities is not None:
-        pairs = zip(tree.probabilities, tree.gold(), strict=True)
+        pairs = zip(tree.probabilities, tree.known_heads(), strict=True)
         odds = [f"{row[head] if head >= 0 else row.max():.6f}" for row, head in pairs]
     return (_write_conllu if source.format == "conllu" else _write_bunsetsu)(tree, source, odds)
 
@@ -179,7 +179,7 @@ def _write_conllu(tree: DependencyTree, source: Source, odds: list[str] | None) 
             f"{tree.place(0)}: words were merged here, which CoNLL-U cannot say; add --json"
         )
     lines = [line for _, line in source.lines]
-    for i, (at, head) in enumerate(zip(source.token_lines, tree.gold(), strict=True)):
+    for i, (at, head) in enumerate(zip(source.token_lines, tree.known_heads(), strict=True)):
         cells = lines[at].rstrip(" \t").split("\t")
         cells[_HEAD] = conllu.EMPTY if head < 0 else str(head)
         if odds:
@@ -201,7 +201,7 @@ def _write_bunsetsu(tree: DependencyTree, source: Source, odds: list[str] | None
         elif at not in tokens and (found := _OPENING.fullmatch(line)):
             waiting, lines[at] = (at, found), ""
     firsts = itertools.accumulate(map(len, tree.units), initial=0)
-    for i, (head, first) in enumerate(zip(tree.gold(), firsts, strict=False)):
+    for i, (head, first) in enumerate(zip(tree.known_heads(), firsts, strict=False)):
         at, old = openings.get(source.token_lines[first], (source.token_lines[first], None))
         is_knp, rest = source.format == "knp", (old and old["rest"]) or ""
         if is_knp:

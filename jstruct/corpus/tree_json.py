@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from jstruct.corpus.trees import BUNSETSU, WORDS, DependencyTree, Source, from_lists
 from jstruct.errors import InputError
@@ -59,5 +58,6 @@ def _from_nbest(listed: Any, size: int) -> Any:
     heads = np.array([each["heads"] for each in listed], int)
     if heads.shape != (len(listed), size) or not ((heads >= 0) & (heads <= size)).all():
         raise ValueError(f'each tree in "nbest" needs {size} heads from 0 to {size}')
-    odds = scipy.special.softmax([float(each["score"]) for each in listed])
+    scores = np.array([float(each["score"]) for each in listed])
+    odds = np.exp(scores - np.logaddexp.reduce(scores))
     return np.tensordot(odds, heads[..., None] == np.arange(size + 1), 1)

@@ -55,7 +55,7 @@ class DependencyTree:
             else f"sentence {number}"
         )
 
-    def gold(self) -> list[int]:
+    def known_heads(self) -> list[int]:
         """Each unit's head, or -1 unless it has exactly one that exists."""
         return [x[0] if len(x) == 1 and 0 <= x[0] <= len(self) else -1 for x in self.heads]
 

@@ -48,7 +48,7 @@ class Attachment:
 
 def scored_heads(tree: DependencyTree, without_last: int = 1) -> list[int]:
     """The gold heads, with -1 for those that are not scored."""
-    gold, left_out = tree.gold(), min(without_last * (tree.kind == BUNSETSU), len(tree))
+    gold, left_out = tree.known_heads(), min(without_last * (tree.kind == BUNSETSU), len(tree))
     return gold[: len(gold) - left_out] + [-1] * left_out
 
 
@@ -61,7 +61,7 @@ def compare_heads(
         if truth.kind == MORPHEMES:
             raise InputError(f"{truth.place(number)}: no bunsetsu or heads are marked to score by")
         pairs, fewer = (
-            [x for x in zip(scored_heads(truth, n), found.gold(), strict=True) if x[0] >= 0]
+            [x for x in zip(scored_heads(truth, n), found.known_heads(), strict=True) if x[0] >= 0]
             for n in (1, 2)
         )
         right = sum(a == b for a, b in pairs)

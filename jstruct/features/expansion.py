@@ -3,6 +3,7 @@
 import abc
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ Derived = Mapping[tuple[str, int], Any]
 
 
 def coded(tokens: Sequence[str]) -> Coded:
-    index = dict(zip(dict.fromkeys(tokens), itertools.count()))
+    index: dict[str, int] = defaultdict(itertools.count().__next__)
     return Coded(np.fromiter(map(index.__getitem__, tokens), np.intp, len(tokens)), list(index))
 
 
@@ -46,50 +47,58 @@ class Expander(abc.ABC):
 
     def __init__(self, size: int, lines: Sequence[Line]) -> None:
         self.size = size
-        macros = dict.fromkeys(macro for line in lines for macro in line.macros)
-        self._reach = max([1, *(abs(macro.offset) for macro in macros)])
+        macros = [macro for line in lines for macro in line.macros]
+        views = dict.fromkeys([macro.view for macro in macros])
+        self._reach = max([1, *[abs(macro.offset) for macro in macros]])
         # What CRF++ reads outside a sentence. These come after each column's distinct values.
         outside = [f"_B{sign}{i + 1}" for sign in "-+" for i in range(self._reach)]
         self._codes: dict[tuple[View, int], Indices] = {}
         self._distinct: dict[View, list[str]] = {}
-        for plain in {_plain(macro.view) for macro in macros}:
+        for plain in set(map(_plain, views)):
             values = self._plain_values(plain)
-            self._distinct[plain] = self._distinct[plain._replace(names=("x",))] = values
+            self._distinct[plain] = self._distinct[_plain(plain, ("x",))] = values
 
-        self._values = {macro.view: [*self._apply(macro.view), *outside] for macro in macros}
-        keys, shifts = fingerprints(list(itertools.chain.from_iterable(self._values.values())))
-        bounds = itertools.pairwise([0, *itertools.accumulate(map(len, self._values.values()))])
-        self._fingerprints = {
-            view: Fingerprints(keys[start:stop], shifts[start:stop])
-            for view, (start, stop) in zip(self._values, bounds, strict=True)
-        }
+        self._values: list[str] = []  # Those of all views, end to end.
+        self._first: dict[View, int] = {}
+        for view in views:
+            self._first[view] = len(self._values)
+            self._values += self._apply(view) + outside
+        self._fingerprints = fingerprints(self._values)
 
-    def keys(self, line: Line) -> Keys:
-        """The fingerprint of the line's expansion at each token."""
-        literals = _literal_fingerprints(line.literals)
-        keys = np.full(self.size, literals.keys[0])
-        for i, macro in enumerate(line.macros, 1):
-            values, codes = self._fingerprints[macro.view], self._codes_at(macro)
-            keys *= values.shifts.take(codes)
-            keys += values.keys.take(codes)
-            if line.literals[i]:
-                keys *= literals.shifts[i]
-                keys += literals.keys[i]
-        return keys
+    def keys(self, lines: Sequence[Line]) -> Keys:
+        """[lines, places]: the fingerprint of each line's expansion at each place."""
+        plan = _plan(tuple(lines))
+        codes = list(map(self._codes_at, plan.macros))
+        first = np.array([self._first[macro.view] for macro in plan.macros], np.intp)
+        places = np.array(codes, np.intp).reshape(len(codes), self.size)
+        places += first[:, None]
+        shifts, values = (
+            self._fingerprints.shifts.take(places),
+            self._fingerprints.keys.take(places),
+        )
+        keys = plan.opening.repeat(self.size, axis=1)
+        for macros, literals in plan.steps:
+            part = keys[: len(literals.keys)]
+            part *= shifts[macros]
+            part += values[macros]
+            if literals.keys.any():
+                part *= literals.shifts
+                part += literals.keys
+        return keys[plan.rank]
 
     def names(self, line: Line, tokens: Indices) -> list[str]:
         """The line's expansion at some tokens, as text."""
         pieces: list[Sequence[str]] = [[line.literals[0]] * len(tokens)]
         for macro, literal in zip(line.macros, line.literals[1:], strict=True):
-            values = self._values[macro.view]
-            pieces.append([values[code] for code in self._codes_at(macro)[tokens].tolist()])
+            places = self._codes_at(macro)[tokens] + self._first[macro.view]
+            pieces.append(list(map(self._values.__getitem__, places.tolist())))
             pieces.append([literal] * len(tokens))
         return list(map("".join, zip(*pieces, strict=True)))
 
     def _apply(self, view: View) -> list[str]:
         """The view of each distinct token. Views that begin alike share that work."""
         if view not in self._distinct:
-            inner = self._apply(_plain(view)._replace(names=view.names[:-1]))
+            inner = self._apply(_plain(view, view.names[:-1]))
             self._distinct[view] = list(map(view.last_function(), inner))
         return self._distinct[view]
 
@@ -121,15 +130,13 @@ class Expansion(Expander):
     ) -> None:
         self._sentences, self._columns = sentences, dict(derived or {})
         self.lengths = np.fromiter(map(len, sentences), np.intp, len(sentences))
-        size = int(self.lengths.sum())
-        self._after = self.lengths.cumsum().repeat(self.lengths) - np.arange(size) - 1
-        self._before = self.lengths.repeat(self.lengths) - self._after - 1
-        super().__init__(size, lines)
+        self._framed: dict[View, Indices] = {}
+        super().__init__(int(self.lengths.sum()), lines)
 
     @property
     def starts(self) -> NDArray[np.bool_]:
         """Whether each token is the first of its sentence."""
-        return self._before == 0
+        return self._is_outside(-1)
 
     def vectors(self, lines: Sequence[Line]) -> tuple[list[str], NDArray[np.float32]]:
         """The names of the elements of all the lines' vectors, and their values [tokens, names]."""
@@ -137,7 +144,7 @@ class Expansion(Expander):
         for (before, after), [(view, offset)] in ((line.literals, line.macros) for line in lines):
             values = self._columns[view.source, view.column]
             names += [f"{before}{d}{after}" for d in range(values.shape[1])]
-            inside = abs(offset) <= (self._before if offset < 0 else self._after)
+            inside = ~self._is_outside(offset)
             blocks.append(np.roll(values, -offset, axis=0) * inside[:, None] if offset else values)
         return names, np.concatenate(blocks, axis=1)
 
@@ -150,13 +157,67 @@ class Expansion(Expander):
         codes: Indices = self._columns[view.source, view.column].codes
         if not offset:
             return codes
-        beyond = abs(offset) - (self._before if offset < 0 else self._after)
-        inside = codes.take(np.arange(offset, self.size + offset), mode="clip")
-        return self._or_outside(view, inside, beyond, offset > 0)
+        if view not in self._framed:
+            self._framed[view] = self._frame(codes, len(self._distinct[view]))
+        first = self._reach + offset
+        if len(self.lengths) == 1:
+            return self._framed[view][first : first + self.size]
+        return self._framed[view][first:].take(self._spaced)
+
+    def _frame(self, codes: Indices, count: int) -> Indices:
+        """The codes with those of the outside values around each sentence."""
+        reach, lengths = self._reach, self.lengths
+        before, after = np.arange(count, count + 2 * reach).reshape(2, reach)
+        if len(lengths) == 1:
+            return np.concatenate([before[::-1], codes, after])
+        framed = np.empty(self.size + 2 * reach * len(lengths), np.intp)
+        ends, steps = (lengths + 2 * reach).cumsum()[:, None] - reach, np.arange(reach)
+        framed[ends - lengths[:, None] - 1 - steps], framed[ends + steps] = before, after
+        framed[reach:][self._spaced] = codes
+        return framed
+
+    @functools.cached_property
+    def _spaced(self) -> Indices:
+        """The tokens' numbers, with room for two margins after each sentence."""
+        gaps = 2 * self._reach * np.arange(len(self.lengths))
+        return gaps.repeat(self.lengths) + np.arange(self.size)
+
+    def _is_outside(self, offset: int) -> NDArray[np.bool_]:
+        position = np.arange(self.size) - (self.lengths.cumsum() - self.lengths).repeat(
+            self.lengths
+        )
+        return (position + offset < 0) | (position + offset >= self.lengths.repeat(self.lengths))
 
 
-def _plain(view: View) -> View:
-    return View(view.column, (), None, view.source)
+@functools.lru_cache(maxsize=4096)
+def _plain(view: View, names: tuple[str, ...] = ()) -> View:
+    return View(view.column, names, None, view.source)
 
 
-_literal_fingerprints = functools.lru_cache(maxsize=4096)(fingerprints)
+class _Plan(NamedTuple):
+    """For expanding lines side by side. The longest come first, so that each step takes a slice."""
+
+    macros: list[Macro]
+    opening: Keys  # [lines, 1]
+    steps: list[tuple[Any, Fingerprints]]  # Each line's next macro, and the literal after it.
+    rank: Any  # Where each line has been put.
+
+
+@functools.lru_cache(maxsize=4096)
+def _plan(lines: tuple[Line, ...]) -> _Plan:
+    order = np.argsort([-len(line.macros) for line in lines], kind="stable")
+    macros = list(dict.fromkeys(macro for line in lines for macro in line.macros))
+
+    def literals(lines: Sequence[Line], i: int) -> Fingerprints:
+        return Fingerprints(*(x[:, None] for x in fingerprints([x.literals[i] for x in lines])))
+
+    ordered, steps = [lines[number] for number in order], []
+    for i in range(len(ordered[0].macros)):
+        longer = [line for line in ordered if len(line.macros) > i]
+        steps.append((_index([macros.index(x.macros[i]) for x in longer]), literals(longer, i + 1)))
+    return _Plan(macros, literals(ordered, 0).keys, steps, _index(order.argsort()))
+
+
+def _index(rows: Any) -> Any:
+    """One row is taken as a slice, which copies nothing: a whole corpus goes line by line."""
+    return slice(rows[0], rows[0] + 1) if len(rows) == 1 else np.array(rows)

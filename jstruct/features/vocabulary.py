@@ -13,6 +13,7 @@ from jstruct.features.fingerprints import Keys, fingerprints
 from jstruct.features.template import Line
 
 Ids = NDArray[np.int32]
+Mask = NDArray[np.bool_]
 
 ALL_BITS = 64
 
@@ -65,7 +66,7 @@ class Vocabulary:
     def find(self, names: Sequence[str]) -> Ids:
         return self.lookup(fingerprints(names).keys)
 
-    def subset(self, keep: NDArray[np.bool_]) -> "Vocabulary":
+    def subset(self, keep: Mask) -> "Vocabulary":
         if keep.all():
             return self
         return Vocabulary(self.keys[keep], lambda: self.names()[keep], self.bits)
@@ -99,19 +100,60 @@ class Vocabulary:
 def collect(
     expansion: Expander,
     lines: Sequence[Line],
-    where: NDArray[np.bool_],
-    min_count: int = 1,
-    always: NDArray[np.bool_] | None = None,
-    bits: int = ALL_BITS,
-) -> Vocabulary:
-    """The features that the lines give at the places in `where`, if they pass the cut-offs or
-    occur at one of the places in `always`. With `min_count` 0, the lines' cut-offs are off too.
+    where: Mask,
+    min_count: int,
+    known: Vocabulary,
+    always: Mask | None = None,
+) -> tuple[Vocabulary, Ids]:
+    """The `known` features and the new ones at the places in `where`, with their `feature_ids`.
+
+    A new one must pass the cut-offs, or occur at one of the places in `always`. With `min_count` 0,
+    the lines' cut-offs are off too.
     """
-    tokens, none = np.flatnonzero(where), np.empty(0, np.uint64)
+    keys = _admitted(expansion, lines, where, min_count, always, known.bits)
+    keys = keys[known.lookup(keys) == len(known)]
+    unnamed = known.union(Vocabulary(keys, b"", known.bits))
+    ids = feature_ids(expansion, lines, unnamed, where)
+
+    witness = np.empty(len(unnamed) + 1, np.intp)  # A place in `ids` where each feature occurs.
+    for number, row in enumerate(ids):
+        witness[row] = np.arange(number * len(row), (number + 1) * len(row))
+    owners, places = np.divmod(witness[unnamed.lookup(keys)], expansion.size)
+    names = np.empty(len(keys), object)
+    for number, line in enumerate(lines):
+        own = np.flatnonzero(owners == number)
+        names[own] = np.array(expansion.names(line, places[own]), object)
+    return known.union(Vocabulary(keys, _pack(names), known.bits)), ids
+
+
+def feature_ids(
+    expansion: Expander, lines: Sequence[Line], vocabulary: Vocabulary, where: Mask | None = None
+) -> Ids:
+    """[lines, places]: the number of the feature that each line gives at each place in `where`."""
+    ids = np.empty((len(lines), expansion.size), np.int32)
+    # Lines are taken together while they fit the cache: a call costs more than a sentence.
+    group = max(1, 50_000 // max(expansion.size, 1))
+    for first in range(0, len(lines), group):
+        keys = expansion.keys(lines[first : first + group])
+        ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
+    if where is not None:
+        ids[:, ~where] = len(vocabulary)
+    return ids
+
+
+def _admitted(
+    expansion: Expander,
+    lines: Sequence[Line],
+    where: Mask,
+    min_count: int,
+    always: Mask | None,
+    bits: int,
+) -> Keys:
+    none = np.empty(0, np.uint64)
     found, exempt = [], [none]
     for line in lines:
-        keys = _leading(expansion.keys(line), bits)
-        found.append(np.unique(keys[tokens], return_counts=True))
+        [keys] = _leading(expansion.keys([line]), bits)
+        found.append(np.unique(keys[where], return_counts=True))
         exempt.append(none if always is None else keys[always])
     keys, owner = np.unique(
         np.concatenate([none, *(keys for keys, _ in found)]), return_inverse=True
@@ -121,26 +163,7 @@ def collect(
     enough = counts[owner] >= np.repeat(needed, [len(keys) for keys, _ in found])
     kept = np.bincount(owner, enough, len(keys)) > 0
     kept[np.searchsorted(keys, np.sort(np.concatenate(exempt)))] = True
-    unnamed = Vocabulary(keys[kept], b"", bits)
-
-    names = np.empty(len(unnamed) + 1, object)
-    for line in lines:
-        witness = np.full(len(names), -1)
-        witness[unnamed.lookup(expansion.keys(line)[tokens])] = tokens
-        seen = np.flatnonzero(witness >= 0)
-        names[seen] = np.array(expansion.names(line, witness[seen]), object)
-    return Vocabulary(unnamed.keys, _pack(names[:-1]), bits)
-
-
-def feature_ids(expansion: Expander, lines: Sequence[Line], vocabulary: Vocabulary) -> Ids:
-    """[lines, tokens]: the number of the feature that each line gives at each token."""
-    ids = np.empty((len(lines), expansion.size), np.int32)
-    # Lines are looked up together while they fit the cache: a call costs more than a sentence.
-    group = max(1, 50_000 // max(expansion.size, 1))
-    for first in range(0, len(lines), group):
-        keys = np.stack([expansion.keys(line) for line in lines[first : first + group]])
-        ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
-    return ids
+    return keys[kept]
 
 
 def _leading(keys: Keys, bits: int) -> Keys:

@@ -49,7 +49,7 @@ class Chains:
         parts = self._allowed(_parts(scores), annotation, annotated)
         if not self.linked:  # Each token is a softmax of its own.
             shares = numerics.logsumexp(parts.unary)
-            counts = jnp.exp(numerics.log_softmax(parts.unary)) * weight[..., None]
+            counts = numerics.softmax(parts.unary) * weight[..., None]
             return shares, (counts, jnp.zeros_like(scores[1]))
         shares, found = packed_chain.expectation(parts, annotation.start, weight, self.pairs)
         return shares, _families(found._replace(transition=found.transition.ravel()))

@@ -8,15 +8,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.learning.bundles import bundled
 from jstruct.learning.linear import Features, TableIndex
 from jstruct.learning.problem import Problem
 
 Integers = NDArray[np.integer[Any]]
 
-_LANES = 8
-_MIN_REUSE = 10_000  # Below this, bundles save less time than they take to compile.
-_GROWTH, _FEW_ROWS = 1.5, 200  # How many more rows a bundle may get by taking in a slot.
-_ROW_COST = 6  # Making, clearing and fetching a row, in row additions.
+_LANES, _FEW_CELLS = 8, 6
 
 
 class Support(NamedTuple):
@@ -53,13 +51,19 @@ class Table(NamedTuple):
 
     @classmethod
     def of(
-        cls, support: Support, width: int, uses: NDArray[Any], vectors: Vectors | None = None
+        cls,
+        support: Support,
+        width: int,
+        uses: Integers,
+        remakes: int = 1,
+        vectors: Vectors | None = None,
     ) -> "Table":
-        """`uses` is how often each feature is read each time that the table is made."""
+        """A pass over the corpus reads each feature `uses` times, and makes the table anew."""
         uses = np.append(uses, 0)
         sizes = np.bincount(support.features, minlength=len(uses))
         # A row costs about as much as half its cells would cost one by one.
-        dense = uses * sizes * 2 > width
+        # But many cells take much memory, wherever their feature occurs.
+        dense = uses * sizes * 2 > width * np.where(sizes > _FEW_CELLS, 1, remakes)
         if vectors is not None:
             dense[vectors.features] = True
         zero_row = int(dense.sum())
@@ -88,7 +92,7 @@ class Table(NamedTuple):
         """
         support, places, row_of, rare_sizes, begins = self
         # Bundling reorders the slots, and cannot scale them.
-        rows, bundles = _bundle(row_of[ids], len(places), reuse * (values is None))
+        rows, bundles = bundled(row_of[ids], len(places), reuse * (values is None))
         rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=len(places) - 1)
         values = None if values is None else np.pad(values, ((0, 0), (0, 1)))
         is_rare = rare_sizes > 0
@@ -96,9 +100,11 @@ class Table(NamedTuple):
         def block(parts: Integers) -> Features:
             real = np.flatnonzero(parts < ids.shape[1])
             here = ids.take(parts.ravel()[real], axis=1)
-            slot, part = np.nonzero(is_rare.take(here))
-            order = np.argsort(here[slot, part], kind="stable")  # The vector is then read in order.
-            rare, slot, part = here[slot, part][order], slot[order], real[part[order]]
+            at = np.flatnonzero(is_rare.take(here))
+            # Sorted by feature, the vector is read in order. Packed pairs sort quickest.
+            pairs = np.sort(here.take(at).astype(np.int64) << 32 | at)
+            rare, (slot, part) = pairs >> 32, np.divmod(pairs & 0xFFFFFFFF, max(len(real), 1))
+            part = real[part]
             counts = rare_sizes[rare]
             weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
             weights += np.arange(len(weights))
@@ -153,52 +159,6 @@ def constant(groups: Sequence[Integers]) -> list[Features]:
     """The features of a family with one part per block, which always reads row 0."""
     shapes = (1,), (0, 2), (0,)
     return [Features(*(np.zeros((len(group), *s), np.int32) for s in shapes)) for group in groups]
-
-
-class _Bundle(NamedTuple):
-    slots: list[int]
-    codes: Integers  # [N]: which combination of the slots' rows each part has.
-    size: int  # How many combinations there are.
-
-
-def _bundle(rows: Integers, num_rows: int, reuse: int) -> tuple[Integers, tuple[Integers, ...]]:
-    """Merges slots of `rows` [K, N] of which one nearly decides the others.
-
-    Other merges would save additions too, but their many rows would not stay in the cache.
-    """
-    if reuse < _MIN_REUSE:
-        return rows, ()
-    alone = [
-        _Bundle([slot], row, int(np.count_nonzero(np.bincount(row))))
-        for slot, row in enumerate(rows)
-    ]
-    grown: list[_Bundle] = []
-    for single in sorted(alone, key=lambda each: -each.size):
-        for number, (slots, codes, count) in enumerate(grown):
-            pairs = codes * np.int64(num_rows) + single.codes
-            if np.count_nonzero(np.diff(np.sort(pairs))) < _GROWTH * count + _FEW_ROWS:
-                distinct, codes = np.unique(pairs, return_inverse=True)
-                grown[number] = _Bundle(slots + single.slots, codes.astype(np.int32), len(distinct))
-                break
-        else:
-            grown.append(single)
-    found = []
-    for bundle in grown:
-        members = len(bundle.slots)
-        # One saved addition is set against compiling the bundle's code.
-        pays = (members - 2) * reuse > 2 * (members + _ROW_COST) * bundle.size
-        found += [bundle] if pays else [alone[slot] for slot in bundle.slots]
-
-    merged, bundles = np.empty((len(found), rows.shape[1]), np.int32), []
-    for target, (slots, codes, count) in zip(merged, found, strict=True):
-        target[:] = codes
-        if len(slots) > 1:
-            witness = np.empty(count, np.intp)
-            witness[codes] = np.arange(len(codes))
-            bundles.append(rows[:, witness][slots])
-            target += num_rows
-            num_rows += count
-    return merged, tuple(bundles)
 
 
 def _stack(arrays: Sequence[Integers]) -> Integers:

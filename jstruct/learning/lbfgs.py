@@ -84,7 +84,7 @@ class LBFGS:
         size = state.size * jnp.where(shrink > 0.1, jnp.minimum(shrink, 0.5), 0.1)
         # A search that fails gets one more chance along the gradient, with the memory cleared.
         failed = ~moved & (size < _SMALLEST_STEP)
-        direction, curvature = self._direction(state, point, slope, moved, failed)
+        direction, curvature = self._direction(state, point, slope, moved, failed, hyper.scale)
 
         iteration = state.iteration + moved
         level = state.history[0] - point.objective <= self.tolerance * point.objective
@@ -121,7 +121,7 @@ class LBFGS:
         return jnp.where(side == 0, at_origin, point.gradient + hyper.l1 * side)
 
     def _direction(
-        self, state: State, point: Point, slope: Array, moved: Array, failed: Array
+        self, state: State, point: Point, slope: Array, moved: Array, failed: Array, scale: Array
     ) -> tuple[Array, optax.ScaleByLBFGSState]:
         change = point.gradient - state.point.gradient
         # With partial labels the loss is not convex. A step that met negative curvature would
@@ -131,10 +131,13 @@ class LBFGS:
             count=jnp.where(forget, 0, state.curvature.count),
             weights_memory=jnp.where(forget, 0, state.curvature.weights_memory),
             # optax learns curvature from `slope - updates`, which must be the smooth change.
-            updates=slope - change,
+            updates=scale * (slope - change),
         )
-        ascent, after = optax.scale_by_lbfgs(self.memory).update(slope, before, point.weights)
+        ascent, after = optax.scale_by_lbfgs(self.memory).update(
+            scale * slope, before, point.weights / scale
+        )
         if self.orthantwise:
             ascent = jnp.where(ascent * slope > 0, ascent, 0)
         # While the search goes on, the count waits, and the slot just written is written again.
-        return -ascent, after._replace(count=jnp.where(moved | failed, after.count, before.count))
+        count = jnp.where(moved | failed, after.count, before.count)
+        return -scale * ascent, after._replace(count=count)

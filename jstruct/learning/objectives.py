@@ -41,7 +41,8 @@ def marginal_loss(
         )
         expected = jax.tree.map(lambda counts, more: counts + slope * more, expected, by_score)
     allowed, observed = structure.expectation(scores, block.annotation, weight, annotated=True)
-    return (weight * (free - allowed)).sum() + extra, jax.tree.map(jnp.subtract, expected, observed)
+    loss = jnp.maximum((weight * (free - allowed)).sum(), 0)  # Rounding could take it below.
+    return loss + extra, jax.tree.map(jnp.subtract, expected, observed)
 
 
 def ratio_penalty(entities: Array, tokens: Array, hyper: Hyperparameters) -> Array:

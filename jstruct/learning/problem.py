@@ -74,6 +74,7 @@ class Hyperparameters(NamedTuple):
     active: Leaf  # Which weights exist: a bool vector, or the scalar True.
     labels: Leaf  # Which labels exist, likewise.
     origin: Leaf  # The weights that the penalties pull towards: a vector, or the scalar 0.
+    scale: Leaf  # L-BFGS moves in the coordinates weights / scale: a vector, or the scalar 1.
     l1: Leaf
     l2: Leaf
     alpha: Leaf

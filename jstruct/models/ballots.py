@@ -15,7 +15,7 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.attachment import scored_heads
 from jstruct.features import bunsetsu
 from jstruct.features.packing import Indices, by_sentence
-from jstruct.models.support import Mask
+from jstruct.features.vocabulary import Mask
 from jstruct.models.tagger import Tagger
 from jstruct.models.weights import Floats
 
@@ -97,7 +97,7 @@ def of_trees(sentences: Sequence[Merged], without_last: int = 1) -> Ballots:
     classes, gold, head_final, first = [], [], [], 0
     for base, members, conflict in sentences:
         for rows, tree in zip(probabilities[:, first : first + len(base)], members, strict=True):
-            chosen = np.array(tree.gold(), int)[:, None] == np.arange(len(base) + 1)
+            chosen = np.array(tree.known_heads(), int)[:, None] == np.arange(len(base) + 1)
             rows[:, : len(base) + 1] = chosen if tree.probabilities is None else tree.probabilities
         classes += problem_classes(base)
         gold += [-1] * len(base) if conflict else scored_heads(base, without_last)

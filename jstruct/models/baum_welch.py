@@ -19,7 +19,7 @@ from jstruct.models.settings import SMOOTHING
 from jstruct.structures import hmm
 from jstruct.structures.hmm import Parameters
 
-_BLOCK_TOKENS = 4096
+_BLOCK_TOKENS = 8192
 
 Known = Sequence[Sequence[int | None] | ArrayLike | None]
 

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from jstruct.corpus.sentence import Sentence
 from jstruct.features import attributes, history, template
 from jstruct.features.expansion import Expansion
-from jstruct.features.template import Template
+from jstruct.features.template import Line, Template
 from jstruct.features.vocabulary import feature_ids
 from jstruct.models import store
 from jstruct.models.decoding import ChainScores
 from jstruct.models.sources import Sources
 from jstruct.models.weights import FeatureWeights, Floats, Integers
-from jstruct.structures.maxent import Local
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,7 @@ class ChainModel:
     sources: Sources = field(default_factory=Sources)
 
     def scores(self, sentences: Sequence[Sentence]) -> ChainScores:
-        lines = self.template
-        visible = [line for line in lines.unary if not history.reads_labels(line)]
+        lines, visible = self.template, self._visible
         derived = self.sources.derive(sentences, lines)
         expansion = Expansion(sentences, [*visible, *lines.edge], derived)
         unary = self.unary.scores(feature_ids(expansion, visible, self.unary.vocabulary))
@@ -44,6 +42,8 @@ class ChainModel:
             names, values = expansion.vectors(lines.vectors)
             unary += values @ self.unary.rows(names)
         if len(visible) < len(lines.unary):
+            from jstruct.structures.maxent import Local  # A CRF may never need JAX.
+
             local = Local(unary, self._history)
             return ChainScores(
                 np.zeros_like(unary), self.transition, None, None, expansion.lengths, local
@@ -59,12 +59,17 @@ class ChainModel:
         return bool(self.template.columns(template.LABEL))
 
     @functools.cached_property
+    def _visible(self) -> list[Line]:
+        """The U lines that do not read earlier labels."""
+        return [line for line in self.template.unary if not history.reads_labels(line)]
+
+    @functools.cached_property
     def _history(self) -> Floats:
         """[L + 1, L + 1, L]: each label's score after each two."""
         ids = history.feature_ids_of_pairs(self.template, self.labels, self.unary.vocabulary)
         return self.unary.scores(ids).reshape(len(self.labels) + 1, -1, len(self.labels))
 
-    @property
+    @functools.cached_property
     def scores_per_token(self) -> int:
         return len(self.labels) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
 

@@ -20,11 +20,13 @@ from jstruct.features import packing
 from jstruct.learning import devices, loop
 from jstruct.learning.problem import Block, Problem
 from jstruct.models import chain_problem, stock
-from jstruct.models.chain_problem import ChainTables, ChainWeights
+from jstruct.models.chain_problem import ChainTables
+from jstruct.models.chain_weights import ChainWeights
 from jstruct.models.recipe import Expanded, Recipe
 from jstruct.models.settings import Settings
 from jstruct.models.sharing import Share
-from jstruct.models.support import Admission, Tally
+from jstruct.models.support import Admission
+from jstruct.models.tally import Tally
 from jstruct.models.weights import Floats
 
 
@@ -40,9 +42,9 @@ class _Census:
     pieces: int = 1
 
     @classmethod
-    def of(cls, sentences: list[Sentence], found: Expanded, settings: Settings) -> "_Census":
+    def of(cls, sentences: list[Sentence], found: Expanded) -> "_Census":
         return cls(
-            tuple(family.tally(settings) for family in found.families),
+            tuple(family.tally() for family in found.families),
             Counter(found.lengths.tolist()),
             frozenset(sentence.weight for sentence in sentences),
             len(found.unary.ids),
@@ -99,7 +101,8 @@ class _Packer:
     ) -> None:
         closed = [Admission(family.vocabulary, None) for family in (weights.unary, weights.edge)]
         self._expand = lambda sentences: weights.recipe.expand(sentences, closed, annotation)
-        self._tables_for = lambda x: ChainTables.of(weights, x, settings, costs, census.pieces)
+        remakes = chain_problem.batches(settings, census.lengths.total()) or census.pieces
+        self._tables_for = lambda x: ChainTables.of(weights, x, settings, costs, remakes)
         self._tables: ChainTables | None = None
         self._census, self._own = census, devices.own_count(mesh)
         self._rng = np.random.default_rng(settings.seed)
@@ -140,8 +143,10 @@ def _first_pass(
     everything = [Admission.of(settings, None)._replace(min_count=0)] * 2
     own = None
     for sentences in pieces:
-        new = _Census.of(sentences, recipe.expand(sentences, everything, annotation), settings)
+        new = _Census.of(sentences, recipe.expand(sentences, everything, annotation))
         own = new if own is None else own + new
+        if settings.hash_bits:  # Soon every bucket has a name, and no more need be made.
+            everything = [Admission(tally.vocabulary, 0) for tally in own.tallies]
     share.check_not_empty(own is None)
     census: _Census = functools.reduce(operator.add, filter(None, share.gather(own)))
     tallies = [

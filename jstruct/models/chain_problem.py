@@ -1,4 +1,4 @@
-"""From labelled sentences to a `Problem`, and from its weights to a `ChainModel`."""
+"""From labelled sentences to a `Problem`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,17 +8,16 @@ import numpy as np
 
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.spans import OUTSIDE
-from jstruct.errors import InputError
 from jstruct.features import packing
+from jstruct.features.vocabulary import Mask
 from jstruct.learning import layout
 from jstruct.learning.chains import ChainAnnotation, Chains
 from jstruct.learning.linear import TableIndex
 from jstruct.learning.problem import Block, Problem
-from jstruct.models import memory, support
-from jstruct.models.chain_model import ChainModel
+from jstruct.models import support
+from jstruct.models.chain_weights import ChainWeights
 from jstruct.models.recipe import Expanded, Recipe
 from jstruct.models.settings import Settings
-from jstruct.models.support import Family, Mask, Occurrences, Tally
 from jstruct.models.weights import Floats, Integers
 
 # A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
@@ -28,63 +27,10 @@ _BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
 _FEW_TOKENS = 10_000
 
 
-@dataclass(frozen=True)
-class ChainWeights:
-    """What each element of the weight vector means: 0, then tokens, transitions and edges."""
-
-    recipe: Recipe
-    unary: Family
-    pairs: Integers  # The transitions that have a weight, numbered from * L + to.
-    initial_transition: Floats  # [L²]
-    edge: Family
-
-    @classmethod
-    def of(
-        cls,
-        recipe: Recipe,
-        tallies: Sequence[Tally],
-        settings: Settings,
-        found: Sequence[Occurrences] = (),
-    ) -> "ChainWeights":
-        """Those that the tallies of the tokens and the edges earn."""
-        selections = [tally.select(settings) for tally in tallies]
-        memory.check(selections, settings, found)
-        *inherited, transition = recipe.inherited()
-        vocabularies = (tally.vocabulary for tally in tallies)
-        unary, edge = map(support.allocate, vocabularies, selections, inherited)
-        template = recipe.template
-        pairs = ((transition != 0) | _transitions(tallies[1], settings)) & template.transitions
-        if (template.unary or template.edge) and not (len(unary.initial) or len(edge.initial)):
-            raise InputError(f"no feature occurs {settings.min_count} times; lower --min_count")
-        return cls(recipe, unary, np.flatnonzero(pairs), transition, edge)
-
-    @property
-    def bounds(self) -> list[int]:
-        """Where each of the three families begins, and where the last one ends."""
-        sizes = [1, len(self.unary.initial), len(self.pairs), len(self.edge.initial)]
-        return list(np.cumsum(sizes).tolist())
-
-    @property
-    def count(self) -> int:
-        return self.bounds[-1] - 1
-
-    def initial(self) -> Floats:
-        parts = self.unary.initial, self.initial_transition[self.pairs], self.edge.initial
-        return np.concatenate([np.zeros(1, np.float32), *parts])
-
-    def evidence(self) -> Floats:
-        """For each weight, how often the model that it came from had seen its feature."""
-        everywhere = (self.initial_transition[self.pairs] != 0) * self.unary.evidence.max(initial=0)
-        parts = self.unary.evidence, everywhere, self.edge.evidence
-        return np.concatenate([np.zeros(1, np.float32), *parts])
-
-    def model(self, weights: Floats) -> ChainModel:
-        _, unary, pairs, edge, _ = np.split(weights, self.bounds)
-        template, labels, sources, _ = self.recipe
-        transition = np.zeros((len(labels),) * 2, np.float32)
-        transition.flat[self.pairs] = pairs
-        families = self.unary.weights(unary), self.edge.weights(edge)
-        return ChainModel(template, labels, *families, transition, sources)
+class Subcorpus(NamedTuple):
+    weights: Mask
+    labels: Mask
+    observed: Floats
 
 
 @dataclass(frozen=True)
@@ -97,20 +43,15 @@ class ChainCorpus:
     @classmethod
     def of(cls, sentences: Sequence[Sentence], recipe: Recipe, settings: Settings) -> "ChainCorpus":
         found = recipe.expand(sentences, recipe.admissions(settings))
-        tallies = [each.tally(settings) for each in found.families]
+        tallies = [each.tally() for each in found.families]
         return cls(ChainWeights.of(recipe, tallies, settings, found.families), found)
 
-    def within(self, sentences: Mask, settings: Settings) -> tuple[Mask, Mask]:
-        """The weights and the labels that these sentences would have as a corpus of their own."""
-        tokens, weights = sentences.repeat(self.found.lengths), self.weights
-        unary, edge = (each.tally(settings, tokens) for each in self.found.families)
-        active = [
-            np.zeros(1, bool),
-            weights.unary.within(unary.select(settings)),
-            _transitions(edge, settings)[weights.pairs],
-            weights.edge.within(edge.select(settings)),
-        ]
-        return np.concatenate(active), self.found.sets.named(tokens)
+    def within(self, sentences: Mask, settings: Settings) -> Subcorpus:
+        """What these sentences would have as a corpus of their own."""
+        tokens = sentences.repeat(self.found.lengths)
+        tallies = [each.tally(tokens) for each in self.found.families]
+        active, observed = self.weights.within(tallies, settings)
+        return Subcorpus(active, self.found.sets.named(tokens), observed)
 
     def problem(
         self,
@@ -129,7 +70,8 @@ class ChainCorpus:
         if small:
             packings = [packing.padded(each, tokens) for each in packings]
         found = self.found._replace(unary=self.found.unary.without_zeros())
-        tables = ChainTables.of(self.weights, found, settings, costs)
+        remakes = batches(settings, len(lengths)) or devices
+        tables = ChainTables.of(self.weights, found, settings, costs, remakes)
         examples = np.arange(len(lengths) + 1)
         problem = tables.problem(found, packings, examples, is_batch * tokens // devices)
         return layout.in_common_shapes(problem) if small else problem
@@ -150,9 +92,9 @@ class ChainTables(NamedTuple):
         found: Expanded,
         settings: Settings,
         costs: Floats | None,
-        pieces: int = 1,
+        remakes: int,
     ) -> "ChainTables":
-        """`found` is any of the pieces."""
+        """`found` is any of the pieces, and the tables are made `remakes` times in a pass."""
         labels, (*firsts, _), sets = weights.recipe.labels, weights.bounds, found.sets
         width = layout.padded(len(labels))
 
@@ -160,7 +102,7 @@ class ChainTables(NamedTuple):
             return pairs // len(labels) * width + pairs % len(labels)
 
         own = layout.Support(weights.unary.features, weights.unary.classes, firsts[0])
-        unary = layout.Table.of(own, width, weights.unary.uses / pieces, found.unary.vectors)
+        unary = layout.Table.of(own, width, weights.unary.uses, remakes, found.unary.vectors)
         transition = np.zeros((1, width**2), np.int32)
         transition[0, widen(weights.pairs)] = firsts[1] + np.arange(len(weights.pairs))
         pairs, edge = None, None
@@ -170,7 +112,7 @@ class ChainTables(NamedTuple):
             pairs = np.pad(widen(used), spare, constant_values=width**2)
             columns = np.searchsorted(used, weights.edge.classes)
             own = layout.Support(weights.edge.features, columns, firsts[2])
-            edge = layout.Table.of(own, len(pairs), weights.edge.uses / pieces)
+            edge = layout.Table.of(own, len(pairs), weights.edge.uses, remakes)
 
         set_costs = None if costs is None else sets.costs(costs, width)
         entities = None
@@ -216,7 +158,6 @@ def block_tokens(
     return None if batch <= devices else int(batch * (tokens / sentences) / devices)
 
 
-def _transitions(edges: Tally, settings: Settings) -> Mask:
-    """[L²]: the pairs that get a weight of their own."""
-    every = (settings.transitions or settings.weights) != "observed"
-    return np.asarray((edges.named >= max(settings.min_pair_count, 1)) | every)
+def batches(settings: Settings, sentences: int) -> int:
+    """How many an epoch of sgd has; 0 for the other algorithms."""
+    return -(-sentences // settings.sentences_per_batch(sentences)) * (settings.algorithm == "sgd")

@@ -129,7 +129,9 @@ class Committee(Model):
         """Each sentence's labels; or its heads, with -1 where they are left open."""
         if self.of_taggers:
             return [found.labels for found in self.predict_marginals(data, threshold=threshold)]
-        return [tree.gold() for tree in self.parse(data, outputs=outputs, threshold=threshold)]
+        return [
+            tree.known_heads() for tree in self.parse(data, outputs=outputs, threshold=threshold)
+        ]
 
     def parse(
         self, data: Any = None, *, outputs: Sequence[Member] = (), threshold: float | None = None
@@ -297,7 +299,7 @@ def _model(member: Member) -> Parser | Tagger | None:
     if isinstance(member, str | os.PathLike) and store.recognises(member):
         from jstruct.models.loading import load
 
-        member = load(Path(member))  # type: ignore[assignment]
+        member = load(Path(member))
     if hasattr(member, "kind") and not isinstance(member, Parser | Tagger):
         raise InputError(f"a committee's members are parsers or taggers, not a {member.kind}")
     return member if isinstance(member, Parser | Tagger) else None

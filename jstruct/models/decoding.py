@@ -3,23 +3,21 @@
 import heapq
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
 from jstruct.features import packing
 from jstruct.models.weights import Floats, Integers
-from jstruct.structures import chain, maxent, packed_chain
-from jstruct.structures.maxent import Local
-from jstruct.structures.packed_chain import Parts
+
+if TYPE_CHECKING:
+    from jstruct.structures.maxent import Local
 
 _BLOCK_TOKENS = 4096
 _BLOCK_SCORES = 1 << 22
+_FEW_TOKENS = 256  # Up to here, and for any one sentence that fits a block, NumPy decodes.
+_MAX_UNSHIFTED = 128  # As in `packed_chain`.
 
 
 class ChainScores(NamedTuple):
@@ -31,7 +29,7 @@ class ChainScores(NamedTuple):
     pairs: Integers | None  # [P], as `packed_chain` numbers them.
     lengths: NDArray[np.intp]
     # A maximum-entropy model's log-probabilities, which the other scores only constrain.
-    local: Local | None = None
+    local: "Local | None" = None
 
     def transitions(self, tokens: NDArray[np.intp]) -> Floats:
         """The transitions between consecutive tokens, as `jstruct.chain` takes them."""
@@ -44,11 +42,14 @@ class ChainScores(NamedTuple):
 
 def best_labels(scores: ChainScores, approximate: bool = False) -> NDArray[np.int32]:
     """[N]. A sentence with no permitted path has -1 at its first token."""
-    out = np.empty(len(scores.unary) + 1, np.int32)
-    if scores.local is None:
-        return _in_blocks(_viterbi, scores, _BLOCK_TOKENS, out)
-    kernel = _approximate_viterbi if approximate else _exact_viterbi
-    return _in_blocks(kernel, scores, _tokens_with_matrices(scores), out)
+    size, most = len(scores.unary), _tokens_with_matrices(scores)
+    out = np.empty(size + 1, np.int32)
+    if scores.local is not None:
+        kernel = _kernels().approximate_viterbi if approximate else _kernels().exact_viterbi
+        return _in_blocks(kernel, scores, most, out)
+    if size <= most and (size <= _FEW_TOKENS or len(scores.lengths) == 1):
+        return _few_best_labels(scores)
+    return _in_blocks(_kernels().viterbi, scores, _BLOCK_TOKENS, out)
 
 
 def marginals(scores: ChainScores) -> Floats:
@@ -56,7 +57,7 @@ def marginals(scores: ChainScores) -> Floats:
     size, num_labels = scores.unary.shape
     plain = scores.edges is None and scores.local is None
     found = _in_blocks(
-        _marginals if scores.local is None else _local_marginals,
+        _kernels().marginals if scores.local is None else _kernels().local_marginals,
         scores,
         _BLOCK_TOKENS if plain else _tokens_with_matrices(scores),
         np.empty((size + 1, num_labels), np.float32),
@@ -66,13 +67,14 @@ def marginals(scores: ChainScores) -> Floats:
 
 def shares(scores: ChainScores) -> Floats:
     """[N]: numbers that add up to each sentence's log Z."""
-    return _in_blocks(_shares, scores, _BLOCK_TOKENS, np.empty(len(scores.unary) + 1, np.float32))
+    out = np.empty(len(scores.unary) + 1, np.float32)
+    return _in_blocks(_kernels().shares, scores, _BLOCK_TOKENS, out)
 
 
 def entropy_terms(scores: ChainScores) -> Floats:
     """[N, 2]: `chain.entropy_terms` of each token."""
     out = np.empty((len(scores.unary) + 1, 2), np.float32)
-    return _in_blocks(_entropy_terms, scores, _tokens_with_matrices(scores), out)
+    return _in_blocks(_kernels().entropy_terms, scores, _tokens_with_matrices(scores), out)
 
 
 def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], float]]]:
@@ -92,7 +94,9 @@ def best_paths(scores: ChainScores, count: int) -> list[list[tuple[list[int], fl
             continue
         unary, transition = _at(scores, tokens).unary, scores.transitions(tokens)
         k = min(count, unary.shape[1] ** min(steps, 64))
-        labels, probabilities, exists = jax.device_get(_top_k(unary, transition, length, k))
+        labels, probabilities, exists = map(
+            np.asarray, _kernels().top_k(unary, transition, length, k)
+        )
         results.append(
             list(zip(labels[exists, :length].tolist(), probabilities[exists].tolist(), strict=True))
         )
@@ -105,8 +109,8 @@ def _best_local_paths(
     """Best-first search. The best way on from every history is known, so no step is wasted."""
     assert scores.local is not None
     start = (tokens == tokens[0]) | (tokens >= tokens[0] + length)
-    ahead, best, total = jax.device_get(
-        _ways_on(_at(scores, tokens), start, _local_at(scores, tokens))
+    ahead, best, total = map(
+        np.asarray, _kernels().ways_on(_at(scores, tokens), start, _local_at(scores, tokens))
     )
     history, none = scores.local.history, len(scores.transition)
     # An entry has what its best completion loses against the best path. Longer ones go first.
@@ -129,9 +133,7 @@ def _tokens_with_matrices(scores: ChainScores) -> int:
     return min(_BLOCK_TOKENS, _BLOCK_SCORES // len(scores.transition) ** 2)
 
 
-def _in_blocks(
-    kernel: Callable[..., Array], scores: ChainScores, block_tokens: int, out: Any
-) -> Any:
+def _in_blocks(kernel: Callable[..., Any], scores: ChainScores, block_tokens: int, out: Any) -> Any:
     """Fills `out`, whose extra last element takes the padding, with the kernel's results."""
     for blocks in packing.pack_for_prediction(scores.lengths, block_tokens):
         # Calls return at once, so the next block is gathered while the last is decoded.
@@ -148,50 +150,46 @@ def _in_blocks(
     return out[:-1]
 
 
-def _at(scores: ChainScores, tokens: packing.Indices) -> Parts:
+def _at(scores: ChainScores, tokens: packing.Indices) -> Any:
     """The scores at some tokens. Padding repeats the last token, and its results are dropped."""
     edges = None if scores.edges is None else scores.edges.take(tokens, axis=0, mode="clip")
-    return Parts(scores.unary.take(tokens, axis=0, mode="clip"), scores.transition, edges)
+    unary = scores.unary.take(tokens, axis=0, mode="clip")
+    return _kernels().Parts(unary, scores.transition, edges)
 
 
-def _local_at(scores: ChainScores, tokens: packing.Indices) -> Local:
+def _local_at(scores: ChainScores, tokens: packing.Indices) -> "Local":
     assert scores.local is not None
     return scores.local._replace(unary=scores.local.unary.take(tokens, axis=0, mode="clip"))
 
 
-def _by_row(function: Callable[..., Array]) -> Callable[..., Array]:
-    return jax.jit(jax.vmap(function, (Parts(1, None), 1, Local(1, None)), 1))
+def _kernels() -> Any:
+    """Imported on first use: tagging a sentence takes far less time than starting JAX."""
+    from jstruct.models import chain_kernels
+
+    return chain_kernels
 
 
-_viterbi = jax.jit(packed_chain.viterbi)
-_exact_viterbi = _by_row(maxent.viterbi)
-_approximate_viterbi = _by_row(maxent.approximate_viterbi)
-_local_marginals = _by_row(maxent.marginals)
-_ways_on = jax.jit(maxent.ways_on)
+def _few_best_labels(scores: ChainScores) -> NDArray[np.int32]:
+    """`packed_chain.viterbi` in NumPy. It adds in the same order, so it gives the same labels."""
+    beta, labels, stop = list(_shifted(scores.unary)), [], 0
+    rows = np.arange(0, scores.transition.size, len(scores.transition))
+    for length in filter(None, scores.lengths.tolist()):
+        first, stop, pointers = stop, stop + length, []
+        steps = scores.transitions(np.arange(first, stop))
+        for t in range(stop - 1, first - 1, -1):
+            if length > _MAX_UNSHIFTED:
+                beta[t] = _shifted(beta[t])
+            if t > first:
+                onward = beta[t] + (steps if scores.edges is None else steps[t - first - 1])
+                pointers.append(onward.argmax(1))
+                beta[t - 1] += onward.take(rows + pointers[-1])
+        label = beta[first].argmax()
+        labels.append(label if beta[first][label] > -np.inf else -1)
+        for following in reversed(pointers):
+            labels.append(label := following[label])
+    return np.array(labels, np.int32)
 
 
-@jax.jit
-def _marginals(scores: Parts, start: Array, pairs: Array | None) -> Array:
-    ones = jnp.ones(start.shape, scores.unary.dtype)
-    return packed_chain.expectation(scores, start, ones, pairs)[1].unary
-
-
-@jax.jit
-def _shares(scores: Parts, start: Array, pairs: Array | None) -> Array:
-    return packed_chain.expectation(scores, start, jnp.zeros(start.shape), pairs)[0]
-
-
-@jax.jit
-def _entropy_terms(scores: Parts, start: Array, pairs: Array | None) -> Array:
-    # With no scores on the steps between its sentences, a row is one chain of independent parts.
-    steps = jnp.where(start[..., None, None], 0, packed_chain.transitions(scores, pairs))
-    return jnp.stack(jax.vmap(chain.entropy_terms, 1, 1)(scores.unary, steps[1:]), axis=2)
-
-
-@partial(jax.jit, static_argnames="k")
-def _top_k(unary: Array, transition: Array, length: Array, k: int) -> tuple[Array, Array, Array]:
-    # The shift changes no probability, and keeps the two totals small before they are subtracted.
-    unary -= unary.max(1, keepdims=True)
-    labels, scores = chain.top_k(unary, transition, k, length=length)
-    log_probabilities = scores - chain.log_partition(unary, transition, length=length)
-    return labels, jnp.exp(jnp.minimum(log_probabilities, 0)), scores > -jnp.inf
+def _shifted(scores: Floats) -> Floats:
+    peak = scores.max(-1, keepdims=True)
+    return scores - np.where(peak > -np.inf, peak, 0)

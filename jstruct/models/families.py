@@ -9,12 +9,12 @@ import scipy.sparse
 from jstruct.features.expansion import Expander
 from jstruct.features.packing import Indices, rounded
 from jstruct.features.template import Line
-from jstruct.features.vocabulary import Ids, collect, feature_ids
+from jstruct.features.vocabulary import Ids, Mask, Vocabulary, collect
 from jstruct.learning import layout
 from jstruct.learning.linear import Features, TableIndex
 from jstruct.models import memory, support
 from jstruct.models.settings import FREQUENT, Settings
-from jstruct.models.support import Family, Inherited, Mask, Occurrences
+from jstruct.models.support import Family, Inherited, Occurrences
 from jstruct.models.weights import FeatureWeights, Floats
 
 
@@ -38,16 +38,14 @@ class Families:
         for (expander, lines, named), old in zip(parts, before, strict=True):
             # Most features are of wrong parts and rare. They get no weight, and so need no name.
             least = {"all": 1, "frequent": FREQUENT, "observed": expander.size * len(lines) + 1}
-            vocabulary = collect(
-                expander, lines, np.ones_like(named), least[settings.weights], named
+            known = Vocabulary.of([]) if old is None else old.weights.vocabulary
+            vocabulary, ids = collect(
+                expander, lines, np.ones_like(named), least[settings.weights], known, named
             )
-            if old is not None:
-                vocabulary = old.weights.vocabulary.union(vocabulary)
-            ids = feature_ids(expander, lines, vocabulary)
             found.append(
                 Occurrences(lines, vocabulary, ids, scipy.sparse.coo_array(named[:, None]))
             )
-        selections = [each.tally(settings).select(settings) for each in found]
+        selections = [each.tally().select(settings) for each in found]
         memory.check(selections, settings, found)
         vocabularies = (each.vocabulary for each in found)
         return cls(

@@ -20,10 +20,10 @@ from jstruct.models.base import Model
 from jstruct.models.decoding import ChainScores
 from jstruct.models.progress import OnProgress
 from jstruct.models.weights import Floats
-from jstruct.structures.hmm import Parameters
 
 if TYPE_CHECKING:
     from jstruct.models.clusters import Clusters
+    from jstruct.structures.hmm import Parameters
 
 _CHUNK_SCORES = 1 << 23
 
@@ -46,7 +46,7 @@ class HMM(Model):
     kind: ClassVar[str] = "hmm"
 
     alphabet: Alphabet
-    parameters: Parameters
+    parameters: "Parameters"
     states: tuple[str, ...]  # Their names: numbers, or the labels that they were estimated from.
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
@@ -146,6 +146,8 @@ class HMM(Model):
 
     @classmethod
     def from_contents(cls, contents: store.Contents) -> "HMM":
+        from jstruct.structures.hmm import Parameters  # A tagger without an HMM needs no JAX.
+
         _, described, arrays = contents
         alphabet, count = Alphabet.from_array(arrays["alphabet"]), len(described["states"])
         parameters = Parameters(

@@ -15,11 +15,10 @@ from jstruct.features.lattice_graph import Blocks, LatticeGraph
 from jstruct.features.packing import Indices
 from jstruct.features.phrase_expansion import CandidateColumns, PhraseExpansion
 from jstruct.features.template import Line, Template
-from jstruct.features.vocabulary import feature_ids
+from jstruct.features.vocabulary import Mask, feature_ids
 from jstruct.learning import linear
 from jstruct.learning.lattices import LatticeAnnotation, Lattices
 from jstruct.models import store
-from jstruct.models.support import Mask
 from jstruct.models.weights import FeatureWeights, Floats
 from jstruct.structures.packed_lattice import Graph
 

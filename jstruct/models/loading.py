@@ -1,33 +1,38 @@
 """Opening a model of any kind."""
 
-from typing import TypeVar, get_args
+import importlib
+from typing import Any, TypeVar
 
 from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
 from jstruct.models import store
-from jstruct.models.clusters import Clusters
-from jstruct.models.committee import Committee
-from jstruct.models.hmm import HMM
-from jstruct.models.parser import Parser
-from jstruct.models.phrase_tagger import PhraseTagger
-from jstruct.models.segmenter import Segmenter
-from jstruct.models.tagger import Tagger
+from jstruct.models.base import Model
 
-Model = Tagger | Segmenter | PhraseTagger | Parser | Committee | HMM | Clusters
 Kind = TypeVar("Kind", bound=Model)
 
-_KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in get_args(Model)}
+# Only the kind that is opened is imported, since some of them start JAX.
+_KINDS = {
+    "tagger": ("tagger", "Tagger"),
+    "segmenter": ("segmenter", "Segmenter"),
+    "phrase tagger": ("phrase_tagger", "PhraseTagger"),
+    "parser": ("parser", "Parser"),
+    "committee": ("committee", "Committee"),
+    "hmm": ("hmm", "HMM"),
+    "clusters": ("clusters", "Clusters"),
+}
 
 
-def load(path: FilePath) -> Model:
-    """Opens a model file. Nothing in the file is run as code."""
+def load(path: FilePath) -> Any:
+    """Opens a model file of any kind. Nothing in the file is run as code."""
     contents = store.read(path)
     if contents.kind not in list(_KINDS):
         raise ModelError(
             f"{path}: models of kind {contents.kind!r} need a newer jstruct; upgrade it"
         )
+    module, name = _KINDS[contents.kind]
+    kind = getattr(importlib.import_module(f"jstruct.models.{module}"), name)
     try:
-        return _KINDS[contents.kind].from_contents(contents)
+        return kind.from_contents(contents)
     except (InputError, ValueError, LookupError, TypeError) as error:
         raise store.damaged(path, "its parts do not fit together") from error
 

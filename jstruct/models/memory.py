@@ -11,7 +11,8 @@ import numpy as np
 
 from jstruct.errors import InputError
 from jstruct.models.settings import Settings
-from jstruct.models.support import Occurrences, Selection
+from jstruct.models.support import Occurrences
+from jstruct.models.tally import Selection
 
 GIGABYTE = 1 << 30
 # L-BFGS keeps twelve vectors of history, and about as many more for the search and the indices.

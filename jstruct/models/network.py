@@ -19,11 +19,11 @@ from jstruct.features import packing
 from jstruct.features.arcs import Arcs
 from jstruct.features.packing import Indices
 from jstruct.features.template import ARC, RIVALS, SAME, SIBLINGS
+from jstruct.features.vocabulary import Mask
 from jstruct.learning.loop import Restore, Step
 from jstruct.learning.problem import Status
 from jstruct.models import store
 from jstruct.models.settings import Settings
-from jstruct.models.support import Mask
 from jstruct.models.weights import Floats
 from jstruct.structures import numerics
 

@@ -84,7 +84,10 @@ class Parser(Model):
 
     def predict(self, data: Trees, *, constrain: Iterable[Any] | bool = False) -> list[list[int]]:
         """The heads of each sentence. `constrain` is heads to keep, or True for the data's own."""
-        return [tree.gold() for tree in self.parse(data, constrain=constrain, probabilities=False)]
+        return [
+            tree.known_heads()
+            for tree in self.parse(data, constrain=constrain, probabilities=False)
+        ]
 
     def parse(
         self,

@@ -19,6 +19,7 @@ from jstruct.features import catalogue, packing
 from jstruct.features.arcs import ArcExpansion, Arcs
 from jstruct.features.packing import Indices
 from jstruct.features.template import Template
+from jstruct.features.vocabulary import Mask
 from jstruct.files import FilePath
 from jstruct.learning import devices
 from jstruct.learning.problem import Block, Problem
@@ -33,7 +34,6 @@ from jstruct.models.loading import load_as
 from jstruct.models.parser import Parser
 from jstruct.models.progress import OnProgress
 from jstruct.models.settings import INHERITED, ONLINE, ONLY_FOR_CHAINS, ParserSettings, Settings
-from jstruct.models.support import Mask
 from jstruct.models.tagger import Tagger
 from jstruct.models.training import Run
 
@@ -156,7 +156,7 @@ def _usable(
 ) -> tuple[list[DependencyTree], dict[str, int]]:
     """The annotated sentences that allow a tree, and how many others have each defect."""
     defects = [trees.defect(tree, projective) for tree in found]
-    partial = [i for i, tree in enumerate(found) if not defects[i] and min(tree.gold()) < 0]
+    partial = [i for i, tree in enumerate(found) if not defects[i] and min(tree.known_heads()) < 0]
     if partial:
         arcs = Arcs([found[i] for i in partial], units)
         scores = np.where(arcs.allowed([found[i] for i in partial])[0], 0, -np.inf).astype(
@@ -205,7 +205,9 @@ def _fit_linear(
     parts = [(ArcExpansion(arcs, template.unary), template.unary, named)]
     families = Families.of(parts, settings, [before.weights] if before else ())
     del parts
-    structure = Trees(model.method, model.projective, all(min(tree.gold()) >= 0 for tree in found))
+    structure = Trees(
+        model.method, model.projective, all(min(tree.known_heads()) >= 0 for tree in found)
+    )
     problem = devices.place(_problem(arcs, families, allowed, structure, settings), mesh)
     families = replace(families, ids=())
 

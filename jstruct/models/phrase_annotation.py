@@ -12,8 +12,8 @@ from jstruct.features.expansion import input_column
 from jstruct.features.packing import Indices
 from jstruct.features.patterns import Tokens
 from jstruct.features.phrasebook import Proposals
+from jstruct.features.vocabulary import Mask
 from jstruct.models.label_sets import LabelSets
-from jstruct.models.support import Mask
 
 
 def tokens_of(sentences: Sequence[Sentence]) -> Tokens:

@@ -19,6 +19,7 @@ from jstruct.features.packing import rounded
 from jstruct.features.phrase_expansion import CandidateColumns, PhraseExpansion
 from jstruct.features.phrasebook import GOLD, Phrasebook
 from jstruct.features.template import Template
+from jstruct.features.vocabulary import Mask
 from jstruct.files import FilePath
 from jstruct.learning import devices
 from jstruct.learning.lattices import Lattices
@@ -34,7 +35,6 @@ from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrase_tagger import PhraseTagger
 from jstruct.models.progress import OnProgress
 from jstruct.models.settings import ONLINE, ONLY_FOR_CHAINS, PHRASE_L2, Settings
-from jstruct.models.support import Mask
 from jstruct.models.tagger import check_columns
 from jstruct.models.weights import Floats
 

@@ -1,21 +1,16 @@
 """The training settings: keywords of the `train` methods, and flags of `jstruct train`."""
 
-import math
-import numbers
-import os
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, Self
-
-import numpy as np
+from dataclasses import dataclass, fields
+from typing import Any
 
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.raw_text import UNITS
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError
 from jstruct.evaluation.costs import Table
 from jstruct.features import catalogue
 from jstruct.files import FilePath
+from jstruct.models.fields import Fields, setting
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
 ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10, "arow": 10}
@@ -58,60 +53,15 @@ ONLY_FOR_CHAINS = (
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
 
-def _setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
-    return field(default=default, metadata={"kind": kind, "help": help, **rules})
-
-
-@dataclass(frozen=True)
-class Fields:
-    """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
-
-    def __post_init__(self) -> None:
-        for each in fields(self):
-            value = getattr(self, each.name)
-            if value is not None or each.default is not None:
-                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        """Like the constructor, with advice on a name that is misspelt."""
-        known = [each.name for each in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise InputError(unknown_name("setting", name, known))
-        return cls(**given)
-
-    def in_effect(self) -> dict[str, Any]:
-        """The settings that the algorithm uses."""
-        algorithm = getattr(self, "algorithm", None)
-        return {
-            each.name: getattr(self, each.name)
-            for each in fields(self)
-            if algorithm in each.metadata.get("only", [algorithm])
-        }
-
-    def recorded(self) -> dict[str, Any]:
-        """Those in effect that a model keeps: all but where and how often files are written."""
-        passing = {each.name for each in fields(self) if each.metadata.get("passing")}
-        return {name: value for name, value in self.in_effect().items() if name not in passing}
-
-    def warn_of_idle(self, given: Mapping[str, Any]) -> None:
-        """Warns of each given setting that the algorithm does not use."""
-        for name in sorted(given.keys() - self.in_effect().keys()):
-            if given[name]:
-                message = f"--{name} has no effect with --algorithm={vars(self)['algorithm']}"
-                warnings.warn(message, JstructWarning, stacklevel=2)
-
-
 @dataclass(frozen=True)
 class Resumable(Fields):
-    checkpoint: FilePath | None = _setting(
+    checkpoint: FilePath | None = setting(
         None, str, "A folder in which to save the run's state now and then", passing=True
     )
-    checkpoint_seconds: float = _setting(
+    checkpoint_seconds: float = setting(
         60.0, float, "The time between two checkpoints", least=0, passing=True
     )
-    resume: bool = _setting(
+    resume: bool = setting(
         False, bool, "Go on from the checkpoint, if there is one yet", passing=True
     )
 
@@ -127,11 +77,11 @@ class Resumable(Fields):
 
 @dataclass(frozen=True)
 class Streaming(Resumable):
-    stream: bool = _setting(False, bool, "Keep the corpus in a packed cache on disk, not in memory")
-    cache: FilePath | None = _setting(
+    stream: bool = setting(False, bool, "Keep the corpus in a packed cache on disk, not in memory")
+    cache: FilePath | None = setting(
         None, str, "The folder for that cache (the system's for temporary files)", passing=True
     )
-    devices: int | None = _setting(
+    devices: int | None = setting(
         None, int, "The most devices or cores that a process uses (all)", least=1
     )
 
@@ -140,77 +90,77 @@ class Streaming(Resumable):
 class Settings(Streaming):
     """For taggers and segmenters."""
 
-    algorithm: str = _setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
-    template: FilePath = _setting("default", str, "A built-in template's name, or a template file")
-    weights: str = _setting(
+    algorithm: str = setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
+    template: FilePath = setting("default", str, "A built-in template's name, or a template file")
+    weights: str = setting(
         "frequent",
         str,
         "Which pairs of a feature and a label get a weight: all for frequent features and the "
         "observed ones for the rest, only those observed in the annotation, or all",
         choices=WEIGHTS,
     )
-    min_count: int = _setting(1, int, "Drop features that occur fewer times than this", least=0)
-    hash_bits: int | None = _setting(
+    min_count: int = setting(1, int, "Drop features that occur fewer times than this", least=0)
+    hash_bits: int | None = setting(
         None,
         int,
         "Hash the features into 2^N, so that their number stops growing",
         least=1,
         most=31,
     )
-    min_pair_count: float = _setting(
+    min_pair_count: float = setting(
         0.0,
         float,
         "Drop an observed pair whose values add up to less than this, CRFsuite's minfreq",
         least=0,
     )
-    transitions: str | None = _setting(
+    transitions: str | None = setting(
         None, str, "Which pairs of labels get a weight (as --weights)", choices=("observed", "all")
     )
-    l1: float = _setting(
+    l1: float = setting(
         0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=("lbfgs", "sgd")
     )
-    l2: float = _setting(
+    l2: float = setting(
         0.1,
         float,
         "The penalty on |w|², CRFsuite's c2; 1 by default for phrases",
         least=0,
         only=("lbfgs", "sgd"),
     )
-    anchor: bool = _setting(
+    anchor: bool = setting(
         False,
         bool,
         "With --init, penalise the distance from that model's weights, not from zero",
         only=("lbfgs", "sgd"),
     )
-    maxent: bool = _setting(
+    maxent: bool = setting(
         False,
         bool,
         "Train a maximum-entropy tagger, normalised at each token given the two labels before it",
     )
-    posteriors: bool = _setting(
+    posteriors: bool = setting(
         True, bool, "With --hmm or --raw, also use the probability of each state as a feature"
     )
-    hierarchy: Hierarchy | FilePath | None = _setting(
+    hierarchy: Hierarchy | FilePath | None = setting(
         None,
         str,
         "A file of parent<TAB>child categories, or `paths` for labels like a/b",
         also=Hierarchy,
     )
-    cost: Table | FilePath | None = _setting(
+    cost: Table | FilePath | None = setting(
         None,
         str,
         "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
         "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
         also=Mapping,
     )
-    alpha: float | None = _setting(
+    alpha: float | None = setting(
         None,
         float,
         "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
         "scale it to; 1 for pa and arow)",
         least=0,
     )
-    entity_ratio: float | None = _setting(
+    entity_ratio: float | None = setting(
         None,
         float,
         "When only entities are marked: about what share of all tokens are in an entity",
@@ -218,46 +168,44 @@ class Settings(Streaming):
         most=1,
         only=("lbfgs", "sgd"),
     )
-    entity_margin: float = _setting(
+    entity_margin: float = setting(
         0.02,
         float,
         "How far the model may stray from --entity_ratio",
         least=0,
         only=("lbfgs", "sgd"),
     )
-    max_iterations: int | None = _setting(
+    max_iterations: int | None = setting(
         None,
         int,
         "The most iterations (1000 for lbfgs) or epochs (15 for sgd, 10 for the others)",
         least=1,
     )
-    tolerance: float = _setting(
+    tolerance: float = setting(
         1e-4,
         float,
         "lbfgs stops when 10 iterations lower the objective by less than this fraction",
         least=0,
         only=("lbfgs",),
     )
-    patience: int = _setting(
+    patience: int = setting(
         5,
         int,
         "Stop after this many checks on --dev in a row below the best; 0 never does",
         least=0,
     )
-    batch_size: int | None = _setting(
+    batch_size: int | None = setting(
         None,
         int,
         "About how many sentences make a batch (by the corpus size)",
         least=1,
         only=("sgd", *ONLINE),
     )
-    learning_rate: float = _setting(
-        0.3, float, "The first step size of sgd", least=0, only=("sgd",)
-    )
-    aggressiveness: float = _setting(
+    learning_rate: float = setting(0.3, float, "The first step size of sgd", least=0, only=("sgd",))
+    aggressiveness: float = setting(
         0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
     )
-    pa_type: int = _setting(
+    pa_type: int = setting(
         1,
         int,
         "The steps of pa have no limit (0), a hard one (1) or a soft one (2)",
@@ -265,15 +213,15 @@ class Settings(Streaming):
         most=2,
         only=("pa",),
     )
-    averaging: bool = _setting(
+    averaging: bool = setting(
         True, bool, "Average the weights of all steps", only=("perceptron", "pa")
     )
-    variance: float = _setting(
+    variance: float = setting(
         1.0, float, "Of each weight at the start of arow", least=0, only=("arow",)
     )
-    gamma: float = _setting(1.0, float, "How much arow holds back", least=1e-9, only=("arow",))
-    seed: int = _setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
-    max_memory: float | None = _setting(
+    gamma: float = setting(1.0, float, "How much arow holds back", least=1e-9, only=("arow",))
+    seed: int = setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
+    max_memory: float | None = setting(
         None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
     )
 
@@ -296,19 +244,19 @@ class Settings(Streaming):
 
 @dataclass(frozen=True)
 class ParserSettings(Settings):
-    method: str = _setting(
+    method: str = setting(
         "tree",
         str,
         "Score whole trees; choose each head alone; judge each pair alone; use a small neural "
         "network; or follow fixed rules for bunsetsu",
         choices=METHODS,
     )
-    projective: bool | None = _setting(
+    projective: bool | None = setting(
         None, bool, "Whether arcs may not cross (so if they do in under a tenth of the trees)"
     )
-    chunker: bool = _setting(True, bool, "Also learn to group morphemes into bunsetsu")
-    l2: float = _setting(1.0, float, "The penalty on |w|²", least=0, only=("lbfgs", "sgd"))
-    tolerance: float = _setting(
+    chunker: bool = setting(True, bool, "Also learn to group morphemes into bunsetsu")
+    l2: float = setting(1.0, float, "The penalty on |w|²", least=0, only=("lbfgs", "sgd"))
+    tolerance: float = setting(
         1e-3,
         float,
         "lbfgs stops when 10 iterations lower the objective by less than this fraction",
@@ -319,19 +267,19 @@ class ParserSettings(Settings):
 
 @dataclass(frozen=True)
 class VoteSettings(Fields):
-    weighting: str = _setting(
+    weighting: str = setting(
         "class",
         str,
         "A member's vote is 1 on its choice; its probabilities; those through its fitted curve; "
         "through a curve for each class of problem; or its accuracy on that class",
         choices=WEIGHTINGS,
     )
-    combine: str = _setting(
+    combine: str = setting(
         "voting", str, "Average the votes, or follow the surest", choices=("voting", "switching")
     )
-    single: bool = _setting(False, bool, "Let each member vote only for its best answer")
-    learn_shares: bool = _setting(False, bool, "Learn how much each member's vote counts")
-    accuracy: float | None = _setting(
+    single: bool = setting(False, bool, "Let each member vote only for its best answer")
+    learn_shares: bool = setting(False, bool, "Learn how much each member's vote counts")
+    accuracy: float | None = setting(
         None, float, "Fit the threshold that gives this accuracy, such as 0.98", least=0, most=1
     )
 
@@ -340,19 +288,19 @@ class VoteSettings(Fields):
 class SymbolSettings(Fields):
     """How raw text becomes symbols, for an HMM or for clusters."""
 
-    unit: str = _setting("words", str, "What a line of raw text is made of", choices=UNITS)
-    vocabulary: int | None = _setting(
+    unit: str = setting("words", str, "What a line of raw text is made of", choices=UNITS)
+    vocabulary: int | None = setting(
         None,
         int,
         "How many of the commonest words (10,000) or characters (2,000) are symbols of their own",
         least=1,
     )
-    min_count: int = _setting(2, int, "A rarer word is not a symbol of its own", least=0)
-    normalise: bool = _setting(True, bool, "Ignore case, width and which digit it is in raw text")
-    unknown_classes: bool = _setting(
+    min_count: int = setting(2, int, "A rarer word is not a symbol of its own", least=0)
+    normalise: bool = setting(True, bool, "Ignore case, width and which digit it is in raw text")
+    unknown_classes: bool = setting(
         True, bool, "Tell other words apart by shape and ending, and characters by type"
     )
-    states: int = _setting(160, int, "How many states or clusters to find", least=1, most=4096)
+    states: int = setting(160, int, "How many states or clusters to find", least=1, most=4096)
 
 
 @dataclass(frozen=True)
@@ -362,47 +310,27 @@ class ClusterSettings(SymbolSettings, Resumable):
 
 @dataclass(frozen=True)
 class HMMSettings(SymbolSettings, Streaming):
-    algorithm: str = _setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
-    max_iterations: int | None = _setting(
+    algorithm: str = setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
+    max_iterations: int | None = setting(
         None, int, "The most iterations (100), or epochs for stepwise (10)", least=1
     )
-    tolerance: float = _setting(
+    tolerance: float = setting(
         1e-5,
         float,
         "em stops when an iteration raises the objective by less than this fraction",
         least=0,
         only=("em",),
     )
-    smoothing: float = _setting(SMOOTHING, float, "What an HMM adds to every count", least=0)
-    restarts: int = _setting(1, int, "How many random starts an HMM trains side by side", least=1)
-    sweeps: int = _setting(
+    smoothing: float = setting(SMOOTHING, float, "What an HMM adds to every count", least=0)
+    restarts: int = setting(1, int, "How many random starts an HMM trains side by side", least=1)
+    sweeps: int = setting(
         2, int, "Gibbs sweeps for each iteration of sampled", least=1, only=("sampled",)
     )
-    batch_size: int | None = _setting(
+    batch_size: int | None = setting(
         None, int, "About how many sentences make a batch", least=1, only=("stepwise",)
     )
-    seed: int = _setting(0, int, "The seed of the random start", least=0, most=2**31 - 1)
+    seed: int = setting(0, int, "The seed of the random start", least=0, most=2**31 - 1)
 
     @property
     def iterations(self) -> int:
         return self.max_iterations or HMM_ITERATIONS[self.algorithm]
-
-
-def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
-    kind = rules["kind"]
-    accepted: dict[type, Any] = {
-        int: numbers.Integral,
-        float: numbers.Real,
-        str: (str, os.PathLike, rules.get("also", str)),
-        bool: (bool, np.bool_),
-    }
-    if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
-        expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}
-        raise InputError(f"{name} must be {expected[kind]}, not {value!r}")
-    if "choices" in rules and value not in rules["choices"]:
-        raise InputError(unknown_name(f"value of {name}", value, rules["choices"]))
-    if "least" in rules and value < rules["least"]:
-        raise InputError(f"{name} must be at least {rules['least']}, not {value}")
-    if "most" in rules and value > rules["most"]:
-        raise InputError(f"{name} must be at most {rules['most']}, not {value}")
-    return value if kind is str else kind(value)

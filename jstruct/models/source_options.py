@@ -77,7 +77,7 @@ def load_clusters(source: Clusters | FilePath, encoding: str | None) -> Clusters
 def load_start(source: HMM | Clusters | FilePath, encoding: str | None) -> HMM | Clusters:
     """What an HMM can start from."""
     if isinstance(source, str | os.PathLike):
-        source = load(source) if store.recognises(source) else load_clusters(source, encoding)  # type: ignore[assignment]
+        source = load(source) if store.recognises(source) else load_clusters(source, encoding)
     return source if isinstance(source, Clusters) else load_as(HMM, source)
 
 

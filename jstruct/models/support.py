@@ -1,26 +1,22 @@
-"""Choosing which weights of a family exist, and carrying them between a vector and a model."""
+"""A family of weights: where its features occur, and its way between a vector and a model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
 from jstruct.corpus.sentence import Sentence
 from jstruct.features import attributes
 from jstruct.features.expansion import Expansion
 from jstruct.features.template import Line
-from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary, collect, feature_ids
+from jstruct.features.vocabulary import ALL_BITS, Ids, Mask, Vocabulary, collect, feature_ids
 from jstruct.learning.layout import Table, Vectors
 from jstruct.learning.linear import Features, TableIndex
-from jstruct.models.settings import FREQUENT, Settings
+from jstruct.models.settings import Settings
+from jstruct.models.tally import NEVER, Selection, Tally, summed
 from jstruct.models.weights import FeatureWeights, Floats, Integers
-
-Mask = NDArray[np.bool_]
-
-_NEVER = np.iinfo(int).max
 
 
 class Inherited(NamedTuple):
@@ -28,26 +24,6 @@ class Inherited(NamedTuple):
 
     weights: FeatureWeights
     classes: Integers  # The new number of each of its classes.
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The weights that some data earns. A *cell* is numbered feature * num_classes + class."""
-
-    counts: Integers  # How often each feature occurs.
-    num_classes: int
-    observed: Integers  # Cells of the features that are not complete.
-    complete: Mask  # The features that get a weight for each of `usual`.
-    usual: Integers
-
-    def sizes(self) -> Integers:
-        """How many weights each feature has. This allocates none of them."""
-        sizes = np.bincount(self.observed // self.num_classes, minlength=len(self.counts))
-        return sizes + self.complete * len(self.usual)
-
-    def cells(self) -> Integers:
-        complete = np.flatnonzero(self.complete)[:, None] * self.num_classes + self.usual
-        return np.sort(np.append(self.observed, complete))
 
 
 class Admission(NamedTuple):
@@ -60,62 +36,6 @@ class Admission(NamedTuple):
     def of(cls, settings: Settings, inherited: Inherited | None) -> "Admission":
         none = Vocabulary.of([], settings.hash_bits or ALL_BITS)
         return cls(inherited.weights.vocabulary if inherited else none, max(settings.min_count, 1))
-
-
-@dataclass(frozen=True)
-class Tally:
-    """All that the choice of a family's weights depends on. Those of a corpus's pieces add up."""
-
-    vocabulary: Vocabulary
-    counts: Integers  # For each feature.
-    cutoffs: Integers  # The lowest `#min_count` of the lines that give it; 0 in a vector.
-    cells: Integers  # Those that the annotation names, ascending.
-    totals: NDArray[Any] | None  # Of their values, if there is a `min_pair_count`.
-    named: Integers  # How often it names each class.
-
-    def __add__(self, other: "Tally") -> "Tally":
-        vocabulary = self.vocabulary.union(other.vocabulary).unpacked()
-        first, second = self.over(vocabulary), other.over(vocabulary)
-        cells, totals = np.append(first.cells, second.cells), None
-        merged = distinct(cells, kind="stable")
-        if first.totals is not None and second.totals is not None:
-            totals = np.bincount(
-                np.searchsorted(merged, cells), np.append(first.totals, second.totals), len(merged)
-            )
-        return Tally(
-            vocabulary,
-            first.counts + second.counts,
-            np.minimum(first.cutoffs, second.cutoffs),
-            merged,
-            totals,
-            first.named + second.named,
-        )
-
-    def over(self, vocabulary: Vocabulary) -> "Tally":
-        """Renumbered, and without the features that the vocabulary lacks."""
-        size, new = len(vocabulary), vocabulary.lookup(self.vocabulary.keys).astype(np.int64)
-        counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, _NEVER)
-        counts[new], cutoffs[new] = self.counts, self.cutoffs
-        features, classes = np.divmod(self.cells, len(self.named))
-        kept = new[features] < size
-        cells = (new[features] * len(self.named) + classes)[kept]
-        totals = None if self.totals is None else self.totals[kept]
-        return Tally(vocabulary, counts[:-1], cutoffs[:-1], cells, totals, self.named)
-
-    def passes(self, settings: Settings) -> Mask:
-        """The features that occur often enough."""
-        return (self.counts >= np.maximum(self.cutoffs, settings.min_count)) | (self.cutoffs == 0)
-
-    def select(self, settings: Settings) -> Selection:
-        kept, num_classes = self.passes(settings), len(self.named)
-        least = {"all": 1, "frequent": FREQUENT, "observed": np.inf}[settings.weights]
-        complete = kept & (self.counts >= least) | (self.cutoffs == 0)
-        observed = self.cells
-        if self.totals is not None:
-            observed = observed[self.totals >= settings.min_pair_count]
-        observed = observed[(kept & ~complete)[observed // num_classes]]
-        usual = np.flatnonzero(self.named | (settings.weights == "all"))
-        return Selection(self.counts, num_classes, observed, complete, usual)
 
 
 @dataclass(frozen=True)
@@ -141,11 +61,11 @@ class Occurrences:
     ) -> "Occurrences":
         """The lines' features at the tokens in `where`."""
         (vocabulary, min_count), (names, values) = admission, expansion.vectors(vector_lines)
-        if min_count is not None:
-            new = collect(expansion, lines, where, min_count, bits=vocabulary.bits)
-            vocabulary = vocabulary.union(new).union(Vocabulary.of(names, vocabulary.bits))
-        ids = feature_ids(expansion, lines, vocabulary)
-        ids[:, ~where] = len(vocabulary)
+        if min_count is None:
+            ids = feature_ids(expansion, lines, vocabulary, where)
+        else:
+            known = vocabulary.union(Vocabulary.of(names, vocabulary.bits))
+            vocabulary, ids = collect(expansion, lines, where, min_count, known)
         vectors = Vectors(vocabulary.find(names), values) if names else None
         return cls(lines, vocabulary, ids, named, vectors)
 
@@ -184,31 +104,29 @@ class Occurrences:
         values = np.ones(self.ids.shape, np.float32) if self.values is None else self.values
         return replace(self, ids=ids, values=np.pad(values, more) if has_values else None)
 
-    def tally(self, settings: Settings, parts: Mask | None = None) -> Tally:
+    def tally(self, parts: Mask | None = None) -> Tally:
         """Of the parts, as if they were the whole corpus."""
         size, num_classes = len(self.vocabulary), self.named.shape[1]
         part, named = self.named.row, self.named.col
         if parts is not None:
             part, named = part[parts[part]], named[parts[part]]
-        counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, _NEVER)
-        found: list[Integers] = [np.empty(0, np.int64)]
-        for line, row in zip(self.lines, self.ids, strict=True):
+        counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, NEVER)
+        found = [summed(np.empty(0, np.int64))]
+        for k, (line, row) in enumerate(zip(self.lines, self.ids, strict=True)):
             here = np.bincount(row if parts is None else row[parts], minlength=size + 1)
             counts += here
             np.minimum(cutoffs, max(line.min_count, 1), out=cutoffs, where=here > 0)
-            found.append(distinct(row[part] * np.int64(num_classes) + named))
+            sizes = None if self.values is None else np.abs(self.values[k, part])
+            found.append(summed(row[part] * np.int64(num_classes) + named, sizes))
         if self.vectors is not None:
             cutoffs[self.vectors.features] = 0
             counts[self.vectors.features] = self.ids.shape[1] if parts is None else parts.sum()
-        cells, totals = distinct(np.concatenate(found)), None
-        known = np.searchsorted(cells, size * num_classes)
-        if settings.min_pair_count:
-            pairs = self.ids[:, part] * np.int64(num_classes) + named
-            sizes = None if self.values is None else np.abs(self.values[:, part]).ravel()
-            totals = np.bincount(np.searchsorted(cells, pairs.ravel()), sizes, len(cells))
-            totals = totals[:known]
+        cells, totals = summed(*map(np.concatenate, zip(*found, strict=True)))
+        known = slice(np.searchsorted(cells, size * num_classes))
         classes = np.bincount(named, minlength=num_classes)
-        return Tally(self.vocabulary, counts[:-1], cutoffs[:-1], cells[:known], totals, classes)
+        return Tally(
+            self.vocabulary, counts[:-1], cutoffs[:-1], cells[known], totals[known], classes
+        )
 
 
 @dataclass(frozen=True)
@@ -237,9 +155,11 @@ class Family:
         usual = np.zeros(self.num_classes, bool)
         usual[selection.usual] = True
         result = selection.complete[self.features] & usual[self.classes]
-        cells = self.features * np.int64(self.num_classes) + self.classes
-        result[np.searchsorted(cells, selection.observed)] = True
+        result[np.searchsorted(self.cells(), selection.observed)] = True
         return result
+
+    def cells(self) -> Integers:
+        return self.features * np.int64(self.num_classes) + self.classes
 
 
 def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited | None) -> Family:
@@ -282,7 +202,7 @@ def allocate(vocabulary: Vocabulary, selection: Selection, inherited: Inherited 
     )
 
 
-def distinct(values: Integers, kind: Literal["stable"] | None = None) -> Integers:
+def distinct(values: Integers) -> Integers:
     """`np.unique`, which without further outputs takes a slower way than sorting."""
-    values = np.sort(values, kind=kind)
+    values = np.sort(values)
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values

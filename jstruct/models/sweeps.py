@@ -17,15 +17,15 @@ from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, unknown_name
 from jstruct.evaluation.scores import merit, mostly_exact
+from jstruct.features.vocabulary import Mask
 from jstruct.learning import devices, hosts
 from jstruct.learning.problem import Hyperparameters
 from jstruct.learning.sweeps import Kin, train_cells
 from jstruct.models import checkpoints, memory, training
-from jstruct.models.chain_problem import ChainCorpus
+from jstruct.models.chain_problem import ChainCorpus, Subcorpus
 from jstruct.models.identity import digest
 from jstruct.models.preparation import Setup
 from jstruct.models.settings import SWEEPABLE, Settings
-from jstruct.models.support import Mask
 from jstruct.models.tagger import Tagger
 
 Grid = Mapping[str, Sequence[Any]]
@@ -161,7 +161,7 @@ def _train(
     )
 
     @functools.lru_cache(maxsize=2 * count * lanes)
-    def within(fold: int, min_count: int) -> tuple[Mask, Mask]:
+    def within(fold: int, min_count: int) -> Subcorpus:
         return corpus.within(members[fold], replace(shared, min_count=min_count))
 
     each = {
@@ -172,8 +172,7 @@ def _train(
     def kin(name: tuple[int, Mask]) -> Kin | None:
         """A strictly convex cell has one optimum, so it may start from others of its own fold."""
         fold, settings = cells[name[0]][0], each[name[0]]
-        convex = shared.algorithm == "lbfgs" and corpus.found.sets.exact and settings.l2 > 0
-        if not convex or shared.entity_ratio is not None:
+        if not training.has_one_optimum(settings, corpus.found.sets.exact):
             return None
         return Kin((fold, settings.min_count), math.log(settings.l2))
 
@@ -183,9 +182,10 @@ def _train(
             cells, key=lambda n: (cells[n][0] // (count * lanes), -each[n].l2, -each[n].l1)
         ):
             fold, settings = cells[number][0], each[number]
-            active, labels = within(fold, settings.min_count)
+            active, labels, observed = within(fold, settings.min_count)
             hyper = training.hyperparameters(settings, members[fold] * importance)
-            yield (number, labels), hyper._replace(active=active, labels=labels)
+            scale = training.scale(settings, corpus.found.sets.exact, observed)
+            yield (number, labels), hyper._replace(active=active, labels=labels, scale=scale)
 
     for (number, labels), status in train_cells(
         training.trainer(shared),

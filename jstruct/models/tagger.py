@@ -1,5 +1,6 @@
 """A sequence tagger: a chain CRF over template features."""
 
+import functools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -248,11 +249,15 @@ class Tagger(Model):
     def __repr__(self) -> str:
         return f"<Tagger: {len(self.labels)} labels, {self.model.nonzero_weights:,} weights>"
 
+    @functools.cached_property
+    def _reader(self) -> Reader:
+        return self.reader()
+
     def _sentences(
         self, data: Data, labels: Iterable[Labels] | None, labelled: bool
     ) -> list[Sentence]:
         sentences = lists.sentences(
-            data, labels, reader=self.reader(), trained=self.layout, labelled=labelled
+            data, labels, reader=self._reader, trained=self.layout, labelled=labelled
         )
         check_columns(sentences, len(self.layout.inputs), "the model reads")
         return sentences

@@ -13,7 +13,8 @@ from jstruct.evaluation import costs
 from jstruct.learning import devices
 from jstruct.learning.problem import Problem
 from jstruct.models import chain_pieces, training
-from jstruct.models.chain_problem import ChainCorpus, ChainWeights
+from jstruct.models.chain_problem import ChainCorpus
+from jstruct.models.chain_weights import ChainWeights
 from jstruct.models.checkpoints import Checkpoint
 from jstruct.models.identity import digest
 from jstruct.models.label_checks import corpus_summary, count_labels
@@ -47,7 +48,9 @@ def train(
         return setup.tagger(weights.model(values)).evaluate(held_out).headline
 
     run = training.Run(settings, checkpoint, progress)
-    outcome = training.fit(run, pieces, weights, importance, dev_score if held_out else None)
+    exact = sizes["exact"] == sizes["tokens"]
+    scale = training.scale(settings, exact, weights.observed)
+    outcome = training.fit(run, pieces, weights, importance, dev_score if held_out else None, scale)
     del pieces
     model = weights.model(outcome.weights).pruned()
     summary = {

@@ -24,6 +24,7 @@ _COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled cod
 # The curvature that one occurrence of a feature adds to the loss, roughly: a stand-in for the old
 # data, which would have held common features in place.
 _STIFFNESS = np.float32(0.01)
+_FEW_OBSERVED, _SCALE_POWER = 3, 0.15
 
 
 class Weights(Protocol):
@@ -59,12 +60,29 @@ def trainer(settings: Settings) -> Trainer[Any]:
     return LBFGS(settings.l1 > 0, settings.tolerance, settings.iterations)
 
 
+def has_one_optimum(settings: Settings, exact: bool) -> bool:
+    """Whether L-BFGS ends at the same weights by any route. `exact` says all labels are known."""
+    convex = exact and settings.entity_ratio is None
+    return settings.algorithm == "lbfgs" and convex and settings.l2 > 0
+
+
+def scale(settings: Settings, exact: bool, observed: Floats) -> Floats:
+    """A preconditioner: shorter steps for the weights that the annotation often names.
+
+    The curvature grows with those counts. But common features overlap, which leaves flat directions
+    among them too, so the full square root would slow the last iterations.
+    """
+    helps = has_one_optimum(settings, exact) and not (settings.l1 or settings.anchor)
+    return np.power(1 + observed / _FEW_OBSERVED, -_SCALE_POWER * helps, dtype=np.float32)
+
+
 def hyperparameters(settings: Settings, example_weights: Floats) -> Hyperparameters:
     return Hyperparameters(
         example_weights=np.append(example_weights, np.float32(0)),
         active=np.True_,
         labels=np.True_,
         origin=np.float32(0),
+        scale=np.float32(1),
         l1=np.float32(settings.l1),
         l2=np.float32(settings.l2),
         alpha=np.float32(settings.alpha or 0),
@@ -81,6 +99,7 @@ def fit(
     weights: Weights,
     example_weights: Floats,
     dev_score: Callable[[Floats], tuple[str, float]] | None,
+    scale: Floats | None = None,
 ) -> Outcome:
     """Trains on problems that are on their devices."""
     settings, initial = run.settings, weights.initial()
@@ -91,6 +110,8 @@ def fit(
     initial = np.pad(initial, spare)
     examples = layout.common_size(len(example_weights), 1024)
     hyper = hyperparameters(settings, np.pad(example_weights, (0, examples - len(example_weights))))
+    if scale is not None:
+        hyper = hyper._replace(scale=np.pad(scale, spare, constant_values=1))
     if settings.anchor:  # The more evidence there was for a weight, the more stiffly it is held.
         stiffness = _STIFFNESS * np.pad(weights.evidence(), spare)
         hyper = hyper._replace(origin=initial, l2=hyper.l2 + stiffness)

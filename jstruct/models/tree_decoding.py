@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -37,7 +36,7 @@ def best_heads(scores: Sequence[Floats], projective: bool) -> list[Indices]:
 
 def marginals(scores: Sequence[Floats], projective: bool) -> list[Floats]:
     """For each sentence [N, N + 1], by dependent and head."""
-    found = _each(tree.marginals, scores, projective)
+    found = _each(_marginals, scores, projective)
     return [np.minimum(odds[:size, 1:size].T, 1) for size, odds in found]
 
 
@@ -46,13 +45,22 @@ def nbest_marginals(scores: Sequence[Floats]) -> list[Floats]:
     return [np.minimum(x[1:size, :size], 1) for size, x in _each(_from_nbest, scores, True)]
 
 
-def _viterbi(arcs: Array, **options: Any) -> Array:
-    return tree.viterbi(arcs, **options).heads
+def _viterbi(arcs: Array, lengths: Array, projective: bool) -> Array:
+    return jax.vmap(lambda x, n: tree.viterbi(x, projective=projective, length=n).heads)(
+        arcs, lengths
+    )
 
 
-def _from_nbest(arcs: Array, **options: Any) -> Array:
-    heads, scores = tree.top_k(arcs, NBEST, **options)
-    return committee.from_nbest(heads, scores, len(arcs))
+def _marginals(arcs: Array, lengths: Array, projective: bool) -> Array:
+    return jax.vmap(lambda x, n: tree.marginals(x, projective=projective, length=n))(arcs, lengths)
+
+
+def _from_nbest(arcs: Array, lengths: Array, projective: bool) -> Array:
+    def one(row: tuple[Array, Array]) -> Array:
+        heads, scores = tree.top_k(row[0], NBEST, projective=projective, length=row[1])
+        return committee.from_nbest(heads, scores, len(row[0]))
+
+    return jax.lax.map(one, (arcs, lengths))  # Under vmap, XLA sorts all to find the best few.
 
 
 def _each(
@@ -74,19 +82,12 @@ def _each(
             )
             for row, i in enumerate(chosen.tolist()):
                 block[row, : lengths[i] + 1, : lengths[i] + 1], used[row] = scores[i], lengths[i]
-            leaves, shape = jax.tree.flatten(
-                jax.device_get(_batched(function, projective)(block, used))
-            )
-            for i, *own in zip(chosen.tolist(), *leaves, strict=False):
-                results[i] = jax.tree.unflatten(shape, own)
+            found = np.asarray(_jitted(function)(block, used, projective))
+            for i, own in zip(chosen.tolist(), found, strict=False):
+                results[i] = own
     return zip((lengths + 1).tolist(), results, strict=True)
 
 
 @functools.cache
-def _batched(function: Callable[..., Any], projective: bool) -> Callable[..., Any]:
-    def one(arcs: Array, length: Array) -> Any:
-        return function(jnp.asarray(arcs), projective=projective, length=length)
-
-    if function is _from_nbest:  # Under vmap, XLA sorts everything to find the best few.
-        return jax.jit(lambda *block: jax.lax.map(lambda row: one(*row), block))
-    return jax.jit(jax.vmap(one))
+def _jitted(function: Callable[..., Array]) -> Callable[..., Array]:
+    return jax.jit(function, static_argnums=2)

@@ -16,6 +16,8 @@ Floats = NDArray[np.float32]
 Integers = NDArray[np.integer[Any]]
 
 _MAX_DENSE_CELLS = 1 << 26
+_CACHED_CELLS = 1 << 15
+_FEW_PARTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,20 +80,42 @@ class FeatureWeights:
 
     def scores(self, ids: Ids, values: Floats | None = None) -> Floats:
         """[N, classes]: the sum of the weights of each part's features, `ids` [K, N]."""
+        # All three ways add in the same order. The dense table is repaid only in bulk.
+        if ids.shape[1] <= _FEW_PARTS:
+            return self._by_cells(ids, values)
+        if (
+            ids.shape[1] > 1000
+            and values is None
+            and np.prod(self.matrix.shape) <= _MAX_DENSE_CELLS
+        ):
+            return self._by_rows(ids)
         count, size = ids.shape
-        pointers = np.arange(size + 1, dtype=np.int32) * count
-        fired = scipy.sparse.csr_array(
-            (
-                np.ones(ids.size, np.float32) if values is None else values.T.ravel(),
-                ids.T.ravel(),
-                pointers,
-            ),
-            (size, self.matrix.shape[0]),
-        )
-        # Both products add in the same order. The dense one repays its table only in bulk.
-        if size > 1000 and np.prod(self.matrix.shape) <= _MAX_DENSE_CELLS:
-            return fired @ self._dense
-        return (fired @ self.matrix).toarray()
+        amounts = np.ones(ids.size, np.float32) if values is None else values.T.ravel()
+        entries = amounts, ids.T.ravel(), np.arange(size + 1, dtype=np.int32) * count
+        return (
+            scipy.sparse.csr_array(entries, (size, self.matrix.shape[0])) @ self.matrix
+        ).toarray()
+
+    def _by_rows(self, ids: Ids) -> Floats:
+        result = np.zeros((ids.shape[1], self.matrix.shape[1]), np.float32)
+        step = max(1, _CACHED_CELLS // result.shape[1])
+        for first in range(0, len(result), step):
+            part = result[first : first + step]
+            for row in ids[:, first : first + step]:
+                part += self._dense.take(row, axis=0)
+        return result
+
+    def _by_cells(self, ids: Ids, values: Floats | None) -> Floats:
+        """Making a SciPy matrix takes longer than scoring a sentence."""
+        matrix, (count, size) = self.matrix, ids.shape
+        width, ends = matrix.shape[1], matrix.indptr[ids.ravel() + 1]
+        counts = ends - matrix.indptr[ids.ravel()]
+        entries = (ends - counts.cumsum()).repeat(counts)
+        entries += np.arange(len(entries))
+        cells = np.tile(np.arange(size) * width, count).repeat(counts) + matrix.indices[entries]
+        amounts, result = matrix.data[entries], np.zeros(size * width, np.float32)
+        np.add.at(result, cells, amounts if values is None else amounts * values.repeat(counts))
+        return result.reshape(size, width)
 
     def rows(self, names: Sequence[str]) -> Floats:
         """[names, classes]: the weights of the features with these names."""

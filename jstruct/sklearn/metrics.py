@@ -6,6 +6,16 @@ from typing import Any
 
 from sklearn import metrics
 
+__all__ = [
+    "flat_accuracy_score",
+    "flat_classification_report",
+    "flat_f1_score",
+    "flat_fbeta_score",
+    "flat_precision_score",
+    "flat_recall_score",
+    "sequence_accuracy_score",
+]
+
 Rows = Iterable[Sequence[Any]]
 
 

@@ -309,8 +309,8 @@ def _chain(
 def _backward(chain: _Chain, combine: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
     """β [T, L], where `combine(transition, β[t + 1])` is the ⊕ term.
 
-    Each row is shifted to a maximum of 0, so that precision does not fall with the length. The
-    sum of the shifts is returned too: adding it to β[0] gives the true values.
+    Each row is shifted to a maximum of 0, so that precision does not fall with the length. Also
+    returns log Σ_i exp β[0, i] without those shifts, which is log Z under log-sum-exp.
     """
 
     def step(after: Array, transition: Array, linked: Array, unary: Array) -> Any:
@@ -319,31 +319,45 @@ def _backward(chain: _Chain, combine: Callable[[Array, Array], Array]) -> tuple[
         return beta - shift, (beta - shift, shift)
 
     start = jnp.zeros(chain.unary.shape[1], chain.unary.dtype)
-    _, (beta, shifts) = chain.scan(step, start, chain.unary, reverse=True)
-    return beta, shifts.sum()
+    first, (beta, shifts) = chain.scan(step, start, chain.unary, reverse=True)
+    return beta, shifts.sum() + numerics.logsumexp(first)
 
 
 def _sum_backward(chain: _Chain) -> tuple[Array, Array]:
     """`_backward` with log-sum-exp, by one matrix product a step where that is exact."""
-
-    def in_log_space() -> tuple[Array, Array]:
-        return _backward(chain, lambda transition, after: numerics.logsumexp(transition + after))
-
-    def by_products() -> tuple[Array, Array]:
-        shift = numerics.peak(chain.transition)
-        odds = jnp.exp(chain.transition - shift)
-
-        def combine(_: Array, after: Array) -> Array:
-            mass = jnp.matmul(jnp.exp(after), odds.T, precision=numerics.PRECISION)
-            return numerics.log(mass) + shift[:, 0]
-
-        return _backward(chain, combine)
-
     if chain.transition.ndim == 3:
-        return in_log_space()
+        return _in_log_space(chain)
     # The test reads only the shared matrix, so it stays a real branch under a vmap over examples.
-    # Without the checkpoint, the fast branch would fill the slow one's [T, L, L] residuals.
-    return lax.cond(numerics.fits_exp(chain.transition), by_products, jax.checkpoint(in_log_space))
+    # Without the checkpoint, the fast branch would fill the slow one's residuals with zeros.
+    fits = numerics.fits_exp(chain.transition)
+    return lax.cond(fits, lambda: _by_products(chain), jax.checkpoint(lambda: _in_log_space(chain)))
+
+
+def _in_log_space(chain: _Chain) -> tuple[Array, Array]:
+    @jax.checkpoint  # The gradient would otherwise keep all T L² terms.
+    def combine(transition: Array, after: Array) -> Array:
+        return numerics.logsumexp(transition + after)
+
+    return _backward(chain, combine)
+
+
+def _by_products(chain: _Chain) -> tuple[Array, Array]:
+    """exp β[t] = exp unary[t] ⊙ (exp transition · exp β[t + 1]), rescaled to a maximum of 1."""
+    leaving = numerics.peak(chain.transition)
+    odds = jnp.exp(chain.transition - leaving)
+
+    def step(after: Array, _: Array, linked: Array, unary: Array) -> Any:
+        onward = jnp.where(linked, jnp.matmul(odds, after, precision=numerics.PRECISION), 1)
+        unary += jnp.where(linked, leaving[:, 0], 0)
+        shift = numerics.peak(unary)
+        mass = jnp.exp(unary - shift) * onward
+        scale = lax.stop_gradient(mass.max())
+        scale = jnp.where(scale > 0, scale, 1)
+        return mass / scale, (unary - shift + numerics.log(onward), shift + jnp.log(scale))
+
+    start = jnp.ones(chain.unary.shape[1], chain.unary.dtype)
+    first, (beta, shifts) = chain.scan(step, start, chain.unary, reverse=True)
+    return beta, shifts[:, 0].sum(where=chain.real) + numerics.log(first.sum())
 
 
 def _parallel_forward(chain: _Chain) -> tuple[Array, Array]:
@@ -373,8 +387,7 @@ def _log_partition(chain: _Chain, parallel: bool) -> Array:
     if parallel and len(chain.real):
         alpha, shifts = _parallel_forward(chain)
         return shifts[-1] + numerics.logsumexp(alpha[-1])
-    beta, shift = _sum_backward(chain)
-    return shift + numerics.logsumexp(beta[:1]).sum(where=chain.real[:1])
+    return jnp.where(chain.real.any(), _sum_backward(chain)[1], 0)
 
 
 def _markov_chain(chain: _Chain) -> tuple[Array, Array]:

@@ -71,7 +71,7 @@ def marginals(limits: Parts, start: Array, local: Local) -> Array:
 
     def step(pairs: Array, inputs: Any) -> tuple[Array, Array]:
         ahead, start = inputs
-        conditionals = jnp.exp(numerics.log_softmax(local.history + ahead))
+        conditionals = numerics.softmax(local.history + ahead)
         pairs = (jnp.where(start, opening, pairs)[:, :, None] * conditionals).sum(0)
         return jnp.pad(pairs, ((0, 0), (0, 1))), pairs.sum(0)
 

@@ -44,6 +44,13 @@ def log_softmax(scores: Array) -> Array:
     return scores - finite(logsumexp(scores))[..., None]
 
 
+def softmax(scores: Array, axis: int = -1) -> Array:
+    """Probabilities along the axis; zeros where all is forbidden."""
+    mass = jnp.exp(scores - peak(scores, axis))
+    total = mass.sum(axis, keepdims=True)
+    return mass / jnp.where(total > 0, total, 1)
+
+
 def entropy(log_probabilities: Array) -> Array:
     """-Σ p log p over the last axis, taking 0 log 0 as 0."""
     return -(jnp.exp(log_probabilities) * finite(log_probabilities)).sum(-1)

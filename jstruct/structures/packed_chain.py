@@ -46,21 +46,17 @@ def expectation(
     `weight` [T, R] must be constant within a sentence. A sentence with no permitted path has a
     share of -inf.
     """
-    unary, transition, edges = scores.unary, transitions(scores, pairs), scores.edges
-
-    def in_log_space() -> tuple[Array, Array, Array]:
-        shares, pull_back = jax.vjp(
-            functools.partial(_log_partition, start=start), unary, transition
-        )
-        by_unary, by_transition = pull_back(weight.astype(shares.dtype))
-        return shares, by_unary, by_transition
-
-    result = _forward_backward(unary, transition, start, weight)
+    transition = transitions(scores, pairs)
+    end = jnp.roll(start, -1, axis=0) * weight.astype(scores.unary.dtype)
+    arguments = scores.unary, transition, start, end[..., None]
+    result = _forward_backward(*arguments)
     valid = numerics.fits_exp(transition, (-2, -1)) & jnp.isfinite(result[0]).all()
     shares, nodes, steps = lax.cond(
-        numerics.batch_max(lax.stop_gradient(~valid)), in_log_space, lambda: result
+        numerics.batch_max(lax.stop_gradient(~valid)),
+        lambda: _in_log_space(*arguments),
+        lambda: result,
     )
-    if edges is None:
+    if scores.edges is None:
         return shares, Parts(nodes, steps)
     listed = jnp.take(steps.reshape(*start.shape, -1), pairs, axis=2, fill_value=0)
     return shares, Parts(nodes, steps.sum((0, 1)), listed)
@@ -156,25 +152,45 @@ def _max_plus(transition: Array, beta: Array) -> Array:
     return functools.reduce(lambda best, term: jnp.where(best > term, best, term), terms)
 
 
-def _log_partition(unary: Array, transition: Array, start: Array) -> Array:
-    """The shares of log Z in log space, for any scores.
+def _in_log_space(
+    unary: Array, transition: Array, start: Array, end: Array
+) -> tuple[Array, Array, Array]:
+    """The shares of log Z and their gradients, for any scores. α is normalised at each step.
 
-    α[t, j] = unary[t, j] + log Σ_i exp(α[t - 1, i] + transition[i, j]), normalised at each step.
+    `end` [T, R, 1] has each sentence's weight at its last position, and 0 elsewhere.
+
+        α[t, j] = unary[t, j] + log Σ_i exp(α[t - 1, i] + transition[i, j])
+        P(y_{t-1} = i, y_t = j) = softmax_i(α[t - 1, i] + transition[i, j]) · P(y_t = j)
     """
+    shared = transition.ndim == 2
 
-    @jax.checkpoint
-    def step(alpha: Array, transition: Array, unary: Array, start: Array) -> tuple[Array, Array]:
+    def forward(alpha: Array, transition: Array, unary: Array, start: Array) -> Any:
         arriving = numerics.logsumexp(alpha[:, :, None] + transition, axis=1)
         alpha = unary + jnp.where(start[:, None], 0, arriving)
-        return numerics.log_softmax(alpha), numerics.logsumexp(alpha)
+        share = numerics.logsumexp(alpha)
+        alpha -= numerics.finite(share)[:, None]
+        return alpha, (alpha, share)
 
-    return _scan(step, jnp.zeros_like(unary[0]), transition, unary, start)
+    def backward(carry: Any, transition: Array, before: Array, last: Array, start: Array) -> Any:
+        nodes, total = carry[0] + last, carry[1]
+        steps = numerics.softmax(before[:, :, None] + transition, axis=1) * nodes[:, None]
+        steps = jnp.where(start[:, None, None], 0, steps)
+        return (steps.sum(2), total + steps.sum(0)), (nodes, None if shared else steps)
+
+    zeros, shift = jnp.zeros_like(unary[0]), numerics.peak(unary)
+    _, (alpha, shares) = _scan(forward, zeros, transition, unary - shift, start)
+    last = numerics.softmax(alpha) * end
+    carry = zeros, jnp.zeros(transition.shape[-2:], unary.dtype)
+    (_, total), (nodes, steps) = _scan(
+        backward, carry, transition, jnp.roll(alpha, 1, axis=0), last, start, reverse=True
+    )
+    return shares + shift[..., 0], nodes, total if shared else steps
 
 
 def _forward_backward(
-    unary: Array, transition: Array, start: Array, weight: Array
+    unary: Array, transition: Array, start: Array, end: Array
 ) -> tuple[Array, Array, Array]:
-    """`_log_partition` and its gradients, with rescaled probabilities; exact given `fits_exp`.
+    """The same with rescaled probabilities: exact given `fits_exp`.
 
         α[t] = (α[t - 1] · odds) ⊙ evidence[t] / z[t]             log Z = Σ_t log z[t]
         β[t] = odds · (β[t + 1] ⊙ evidence[t + 1] / z[t + 1])     P(y_t) = α[t] ⊙ β[t]
@@ -198,30 +214,32 @@ def _forward_backward(
         scale = 1 / alpha.sum(1, keepdims=True)
         return alpha * scale, (alpha * scale, scale)
 
-    def backward(beta: Array, odds: Array, evidence: Array, scale: Array, start: Array) -> Any:
-        return jnp.where(start[:, None], 1, product(beta * evidence * scale, odds)), beta
+    def backward(after: Array, odds: Array, *row: Array) -> Any:
+        """`after` is β ⊙ evidence / z at the next position, or 0 if that starts a sentence."""
+        alpha, evidence, scale, end = row
+        beta = product(after, odds) + end
+        return beta * evidence * scale, (alpha * beta, after)
 
-    ones = jnp.ones_like(evidence[0])
-    alpha, scale = _scan(forward, ones, odds, evidence, start)
-    beta = _scan(backward, ones, odds.mT, evidence, scale, start, reverse=True) * weight[..., None]
-
-    leaving = jnp.roll(alpha, 1, axis=0)
-    arriving = jnp.where(start[..., None], 0, beta * evidence * scale)
+    _, (alpha, scale) = _scan(forward, jnp.ones_like(evidence[0]), odds, evidence, start)
+    rows = alpha, evidence, jnp.where(start[..., None], 0, scale), end
+    onward = odds if shared else jnp.roll(odds, -1, axis=0)
+    _, (nodes, after) = _scan(backward, jnp.zeros_like(alpha[0]), onward.mT, *rows, reverse=True)
     if shared:
         # As one matrix product over all tokens; with three axes XLA would copy both operands.
-        leaving, arriving = (x.reshape(-1, x.shape[2]) for x in (leaving, arriving))
-        steps = jnp.einsum("ni,nj->ij", leaving, arriving, precision=numerics.PRECISION)
+        alpha, after = (x.reshape(-1, x.shape[2]) for x in (alpha, after))
+        steps = odds * jnp.einsum("ni,nj->ij", alpha, after, precision=numerics.PRECISION)
     else:
-        steps = leaving[..., :, None] * arriving[..., None, :]
+        alpha, after = (jnp.roll(x, 1, axis=0) for x in (alpha, after))
+        steps = odds * alpha[..., :, None] * after[..., None, :]
     shares = (unary_shift - jnp.log(scale))[..., 0]
-    return shares + jnp.where(start, 0, transition_shift[..., 0, 0]), alpha * beta, odds * steps
+    return shares + jnp.where(start, 0, transition_shift[..., 0, 0]), nodes, steps
 
 
-def _scan(step: Any, carry: Array, transition: Array, *rows: Array, reverse: bool = False) -> Any:
-    """The outputs of `step(carry, transition, *row)`, for transitions [L, L] or [T, R, L, L]."""
+def _scan(step: Any, carry: Any, transition: Array, *rows: Array, reverse: bool = False) -> Any:
+    """Scans `step(carry, transition, *row)`, for transitions [L, L] or [T, R, L, L]."""
     shared = transition.ndim == 2
 
-    def body(carry: Array, inputs: tuple[Any, ...]) -> Any:
+    def body(carry: Any, inputs: tuple[Any, ...]) -> Any:
         return step(carry, transition if shared else inputs[0], *inputs[1:])
 
-    return lax.scan(body, carry, (None if shared else transition, *rows), reverse=reverse)[1]
+    return lax.scan(body, carry, (None if shared else transition, *rows), reverse=reverse)

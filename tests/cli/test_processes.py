@@ -110,6 +110,30 @@ def test_help_and_eval_do_not_load_jax(write):
     )
 
 
+def test_a_few_sentences_are_tagged_and_segmented_without_jax(model, segmenter_file, write):
+    commands = [
+        ["predict", str(write("2\nplums\n")), f"--model={model}"],
+        ["predict", str(write("猫が走る\n", "raw")), f"--model={segmenter_file}"],
+    ]
+    python(
+        f"import sys; from jstruct.cli.main import run; assert not any(map(run, {commands}));"
+        "assert 'jax' not in sys.modules"
+    )
+
+
+def test_compiled_code_is_kept_and_the_oldest_is_dropped(model, tmp_path, monkeypatch):
+    for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"):
+        monkeypatch.delenv(name)
+    (folder := tmp_path / "jstruct").mkdir()
+    for age in range(501):
+        (entry := folder / f"{age}-cache").touch()
+        os.utime(entry, (1e9 - age, 1e9 - age))
+    run("predict", f"--model={model}", "--nbest=2", input="salt\n", XDG_CACHE_HOME=str(tmp_path))
+    names = {path.name.split("-")[0] for path in folder.iterdir()}
+    assert {int(name) for name in names if name.isdigit()} == set(range(250))
+    assert "jit_top_k" in names
+
+
 def test_importing_changes_no_jax_setting():
     python(
         "import jax; before = dict(jax.config.values); from jstruct import *;"

@@ -50,7 +50,7 @@ CONLLU = """# text = Don't
 )
 def test_a_file_is_read_and_written_back_as_it_was(write, content, texts, heads):
     found = jstruct.read_trees(write(content))
-    assert (found[0].texts, found[0].gold()) == (texts, heads)
+    assert (found[0].texts, found[0].known_heads()) == (texts, heads)
     assert "".join(map(tree_files.write, found)) == content
 
 
@@ -84,7 +84,7 @@ def test_json_lines_give_probabilities_directly_or_from_a_list(write):
         {"units": ["a", "b"], "probabilities": [[1, 0, 3], [3, 1, 0]]},
     ]
     for tree in jstruct.read_trees(write("\n".join(map(json.dumps, lines)))):
-        assert tree.gold() == [2, 0]
+        assert tree.known_heads() == [2, 0]
         assert json.loads(tree_files.write(tree))["probabilities"] == [
             [0.25, 0, 0.75],
             [0.75, 0.25, 0],

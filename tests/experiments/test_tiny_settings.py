@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from configs import benchmarks
 from experiments import harness
 
 
@@ -23,14 +24,40 @@ def tiny(corpora, tmp_path):
 
 
 def test_jstruct_and_crfsuite_train_the_same_model(tiny):
-    pair = tiny("benchmarks.tagging")["observed"]
-    assert pair["jstruct"]["weights"] == pair["crfsuite"]["weights"]
-    assert pair["jstruct"]["objective"] == pytest.approx(pair["crfsuite"]["objective"], rel=1e-4)
-    assert pair["jstruct"]["f1"] == pytest.approx(pair["crfsuite"]["f1"], abs=0.005)
+    ours, theirs = tiny("benchmarks.tagging")["lbfgs"]
+    assert ours["weights"] == theirs["weights"]
+    assert ours["objective"] == pytest.approx(theirs["objective"], rel=1e-4)
+    assert ours["f1"] == pytest.approx(theirs["f1"], abs=0.005)
 
 
-def test_kernels(tiny):
-    assert set(tiny("benchmarks.kernels")["labels"]["3"]) == {"kernel", "autodiff"}
+def test_one_command_runs_the_benchmarks_once_and_writes_the_table_in_the_page(tmp_path):
+    module = importlib.import_module("experiments.benchmarks.__main__")
+    config, page = benchmarks.get_config("tiny"), tmp_path / "page.md"
+    config.page, texts = str(page), []
+    page.write_text("before\n<!-- benchmarks -->\nold\n<!-- end -->\nafter\n")
+    for _ in range(2):
+        harness.execute(module.run, module.report, config, tmp_path, tmp_path)
+        texts.append(page.read_text())
+    assert texts[0] == texts[1]
+    first, _, header, _, row, _, machine, _, last = texts[0].splitlines()
+    assert (first, last) == ("before", "after")
+    assert header.startswith("| Work") and machine.startswith("Measured on")
+    seconds = json.loads((tmp_path / "kernels/results.json").read_text())["labels"]["3"]
+    ratio = float(row.split("**")[1].rstrip("×"))
+    assert ratio == pytest.approx(seconds["public"] / seconds["kernel"], abs=0.051)
+
+
+def test_the_accuracy_of_the_defaults(tiny):
+    whole, hidden = tiny("benchmarks.accuracy")["cases"].values()
+    assert hidden["unknown"] / hidden["tokens"] == pytest.approx(0.7, abs=0.1)
+    assert whole["score"] == pytest.approx(whole["peer"], abs=0.1)
+
+
+def test_the_scaling_benchmark_streams_and_hashes(tiny):
+    results = tiny("benchmarks.scaling")
+    [run] = results["runs"]
+    assert (run["sentences"], results["predict"]["tokens"]) == (20, run["tokens"])
+    assert run["features"] <= 2**8
 
 
 def test_the_perceptrons_have_equal_weights(tiny):

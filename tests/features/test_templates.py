@@ -11,7 +11,7 @@ from jstruct.features import catalogue
 from jstruct.features.expansion import Expansion
 from jstruct.features.fingerprints import fingerprints
 from jstruct.features.template import parse
-from jstruct.features.vocabulary import Vocabulary, collect, feature_ids
+from jstruct.features.vocabulary import Vocabulary, collect
 
 LINES = [
     "U",
@@ -47,10 +47,11 @@ def test_features_are_the_expanded_strings_even_where_two_lines_give_the_same(mi
 
     lines = parse("\n".join(LINES)).unary
     expansion = Expansion(lists.sentences(corpus), lines)
-    vocabulary = collect(expansion, lines, np.ones(expansion.size, bool), min_count)
+    everywhere = np.ones(expansion.size, bool)
+    vocabulary, ids = collect(expansion, lines, everywhere, min_count, Vocabulary.of([]))
     names = np.append(vocabulary.names(), None)
     assert sorted(names[:-1]) == sorted(name for name in counts if counts[name] >= min_count)
-    assert names[feature_ids(expansion, lines, vocabulary)].tolist() == [
+    assert names[ids].tolist() == [
         [name if counts[name] >= min_count else None for name in row] for row in expected
     ]
 

@@ -80,7 +80,7 @@ def test_each_method_learns_from_partial_trees_and_survives_saving(data, tmp_pat
         tmp_path / "model"
     )
     found = pickle.loads(pickle.dumps(jstruct.load(tmp_path / "model"))).parse(data)
-    assert [tree.gold() for tree in found] == HEADS
+    assert [tree.known_heads() for tree in found] == HEADS
     assert_allclose(found[0].probabilities.sum(1), 1, rtol=1e-5)
     assert found[0].probabilities[0, 4] > 0.5
     assert not np.tril(found[0].probabilities[:-1], 1).any()
@@ -196,7 +196,7 @@ def test_differing_bunsetsu_are_merged_as_in_the_paper(write):
     )
     base, first, second = jstruct.read_trees(write(coarse + fine + beyond))
     found = ballots.merged(base, [first], 0)
-    assert (found.base.texts, found.base.gold(), found.conflict) == (
+    assert (found.base.texts, found.base.known_heads(), found.conflict) == (
         ["昨年十月に", "雨が", "降った"],
         [2, 3, 0],
         False,
@@ -256,7 +256,7 @@ def test_merged_bunsetsu_are_written_in_the_inputs_format(cli, write):
     coarse = line(["猫が", "犬の鳥を", "見る"], [3, 3, 0])
     written = cli("vote", write(cabocha(*SENTENCES[0])), write(coarse, "coarse")).out
     [tree] = jstruct.read_trees(write(written))
-    assert (tree.texts, tree.gold()) == (["猫が", "犬の鳥を", "見る"], [3, 3, 0])
+    assert (tree.texts, tree.known_heads()) == (["猫が", "犬の鳥を", "見る"], [3, 3, 0])
 
 
 def test_a_committee_of_taggers_averages_their_marginals(cli, tagger, model, recipes, tmp_path):

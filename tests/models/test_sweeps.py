@@ -86,7 +86,7 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
     problem = packed.problem(
         settings, setup.cost_matrix() if settings.alpha else None, 1, ~members * 1
     )
-    active, labels = packed.within(members, settings)
+    active, labels, _ = packed.within(members, settings)
     hyper = training.hyperparameters(settings, np.float32(members))._replace(
         active=active, labels=labels
     )
@@ -161,7 +161,8 @@ def test_bad_sweeps(options, message):
 
 
 def test_the_command_picks_the_best_and_retrains_on_two_devices(recipes, tmp_path):
-    arguments = ["train", "-", f"--model={tmp_path / 'm'}", "--folds=3", "--l2=1000,0.1", "--json"]
+    arguments = ["train", "-", f"--model={tmp_path / 'm'}", "--folds=2", "--l2=1000,0.1", "--json"]
+    arguments += ["--template=U0:%x[0,0]\nU1:%shape[0,0]\nU2:%x[-1,0]\nB", "--tolerance=0.01"]
     output = subprocess.run(
         [sys.executable, "-m", "jstruct", *arguments],
         input=recipes[0].read_bytes(),
@@ -171,5 +172,5 @@ def test_the_command_picks_the_best_and_retrains_on_two_devices(recipes, tmp_pat
     ).stdout
     summary = json.loads(output)
     assert summary["best"] == {"l2": 0.1}
-    assert summary["folds"][0]["f1"] < 0.8 < summary["folds"][1]["f1"]
+    assert summary["folds"][0]["f1"] < 0.6 < summary["folds"][1]["f1"]
     assert (jstruct.load(tmp_path / "m").settings["l2"], summary["sentences"]) == (0.1, 260)

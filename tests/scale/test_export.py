@@ -74,7 +74,7 @@ COMMON = {
     "accuracies": floats(2),
 }
 OWN = {
-    "to_tree": {"weights": floats(4, 4)},
+    "to_tree": {"weights": floats(3, 4)},
     "best_only": {"weights": floats(4, 4)},
     "upper_bound": {"probabilities": floats(2, 4, 4)},
 }

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from absl import flags
 
+from jstruct.models.fields import Fields
 from jstruct.models.settings import (
     NOT_FOR_GAPS,
     ONLY_FOR_CHAINS,
     ClusterSettings,
-    Fields,
     HMMSettings,
     ParserSettings,
     Settings,

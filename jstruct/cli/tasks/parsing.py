@@ -72,7 +72,9 @@ def judged(
     return [
         (1.0 if found.probabilities is None else float(found.probabilities[i, head]), head == right)
         for truth, found in zip(gold, parsed, strict=True)
-        for i, (right, head) in enumerate(zip(scored_heads(truth), found.gold(), strict=True))
+        for i, (right, head) in enumerate(
+            zip(scored_heads(truth), found.known_heads(), strict=True)
+        )
         if right >= 0
     ]
 

@@ -1,0 +1,16 @@
+"""python -m experiments.benchmarks --config=configs/benchmarks.py --data_dir=D --workdir=W"""
+
+from ml_collections import ConfigDict
+
+_ALL = "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees"
+
+
+def get_config(setting: str = "standard") -> ConfigDict:
+    tiny = {"standard": False, "tiny": True}[setting]
+    return ConfigDict(
+        {
+            "benchmarks": ("kernels",) if tiny else tuple(_ALL.split()),
+            "setting": setting,  # Of each benchmark's own config.
+            "page": "" if tiny else "docs/performance.md",  # Gets the table, unless it is empty.
+        }
+    )

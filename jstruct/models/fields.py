@@ -1,0 +1,78 @@
+"""Settings that describe and check themselves, so that keywords and flags are defined once."""
+
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from jstruct.errors import InputError, JstructWarning, unknown_name
+
+
+def setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": help, **rules})
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if value is not None or each.default is not None:
+                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Like the constructor, with advice on a name that is misspelt."""
+        known = [each.name for each in fields(cls)]
+        for name in given:
+            if name not in known:
+                raise InputError(unknown_name("setting", name, known))
+        return cls(**given)
+
+    def in_effect(self) -> dict[str, Any]:
+        """The settings that the algorithm uses."""
+        algorithm = getattr(self, "algorithm", None)
+        return {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if algorithm in each.metadata.get("only", [algorithm])
+        }
+
+    def recorded(self) -> dict[str, Any]:
+        """Those in effect that a model keeps: all but where and how often files are written."""
+        passing = {each.name for each in fields(self) if each.metadata.get("passing")}
+        return {name: value for name, value in self.in_effect().items() if name not in passing}
+
+    def warn_of_idle(self, given: Mapping[str, Any]) -> None:
+        """Warns of each given setting that the algorithm does not use."""
+        for name in sorted(given.keys() - self.in_effect().keys()):
+            if given[name]:
+                message = f"--{name} has no effect with --algorithm={vars(self)['algorithm']}"
+                warnings.warn(message, JstructWarning, stacklevel=2)
+
+
+def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
+    kind = rules["kind"]
+    accepted: dict[type, Any] = {
+        int: numbers.Integral,
+        float: numbers.Real,
+        str: (str, os.PathLike, rules.get("also", str)),
+        bool: (bool, np.bool_),
+    }
+    if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
+        expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}
+        raise InputError(f"{name} must be {expected[kind]}, not {value!r}")
+    if "choices" in rules and value not in rules["choices"]:
+        raise InputError(unknown_name(f"value of {name}", value, rules["choices"]))
+    if "least" in rules and value < rules["least"]:
+        raise InputError(f"{name} must be at least {rules['least']}, not {value}")
+    if "most" in rules and value > rules["most"]:
+        raise InputError(f"{name} must be at most {rules['most']}, not {value}")
+    return value if kind is str else kind(value)

@@ -1,0 +1,51 @@
+"""A few tokens take a shorter way, in NumPy, that must give just what a batch gives."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from jstruct import chain
+from jstruct.features.vocabulary import Vocabulary
+from jstruct.models import decoding
+from jstruct.models.decoding import ChainScores
+from jstruct.models.weights import FeatureWeights
+
+
+@pytest.mark.parametrize("with_edges", [False, True])
+def test_labels_with_ties_and_forbidden_scores(with_edges):
+    rng = np.random.default_rng(0)
+    lengths = np.array([0, 1, 200, *rng.integers(1, 9, 60)])
+
+    def tenths(*shape):  # Their sums tie, or differ by rounding alone.
+        return np.float32(rng.choice([0, 0.1, 0.2, 0.3, -np.inf], shape, p=[0.24] * 4 + [0.04]))
+
+    unary, transition = tenths(lengths.sum(), 3), tenths(3, 3)
+    unary[-1] = -np.inf
+    edges = (tenths(len(unary), 2), np.int32([1, 5])) if with_edges else (None, None)
+    scores = ChainScores(unary, transition, *edges, lengths)
+    together, starts = decoding.best_labels(scores), lengths.cumsum() - lengths
+    assert together[starts[-1]] == -1
+    for start, length in zip(starts[1:], lengths[1:], strict=True):
+        own = slice(start, start + length)
+        one = scores._replace(unary=unary[own], lengths=np.array([0, length]))
+        alone = decoding.best_labels(one._replace(edges=edges[0][own]) if with_edges else one)
+        defined = 1 if alone[0] < 0 else length
+        assert_array_equal(alone[:defined], together[own][:defined])
+        if length == 4 and alone[0] >= 0:
+            chained = unary[own], scores.transitions(np.arange(start, start + length))
+            assert chain.score(*chained, alone) == pytest.approx(chain.viterbi(*chained).score)
+
+
+@pytest.mark.parametrize("with_values", [False, True])
+def test_scores_do_not_depend_on_how_many_parts_there_are(with_values):
+    rng = np.random.default_rng(0)
+    dense = np.float32(rng.normal(size=(9, 4)) * (rng.random((9, 4)) < 0.5))
+    dense[-1] = 0
+    cells, vocabulary = dense.nonzero(), Vocabulary.of(list("abcdefgh"))
+    weights = FeatureWeights.of(vocabulary, np.ones(8, int), *cells, dense[cells], 4)
+    ids = rng.integers(0, 9, (5, 2000), dtype=np.int32)
+    values = np.float32(rng.choice([0.5, 1, -2] if with_values else [1], ids.shape))
+    expected = sum(dense[row] * value[:, None] for row, value in zip(ids, values, strict=True))
+    for size in (0, 7, 300, 2000):
+        found = weights.scores(ids[:, :size], values[:, :size] if with_values else None)
+        assert_array_equal(found, expected[:size])

@@ -1,0 +1,211 @@
+"""The public interface as the code has it. To pin additions, and rewrite docs/reference.md:
+
+python -m tests.released.interface
+"""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import itertools
+import json
+from pathlib import Path
+
+from absl import flags
+
+import jstruct
+from jstruct.cli import options
+from jstruct.cli.main import VERBS
+from jstruct.cli.tasks import TASKS
+
+PINNED = Path(__file__).with_name("interface.json")
+REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
+
+MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn"]
+# Classes that serve the package too, with those of their members that are for users.
+MEMBERS = {
+    "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
+    "scheme",
+    "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
+    "PhraseTagger": "train from_dictionary with_entries tag analyse predict evaluate missing",
+    "Parser": "train rule_based predict parse evaluate",
+    "Committee": "of fit predict parse predict_marginals evaluate labels members",
+    "HMM": "train supervised predict predict_marginals evaluate parameters states",
+    "Clusters": "train read predict states",
+    "Gazetteer": "__init__ read label",
+    "Hierarchy": "__init__ read from_paths cost distance ancestors top expand parents",
+    "Segmented": "__init__ from_words raw words text gaps",
+    "TrainingInterrupted": "__init__",
+    "lattice.Lattice": "",
+    "nn.CRF": "__init__ __call__ decode marginals",
+}
+OF_EVERY_MODEL = "save inspect kind settings summary"
+# What the functions and methods above return or pass to a callback.
+RESULTS = {
+    "corpus.sentence.Sentence": "columns labels weight",
+    "corpus.trees.DependencyTree": "units heads kind probabilities texts known_heads",
+    "corpus.phrases.Phrase": None,
+    "corpus.phrases.Predicate": None,
+    "models.tagger.Prediction": None,
+    "models.tagger.Candidate": None,
+    "models.progress.Progress": None,
+    "models.sweeps.Sweep": None,
+    "models.sweeps.Cell": None,
+    "evaluation.scores.Scores": "accuracy f1 spans by_type confusions mean_cost top_level "
+    "sentences tokens headline as_dict",
+    "evaluation.scores.Matches": None,
+    "evaluation.phrases.PhraseScores": None,
+    "evaluation.attachment.Attachment": None,
+}
+
+
+def exports():
+    """Each public name with its object."""
+    found = {name: getattr(jstruct, name) for name in jstruct.__all__ if name not in MODULES}
+    for module in MODULES:
+        owner = getattr(jstruct, module)
+        found |= {f"{module}.{name}": getattr(owner, name) for name in owner.__all__}
+    for name, module in [(name, x) for name, x in found.items() if inspect.ismodule(x)]:
+        del found[name]
+        found |= {f"{name}.{x}": getattr(module, x) for x in module.__all__}
+    return found
+
+
+def results():
+    """Each class of result by its bare name, with its members."""
+    for path, names in RESULTS.items():
+        module, _, name = path.rpartition(".")
+        kind = getattr(importlib.import_module(f"jstruct.{module}"), name)
+        yield name, kind, members(kind, names)
+
+
+def members(kind, names):
+    """Those named, or else all of its own. A field has None."""
+    fields = [*getattr(kind, "_fields", ())]
+    if dataclasses.is_dataclass(kind):
+        fields = [each.name for each in dataclasses.fields(kind)]
+    if hasattr(kind, "save"):
+        names += f" {OF_EVERY_MODEL}"
+    if names is None:
+        own = [name for name in vars(kind) if not name.startswith(("_", "set_"))]
+        is_estimator = hasattr(kind, "fit")
+        names = ["__init__", *(x for x in own if x not in fields)] if is_estimator else fields + own
+    else:
+        names = names.split()
+    found = {name: None if name in fields else getattr(kind, name) for name in names}
+    return {name: x if callable(x) or hasattr(x, "__get__") else None for name, x in found.items()}
+
+
+def parameters(function):
+    """Such as ["x", "y=1", "*", "z=None"]. Nothing for what cannot be called."""
+    if not callable(function) or not hasattr(function, "__name__"):
+        return None
+    signature = inspect.signature(function)
+    kept = [
+        each.replace(annotation=each.empty)
+        for each in signature.parameters.values()
+        if each.name not in ("self", "parent") and (each.name, each.default) != ("name", None)
+    ]
+    return list(filter(None, str(inspect.Signature(kept))[1:-1].split(", ")))
+
+
+@functools.cache
+def commands():
+    """Each command with its usage and its flags."""
+    found = {}
+    for verb in VERBS:
+        module = importlib.import_module(f"jstruct.cli.{verb}")
+        for task in TASKS if verb == "train" else [None]:
+            values = flags.FlagValues()
+            module.define(values, *([[f"--task={task}"]] if task else []))
+            found[f"{verb} --task={task}" if task else verb] = module.__doc__, values
+    return found
+
+
+def current():
+    """From each name to its parameters. The keywords of the `train` methods are the flags."""
+    found = {}
+    classes = list(results())
+    for name, value in exports().items():
+        found[name] = None if inspect.isclass(value) else parameters(value)
+        if inspect.isclass(value):
+            classes.append((name, value, members(value, MEMBERS.get(name))))
+    for name, kind, own in classes:
+        found |= {f"{name}.{member}": parameters(value) for member, value in own.items()}
+        if own and hasattr(kind, "_fields"):
+            found[f"{name}._fields"] = list(kind._fields)
+    for command, (_, values) in commands().items():
+        for name in values:
+            found[f"jstruct {command} --{name}"] = [str(values[name].default_unparsed)]
+    return found
+
+
+def reference():
+    lines = [_OPENING, "## Commands"]
+    shown = set()
+    for command, (usage, values) in commands().items():
+        is_task = command.startswith("train") and command != "train --task=tag"
+        described = {name: (name, values[name].help, str(values[name].default)) for name in values}
+        same = [f"`--{name}`" for name in values if is_task and described[name] in shown]
+        for name in [name for name in values if is_task and described[name] in shown]:
+            values = _without(values, name)
+        shown |= set(described.values()) if command.startswith("train") else set()
+        text = options.help_text("" if is_task else usage, values)
+        text = f"  {text}" if is_task and text else text
+        lines += [f"### {command}", *[f"As above: {', '.join(same)}."] * bool(same)]
+        lines += [f"```text\n{text}\n```"] * bool(text)
+    for module, group in itertools.groupby(exports().items(), lambda x: x[0].rpartition(".")[0]):
+        entries = (
+            _class(name, x, members(x, MEMBERS.get(name)))
+            if inspect.isclass(x)
+            else _entry(name, x)
+            for name, x in group
+        )
+        lines += [f"## jstruct.{module}".rstrip("."), "\n".join(entries)]
+    lines += ["## Results", "\n".join(_class(*each) for each in results())]
+    return "\n\n".join(lines) + "\n"
+
+
+_OPENING = """# Reference
+
+All that is public, and so is kept working in later releases. Any other name may change. This page
+is written from the code; `help()` on a name gives its types and its whole description.
+
+Python names are under `jstruct`. A model's `train` takes its task's flags as keywords."""
+
+
+def _without(values, name):
+    rest = flags.FlagValues()
+    for each in values:
+        if each != name:
+            rest[each] = values[each]
+    return rest
+
+
+def _entry(name, value):
+    arguments = parameters(value)
+    call = "" if arguments is None else f"({', '.join(arguments)})"
+    return f"- `{name}{call}`{_summary(value)}"
+
+
+def _class(name, kind, own):
+    own = dict(own)
+    call = f"({', '.join(parameters(own.pop('__init__')))})" if "__init__" in own else ""
+    lines = [f"- **`{name}{call}`**{_summary(kind)}"]
+    lines += [f"  {_entry(member, x)}" for member, x in own.items() if callable(x)]
+    if values := [f"`{member}`" for member, x in own.items() if not callable(x)]:
+        lines.append(f"  - {', '.join(values)}")
+    return "\n".join(lines)
+
+
+def _summary(value):
+    text = " ".join((value.__doc__ or "").strip().split("\n\n")[0].split())
+    is_generated = text.startswith(f"{getattr(value, '__name__', '')}(")
+    return f": {text}" if text and not is_generated and hasattr(value, "__name__") else ""
+
+
+if __name__ == "__main__":
+    pinned = current() | (json.loads(PINNED.read_text()) if PINNED.exists() else {})
+    rows = (f"{json.dumps(name)}: {json.dumps(pinned[name])}" for name in sorted(pinned))
+    PINNED.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    REFERENCE.write_text(reference(), "utf-8")

@@ -1,0 +1,47 @@
+import json
+import shutil
+from pathlib import Path
+
+import jax
+import pytest
+
+import jstruct
+from jstruct.models import loading, store
+from tests.released import stored
+
+FOLDERS = sorted(Path(__file__).parent.glob("version-*"))
+MODELS = [path for folder in FOLDERS for path in sorted(folder.glob("*.model"))]
+
+
+def test_the_current_format_has_a_stored_model_of_every_kind():
+    folder = Path(__file__).with_name(f"version-{store.FORMAT_VERSION}")
+    assert {store.read(path).kind for path in folder.glob("*.model")} == set(loading._KINDS)
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_model_predicts_as_it_did(path):
+    expected = json.loads(path.with_name("predictions.json").read_text())[path.stem]
+    found = json.loads(json.dumps(stored.predictions(jstruct.load(path), path.parent)))
+    assert jax.tree.structure(found) == jax.tree.structure(expected)
+    assert jax.tree.leaves(found) == pytest.approx(jax.tree.leaves(expected), abs=1e-4)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_checkpoint_resumes(folder, tmp_path):
+    shutil.copytree(folder / "checkpoint", tmp_path / "checkpoint")
+    data, resumed, whole = folder / "recipes.tsv", [], []
+    options = stored.INTERRUPTED | {"checkpoint": tmp_path / "checkpoint", "resume": True}
+    jstruct.Tagger.train(data, progress=resumed.append, **options)
+    jstruct.Tagger.train(data, progress=whole.append, **stored.INTERRUPTED)
+    assert [x.objective for x in resumed] == pytest.approx(
+        [x.objective for x in whole[3:]], rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_stored_answers_are_read(folder, cli, write):
+    flags = f"--model={folder}/segmenter.model", f"--answers={folder}/page.answers.jsonl"
+    assert (
+        cli("label", write("\n".join(stored.NEW_JAPANESE)), *flags).out
+        == "猫 が|ホ-テ-ル|で 歌 う\n"
+    )
