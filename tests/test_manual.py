@@ -3,6 +3,7 @@
 Its Python examples are doctests.
 """
 
+import csv
 import importlib
 import re
 import shlex
@@ -56,13 +57,12 @@ def briefly(arguments):
 
 
 def fill_in(sheet):
-    header, first, *rest = sheet.read_text("utf-8-sig").splitlines()
-    cells = first.split(",")
-    cells[[name[:6] for name in header.split(",")].index("answer")] = "y"
-    sheet.write_text("\n".join([header, ",".join(cells), *rest]), "utf-8")
+    rows = list(csv.reader(sheet.read_text("utf-8-sig").splitlines()))
+    rows[1][rows[0].index("answer")] = "y"
+    sheet.write_text("".join(",".join(row) + "\n" for row in rows), "utf-8")
 
 
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_the_commands_of_a_page(page, cli, write, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "jstruct").symlink_to(ROOT / "jstruct")

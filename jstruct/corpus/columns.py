@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from jstruct.corpus.sentence import Record, transpose
 from jstruct.errors import InputError
@@ -34,7 +34,9 @@ def read(lines: Iterable[str], source: str, header: bool | None = None) -> Itera
     (width, by_tabs), document = _shape(sample) if sample else (0, False), ""
     quoted = by_tabs and len(sample) > 1 and all(_QUOTED.fullmatch(_at_tabs(x)[0]) for x in sample)
     for first, block in itertools.chain(opening, sentences):
-        rows: list[list[str]] = []
+        if rows := _plain_rows(block, width, by_tabs):
+            yield Record(source, range(first, first + len(rows)), transpose(rows), (), document)
+            continue
         numbers, others = [], []
         for number, line in enumerate(block, first):
             row = _at_tabs(line) if by_tabs else _at_gaps(line)
@@ -94,6 +96,20 @@ def blocks(lines: Iterable[str], source: str = "") -> Iterator[Block]:
         yield number + 1 - len(block), block
 
 
+def _plain_rows(block: list[str], width: int, by_tabs: bool) -> list[list[str]]:
+    """Most blocks need no look at each line. No rows for those that may."""
+    text = "".join(block)
+    if "#" in text or '"' in text or DOCUMENT in text:
+        return []
+    split: Callable[[str], list[str]] = str.split if _is_plain(text) else _at_gaps
+    rows = list(map(_at_tabs if by_tabs else split, block))
+    return rows if set(map(len, rows)) == {width} else []
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable()
+
+
 def _opening(found: Iterator[Block]) -> tuple[list[Block], list[str]]:
     """Enough blocks to tell the columns by, and their lines that are surely tokens, if any are."""
     opening: list[Block] = []
@@ -136,7 +152,7 @@ def _unquoted(cell: str, always: bool) -> str:
 
 
 def _at_gaps(line: str) -> list[str]:
-    return line.split() if line.isascii() and line.isprintable() else _GAP.split(line.strip(" \t"))
+    return line.split() if _is_plain(line) else _GAP.split(line.strip(" \t"))
 
 
 def _at_tabs(line: str) -> list[str]:

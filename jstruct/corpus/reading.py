@@ -142,7 +142,7 @@ class Reader:
                 cells = tuple("" if cell == conllu.EMPTY else cell for cell in cells)
         return Sentence(
             inputs,
-            tuple(map(notation.parse, cells)),
+            notation.parse_all(cells),
             record,
             chosen,
             record.attributes,

@@ -1,6 +1,7 @@
 """A sentence, what is known of its labels, and where it came from."""
 
 import functools
+import itertools
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -76,6 +77,10 @@ class Notation:
         [('NN',), ('JJ', 'VBG'), (), ('|',)]
         """
         return _parse(cell, self.unknown, self.separator)
+
+    def parse_all(self, cells: Sequence[str]) -> tuple[Candidates, ...]:
+        marks = itertools.repeat(self.unknown), itertools.repeat(self.separator)
+        return tuple(map(_parse, cells, *marks))
 
     def answer(self, cell: str | None) -> str | None:
         """A predicted cell's label, or None if it does not settle on one."""

@@ -115,15 +115,26 @@ def sum_over_devices(
     )(weights, groups, common)
 
 
-def vmap(function: Callable[..., Any], axes: tuple[int | None, ...], size: int) -> Any:
-    """`jax.vmap` over leading axes of this size. For one, it spares the copy in each scatter."""
+def vmap(
+    function: Callable[..., Any],
+    axes: tuple[int | None, ...],
+    size: int,
+    bare_matrices: bool = False,
+) -> Any:
+    """`jax.vmap` over leading axes of this size. For one, it spares the copy in each scatter.
+
+    With `bare_matrices`, those then lack the axis: XLA copies one that is reshaped in and out.
+    """
+
+    def with_axis(leaf: Array) -> Array:
+        return leaf if bare_matrices and leaf.ndim > 1 and len(leaf) > 1 else leaf[None]
 
     def alone(*arguments: Any) -> Any:
         first = (
-            each if axis is None else jax.tree.map(lambda leaf: leaf[0], each)
+            each if axis is None else jax.tree.map(lambda x: x[0] if len(x) == 1 else x, each)
             for each, axis in zip(arguments, axes, strict=True)
         )
-        return jax.tree.map(lambda leaf: leaf[None], function(*first))
+        return jax.tree.map(with_axis, function(*first))
 
     return jax.vmap(function, axes) if size > 1 else alone
 

@@ -80,12 +80,15 @@ def train_cells(
             lambda new, old: jax.lax.select(fresh, new, old), init(weights, hyper), state
         )
 
-    def step(state: Any, hyper: Hyperparameters, problem: Problem) -> tuple[Any, Status]:
-        state = trainer.finish(trainer.visit(state, problem, hyper), hyper)
+    def visit(state: Any, hyper: Hyperparameters, problem: Problem) -> Any:
+        return trainer.visit(state, problem, hyper)
+
+    def finish(state: Any, hyper: Hyperparameters) -> tuple[Any, Status]:
+        state = trainer.finish(state, hyper)
         return state, trainer.status(state, hyper)
 
     def in_lanes(function: Any, *axes: int | None, **options: Any) -> Any:
-        mapped = devices.vmap(function, axes, lanes)
+        mapped = devices.vmap(function, axes, lanes, bare_matrices=True)
         if mesh is not None:
             specs = tuple(Spec() if axis is None else Spec(devices.AXIS) for axis in axes)
             mapped = jax.shard_map(
@@ -93,13 +96,15 @@ def train_cells(
             )
         return jax.jit(mapped, compiler_options=devices.compiler_options(mesh), **options)
 
-    advance = in_lanes(step, 0, 0, None, donate_argnums=0)
+    # Compiled as one, the two would copy the whole state at each step.
+    visit_all = in_lanes(visit, 0, 0, None, donate_argnums=0)
+    finish_all = in_lanes(finish, 0, 0, donate_argnums=0)
     refill = in_lanes(restart, 0, 0, 0, 0, donate_argnums=0)
     hyper = stacked()
     state = in_lanes(init, 0, 0)(starts(), hyper)
     finished: list[tuple[Name, Status]] = []
     while any(running):
-        state, status = advance(state, hyper, problem)
+        state, status = finish_all(visit_all(state, hyper, problem), hyper)
         yield from finished  # The caller works on these while the devices run that step.
         finished = []
         done = devices.fetch(status.done) & [cell is not None for cell in running]

@@ -78,13 +78,12 @@ def prepare(
     weights, census = _first_pass(pieces(), share, annotation, recipe, settings)
     loop.release_memory()
     packer = _Packer(weights, census, annotation, settings, costs, mesh)
-    stacks = stock.stocked(map(packer.blocks, pieces()), share, mesh, settings)
+    stacks = stock.stocked(map(packer.blocks, itertools.count(), pieces()), share, mesh, settings)
     assert packer.common is not None
-    by_piece = itertools.zip_longest(*share.gather(packer.steps), fillvalue=0)
-    batches = np.int32(sum(functools.reduce(np.maximum, each).sum() for each in by_piece))
+    batches = np.int32(len(set[Any]().union(*share.gather(packer.steps))))
     common = replace(devices.put(replace(packer.common, batches=batches), mesh), mesh=mesh)
     problems = stock.Mapped(stacks, lambda groups: replace(common, groups=groups))
-    return weights, problems, np.array([0, *packer.places], np.float32)
+    return weights, problems, np.array(list(packer.places), np.float32)
 
 
 class _Packer:
@@ -104,6 +103,7 @@ class _Packer:
         remakes = chain_problem.batches(settings, census.lengths.total()) or census.pieces
         self._tables_for = lambda x: ChainTables.of(weights, x, settings, costs, remakes)
         self._tables: ChainTables | None = None
+        self._elements = np.flatnonzero(census.tallies[0].cutoffs == 0)
         self._census, self._own = census, devices.own_count(mesh)
         self._rng = np.random.default_rng(settings.seed)
         self._row_lengths = packing.row_lengths(np.array(sorted(census.lengths)))
@@ -113,13 +113,17 @@ class _Packer:
         )
         self._block_tokens = size and min(size, tokens // (census.pieces * self._own) + 1)
         # Examples are numbered by their weight, so that the list does not grow. 0 is padding.
-        self.places = {weight: place for place, weight in enumerate(sorted(census.importances), 1)}
+        self.places = {
+            weight: place for place, weight in enumerate(sorted({0, *census.importances}))
+        }
         self.common: Problem | None = None  # With no blocks.
-        self.steps: list[Any] = []  # For each piece, how many of each group's have examples.
+        self.steps: set[tuple[int, int, int]] = set()  # Those with any weight, by piece and group.
 
-    def blocks(self, sentences: list[Sentence]) -> tuple[Block, ...]:
+    def blocks(self, number: int, sentences: list[Sentence]) -> tuple[Block, ...]:
         found, census = self._expand(sentences), self._census
-        found = found._replace(unary=found.unary.widened(census.slots, census.has_values))
+        found = found._replace(
+            unary=found.unary.widened(census.slots, census.has_values, self._elements)
+        )
         self._tables = self._tables or self._tables_for(found)
         packings = packing.pack_in_shapes(
             found.lengths, self._row_lengths, self._block_tokens, self._own, self._rng
@@ -127,8 +131,9 @@ class _Packer:
         examples = np.array([*(self.places[sentence.weight] for sentence in sentences), 0])
         problem = self._tables.problem(found, packings, examples)
         self.common = replace(problem, groups=(), skips_blocks=True)
-        steps = [len(x.example) // self._own * x.example.any() for x in problem.groups]
-        self.steps.append(np.array(steps))
+        for kind, group in enumerate(problem.groups):
+            used = np.flatnonzero(group.example.any((1, 2))) // self._own
+            self.steps.update((number, kind, step) for step in used.tolist())
         return problem.groups
 
 
@@ -153,4 +158,4 @@ def _first_pass(
         tally.over(inherited.known.union(tally.vocabulary.subset(tally.passes(settings))).packed())
         for tally, inherited in zip(census.tallies, recipe.admissions(settings), strict=True)
     ]
-    return ChainWeights.of(recipe, tallies, settings), replace(census, tallies=())
+    return ChainWeights.of(recipe, tallies, settings), replace(census, tallies=tuple(tallies))

@@ -81,10 +81,12 @@ def follow(
         empty = Outcome(like, Progress(0, 0.0, dev and ("", 0.0)), 0, "")
         outcome: Outcome = checkpoint.restore({"outcome": empty})["outcome"]
         return outcome
-    outcome = _follow(run, _Best(dev and like), limit, checkpoint, progress, dev)
+    interrupt = threading.Event()
+    outcome = _follow(run, _Best(dev and like), limit, checkpoint, progress, dev, interrupt)
     if outcome.stopped != "interrupted":
         checkpoint.save({"outcome": outcome})
-    return outcome
+    [interrupted] = hosts.anywhere(interrupt.is_set())  # Perhaps only in the last iteration.
+    return outcome._replace(stopped="interrupted") if interrupted else outcome
 
 
 def _follow(
@@ -94,6 +96,7 @@ def _follow(
     checkpoint: Checkpoint,
     progress: OnProgress,
     dev: Dev | None,
+    interrupt: threading.Event,
 ) -> Outcome:
     def restore(state: Any) -> Any:
         nonlocal best
@@ -109,7 +112,7 @@ def _follow(
             best = best.after(weights, now)
         return now
 
-    now, interrupt, stopped = None, threading.Event(), ""
+    now, stopped = None, ""
     with contextlib.ExitStack() as stack:
         for status, state in run(restore):
             if status is not None:
@@ -125,7 +128,7 @@ def _follow(
                     stopped = stopped or "no better on dev" * (0 < dev.patience <= best.misses)
 
             is_due, interrupted = hosts.anywhere(checkpoint.is_due(), interrupt.is_set())
-            interrupted = interrupted and status is not None
+            interrupted = interrupted and status is not None and not stopped
             if (is_due or interrupted) and not stopped:
                 checkpoint.save({"run": state, "best": best})
             if status is None or now is None:
@@ -137,8 +140,6 @@ def _follow(
             if stopped:
                 break
     assert status is not None and now is not None
-    if hosts.anywhere(interrupt.is_set())[0]:
-        stopped = "interrupted"
     if dev is None:
         return Outcome(devices.fetch(status.weights), now, now.iteration, stopped)
     kept = Progress(best.iteration, best.objective, (best.name, best.score))

@@ -97,12 +97,22 @@ class Occurrences:
         ids = np.where(self.values == 0, np.int32(len(self.vocabulary)), self.ids)
         return replace(self, ids=ids, values=None)
 
-    def widened(self, slots: int, has_values: bool) -> "Occurrences":
-        """With as many features to a part as other pieces have, and values if any has them."""
+    def widened(self, slots: int, has_values: bool, elements: Integers) -> "Occurrences":
+        """With the slots, the values and the vectors' `elements` that any other piece has."""
         more = (0, slots - len(self.ids)), (0, 0)
         ids = np.pad(self.ids, more, constant_values=len(self.vocabulary))
         values = np.ones(self.ids.shape, np.float32) if self.values is None else self.values
-        return replace(self, ids=ids, values=np.pad(values, more) if has_values else None)
+        by_element = np.zeros((len(elements), ids.shape[1]), np.float32)
+        if self.vectors is not None:
+            places = np.searchsorted(elements, self.vectors.features)
+            for place, column in zip(places, self.vectors.values.T, strict=True):
+                by_element[place] += column
+        return replace(
+            self,
+            ids=ids,
+            vectors=Vectors(elements, by_element.T) if len(elements) else None,
+            values=np.pad(values, more) if has_values else None,
+        )
 
     def tally(self, parts: Mask | None = None) -> Tally:
         """Of the parts, as if they were the whole corpus."""

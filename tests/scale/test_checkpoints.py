@@ -1,5 +1,6 @@
 import json
 import random
+import signal
 import subprocess
 import sys
 import time
@@ -9,6 +10,8 @@ import pytest
 import jstruct
 from jstruct import HMM, Clusters, InputError, Parser, PhraseTagger, Tagger
 from jstruct.models import pieces
+from jstruct.models.identity import digest
+from jstruct.sklearn import inputs
 from tests.learning.test_training import UNARY, corpus
 
 SENTENCES, LABELS = corpus(True)
@@ -103,6 +106,27 @@ def test_a_checkpoint_of_other_data_or_settings_is_refused_by_name(made):
             Tagger.train(SENTENCES, LABELS, **made | change)
     with pytest.raises(InputError, match="made with other data;"):
         Tagger.train([*SENTENCES[:-1], ["rare", "y"]], LABELS, **made)
+
+
+def test_a_vector_with_another_name_is_other_data():
+    first, second = (inputs.sentences([[{x: [1.0, 2.0]}]], [["A"]], {}, None) for x in "uv")
+    assert digest(first) != digest(second)
+
+
+@pytest.mark.parametrize("iteration", [2, 3])
+def test_ctrl_c_loses_no_iteration_even_in_the_last(iteration, tmp_path):
+    def interrupt(now):
+        if now.iteration == iteration:
+            signal.raise_signal(signal.SIGINT)
+
+    options, rest = TAGGER | {"checkpoint": tmp_path, "resume": True}, []
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(jstruct.TrainingInterrupted):
+        Tagger.train(SENTENCES, LABELS, progress=interrupt, **options)
+    signal.signal(signal.SIGINT, before)
+    resumed = Tagger.train(SENTENCES, LABELS, progress=rest.append, **options)
+    assert [now.iteration for now in rest] == list(range(iteration + 2, 5))
+    assert resumed.summary["stopped"] == "iteration limit"
 
 
 def test_a_damaged_checkpoint_is_one_message(made, tmp_path):

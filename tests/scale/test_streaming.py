@@ -5,6 +5,7 @@ import jstruct
 from jstruct import HMM, InputError, Segmenter, Tagger
 from jstruct.features.fingerprints import fingerprints
 from jstruct.models import hmm_training, pieces
+from jstruct.sklearn import inputs
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 
@@ -38,6 +39,21 @@ def test_pieces_give_the_model_of_the_whole_with_cut_offs_counted_over_all():
 def test_pieces_may_differ_in_their_attributes_and_in_having_values(write):
     path = write("A\tx\nB\ty\n\n" * 13 + "A\tx:2\tz\tw\nB\tz:0.5\n\n" * 3)
     options = {"format": "crfsuite", "tolerance": 0}
+    assert_same(Tagger.train(path, stream=True, **options), Tagger.train(path, **options))
+
+
+def test_pieces_may_differ_in_which_vectors_they_have_and_in_their_order():
+    rng, X, y = np.random.default_rng(0), [], []
+    for names in ["u"] * 10 + ["uv"] * 10 + ["vu"] * 10:
+        X.append([{name: rng.normal(size=2) for name in names} for _ in range(3)])
+        y.append(["AB"[int(token["u"][0] > 0)] for token in X[-1]])
+    sentences = inputs.sentences(X, y, {}, None)
+    assert_same(*(Tagger.train(sentences, stream=x, tolerance=0) for x in (True, False)))
+
+
+def test_sentences_without_weight_do_not_thin_out_the_penalty_of_sgd(write):
+    path = write("A\tx\nB\ty\n\n" * 5 + "@weight:0\nB\tx\nA\ty\n\n" * 30)
+    options = {"format": "crfsuite", "algorithm": "sgd", "batch_size": 1, "l2": 5}
     assert_same(Tagger.train(path, stream=True, **options), Tagger.train(path, **options))
 
 
