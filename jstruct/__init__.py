@@ -57,7 +57,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
-_MODULES = ("chain", "committee", "costs", "hmm", "lattice", "nn", "sklearn", "tree")
+_MODULES = ("chain", "committee", "costs", "hmm", "lattice", "nn", "sklearn", "tree", "types")
 _HOMES = {
     "Clusters": "models.clusters",
     "HMM": "models.hmm",

@@ -12,6 +12,8 @@ from jstruct.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+MODEL_OPENING = b'{"__metadata__":{"jstruct":'  # In a model file, after eight bytes of size.
+
 
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:

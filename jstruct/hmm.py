@@ -3,6 +3,7 @@
 from jstruct.models.baum_welch import Fit, baum_welch, stepwise_em, supervised
 from jstruct.structures.hmm import (
     Parameters,
+    as_chain,
     entropy,
     estimate,
     expected_counts,
@@ -12,7 +13,6 @@ from jstruct.structures.hmm import (
     random,
     sample,
     score,
-    scores,
     top_k,
     viterbi,
 )
@@ -22,6 +22,7 @@ log_partition = log_likelihood  # Its name in the other structures.
 __all__ = [
     "Fit",
     "Parameters",
+    "as_chain",
     "baum_welch",
     "entropy",
     "estimate",
@@ -33,7 +34,6 @@ __all__ = [
     "random",
     "sample",
     "score",
-    "scores",
     "stepwise_em",
     "supervised",
     "top_k",

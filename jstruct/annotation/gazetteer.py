@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from jstruct.corpus import lists, spans, text, word_lines
@@ -48,7 +48,7 @@ class Gazetteer:
     def label(self, data: Iterable[Tokens]) -> list[Sentence]:
         """IOB2 labels for the longest matches, from left to right. Labels that are there stay."""
         sentences = [lists.sentence(tokens, number) for number, tokens in enumerate(data)]
-        words: list[Sequence[str]] = [s.columns[0] if s.columns else () for s in sentences]
+        words = [sentence.tokens for sentence in sentences]
         labels = [each for s in sentences for each in s.labels or [()] * len(s)]
         start, stop, entry = (column.tolist() for column in self._dictionary.find(words))
         for first, end, found in sorted(

@@ -36,9 +36,7 @@ def define(values: flags.FlagValues) -> None:
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     if importlib.util.find_spec("flask") is None:
-        raise InputError(
-            'the page needs Flask; in jstruct\'s folder, run: pip install ".[annotate]"'
-        )
+        raise InputError("the page needs the `annotate` extra: run pip install flask")
     from jstruct.annotation import log, server
     from jstruct.annotation.session import Plan, Session
 

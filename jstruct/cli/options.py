@@ -138,6 +138,12 @@ def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str
     try:
         return values([verb, *spelt])[1:]
     except flags.UnrecognizedFlagError as error:
+        # Other tools have one letter for a flag, and most often mean the first that begins so.
+        meant = [name for name in values if name[0] == error.flagname]
+        if meant:
+            raise UsageError(
+                f"flags have whole names; for -{error.flagname}, try --{meant[0]}"
+            ) from None
         raise UsageError(
             unknown_name("flag", f"--{error.flagname}", [f"--{n}" for n in values])
         ) from None

@@ -7,6 +7,7 @@ Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists tha
 """
 
 import json
+import re
 import sys
 import time
 from dataclasses import Field, fields
@@ -22,7 +23,8 @@ from jstruct.cli.display import Display
 from jstruct.cli.tasks import TASKS, Task
 from jstruct.corpus import lists
 from jstruct.corpus.reading import Reader
-from jstruct.errors import TrainingInterrupted, unknown_name
+from jstruct.errors import InputError, TrainingInterrupted, unknown_name
+from jstruct.models.journal import IDENTITY
 from jstruct.models.settings import SWEEPABLE, Settings
 
 _FLAGS: dict[str, tuple[type, str]] = {
@@ -78,7 +80,12 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     settings, grid = _settings(task, values)
     if values.resume and not values.checkpoint:
         settings["checkpoint"] = f"{path}.checkpoint"
-    checked = task.settings(**settings)
+    try:
+        checked = task.settings(**settings)
+    except InputError as error:
+        raise options.UsageError(
+            re.sub(r"^(?=\w+ must )|(?<=value of )", "--", str(error))
+        ) from None
     settings |= options.given(values, task.flags)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
@@ -89,6 +96,8 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             values["quiet"].parse("true")
         else:
             files.check_writable(path, [*paths, *(each for named in read for each in named)])
+        if values.resume and not values.quiet:
+            print(_resuming(Path(settings["checkpoint"])), file=sys.stderr)
         data: Any = map(Path, paths)
         chosen: dict[str, Any] = {}
         if "folds" in values and values.folds is not None:
@@ -118,6 +127,13 @@ def _report(model: Any, summary: dict[str, Any], values: flags.FlagValues) -> No
         print(f"saved {so_far}{values.model}", file=sys.stderr)
     if values.json:
         print(json.dumps(summary), flush=True)
+
+
+def _resuming(folder: Path) -> str:
+    saved = (path for path in folder.glob("*/*") if path.name != IDENTITY)
+    if any(path.name.isdigit() or path.suffix == ".json" for path in saved):
+        return f"going on from the checkpoint in {folder}"
+    return f"no checkpoint in {folder} yet; starting from the beginning"
 
 
 def _longest_match(settings: dict[str, Any]) -> Any:

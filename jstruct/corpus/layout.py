@@ -44,6 +44,8 @@ def choose(
             f"follow, but this file {'gives' if columns or format == 'conllu' else 'has'} "
             f"{len(inputs) if columns or format == 'conllu' else width}; "
             "name the input columns with --columns, and the label with --label_column"
+            + "; or, for a sentence on each line, give --format=words"
+            * (wanted == 1)
         )
     if labelled and (label is None or not inputs):
         raise InputError(

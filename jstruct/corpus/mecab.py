@@ -119,7 +119,7 @@ def _analyser() -> Any:
         except ImportError:
             raise InputError(
                 "raw Japanese needs the `japanese` extra: run pip install fugashi ipadic, or pass "
-                "the text through MeCab first"
+                "the text through MeCab first; for words with spaces between, give --format=words"
             ) from None
         _threads.analyser = fugashi.GenericTagger(ipadic.MECAB_ARGS)
     return _threads.analyser

@@ -56,6 +56,11 @@ class Sentence:
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
+    @property
+    def tokens(self) -> Column:
+        """The first column."""
+        return self.columns[0] if self.columns else ()
+
     def place(self, number: int, token: int = 0) -> str:
         """For messages: file and line, or else this sentence's `number` in its list."""
         if self.record is not None and self.record.lines:

@@ -17,7 +17,7 @@ from typing import Any
 
 from jstruct.corpus import encodings
 from jstruct.errors import InputError, JstructWarning
-from jstruct.files import FilePath
+from jstruct.files import MODEL_OPENING, FilePath
 
 STANDARD_INPUT = "-"
 
@@ -122,6 +122,8 @@ def _unzipped(raw: io.BufferedReader) -> Iterator[bytes]:
 
 def _decode(chunks: Iterator[bytes], encoding: str | None, path: FilePath) -> Iterator[str]:
     first = next(chunks, b"")
+    if first.startswith(MODEL_OPENING, 8):
+        raise _NotText("this is a model, not text; name a model with --model")
     encoding = encodings.marked(first) or encoding or _announced(encodings.wide(first), path)
     newlines, decoder = io.IncrementalNewlineDecoder(None, True), _decoder(encoding or "ascii")
     for chunk in itertools.chain([first], chunks, [b""]):

@@ -45,7 +45,7 @@ class Clusters(Model):
         encoding: str | None = None,
         **settings: Any,
     ) -> "Clusters":
-        """Brown clusters of raw text. The other keywords are the fields of `ClusterSettings`."""
+        """Brown clusters of raw text. The other keywords are the flags of its `--task`."""
         from jstruct.models import cluster_training  # Prediction does not need JAX.
 
         return cluster_training.train(data, progress, format, encoding, settings)

@@ -69,7 +69,7 @@ class Committee(Model):
         gold: Iterable[Any] | None = None,
         **settings: Any,
     ) -> "Committee":
-        """Learns from data that no member was trained on. The keywords are `VoteSettings`'s."""
+        """Learns from data that no member was trained on. The keywords are flags of `vote`."""
         chosen, found = VoteSettings.of(settings), cls.of(members)
         outputs = [x for x, model in zip(members, found.members, strict=True) if model is None]
         if found.of_taggers:

@@ -63,7 +63,7 @@ class HMM(Model):
     ) -> "HMM":
         """Baum-Welch from a random start, from another HMM, or with a state for each cluster.
 
-        The other keywords are the fields of `HMMSettings`.
+        The other keywords are the flags of `jstruct train --task=hmm`.
         """
         from jstruct.models import hmm_training  # Prediction does not need optax.
 
@@ -81,7 +81,7 @@ class HMM(Model):
         """An HMM with a state for each label, by counting with absolute discounting.
 
         Its symbols are those of `raw` if given, so that `train` can go on with that text. The other
-        keywords are the fields of `SymbolSettings`.
+        keywords are those of `train` about symbols, such as `vocabulary`.
         """
         from jstruct.models import hmm_training
 

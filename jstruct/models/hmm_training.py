@@ -191,7 +191,7 @@ class _Run:
 
     def _sampled(self, parameters: Parameters) -> tuple[Advance, Any]:
         [groups], settings = self._pieces(), self.settings
-        step = _compiled(em.sampled_step, settings.restarts, 3, sweeps=settings.sweeps)
+        step = _compiled(em.sampled_step, settings.restarts, 3, sweeps=settings.gibbs_sweeps)
 
         def keys(iteration: int) -> Array:
             key = jax.random.fold_in(jax.random.key(settings.seed), iteration)

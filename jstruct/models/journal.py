@@ -9,7 +9,7 @@ from jstruct import files
 from jstruct.errors import InputError
 
 DIGEST = "sha256:"
-_IDENTITY = "identity.json"
+IDENTITY = "identity.json"
 _FORMAT, _VERSION = "format version", 1
 
 
@@ -22,13 +22,13 @@ class Journal:
         identity = json.loads(json.dumps(identity | {_FORMAT: _VERSION}))
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            is_used = any(x.name != _IDENTITY and x.name[0] != "." for x in folder.iterdir())
+            is_used = any(x.name != IDENTITY and x.name[0] != "." for x in folder.iterdir())
         except OSError as error:
             raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from error
         if not is_used:
-            self._write(_IDENTITY, identity)
+            self._write(IDENTITY, identity)
             return
-        stored = self._read(_IDENTITY)
+        stored = self._read(IDENTITY)
         if stored is None:
             raise InputError(f"{folder}: this is no checkpoint, and not empty; name another folder")
         if stored.get(_FORMAT, 0) > _VERSION:

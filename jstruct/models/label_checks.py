@@ -11,7 +11,7 @@ from jstruct.corpus.sentence import Candidates, Sentence, annotation
 from jstruct.errors import InputError, JstructWarning
 from jstruct.models.settings import ONLINE, Settings
 
-MAX_LABELS, _MAX_MAXENT_LABELS = 2000, 200
+MAX_LABELS, _MAX_MAXENT_LABELS, _MANY_LABELS = 2000, 200, 100
 
 
 def count_labels(sentences: Sequence[Sentence], role: str = "training") -> Counter[Candidates]:
@@ -49,6 +49,10 @@ def check_written(sentences: Sequence[Sentence], counts: Counter[Candidates]) ->
             f"is {MAX_LABELS:,}; if another column holds the labels, name it with --label_column"
         )
     sample = [sentence for sentence in sentences[:200] if len(sentence)]
+    kinds = {token for sentence in sample for token in sentence.tokens}
+    named = {label for sentence in sample for label in sentence.labels or ()}
+    if len(named) > max(_MANY_LABELS, len(kinds)) and sample[0].attributes is None:
+        _warn("there are more different labels than different tokens; check --label_column")
     for column in range(1, len(sample[0].columns) if sample else 0):
         cells = [cell for sentence in sample for cell in sentence.columns[column]]
         if (

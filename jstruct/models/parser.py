@@ -67,7 +67,7 @@ class Parser(Model):
     ) -> "Parser":
         """Trains on files, or on sentences and their heads: each a number, a set, or None.
 
-        The other keywords are the fields of `ParserSettings`.
+        The other keywords are the flags of `jstruct train --task=parse`.
         """
         from jstruct.models import parser_training  # Prediction does not need optax.
 

@@ -213,6 +213,8 @@ def split_options(
     """Those for reading and those for training, with what the model `start` passes on."""
     reading = {each.name: options[each.name] for each in fields(Reader) if each.name in options}
     given = {name: value for name, value in options.items() if name not in reading}
+    if "folds" in given:
+        raise InputError("in Python, cross-validate with `jstruct.sweep`, which takes `folds`")
     if start is None and given.get("anchor"):
         raise InputError("--anchor needs a model to stay near; name it with --init")
     inherited = {n: start.settings[n] for n in INHERITED if n in start.settings} if start else {}

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -132,8 +133,10 @@ class Segmenter(Model):
 
     def encode(self, texts: Iterable[str | Segmented]) -> tuple[list[Units], list[Sentence]]:
         """Each text's graphemes, and its gaps as `tagger` reads them, labelled where fixed."""
-        if isinstance(texts, str):
-            raise InputError("expected a list of texts; for one, use `segment`")
+        if isinstance(texts, str | os.PathLike):
+            raise InputError(
+                "expected a list of texts; for one, use `segment`, and for a file, its lines"
+            )
         texts = list(texts)
         for number, text in enumerate(texts):
             if not isinstance(text, str | Segmented):

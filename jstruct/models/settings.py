@@ -56,13 +56,16 @@ SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count"
 @dataclass(frozen=True)
 class Resumable(Fields):
     checkpoint: FilePath | None = setting(
-        None, str, "A folder in which to save the run's state now and then", passing=True
+        None,
+        str,
+        "A folder to save the run's state in (with --resume, MODEL.checkpoint)",
+        passing=True,
     )
     checkpoint_seconds: float = setting(
         60.0, float, "The time between two checkpoints", least=0, passing=True
     )
     resume: bool = setting(
-        False, bool, "Go on from the checkpoint, if there is one yet", passing=True
+        False, bool, "Keep checkpoints, and go on from the last if there is one", passing=True
     )
 
     def __post_init__(self) -> None:
@@ -323,7 +326,7 @@ class HMMSettings(SymbolSettings, Streaming):
     )
     smoothing: float = setting(SMOOTHING, float, "What an HMM adds to every count", least=0)
     restarts: int = setting(1, int, "How many random starts an HMM trains side by side", least=1)
-    sweeps: int = setting(
+    gibbs_sweeps: int = setting(
         2, int, "Gibbs sweeps for each iteration of sampled", least=1, only=("sampled",)
     )
     batch_size: int | None = setting(

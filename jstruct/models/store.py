@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from jstruct import files
 from jstruct.errors import ModelError
+from jstruct.files import MODEL_OPENING
 
 FORMAT_VERSION = 1
 
 # One entry holds all the metadata, because safetensors writes several in no fixed order.
 _ENTRY = "jstruct"
-_OPENING = b'{"__metadata__":{"jstruct":'
 _SIZE_BYTES = 8
 
 Arrays = dict[str, NDArray[Any]]
@@ -47,10 +47,10 @@ def read(path: files.FilePath) -> Contents:
     except OSError as error:
         raise ModelError(f"{path}: cannot read the model: {error.strerror or error}") from error
     start = _SIZE_BYTES + int.from_bytes(data[:_SIZE_BYTES], "little")
-    opening = data[_SIZE_BYTES : _SIZE_BYTES + len(_OPENING)]
+    opening = data[_SIZE_BYTES : _SIZE_BYTES + len(MODEL_OPENING)]
     if not data:
         raise ModelError(f"{path}: the model file is empty; copy or train it again")
-    if not _OPENING.startswith(opening) or not (opening or data.endswith(b"\0")):
+    if not MODEL_OPENING.startswith(opening) or not (opening or data.endswith(b"\0")):
         if b'\\"checksum\\"' in data[:200]:
             raise damaged(path, "its header cannot be read")
         raise ModelError(f"{path}: this is not a jstruct model; make one with `jstruct train`")
@@ -83,7 +83,7 @@ def read(path: files.FilePath) -> Contents:
 def recognises(path: files.FilePath) -> bool:
     """Whether the file begins as a model does."""
     with contextlib.suppress(OSError), Path(path).open("rb") as stream:
-        return stream.read(_SIZE_BYTES + len(_OPENING))[_SIZE_BYTES:] == _OPENING
+        return stream.read(_SIZE_BYTES + len(MODEL_OPENING))[_SIZE_BYTES:] == MODEL_OPENING
     return False
 
 

@@ -88,9 +88,8 @@ class Tagger(Model):
         """Trains on a file, or on sentences and their labels.
 
         A token is a string or a tuple of columns. A label is a string, a set of candidates, or
-        None if unknown. The other keywords are the flags of `jstruct train`: the fields of
-        `Settings` and of `Reader`; `hmm` and `clusters`, each a model, a path or a list of them;
-        and `raw` with `states`, to train those first. Ctrl-C raises `TrainingInterrupted`, which
+        None if unknown. The other keywords are the flags of `jstruct train`; `hmm` and `clusters`
+        each take a model, a path or a list of them. Ctrl-C raises `TrainingInterrupted`, which
         holds the best model so far.
         """
         # Imported here because prediction does not need optax.

@@ -54,7 +54,7 @@ def score(
     """The score of the path `labels` [T]; -inf if it is forbidden or a label is out of range."""
     chain = _chain(unary, transition, length, allowed)
     labels = jnp.asarray(labels)
-    chex.assert_shape(labels, chain.real.shape)
+    chex.assert_shape(labels, chain.real.shape, custom_message="`labels`")
     known = (labels >= 0) & (labels < chain.unary.shape[1])
     labels = jnp.where(known, labels, 0).astype(jnp.int32)
     t = jnp.arange(len(labels))
@@ -296,13 +296,15 @@ def _chain(
         chex.assert_rank(jnp.asarray(length), 0)
         real = jnp.arange(size) < length
     if allowed is not None:
-        chex.assert_shape(jnp.asarray(allowed), unary.shape)
+        chex.assert_shape(jnp.asarray(allowed), unary.shape, custom_message="`allowed`")
         unary = jnp.where(jnp.asarray(allowed), unary, -jnp.inf)
     if transition.ndim == 3:
-        chex.assert_shape(transition, (max(size - 1, 0), num_labels, num_labels))
+        chex.assert_shape(
+            transition, (max(size - 1, 0), num_labels, num_labels), custom_message="`transition`"
+        )
         transition = jnp.where(real[1:, None, None], transition, 0)
     else:
-        chex.assert_shape(transition, (num_labels, num_labels))
+        chex.assert_shape(transition, (num_labels, num_labels), custom_message="`transition`")
     return _Chain(jnp.where(real[:, None], unary, 0).astype(dtype), transition.astype(dtype), real)
 
 

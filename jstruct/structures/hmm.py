@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
     emission: Leaf  # [K, V]
 
 
-def scores(parameters: Parameters, symbols: ArrayLike) -> tuple[Array, Array]:
+def as_chain(parameters: Parameters, symbols: ArrayLike) -> tuple[Array, Array]:
     """`unary` and `transition`, as the functions of `jstruct.chain` take them."""
     initial, transition, emission = parameters
     symbols = jnp.asarray(symbols, jnp.int32)
@@ -60,7 +60,7 @@ def score(
     allowed: ArrayLike | None = None,
 ) -> Array:
     """log P(states, symbols)."""
-    return chain.score(*scores(parameters, symbols), states, length=length, allowed=allowed)
+    return chain.score(*as_chain(parameters, symbols), states, length=length, allowed=allowed)
 
 
 def log_likelihood(
@@ -76,7 +76,7 @@ def log_likelihood(
     >>> round(float(jnp.exp(log_likelihood(coin, jnp.array([0, 1, 1])))), 3)
     0.125
     """
-    return chain.log_partition(*scores(parameters, symbols), length=length, allowed=allowed)
+    return chain.log_partition(*as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
 def marginals(
@@ -87,7 +87,7 @@ def marginals(
     allowed: ArrayLike | None = None,
 ) -> Array:
     """The posteriors P(q_t = i | symbols) as [T, K], zero past the length."""
-    return chain.marginals(*scores(parameters, symbols), length=length, allowed=allowed)
+    return chain.marginals(*as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
 def viterbi(
@@ -98,7 +98,7 @@ def viterbi(
     allowed: ArrayLike | None = None,
 ) -> Path:
     """The most probable states, and log P(states, symbols)."""
-    return chain.viterbi(*scores(parameters, symbols), length=length, allowed=allowed)
+    return chain.viterbi(*as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
 def top_k(
@@ -110,7 +110,7 @@ def top_k(
     allowed: ArrayLike | None = None,
 ) -> Path:
     """The k most probable sequences of states."""
-    return chain.top_k(*scores(parameters, symbols), k, length=length, allowed=allowed)
+    return chain.top_k(*as_chain(parameters, symbols), k, length=length, allowed=allowed)
 
 
 def sample(
@@ -122,7 +122,7 @@ def sample(
     allowed: ArrayLike | None = None,
 ) -> Array:
     """States [T] drawn from P(states | symbols)."""
-    return chain.sample(key, *scores(parameters, symbols), length=length, allowed=allowed)
+    return chain.sample(key, *as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
 def entropy(
@@ -133,7 +133,7 @@ def entropy(
     allowed: ArrayLike | None = None,
 ) -> Array:
     """The entropy of P(states | symbols), in nats."""
-    return chain.entropy(*scores(parameters, symbols), length=length, allowed=allowed)
+    return chain.entropy(*as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
 @partial(jax.jit, static_argnames="size")

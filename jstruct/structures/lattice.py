@@ -303,11 +303,11 @@ def _slots(
     stop, label = by_slot(lattice.stop), by_slot(lattice.label)
     usable = (candidate >= 0) & (stop <= length)
     if allowed is not None:
-        chex.assert_shape(jnp.asarray(allowed), unary.shape)
+        chex.assert_shape(jnp.asarray(allowed), unary.shape, custom_message="`allowed`")
         usable &= by_slot(allowed).astype(bool)
     steps = transition[label[:, :, None], label[stop]]
     if pairs is not None:
-        chex.assert_shape(jnp.asarray(pairs), (len(unary), width))
+        chex.assert_shape(jnp.asarray(pairs), (len(unary), width), custom_message="`pairs`")
         steps += by_slot(pairs)
     end = (jnp.arange(size + 1)[:, None] == length) & (jnp.arange(width) == 0)
     return _Slots(
@@ -351,7 +351,7 @@ def _walk(slots: _Slots, beta: Array) -> Array:
 
 
 def _score(slots: _Slots, candidates: Array) -> Array:
-    chex.assert_shape(candidates, (len(slots.real) - 1,))
+    chex.assert_shape(candidates, (len(slots.real) - 1,), custom_message="`candidates`")
     candidates = jnp.where(slots.real, jnp.append(candidates, -1), -1)
     used = candidates >= 0
     chosen = (slots.candidate == candidates[:, None]) & used[:, None]

@@ -59,7 +59,7 @@ def score(
     """The score of `heads`; -inf if they are forbidden or are no tree of this kind."""
     arcs, real = _masked(arcs, length, allowed)
     heads, word = jnp.asarray(heads), jnp.arange(len(arcs))
-    chex.assert_shape(heads, real.shape)
+    chex.assert_shape(heads, real.shape, custom_message="`heads`")
     valid = jnp.all((heads >= 0) & (heads < len(arcs)), where=real)
     far = heads = jnp.where(real & valid, heads, 0).astype(jnp.int32)
     for _ in range(len(arcs).bit_length()):
@@ -226,12 +226,12 @@ def _masked(
 ) -> tuple[Array, Array]:
     """The scores with -inf wherever no arc may be, and which positions are real words."""
     arcs = jnp.asarray(arcs)
-    chex.assert_shape(arcs, (len(arcs), len(arcs)))
+    chex.assert_shape(arcs, (len(arcs), len(arcs)), custom_message="`arcs`")
     node = jnp.arange(len(arcs))
     real = (node > 0) & (node <= (len(arcs) if length is None else length))
     possible = (real | (node == 0))[:, None] & real & (node[:, None] != node)
     if allowed is not None:
-        chex.assert_shape(jnp.asarray(allowed), arcs.shape)
+        chex.assert_shape(jnp.asarray(allowed), arcs.shape, custom_message="`allowed`")
         possible &= jnp.asarray(allowed, bool)
     return jnp.where(possible, arcs, -jnp.inf).astype(jnp.result_type(arcs, jnp.float32)), real
 

@@ -21,7 +21,7 @@ from jstruct.cli.tasks import TASKS
 PINNED = Path(__file__).with_name("interface.json")
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
-MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn"]
+MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
@@ -38,25 +38,12 @@ MEMBERS = {
     "TrainingInterrupted": "__init__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
+    "types.Sentence": "tokens columns labels weight",
+    "types.DependencyTree": "units heads kind probabilities texts known_heads",
+    "types.Scores": "accuracy f1 spans by_type confusions mean_cost top_level sentences tokens "
+    "headline as_dict",
 }
 OF_EVERY_MODEL = "save inspect kind settings summary"
-# What the functions and methods above return or pass to a callback.
-RESULTS = {
-    "corpus.sentence.Sentence": "columns labels weight",
-    "corpus.trees.DependencyTree": "units heads kind probabilities texts known_heads",
-    "corpus.phrases.Phrase": None,
-    "corpus.phrases.Predicate": None,
-    "models.tagger.Prediction": None,
-    "models.tagger.Candidate": None,
-    "models.progress.Progress": None,
-    "models.sweeps.Sweep": None,
-    "models.sweeps.Cell": None,
-    "evaluation.scores.Scores": "accuracy f1 spans by_type confusions mean_cost top_level "
-    "sentences tokens headline as_dict",
-    "evaluation.scores.Matches": None,
-    "evaluation.phrases.PhraseScores": None,
-    "evaluation.attachment.Attachment": None,
-}
 
 
 def exports():
@@ -69,14 +56,6 @@ def exports():
         del found[name]
         found |= {f"{name}.{x}": getattr(module, x) for x in module.__all__}
     return found
-
-
-def results():
-    """Each class of result by its bare name, with its members."""
-    for path, names in RESULTS.items():
-        module, _, name = path.rpartition(".")
-        kind = getattr(importlib.import_module(f"jstruct.{module}"), name)
-        yield name, kind, members(kind, names)
 
 
 def members(kind, names):
@@ -125,12 +104,9 @@ def commands():
 def current():
     """From each name to its parameters. The keywords of the `train` methods are the flags."""
     found = {}
-    classes = list(results())
-    for name, value in exports().items():
-        found[name] = None if inspect.isclass(value) else parameters(value)
-        if inspect.isclass(value):
-            classes.append((name, value, members(value, MEMBERS.get(name))))
-    for name, kind, own in classes:
+    for name, kind in exports().items():
+        found[name] = None if inspect.isclass(kind) else parameters(kind)
+        own = members(kind, MEMBERS.get(name)) if inspect.isclass(kind) else {}
         found |= {f"{name}.{member}": parameters(value) for member, value in own.items()}
         if own and hasattr(kind, "_fields"):
             found[f"{name}._fields"] = list(kind._fields)
@@ -162,7 +138,6 @@ def reference():
             for name, x in group
         )
         lines += [f"## jstruct.{module}".rstrip("."), "\n".join(entries)]
-    lines += ["## Results", "\n".join(_class(*each) for each in results())]
     return "\n\n".join(lines) + "\n"
 
 
@@ -171,7 +146,8 @@ _OPENING = """# Reference
 All that is public, and so is kept working in later releases. Any other name may change. This page
 is written from the code; `help()` on a name gives its types and its whole description.
 
-Python names are under `jstruct`. A model's `train` takes its task's flags as keywords."""
+Python names are under `jstruct`. A model's `train` takes its task's flags as keywords, except those
+about the command itself: `--model`, `--folds`, `--json`, `--quiet` and the five about processes."""
 
 
 def _without(values, name):

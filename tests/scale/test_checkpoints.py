@@ -152,9 +152,10 @@ def test_sigkill_at_random_moments_changes_nothing(recipes, tmp_path):
     command += [f"--{name}={value}" for name, value in options.items()] + ["--resume"]
     model.write_bytes(expected)
     rng = random.Random(0)
-    for _ in range(2):  # Nearly all of its time goes into writing checkpoints.
+    for opening in ("no checkpoint", "going on"):  # Nearly all of its time goes into saving.
         arguments = [*command, "--checkpoint_seconds=0"]
         with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+            assert process.stderr.readline().startswith(opening)
             assert process.stderr.readline().startswith("iteration")
             time.sleep(rng.uniform(0, 0.3))
             process.kill()

@@ -74,6 +74,7 @@ def test_a_lost_process_ends_the_other_and_both_resume_in_a_slurm_job(folder, tm
     cluster = f"--coordinator={free_address()}", "--num_processes=2", "--timeout=30"
     pair = (*first, *cluster, "--process_id=0", {}), (*second, *cluster, "--process_id=1", {})
     with started(*pair) as (survivor, victim):
+        assert survivor.stderr.readline().startswith("no checkpoint")
         assert survivor.stderr.readline().startswith("iteration 1:")
         victim.kill()
         output, messages = survivor.communicate(timeout=120)

@@ -1,0 +1,44 @@
+"""Ordinary mistakes get advice that leads the right way."""
+
+import numpy as np
+import pytest
+
+import jstruct
+from jstruct import InputError, JstructWarning, Tagger, chain
+from jstruct.models import label_checks
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("-m", "for -m, try --model"),
+        ("--devices=0", "jstruct: --devices must be at least 1"),
+        ("--algorithm=adam", "value of --algorithm 'adam'"),
+    ],
+)
+def test_a_wrong_flag(cli, recipes, tmp_path, flag, message):
+    assert message in cli("train", recipes[0], f"--model={tmp_path}/m", flag, status=2).err
+
+
+def test_a_model_given_as_data(cli, model):
+    assert f"{model}:1: this is a model" in cli("eval", model, status=1).err
+
+
+def test_a_sentence_on_each_line(cli, model, write):
+    assert "--format=words" in cli("predict", write("2 ripe plums"), "--model", model, status=1).err
+
+
+def test_swapped_columns(recipes):
+    sentences = jstruct.read(recipes[0], label_column=0)
+    with pytest.warns(JstructWarning, match="more different labels than different tokens"):
+        label_checks.check_written(sentences, label_checks.count_labels(sentences))
+
+
+def test_folds_in_python(recipes):
+    with pytest.raises(InputError, match=r"jstruct\.sweep"):
+        Tagger.train(recipes[0], folds=2)
+
+
+def test_labels_in_place_of_a_mask():
+    with pytest.raises(AssertionError, match="`allowed`"):
+        chain.marginal_loss(np.zeros((3, 2)), np.zeros((2, 2)), np.array([0, 1, 1]))
