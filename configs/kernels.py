@@ -10,7 +10,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "labels": (3,) if tiny else (22, 73),
             "sentences": 4 if tiny else 256,
             "tokens": 32,
-            "repeats": 1 if tiny else 30,
+            "repeats": 1 if tiny else 8,
             "torch": not tiny,  # Needs the extra `peers`.
         }
     )

@@ -4,7 +4,7 @@ from ml_collections import ConfigDict
 
 _IN_MEMORY = ("--weights=observed --max_iterations=30",)
 _STREAMED = (
-    "--stream --hash_bits=18 --max_iterations=3",
+    "--stream --hash_bits=18 --max_iterations=2",
     "--stream --hash_bits=18 --algorithm=sgd --max_iterations=2",
 )
 

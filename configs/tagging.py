@@ -8,8 +8,8 @@ def get_config(setting: str = "standard") -> ConfigDict:
     lbfgs = {"flags": "--weights=observed --l2=1", "peer": {"c2": 1}}
     trainings = {"lbfgs": lbfgs | {"sentences": 10**9, "repeats": 1}}
     if not tiny:
-        # Each has the fewest epochs with which it reaches F1 93.5, and otherwise its defaults.
-        peer = {"algorithm": "l2sgd", "max_iterations": 14}
+        # Each has the fewest epochs from which it stays at F1 93.5, and otherwise its defaults.
+        peer = {"algorithm": "l2sgd", "max_iterations": 15}
         sgd = {"flags": "--algorithm=sgd --max_iterations=2", "peer": peer}
         trainings["sgd"] = sgd | {"sentences": 10**9, "repeats": 3}
         trainings["small"] = lbfgs | {"sentences": 200, "repeats": 3}

@@ -48,7 +48,7 @@ def _measure(config: ConfigDict, labels: int) -> Results:
     if config.torch:
         calls["pytorch-crf"] = _pytorch_crf(unary, transition)
         found["log_partition"].append(calls["pytorch-crf"]())
-    found |= timing.warm(calls, config.repeats)
+    found |= timing.warm(calls, config.repeats, run=10)
     if config.torch:
         part = timing.warm({"": _torch_struct(unary[:, :_STRUCT_BATCH], transition)}, 1)[""]
         found["torch-struct"] = part * config.sentences / _STRUCT_BATCH

@@ -40,12 +40,15 @@ def once(function: Callable[[], Any]) -> tuple[Any, float]:
     return function(), time.perf_counter() - started
 
 
-def warm(functions: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
-    """Median seconds after a first call. The functions take turns, so drift hits all alike."""
+def warm(
+    functions: Mapping[str, Callable[[], object]], repeats: int, run: int = 1
+) -> dict[str, float]:
+    """Median seconds after a first turn. The functions take turns, so drift hits all alike.
+
+    Brief calls need a `run` of several in each turn, since a library's threads spin on after it.
+    """
     times: dict[str, list[float]] = {name: [] for name in functions}
     for _ in range(repeats + 1):
         for name, function in functions.items():
-            started = time.perf_counter()
-            function()
-            times[name].append(time.perf_counter() - started)
-    return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+            times[name] += [once(function)[1] for _ in range(run)]
+    return {name: statistics.median(seconds[run:]) for name, seconds in times.items()}

@@ -13,7 +13,7 @@ from jstruct.models import label_checks
     [
         ("-m", "for -m, try --model"),
         ("--devices=0", "jstruct: --devices must be at least 1"),
-        ("--algorithm=adam", "value of --algorithm 'adam'"),
+        ("--weights=some", "value of --weights 'some'; choose from frequent, observed, all"),
     ],
 )
 def test_a_wrong_flag(cli, recipes, tmp_path, flag, message):

@@ -104,7 +104,6 @@ def test_demo(cli, tmp_path):
         ("a X\n", ["--template=chunk"], "reads column 1"),
         ("a X\n", ["--dev=missing"], "missing: cannot read"),
         ("a X\n", ["--init=missing"], "missing: cannot read the model"),
-        ("a X\n", ["--weights=some"], "choose from frequent, observed, all"),
     ],
 )
 def test_bad_training_input_leaves_the_old_model(cli, write, content, flags, message):
