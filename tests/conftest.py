@@ -10,7 +10,12 @@ from jstruct.cli import main
 
 # On inputs this small, compiling is nearly all the work, and these flags make it much quicker.
 # Tests that need the compiler as users have it run a process with XLA_FLAGS cleared.
-os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+os.environ["XLA_FLAGS"] = (
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0 "
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_llvm_disable_expensive_passes=true"
+)
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
+jax.config.update("jax_traceback_in_locations_limit", 0)
 _LEAST_CACHED = "persistent_cache_min_compile_time_secs"
 gc.set_threshold(100_000)  # Tracing makes many objects, and collecting them so often is slow.
 

@@ -9,7 +9,7 @@ from experiments.benchmarks import chunking
 
 def test_conll_2000_reaches_crfsuites_optimum(corpora, tmp_path):
     (train, test), model = chunking.files(corpora), tmp_path / "model"
-    flags = f"--template={chunking.template()}", "--weights=observed", "--l2=1"
+    flags = f"--template={chunking.template()}", "--weights=observed", "--l2=1", "--devices=1"
     command = [
         sys.executable,
         "-m",

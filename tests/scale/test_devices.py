@@ -69,9 +69,10 @@ def training(folder, model, *flags):
 
 
 def test_a_lost_process_ends_the_other_and_both_resume_in_a_slurm_job(folder, tmp_path):
-    flags = "--algorithm=sgd", "--max_iterations=25", "--json", "--checkpoint_seconds=0", "--resume"
+    flags = "--algorithm=sgd", "--max_iterations=25", "--json", "--resume"
     first, second = (training(folder, tmp_path / name, *flags) for name in ("first", "second"))
     cluster = f"--coordinator={free_address()}", "--num_processes=2", "--timeout=30"
+    cluster += ("--checkpoint_seconds=0",)
     pair = (*first, *cluster, "--process_id=0", {}), (*second, *cluster, "--process_id=1", {})
     with started(*pair) as (survivor, victim):
         assert survivor.stderr.readline().startswith("no checkpoint")

@@ -28,7 +28,7 @@ def write_files(folder, sentences):
 
 
 def objectives(folder):
-    files, options = [folder / "a", folder / "b"], {"template": TEMPLATE, "min_count": 2}
+    files, options = [folder / "a", folder / "b"], {"template": TEMPLATE, "min_count": 2, "l2": 2}
     sentences = jstruct.read(files[0])
     models = {
         "crf": jstruct.Tagger.train(sentences, tolerance=1e-6, **options),
@@ -36,7 +36,7 @@ def objectives(folder):
         "hmm": jstruct.HMM.train(files[0], states=3, max_iterations=8),
     }
     found = {name: model.summary for name, model in models.items()}
-    swept = jstruct.sweep(sentences, grid={"l2": [0.5, 1, 2]}, folds=2, tolerance=1e-6, **options)
+    swept = jstruct.sweep(sentences, grid={"l2": [1, 2, 4]}, folds=2, tolerance=1e-6, **options)
     return found | {f"cell {i}": cell._asdict() for i, cell in enumerate(swept.cells)}
 
 
