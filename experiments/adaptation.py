@@ -25,7 +25,7 @@ from jstruct.annotation.answers import NO, YES, Answer
 from jstruct.annotation.pools import Pool
 from jstruct.annotation.questions import Question
 from jstruct.features import gaps
-from jstruct.models.journal import Journal
+from jstruct.training.result_cache import ResultCache
 
 SOURCE, TARGET, FULL = "Source only", "Target only", "Everything annotated"
 ENTROPY, ARGMAX, MEAN, RANDOM = "Entropy", "Entropy, argmax completion", "Entropy per gap", "Random"
@@ -84,7 +84,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         name: config[name]
         for name in ("source_sentences", "fold_sentences", "template", "sigma", "round", "seed")
     }
-    journal, rows = Journal(workdir / "cells", fixed), []
+    journal, rows = ResultCache(workdir / "cells", fixed), []
     for fold in range(config.folds):
         annotated, test = halves[fold], halves[1 - fold]
         words = sum(len(text.words()) for text in annotated)

@@ -19,10 +19,12 @@ import jstruct
 from experiments import harness
 from experiments.harness import Results
 from jstruct import Tagger
-from jstruct.corpus import folds, text, word_lines
-from jstruct.corpus.account import Account, Request
+from jstruct.corpus import folds
 from jstruct.corpus.folds import Split
+from jstruct.corpus.formats import word_lines
+from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.textfiles import text
 
 SETS = "Candidate sets"
 # Column 1 is the sentence's last token.

@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 import jstruct
 from experiments import harness
 from jstruct.evaluation.learning_curves import correction_cost
-from jstruct.models.journal import Journal
+from jstruct.training.result_cache import ResultCache
 
 Point = dict[str, Any]  # With `sentences`, `tokens`, `score` and `accuracy`.
 Curves = dict[str, list[Point]]
@@ -22,7 +22,7 @@ class Work:
 
     def __init__(self, workdir: Path, config: ConfigDict) -> None:
         fixed = {name: value for name, value in config.to_dict().items() if name != "sizes"}
-        self._journal, self._folder = Journal(workdir / "cells", fixed), workdir / "cells"
+        self._journal, self._folder = ResultCache(workdir / "cells", fixed), workdir / "cells"
 
     def model(self, name: str, train: Callable[[], Any]) -> Any:
         path = self._folder / f"{name}.model"

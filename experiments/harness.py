@@ -17,7 +17,7 @@ from typing import Any
 from absl import app, flags
 from ml_collections import ConfigDict, config_flags
 
-from jstruct.cli import runtime
+from jstruct.cli.support import runtime
 from jstruct.errors import JstructError
 
 Results = dict[str, Any]

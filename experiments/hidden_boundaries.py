@@ -12,8 +12,8 @@ import numpy as np
 
 from jstruct import Segmented
 from jstruct.corpus import spans
-from jstruct.models import decoding
-from jstruct.models.decoding import ChainScores
+from jstruct.decoding import chains as chain_decoding
+from jstruct.decoding.chains import ChainScores
 
 _MARK, _EDGE = "<boundary>", "<edge>"
 _DISCOUNT = 0.75
@@ -47,7 +47,7 @@ class HiddenBoundaries:
         scores = ChainScores(
             unary, np.zeros((2, 2), np.float32), steps.reshape(-1, 4), np.arange(4), lengths
         )
-        names = np.array([spans.INSIDE, spans.BOUNDARY])[decoding.best_labels(scores)]
+        names = np.array([spans.INSIDE, spans.BOUNDARY])[chain_decoding.best_labels(scores)]
         return [row[:-1].tolist() for row in np.split(names, starts[1:])]
 
     def _steps(self, text: str) -> Iterable[list[list[float]]]:

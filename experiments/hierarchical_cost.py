@@ -20,7 +20,7 @@ from jstruct import Hierarchy, Tagger
 from jstruct.corpus import folds, spans
 from jstruct.corpus.folds import Split
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import catalogue
+from jstruct.features.templates import catalogue
 
 NONE, HAMMING, HIERARCHY, PA = (
     "Perceptron, no cost",

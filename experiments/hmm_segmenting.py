@@ -13,7 +13,8 @@ from experiments.curves import Curves, Point, Work
 from experiments.harness import Results
 from experiments.hidden_boundaries import HiddenBoundaries
 from jstruct import HMM, Clusters, Segmented, Segmenter
-from jstruct.corpus import spans, text
+from jstruct.corpus import spans
+from jstruct.corpus.textfiles import text
 from jstruct.evaluation.scores import Scores, compare
 from jstruct.features import gaps
 

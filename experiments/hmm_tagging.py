@@ -13,11 +13,11 @@ from experiments import curves, english, harness
 from experiments.curves import Curves, Point, Work
 from experiments.harness import Results
 from jstruct import HMM, Clusters, Tagger
+from jstruct.config.settings import Settings
 from jstruct.corpus.raw_text import Spool
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import catalogue
-from jstruct.models import source_options
-from jstruct.models.settings import Settings
+from jstruct.features.templates import catalogue
+from jstruct.models import derived_options
 
 A, A2 = "A: supervised HMM", "A′: A after Baum-Welch"
 B, C, C2 = "B: maximum entropy", "C: B + states", "C′: C with cut-off 2"
@@ -68,7 +68,7 @@ class Study:
         train = functools.partial(Clusters.train, self.raw, states=config.states[0], **_SYMBOLS)
         self.brown = self.work.model("brown", train)
         found = functools.cache(
-            lambda: source_options.from_raw(self.raw, False, config.states[0], Settings(), None)
+            lambda: derived_options.from_raw(self.raw, False, config.states[0], Settings(), None)
         )
         self.from_raw = {
             name: self.work.model(f"raw-{name}", lambda name=name: found()[name][0])  # type: ignore[misc]

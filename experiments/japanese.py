@@ -4,8 +4,9 @@ from pathlib import Path
 
 import jstruct
 from jstruct import Segmented
-from jstruct.corpus import mecab, morphemes, text
+from jstruct.corpus.formats import mecab, morphemes
 from jstruct.corpus.sentence import Sentence, transpose
+from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import DependencyTree
 
 PARTICLE, AUXILIARY = "F,particle", "F,auxiliary"

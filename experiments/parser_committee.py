@@ -16,12 +16,12 @@ from experiments import committee_report, harness, japanese
 from experiments.curves import Work
 from experiments.harness import Results
 from jstruct import Committee, Parser, committee
+from jstruct.config.settings import WEIGHTINGS, VoteSettings
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import compare_heads
-from jstruct.models import ballots
-from jstruct.models.ballots import Ballots, Merged
-from jstruct.models.settings import WEIGHTINGS, VoteSettings
-from jstruct.models.voting import Voting
+from jstruct.models.committees import alignment
+from jstruct.models.committees.alignment import Merged, Posteriors
+from jstruct.models.committees.calibration import Voting
 
 MEMBERS: dict[str, dict[str, Any]] = {
     "A": {"method": "tree"},
@@ -105,14 +105,14 @@ def _settings(way: str) -> dict[str, Any]:
     return dict(zip(("weighting", "single", "combine"), WAYS[way], strict=True))
 
 
-def _ballots(gold: Sequence[DependencyTree], said: Said, without_last: int) -> Ballots:
+def _ballots(gold: Sequence[DependencyTree], said: Said, without_last: int) -> Posteriors:
     rows = zip(gold, zip(*said, strict=True), strict=True)
-    return ballots.of_trees(
+    return alignment.of_trees(
         [Merged(tree, list(members), False) for tree, members in rows], without_last
     )
 
 
-def _cross_validated(cast: Ballots, way: str) -> Array:
+def _cross_validated(cast: Posteriors, way: str) -> Array:
     """[M, D, H]: each sentence's weights, by curves that were fitted on the other folds."""
     fold, total = cast.sentence * _FOLDS // len(cast.lengths), jnp.zeros(cast.probabilities.shape)
     for k in range(_FOLDS):
@@ -123,7 +123,7 @@ def _cross_validated(cast: Ballots, way: str) -> Array:
     return total
 
 
-def _all_votes(cast: Ballots) -> dict[str, dict[str, list[float]]]:
+def _all_votes(cast: Posteriors) -> dict[str, dict[str, list[float]]]:
     found = {}
     for way, (_, _, combine) in WAYS.items():
         scores = _over_subsets(
@@ -147,7 +147,7 @@ def _switching(weights: Array, gold: Array, subset: Array) -> tuple[Array, Array
     return _voting(committee.switch(weights, subset)[None], gold, jnp.ones(1))
 
 
-def _cross_entropies(cast: Ballots) -> dict[str, list[float]]:
+def _cross_entropies(cast: Posteriors) -> dict[str, list[float]]:
     gold, sentence = jnp.asarray(cast.gold), jnp.asarray(cast.sentence)
     return {
         way: [

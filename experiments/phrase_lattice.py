@@ -13,12 +13,13 @@ from experiments import harness, japanese
 from experiments.curves import Point, Work
 from experiments.harness import Results
 from jstruct import PhraseTagger, Tagger
-from jstruct.corpus import phrase_dictionary, phrases
+from jstruct.corpus import phrases
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
 from jstruct.corpus.phrases import ENDINGS, Phrase
 from jstruct.corpus.sentence import Sentence
 from jstruct.evaluation.phrases import BREAKDOWNS, compare_phrases
 from jstruct.evaluation.scores import Matches
-from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
+from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 
 PERCEPTRON, CRF, CHAIN, LONGEST = (
     "Lattice perceptron",

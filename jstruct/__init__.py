@@ -3,26 +3,28 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jstruct import old_names as _old_names
 from jstruct.errors import InputError, JstructError, JstructWarning, ModelError, TrainingInterrupted
+from jstruct.models import registry as _registry
 
 if TYPE_CHECKING:
     from jstruct import chain, committee, costs, hmm, lattice, tree
-    from jstruct.annotation.gazetteer import Gazetteer
+    from jstruct.corpus.formats.tree_files import read_trees
     from jstruct.corpus.hierarchy import Hierarchy
+    from jstruct.corpus.readers.segmented_reading import read_segmented
     from jstruct.corpus.reading import read
     from jstruct.corpus.segmented import Segmented
-    from jstruct.corpus.segmented_reading import read_segmented
-    from jstruct.corpus.tree_files import read_trees
     from jstruct.evaluation.scores import evaluate
-    from jstruct.models.clusters import Clusters
-    from jstruct.models.committee import Committee
-    from jstruct.models.hmm import HMM
+    from jstruct.models.clustering.model import Clusters
+    from jstruct.models.committees.model import Committee
+    from jstruct.models.hidden_markov.model import HMM
     from jstruct.models.loading import load
-    from jstruct.models.parser import Parser
-    from jstruct.models.phrase_tagger import PhraseTagger
-    from jstruct.models.segmenter import Segmenter
-    from jstruct.models.sweeps import sweep
-    from jstruct.models.tagger import Tagger
+    from jstruct.models.parsing.model import Parser
+    from jstruct.models.phrases.model import PhraseTagger
+    from jstruct.models.segmentation.model import Segmenter
+    from jstruct.models.tagging.model import Tagger
+    from jstruct.supervision.gazetteer import Gazetteer
+    from jstruct.training.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -58,24 +60,19 @@ __all__ = [
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
 _MODULES = ("chain", "committee", "costs", "hmm", "lattice", "nn", "sklearn", "tree", "types")
-_HOMES = {
-    "Clusters": "models.clusters",
-    "HMM": "models.hmm",
-    "Committee": "models.committee",
-    "Gazetteer": "annotation.gazetteer",
+_HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.KINDS} | {
+    "Gazetteer": "supervision.gazetteer",
     "Hierarchy": "corpus.hierarchy",
-    "PhraseTagger": "models.phrase_tagger",
-    "Parser": "models.parser",
-    "read_trees": "corpus.tree_files",
     "Segmented": "corpus.segmented",
-    "Segmenter": "models.segmenter",
-    "Tagger": "models.tagger",
     "evaluate": "evaluation.scores",
     "load": "models.loading",
     "read": "corpus.reading",
-    "read_segmented": "corpus.segmented_reading",
-    "sweep": "models.sweeps",
+    "read_segmented": "corpus.readers.segmented_reading",
+    "read_trees": "corpus.formats.tree_files",
+    "sweep": "training.sweeps",
 }
+
+_old_names.install()
 
 
 def __getattr__(name: str) -> Any:

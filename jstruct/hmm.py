@@ -1,6 +1,6 @@
 """Hidden Markov models. The code is in `jstruct.structures.hmm` and `jstruct.learning.em`."""
 
-from jstruct.models.baum_welch import Fit, baum_welch, stepwise_em, supervised
+from jstruct.models.hidden_markov.baum_welch import Fit, baum_welch, stepwise_em, supervised
 from jstruct.structures.hmm import (
     Parameters,
     as_chain,

@@ -6,9 +6,9 @@ from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
 from jstruct.evaluation.phrases import PhraseScores
 from jstruct.evaluation.scores import Matches, Scores
-from jstruct.models.progress import Progress
-from jstruct.models.sweeps import Cell, Sweep
-from jstruct.models.tagger import Candidate, Prediction
+from jstruct.models.tagging.model import Candidate, Prediction
+from jstruct.training.progress import Progress
+from jstruct.training.sweeps import Cell, Sweep
 
 __all__ = [
     "Attachment",

@@ -32,9 +32,13 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):
-    """Shares compiled code between tests and their subprocesses, and keeps it out of $HOME."""
+    """Shares compiled code between tests and their subprocesses, and keeps it out of $HOME.
+
+    A folder in JAX_COMPILATION_CACHE_DIR shares it between runs too.
+    """
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", folder)
     for name, value in (("compilation_cache_dir", str(folder)), (_LEAST_CACHED, 0.1)):
         jax.config.update(f"jax_{name}", value)
         os.environ[f"JAX_{name.upper()}"] = str(value)

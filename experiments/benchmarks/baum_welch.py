@@ -16,11 +16,11 @@ from experiments.benchmarks import table, timing
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import hmm
+from jstruct.config.settings import SymbolSettings
 from jstruct.corpus.raw_text import Spool
 from jstruct.learning import devices, em
-from jstruct.models.baum_welch import Flat
-from jstruct.models.raw_corpus import RawCorpus
-from jstruct.models.settings import SymbolSettings
+from jstruct.models.hidden_markov.baum_welch import Flat
+from jstruct.training.raw_corpus import RawCorpus
 
 _LENGTH, _BATCH = 16, 256  # dynamax needs equal lengths. It gets the mean one.
 

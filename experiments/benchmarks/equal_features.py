@@ -9,7 +9,7 @@ import numpy as np
 from experiments.benchmarks import crfsuite
 from jstruct.corpus.sentence import Sentence
 from jstruct.features.expansion import Expansion
-from jstruct.features.template import Template
+from jstruct.features.templates.template import Template
 
 
 def features(sentences: Sequence[Sentence], template: Template) -> Iterator[list[list[str]]]:

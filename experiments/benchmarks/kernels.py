@@ -15,7 +15,7 @@ from experiments.benchmarks import table, timing
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import chain
-from jstruct.structures import packed_chain
+from jstruct.structures.packed import chain as packed_chain
 
 _STRUCT_BATCH = 8  # torch-struct takes L³ memory for each token, so it is timed on a part.
 

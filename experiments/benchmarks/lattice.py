@@ -17,11 +17,12 @@ from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from experiments.phrase_lattice import CHAIN_SETTINGS, contiguous
 from jstruct import PhraseTagger
-from jstruct.corpus import phrase_dictionary, phrases
+from jstruct.config.settings import Settings
+from jstruct.corpus import phrases
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
 from jstruct.evaluation.phrases import compare_phrases
-from jstruct.features import template
-from jstruct.models.phrase_annotation import PhraseAnnotation
-from jstruct.models.settings import Settings
+from jstruct.features.templates import template
+from jstruct.models.phrases.annotation import PhraseAnnotation
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:

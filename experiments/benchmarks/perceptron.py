@@ -14,7 +14,7 @@ from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct.corpus import folds
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import catalogue
+from jstruct.features.templates import catalogue
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:

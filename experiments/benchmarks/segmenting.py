@@ -19,7 +19,8 @@ from jstruct.annotation import answers, questions
 from jstruct.annotation.pools import Pool
 from jstruct.corpus import spans
 from jstruct.evaluation.scores import compare
-from jstruct.features import functions, gaps
+from jstruct.features import gaps
+from jstruct.features.templates import functions
 
 _L2 = 1 / (2 * 1.75**2)
 _WINDOWS = [(1, 2), (2, 3), (0, 2), (1, 3), (2, 4), (0, 3), (1, 4)]  # Of four characters.

@@ -17,8 +17,8 @@ from experiments import harness
 from experiments.benchmarks import chunking, crfsuite, table
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
+from jstruct.config.settings import Settings
 from jstruct.corpus import folds
-from jstruct.models.settings import Settings
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:

@@ -14,7 +14,7 @@ from experiments.benchmarks import table, timing
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
 from jstruct import tree
-from jstruct.corpus import tree_files
+from jstruct.corpus.formats import tree_files
 from jstruct.learning import devices
 
 

@@ -10,14 +10,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
-from jstruct.corpus import columns, kytea, spans, word_lines
+from jstruct.corpus import spans
+from jstruct.corpus.formats import columns, kytea, word_lines
 from jstruct.corpus.segmented import Segmented, graphemes
 from jstruct.corpus.sentence import Candidates, Record, Sentence
 from jstruct.errors import InputError
 from jstruct.features import gaps
 from jstruct.features.dictionary import Units
-from jstruct.models.segmenter import Segmenter
-from jstruct.models.tagger import Tagger
+from jstruct.models.segmentation.model import Segmenter
+from jstruct.models.tagging.model import Tagger
 
 Model = Tagger | Segmenter
 # The labels that each of some positions may have. All of them hold together.

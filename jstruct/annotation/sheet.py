@@ -13,7 +13,7 @@ from jstruct.annotation import answers
 from jstruct.annotation.answers import NO, SKIP, YES, Answer
 from jstruct.annotation.pools import Place, Pool
 from jstruct.annotation.questions import Question
-from jstruct.corpus import text
+from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 

@@ -15,7 +15,8 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import asking, options
+from jstruct.cli import options
+from jstruct.cli.support import active_learning
 from jstruct.corpus import lists
 from jstruct.errors import InputError
 
@@ -27,7 +28,7 @@ def define(values: flags.FlagValues) -> None:
     options.add(
         values, "output", str, "The partial corpus to write; the answers are kept beside it"
     )
-    asking.define(values)
+    active_learning.define(values)
     options.add(values, "dev", str, "Labelled data, to show the score after each retraining")
     options.add(values, "retrain_every", int, "Retrain after this many answers; 0 for never", 10)
     options.add(values, "save_model", str, "Write the adapted model here at the end")
@@ -40,7 +41,10 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     from jstruct.annotation import log, server
     from jstruct.annotation.session import Plan, Session
 
-    output, words = options.required(values, "output", "the partial corpus"), asking.words(values)
+    output, words = (
+        options.required(values, "output", "the partial corpus"),
+        active_learning.words(values),
+    )
     for path in filter(None, [output, values.save_model]):
         files.check_writable(
             path, filter(None, [*arguments, values.model, values.words, values.dev])
@@ -49,7 +53,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         raise InputError(
             f"{output}: this file exists, and has no answers beside it; name a new one"
         )
-    pool = asking.pool(arguments, values)
+    pool = active_learning.pool(arguments, values)
     plan = Plan(
         output,
         words,

@@ -13,23 +13,19 @@ import numpy as np
 from absl import flags
 
 from jstruct import files
-from jstruct.cli import options, output
-from jstruct.corpus import (
-    attributes,
-    brat,
-    conversion,
-    segmented_reading,
-    standoff,
-    streaming,
-    tree_files,
-)
-from jstruct.corpus.conversion import TARGETS
-from jstruct.corpus.layout import NoLabels
+from jstruct.cli import options
+from jstruct.cli.support import output
+from jstruct.corpus import attributes, streaming
+from jstruct.corpus.formats import brat, tree_files
+from jstruct.corpus.readers import segmented_reading
+from jstruct.corpus.readers.layout import NoLabels
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.writers import conversion, standoff
+from jstruct.corpus.writers.conversion import TARGETS
 from jstruct.errors import InputError, unknown_name
-from jstruct.features import catalogue
 from jstruct.features.expansion import Expansion
+from jstruct.features.templates import catalogue
 
 
 def define(values: flags.FlagValues) -> None:

@@ -10,9 +10,11 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import curves, options, tasks, unused
-from jstruct.corpus import spans, text
+from jstruct.cli import options, tasks
+from jstruct.cli.support import curves, unused
+from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
+from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructWarning
 from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report

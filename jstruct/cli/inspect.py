@@ -13,9 +13,11 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import corpus_report, options
-from jstruct.corpus import description, text
+from jstruct.cli import options
+from jstruct.cli.support import corpus_report
+from jstruct.corpus.readers import description
 from jstruct.corpus.reading import Reader
+from jstruct.corpus.textfiles import text
 from jstruct.errors import unknown_name
 from jstruct.evaluation.report import table
 

@@ -11,10 +11,12 @@ from dataclasses import replace
 from absl import flags
 
 from jstruct import files
-from jstruct.cli import asking, options, output
-from jstruct.corpus import columns, conversion
+from jstruct.cli import options
+from jstruct.cli.support import active_learning, output
+from jstruct.corpus.formats import columns
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Record
+from jstruct.corpus.writers import conversion
 from jstruct.errors import JstructWarning
 
 
@@ -44,7 +46,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
 
 def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
-    pool = asking.pool(paths, values)
+    pool = active_learning.pool(paths, values)
     from jstruct.annotation import answers, log, sheet
     from jstruct.annotation.pools import TagPool
 
@@ -80,7 +82,7 @@ def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
 
 
 def _from_gazetteer(paths: list[str], values: flags.FlagValues) -> str:
-    from jstruct.annotation.gazetteer import Gazetteer
+    from jstruct.supervision.gazetteer import Gazetteer
 
     gazetteer = Gazetteer.read(values.gazetteer, values.encoding)
     reader = Reader(**options.reading(values))

@@ -12,7 +12,8 @@ from typing import Any, NoReturn
 from absl import flags
 
 import jstruct
-from jstruct.cli import compilation, options
+from jstruct.cli import options
+from jstruct.cli.support import compilation
 from jstruct.errors import JstructError, JstructWarning, unknown_name
 
 VERBS = {

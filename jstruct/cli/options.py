@@ -8,8 +8,10 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.corpus import segmented_reading, text, tree_files
+from jstruct.corpus.formats import tree_files
+from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.reading import FORMATS, Reader
+from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructError, unknown_name
 
 _DEFINE: dict[type, Any] = {

@@ -16,8 +16,11 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, output, tasks, unused
-from jstruct.corpus import brat, conversion, text
+from jstruct.cli import options, tasks
+from jstruct.cli.support import output, unused
+from jstruct.corpus.formats import brat
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.writers import conversion
 from jstruct.errors import JstructWarning
 from jstruct.files import FilePath
 

@@ -10,19 +10,20 @@ import sys
 from absl import flags
 
 from jstruct import files
-from jstruct.cli import asking, options, output
+from jstruct.cli import options
+from jstruct.cli.support import active_learning, output
 
 
 def define(values: flags.FlagValues) -> None:
     options.add(values, "output", str, "The CSV file to write (standard output)")
-    asking.define(values)
+    active_learning.define(values)
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
-    words = asking.words(values)
+    words = active_learning.words(values)
     if values.output:
         files.check_writable(values.output, filter(None, [*arguments, values.model, values.words]))
-    pool = asking.pool(arguments, values)
+    pool = active_learning.pool(arguments, values)
     from jstruct.annotation import questions, sheet
 
     ranked = questions.rank(pool, pool.model, words, values.ranking)

@@ -18,14 +18,15 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import cluster, cross_validation, options, runtime, tasks
-from jstruct.cli.display import Display
+from jstruct.cli import options, tasks
+from jstruct.cli.support import cross_validation, distributed, runtime
+from jstruct.cli.support.display import Display
 from jstruct.cli.tasks import TASKS, Task
+from jstruct.config.settings import SWEEPABLE, Settings
 from jstruct.corpus import lists
 from jstruct.corpus.reading import Reader
 from jstruct.errors import InputError, TrainingInterrupted, unknown_name
-from jstruct.models.journal import IDENTITY
-from jstruct.models.settings import SWEEPABLE, Settings
+from jstruct.training.result_cache import IDENTITY
 
 _FLAGS: dict[str, tuple[type, str]] = {
     "dev": (str, "Labelled data to score while training; the best model is kept"),
@@ -65,7 +66,7 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
             int,
             f"Cross-validate, then train with the best of the lists in {names}",
         )
-    cluster.define(values)
+    distributed.define(values)
     options.add_reading(values, task.flags)
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
@@ -91,7 +92,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
     runtime.use_cores(getattr(checked, "devices", 1))
-    with cluster.joined(values, [name for name in values if name not in _OF_ONE_PROCESS]) as writes:
+    with distributed.joined(
+        values, [name for name in values if name not in _OF_ONE_PROCESS]
+    ) as writes:
         if not writes:
             values["quiet"].parse("true")
         else:
@@ -146,17 +149,19 @@ def _cross_validated(
     data: Any, grid: dict[str, list[float]], settings: dict[str, Any], values: flags.FlagValues
 ) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """Reads each input only once, as it may be a pipe; and trains any HMM only once."""
-    from jstruct.models import source_options
+    from jstruct.models import derived_options
 
     reader, dev = Reader(**options.reading(values)), settings.pop("dev", None)
     data = lists.sentences(data, reader=reader)
     dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
     if "raw" in settings:
-        named = {name: settings.pop(name) for name in source_options.NAMES if name in settings}
+        named = {name: settings.pop(name) for name in derived_options.NAMES if name in settings}
         plain = Settings.of(
             {x.name: settings[x.name] for x in fields(Settings) if x.name in settings}
         )
-        found = source_options.resolve(source_options.Sources(), plain, reader.encoding, **named)
+        found = derived_options.resolve(
+            derived_options.DerivedFeatures(), plain, reader.encoding, **named
+        )
         settings |= {"hmm": found.hmms, "clusters": found.clusters}
     chosen = cross_validation.choose(data, grid, settings, values)
     return data, settings | chosen["best"] | {"dev": dev}, chosen

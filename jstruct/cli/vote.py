@@ -16,8 +16,9 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import curves, options, output, unused
-from jstruct.models.settings import VoteSettings
+from jstruct.cli import options
+from jstruct.cli.support import curves, output, unused
+from jstruct.config.settings import VoteSettings
 
 
 def define(values: flags.FlagValues) -> None:

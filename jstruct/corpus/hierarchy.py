@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from jstruct.corpus import side_files, spans, text
+from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates
-from jstruct.corpus.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles import side_files, text
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 

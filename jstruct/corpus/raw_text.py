@@ -9,19 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct import shelf
-from jstruct.corpus import (
-    conllu,
-    headers,
-    recognition,
-    segmented_reading,
-    text,
-    webanno,
-    word_lines,
-)
+from jstruct import disk_list
+from jstruct.corpus.formats import conllu, webanno, word_lines
+from jstruct.corpus.readers import headers, recognition, segmented_reading
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.segmented import Segmented, graphemes
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
@@ -74,7 +68,7 @@ class Spool:
 
     def __init__(self, sentences: Iterable[Sequence[str]], folder: FilePath | None = None) -> None:
         """A sentence that is `Passed` only numbers its tokens."""
-        self._file, self._folder = shelf.scratch_file(self, folder), folder
+        self._file, self._folder = disk_list.scratch_file(self, folder), folder
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         lengths, codes = array.array("i"), array.array("i")
         self.counts = np.zeros(0, np.int64)
@@ -118,7 +112,7 @@ class Spool:
     def _write(self, codes: "array.array[int]", distinct: int) -> None:
         self.counts = np.pad(self.counts, (0, distinct - len(self.counts)))
         self.counts += np.bincount(np.array(codes, np.intp), minlength=distinct)
-        shelf.append(self._file, codes.tobytes(), self._folder)
+        disk_list.append(self._file, codes.tobytes(), self._folder)
         del codes[:]
 
 

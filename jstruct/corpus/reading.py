@@ -6,30 +6,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from jstruct.corpus import (
+from jstruct.corpus import streaming
+from jstruct.corpus.formats import (
     brat,
     columns,
     conllu,
     crfsuite,
     delimited,
     genia,
-    json_lines,
-    json_spans,
     kytea_tags,
-    label_names,
-    layout,
     mecab,
     misc_labels,
-    recognition,
-    streaming,
-    text,
     webanno,
     word_lines,
 )
-from jstruct.corpus.account import Account, Request
-from jstruct.corpus.label_names import Names
+from jstruct.corpus.formats.json_exports import json_lines, json_spans
+from jstruct.corpus.readers import label_names, layout, recognition
+from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.readers.label_names import Names
+from jstruct.corpus.readers.suspicions import Watch
 from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
-from jstruct.corpus.suspicions import Watch
+from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import regex
 
@@ -18,7 +18,7 @@ _JOINS = regex.compile(
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Segmented:
     """A text and a mark for each gap in it: `|` a boundary, `-` none, and a space for unknown.
 
@@ -30,12 +30,18 @@ class Segmented:
     gaps: str
     place: str = ""  # File and line, for messages.
     comment: str = ""  # KNP's header line.
+    weight: float = 1.0  # How much it counts in training.
 
     def __post_init__(self) -> None:
         if len(self.gaps) != max(len(self.text) - 1, 0) or self.gaps.strip("|- "):
             raise InputError(
                 f"{self.text!r} needs one of '|', '-' and ' ' for each gap, not {self.gaps!r}"
             )
+
+    def __setstate__(self, state: dict[str, object] | list[object]) -> None:
+        """A pickle of format version 1 lists the fields that there were then."""
+        names = (each.name for each in fields(self))
+        vars(self).update(state if isinstance(state, dict) else zip(names, state, strict=False))
 
     def __len__(self) -> int:
         return len(self.text)

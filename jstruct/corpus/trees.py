@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.corpus import mecab
+from jstruct.corpus.formats import mecab
 from jstruct.errors import InputError
 
 BUNSETSU, WORDS, MORPHEMES = "bunsetsu", "words", "morphemes"  # The last are not grouped yet.
@@ -38,6 +38,7 @@ class DependencyTree:
     # [units, units + 1]: the probability of each head, if a parser gave them.
     probabilities: NDArray[np.float32] | None = field(default=None, compare=False)
     source: Source | None = field(default=None, compare=False)
+    weight: float = 1.0  # How much it counts in training.
 
     def __len__(self) -> int:
         return len(self.units)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.corpus import side_files, spans, text
+from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, Sentence
-from jstruct.corpus.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles import side_files, text
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 

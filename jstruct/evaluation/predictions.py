@@ -5,9 +5,11 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 
-from jstruct.corpus import headers, label_names, layout, spans, text
+from jstruct.corpus import spans
+from jstruct.corpus.readers import headers, label_names, layout
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Column, Record
+from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.scores import all_labels
 from jstruct.files import FilePath

@@ -10,10 +10,10 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.arrays import Indices
 from jstruct.corpus.raw_text import CHARACTERS
-from jstruct.features import functions
 from jstruct.features.expansion import coded
-from jstruct.features.packing import Indices
+from jstruct.features.templates import functions
 
 UNKNOWN = "<unknown>"
 _CLASS_TOKENS = 20  # A class with fewer gives its tokens to the next coarser one.

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.arrays import Floats, Indices, log_potential
 from jstruct.corpus.trees import BUNSETSU, DependencyTree
 from jstruct.errors import InputError
 from jstruct.features import bunsetsu
 from jstruct.features.expansion import Coded, Expander, coded
-from jstruct.features.packing import Indices
-from jstruct.features.template import (
+from jstruct.features.templates.template import (
     ARC,
     BETWEEN,
     DEPENDENT,
@@ -90,6 +90,10 @@ class Arcs:
             node * size + self.head, [i * size + h for i, x in enumerate(heads) for h in x]
         )
         return named | np.array([not each for each in heads])[node], named
+
+    def evidence(self, trees: Sequence[DependencyTree]) -> Floats:
+        """The annotation as a log-potential of each arc."""
+        return log_potential(self.allowed(trees)[0])
 
     def _column(self, source: str, column: int) -> Coded:
         """For the sources that describe a whole arc."""

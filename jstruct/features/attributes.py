@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jstruct.arrays import Floats
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
 from jstruct.features.expansion import coded
 from jstruct.features.vocabulary import Ids, Vocabulary
-
-Floats = NDArray[np.float32]
 
 
 class Gathered(NamedTuple):

@@ -6,16 +6,15 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jstruct.corpus import word_lists
+from jstruct.arrays import Indices
+from jstruct.corpus.formats.dictionaries import word_lists
 from jstruct.errors import InputError
 from jstruct.features.expansion import coded
 from jstruct.features.fingerprints import Fingerprints, fingerprints
 from jstruct.features.vocabulary import Vocabulary
 from jstruct.files import FilePath
 
-Indices = NDArray[np.intp]
 Units = Sequence[str]  # Characters, or tokens.
 
 

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.arrays import Indices
 from jstruct.corpus.sentence import Sentence
-from jstruct.features import regexes, wapiti
 from jstruct.features.fingerprints import Fingerprints, Keys, fingerprints
-from jstruct.features.template import INPUT, Line, Macro, View
-
-Indices = NDArray[np.intp]
+from jstruct.features.templates import regexes, wapiti
+from jstruct.features.templates.template import INPUT, Line, Macro, View
 
 
 class Coded(NamedTuple):

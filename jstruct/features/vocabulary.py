@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.arrays import Mask
 from jstruct.features.expansion import Expander
 from jstruct.features.fingerprints import Keys, fingerprints
-from jstruct.features.template import Line
+from jstruct.features.templates.template import Line
 
 Ids = NDArray[np.int32]
-Mask = NDArray[np.bool_]
 
 ALL_BITS = 64
 

@@ -12,10 +12,11 @@ from jax import Array, lax
 from jax.sharding import Mesh
 
 from jstruct.learning import devices
-from jstruct.structures import hmm, numerics, packed_chain
+from jstruct.structures import hmm, numerics
 from jstruct.structures.hmm import Parameters
 from jstruct.structures.numerics import TRUSTED, Leaf
-from jstruct.structures.packed_chain import Parts
+from jstruct.structures.packed import chain as packed_chain
+from jstruct.structures.packed.chain import Parts
 
 UNKNOWN = -1
 _FORGETTING = 0.6  # Stepwise EM converges for exponents above 0.5, and is quickest near it.

@@ -12,14 +12,14 @@ from jax import Array
 STRENGTH = 10.0
 
 
-class Share(NamedTuple):
+class EntityCounts(NamedTuple):
     """Each token counts with its sentence's weight."""
 
     entities: Array  # How many tokens are expected to be in an entity.
     tokens: Array
 
     @classmethod
-    def zero(cls, like: Array) -> "Share":
+    def zero(cls, like: Array) -> "EntityCounts":
         return cls(jnp.zeros((), like.dtype), jnp.zeros((), like.dtype))
 
     def penalty(self, bounds: Array) -> Array:
@@ -36,5 +36,5 @@ class Share(NamedTuple):
 
 
 class Entities(NamedTuple):
-    share: Share
+    share: EntityCounts
     gradient: Array  # Of `share.entities`, by the weights.

@@ -11,21 +11,22 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jstruct.learning import devices, linear
-from jstruct.learning.entity_ratio import Entities, Share
-from jstruct.learning.linear import Choice, PerFamily, Tables
+from jstruct.learning import devices
+from jstruct.learning.entity_ratio import Entities, EntityCounts
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Structure, for_each_block
+from jstruct.scorers.linear import apply as linear
+from jstruct.scorers.linear.apply import Choice, PerFamily, Tables
 
 
 class _Totals(NamedTuple):
     loss: Array
     gradient: Tables
-    entities: tuple[Share, Tables] | None
+    entities: tuple[EntityCounts, Tables] | None
 
 
 def marginal_loss(
     structure: Structure, scores: PerFamily, block: Block, hyper: Hyperparameters
-) -> tuple[Array, PerFamily, tuple[Share, PerFamily] | None]:
+) -> tuple[Array, PerFamily, tuple[EntityCounts, PerFamily] | None]:
     """log Z(scores + α · cost) - log Z_allowed(scores), and its gradient by the scores.
 
     With α = 0 this is the CRF's loss; otherwise softmax-margin (Gimpel and Smith 2010). If the
@@ -43,7 +44,7 @@ def marginal_loss(
         # Along the marks, log Z's derivative is the expected number of entity tokens, and that
         # of the expected counts is its gradient: the Hessian is symmetric.
         (free, expected), (marked, by_score) = jax.jvp(everything, (costed,), (marks,))
-        entities = Share((weight * marked).sum(), weight.sum()), by_score
+        entities = EntityCounts((weight * marked).sum(), weight.sum()), by_score
     allowed, observed = structure.expectation(scores, block.annotation, weight, annotated=True)
     loss = jnp.maximum((weight * (free - allowed)).sum(), 0)  # Rounding could take it below.
     return loss, jax.tree.map(jnp.subtract, expected, observed), entities
@@ -93,14 +94,14 @@ def loss_and_gradient(
             return jnp.where(hyper.active, linear.collect(gradient, index), 0)
 
         zeros = optax.tree.zeros_like(tables)
-        nothing = (Share.zero(weights), zeros) if holds_ratio else None
+        nothing = (EntityCounts.zero(weights), zeros) if holds_ratio else None
         totals = _Totals(jnp.zeros((), weights.dtype), zeros, nothing)
         for group in groups:
             totals = for_each_block(add, totals, group, hyper.example_weights, problem.skips_blocks)
         entities = totals.entities and Entities(totals.entities[0], collected(totals.entities[1]))
         return totals.loss, (collected(totals.gradient), entities)
 
-    common = problem.structure.among(hyper.labels), problem.index, problem.handicap, hyper
+    common = problem.structure.among(hyper.labels), problem.scorer.index, problem.handicap, hyper
     loss, (gradient, entities) = devices.sum_over_devices(
         on_device, problem.mesh, weights, problem.groups, common
     )

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from jstruct.learning.coupling import Coupling
-from jstruct.learning.linear import Carry, Choice, Features, PerFamily, TableIndex
+from jstruct.learning.optimisers.coupling import Coupling
+from jstruct.scorers.linear.apply import Carry, Choice, Features, PerFamily
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
@@ -59,7 +59,7 @@ class Problem:
     """A packed corpus or a piece of one, and how its features reach the weights."""
 
     structure: Structure
-    index: tuple[TableIndex, ...]
+    scorer: Any
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})

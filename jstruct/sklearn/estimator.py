@@ -15,9 +15,9 @@ from sklearn.exceptions import NotFittedError
 from jstruct.corpus.label_weights import LabelWeights
 from jstruct.errors import InputError, unknown_name
 from jstruct.models.loading import load_as
-from jstruct.models.progress import Progress
-from jstruct.models.tagger import Tagger
+from jstruct.models.tagging.model import Tagger
 from jstruct.sklearn import explaining, inputs
+from jstruct.training.progress import Progress
 
 # CRFsuite's name for each algorithm: ours, its most iterations, and its arguments as our settings.
 _ALGORITHMS: dict[str, tuple[str, int | None, dict[str, str]]] = {

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
-from jstruct.structures.packed_chain import Parts
+from jstruct.structures.packed.chain import Parts
 
 
 class Local(NamedTuple):

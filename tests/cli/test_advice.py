@@ -5,7 +5,7 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning, Tagger, chain
-from jstruct.models import label_checks
+from jstruct.models.tagging import label_checks
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 import jstruct
-from jstruct.corpus import tree_files
+from jstruct.corpus.formats import tree_files
 from tests.corpus.test_json import ANSWER, cells, lines, names, read, task
 from tests.corpus.test_other_tools import MISC
 from tests.corpus.test_reading import CONLLU

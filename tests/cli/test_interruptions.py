@@ -6,7 +6,8 @@ import signal
 import pytest
 
 import jstruct
-from jstruct.models import following, hmm_training, training
+from jstruct.models.hidden_markov import task as hmm_task
+from jstruct.training import loop, optimisation
 from tests.models.test_parser import CORPUS, HEADS, TEMPLATE
 
 LOOSE = "".join(line for line in CORPUS.splitlines(True) if line[0] != "*")
@@ -23,10 +24,10 @@ def interrupt(monkeypatch):
         def follow(run, like, limit, checkpoint, progress, *rest):
             if next(stages) == stage:
                 progress = signal_once
-            return following.follow(run, like, limit, checkpoint, progress, *rest)
+            return loop.run_loop(run, like, limit, checkpoint, progress, *rest)
 
-        for module in (training, hmm_training):
-            monkeypatch.setattr(module, "follow", follow)
+        for module in (optimisation, hmm_task):
+            monkeypatch.setattr(module, "run_loop", follow)
 
     def signal_once(now):
         if now.iteration == 1:

@@ -6,8 +6,8 @@ import pytest
 
 import jstruct
 from jstruct import JstructWarning
-from jstruct.corpus import side_encodings, text
-from jstruct.models import training
+from jstruct.corpus.textfiles import side_encodings, text
+from jstruct.training import optimisation
 
 # No guess tries this encoding, so only the flag can get these files right.
 KOREAN = "euc-kr"
@@ -22,9 +22,9 @@ def untrained(monkeypatch):
     """Reading is what is tested, so the weights stay at zero and nothing is compiled."""
 
     def fit(run, pieces, weights, *_):
-        return training.Outcome(weights.initial(), jstruct.types.Progress(0, 0.0, None), 0, "")
+        return optimisation.Outcome(weights.initial(), jstruct.types.Progress(0, 0.0, None), 0, "")
 
-    monkeypatch.setattr(training, "fit", fit)
+    monkeypatch.setattr(optimisation, "fit", fit)
 
 
 @pytest.mark.parametrize("saved_as", [KOREAN, "utf-8"])

@@ -9,11 +9,12 @@ import pytest
 from absl import flags
 
 import jstruct
-from jstruct.cli import tasks, unused, vote
+from jstruct.cli import tasks, vote
+from jstruct.cli.support import unused
 from jstruct.cli.tasks import committees
+from jstruct.config.settings import VoteSettings
 from jstruct.corpus.phrases import Phrase
 from jstruct.corpus.reading import Reader
-from jstruct.models.settings import VoteSettings
 
 STORED = Path(__file__).parents[1] / "released/version-1"
 READING = " ".join(each.name for each in fields(Reader))

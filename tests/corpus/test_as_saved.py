@@ -11,17 +11,13 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning
-from jstruct.corpus import (
-    columns,
-    label_names,
-    phrase_dictionary,
-    reading,
-    segmented_reading,
-    text,
-    tree_files,
-)
-from jstruct.features import catalogue
+from jstruct.corpus import reading
+from jstruct.corpus.formats import columns, tree_files
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
+from jstruct.corpus.readers import label_names, segmented_reading
+from jstruct.corpus.textfiles import text
 from jstruct.features.dictionary import read_words
+from jstruct.features.templates import catalogue
 from tests.corpus.test_json import SHAPES
 from tests.corpus.test_other_tools import ANNOTATIONS, DOCUMENT, MISC, UNIDIC, WEBANNO
 from tests.corpus.test_reading import CONLLU, contents

@@ -8,7 +8,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning
-from jstruct.corpus import spans, text
+from jstruct.corpus import spans
+from jstruct.corpus.textfiles import text
 
 TEXT = "Mira Holt moved to Oslo."
 NAMES = [("Mira Holt", "PER"), ("Oslo", "LOC")]

@@ -8,7 +8,7 @@ from jstruct import InputError
 from jstruct.corpus import lists
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout
-from jstruct.corpus.writing import write as written
+from jstruct.corpus.writers.writing import write as written
 
 CLEAN = "# SYM O\ncafé NN B-X|I-X\n\n| SYM ?\n"
 CONLLU = """\

@@ -5,8 +5,9 @@ import random
 
 import pytest
 
-from jstruct.corpus import conversion, spans, standoff, writing
+from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
+from jstruct.corpus.writers import conversion, standoff, writing
 from tests.corpus.test_json import SHAPES, cells, lines, read
 from tests.corpus.test_other_tools import ANNOTATIONS, DOCUMENT, MISC, UNIDIC, WEBANNO
 from tests.corpus.test_tables import table

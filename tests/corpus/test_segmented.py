@@ -5,7 +5,7 @@ import pytest
 
 import jstruct
 from jstruct import InputError, Segmented
-from jstruct.corpus import kytea
+from jstruct.corpus.formats import kytea
 
 KNP = """\
 # S-ID:1

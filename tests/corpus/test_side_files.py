@@ -7,9 +7,10 @@ import warnings
 import pytest
 
 from jstruct import Hierarchy, InputError, JstructWarning
-from jstruct.corpus import cluster_files
+from jstruct.corpus.formats.dictionaries import cluster_files
 from jstruct.evaluation import costs
-from jstruct.features import catalogue, rules
+from jstruct.features.lattices import rules
+from jstruct.features.templates import catalogue
 
 TREE = {"artist": "person", "child": "person", "café": "person"}
 MATRIX = {"O": {"O": 0, "Café": 1.5}, "Café": {"O": 1200, "Café": 0}}

@@ -9,8 +9,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError
-from jstruct.corpus import recognition
-from jstruct.corpus.account import Account, Request
+from jstruct.corpus.readers import recognition
+from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout
 from tests.corpus.test_json import cells, read

@@ -6,7 +6,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError
-from jstruct.corpus import tree_files, trees
+from jstruct.corpus import trees
+from jstruct.corpus.formats import tree_files
 from jstruct.features import bunsetsu
 
 KNP = """# S-ID:1 KNP:5.0

@@ -3,7 +3,7 @@ import random
 from jstruct.corpus.segmented import Segmented
 from jstruct.features import gaps
 from jstruct.features.dictionary import Dictionary
-from jstruct.models.lexicon import Lexicon
+from jstruct.models.segmentation.lexicon import Lexicon
 
 
 def test_matches_are_those_of_a_naive_search():

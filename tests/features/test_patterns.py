@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from jstruct import InputError
-from jstruct.features import patterns, rules
 from jstruct.features.expansion import coded
+from jstruct.features.lattices import patterns, rules
 
 
 @pytest.mark.parametrize(

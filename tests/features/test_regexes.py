@@ -8,11 +8,15 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning
-from jstruct.corpus import lists, phrase_dictionary, tree_files
-from jstruct.features import arcs, backtracking, patterns, regexes, rules
+from jstruct.corpus import lists
+from jstruct.corpus.formats import tree_files
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
+from jstruct.features import arcs
 from jstruct.features.expansion import Expansion, coded
-from jstruct.features.phrasebook import Phrasebook, longest_match
-from jstruct.features.template import parse
+from jstruct.features.lattices import patterns, rules
+from jstruct.features.lattices.phrasebook import Phrasebook, longest_match
+from jstruct.features.templates import backtracking, regexes
+from jstruct.features.templates.template import parse
 
 NESTED, LONG = r"^(\w+-?)+$", "pneumonoultramicroscopicsilicovolcanoconiosis."
 

@@ -7,10 +7,10 @@ import pytest
 
 from jstruct import InputError, Tagger, read
 from jstruct.corpus import lists
-from jstruct.features import catalogue
 from jstruct.features.expansion import Expansion
 from jstruct.features.fingerprints import fingerprints
-from jstruct.features.template import parse
+from jstruct.features.templates import catalogue
+from jstruct.features.templates.template import parse
 from jstruct.features.vocabulary import Vocabulary, collect
 
 LINES = [

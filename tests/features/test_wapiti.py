@@ -9,10 +9,12 @@ import pytest
 import jstruct
 from jstruct import InputError, JstructWarning
 from jstruct.corpus import lists
-from jstruct.features import arcs, catalogue, history, phrase_expansion, wapiti
+from jstruct.features import arcs
 from jstruct.features.expansion import Expansion
 from jstruct.features.fingerprints import fingerprints
-from jstruct.features.template import parse
+from jstruct.features.lattices import phrase_expansion
+from jstruct.features.templates import catalogue, history, wapiti
+from jstruct.features.templates.template import parse
 
 WORDS = [
     "a",

@@ -10,13 +10,14 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 from jstruct import Gazetteer, JstructWarning, Tagger, chain, read, sweep
+from jstruct.config.settings import Settings
 from jstruct.corpus import lists
 from jstruct.corpus.folds import Split
 from jstruct.learning import entity_ratio, objectives
-from jstruct.learning.chains import ChainAnnotation, Chains
+from jstruct.learning.adapters.chains import ChainAnnotation, Chains
 from jstruct.learning.problem import Block
-from jstruct.models import chain_problem, pieces, training
-from jstruct.models.settings import Settings
+from jstruct.models.tagging import chain_problem
+from jstruct.training import optimisation, shards
 
 
 @pytest.mark.parametrize("ratio", [0.1, 0.95])
@@ -29,10 +30,10 @@ def test_the_penalty_and_its_gradient_match_autodiff_of_the_marginals(ratio):
         share = (chain.marginals(scores[0][:, 0], scores[1].reshape(3, 3)) @ entities).mean()
         return entity_ratio.STRENGTH * 6 * (jnp.abs(share - ratio) - 0.02) ** 2
 
-    structure = Chains(jnp.ones((1, 3), bool), None, entities, None, exact=False)
+    structure = Chains(jnp.zeros((1, 3)), None, entities, None, exact=False)
     zeros = np.zeros((6, 1), int)
     block = Block((), zeros, ChainAnnotation(np.arange(6)[:, None] == 0, zeros))
-    hyper = training.hyperparameters(Settings(entity_ratio=ratio), np.ones(1, np.float32))
+    hyper = optimisation.hyperparameters(Settings(entity_ratio=ratio), np.ones(1, np.float32))
     loss, gradient, (share, by_score) = jax.jit(objectives.marginal_loss)(
         structure, scores, block, hyper
     )
@@ -81,7 +82,7 @@ def lowest():
 
 @pytest.mark.parametrize("way", ["one block", "many blocks", "streamed", "a fold", "sgd"])
 def test_the_objective_does_not_depend_on_how_the_corpus_is_cut(way, lowest, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_TOKENS", 25)
+    monkeypatch.setattr(shards, "PIECE_TOKENS", 25)
     if way in ("many blocks", "a fold"):
         monkeypatch.setattr(chain_problem, "block_tokens", lambda *_: 8)
     if way == "a fold":

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jstruct import Tagger
-from jstruct.models.chain_problem import ChainCorpus
-from jstruct.models.preparation import Setup
+from jstruct.models.tagging.chain_problem import ChainCorpus
+from jstruct.models.tagging.preparation import Setup
 from tests.learning.test_training import EDGES, LABELS, UNARY, Objective, corpus, fired
 
 COST = {"A": {"A": 0, "B": 1, "C": 3}, "B": {"A": 2, "B": 0, "C": 1}, "C": {"A": 3, "B": 2, "C": 0}}

@@ -9,9 +9,9 @@ import scipy.sparse
 import jstruct
 from jstruct import JstructWarning, Tagger
 from jstruct.corpus.folds import Split
-from jstruct.models import checkpoints, conditioning, pieces, training
-from jstruct.models.magnitudes import Moments
+from jstruct.scorers.linear.magnitudes import Moments
 from jstruct.sklearn import CRF, inputs
+from jstruct.training import checkpoints, optimisation, preconditioning, shards
 from tests.learning.real_values import LENGTH, Objective, corpus, names, tokens
 
 pytestmark = pytest.mark.slow
@@ -86,7 +86,7 @@ def test_l1_alone_reaches_it_beside_a_useless_large_feature():
 
 
 def test_a_crfsuite_file_reaches_it_in_pieces(write, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_TOKENS", 100)
+    monkeypatch.setattr(shards, "PIECE_TOKENS", 100)
     values, text = np.float32(VALUES["nearly equal"]), ""
     for row in zip(names(LABELS), WORDS, values.tolist(), strict=True):
         for label, word, own in zip(*row, strict=True):
@@ -135,8 +135,8 @@ def test_learning_from_mistakes_does_not_depend_on_units(algorithm):
 
 
 def test_a_search_that_stalls_says_so(monkeypatch):
-    plain = training.Preconditioner(np.float32(1))
-    monkeypatch.setattr(conditioning, "preconditioner", lambda *_: plain)
+    plain = optimisation.Preconditioner(np.float32(1))
+    monkeypatch.setattr(preconditioning, "preconditioner", lambda *_: plain)
     data = sentences(1e8 * NOISE[..., :3])
     with pytest.warns(JstructWarning, match="training stalled after"):
         assert Tagger.train(data, **OPTIONS).summary["stopped"] == "stalled"
@@ -180,8 +180,8 @@ def test_a_run_resumes_with_the_steps_that_it_began_with(algorithm, scaled, tmp_
 
     with monkeypatch.context() as patch:
         if not scaled:  # As the release did.
-            plain = training.Preconditioner(np.float32(1))
-            patch.setattr(conditioning, "preconditioner", lambda *_: plain)
+            plain = optimisation.Preconditioner(np.float32(1))
+            patch.setattr(preconditioning, "preconditioner", lambda *_: plain)
             patch.setattr(checkpoints, "_SCALED", "unrelated")
         whole = Tagger.train(data, **options)
         interrupt_at(1)

@@ -10,10 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jstruct
-from jstruct import Committee, InputError, JstructWarning, Tagger, committee
+from jstruct import Committee, InputError, JstructWarning, Tagger, committee, serialization
 from jstruct.corpus.sentence import Layout
 from jstruct.evaluation.costs import Costs
-from jstruct.models import store
 
 TEMPLATE = "U:%x[0,0]\nB\n"
 WORDS = [["in", "New", "York"], ["Oslo", "Rome", "too"], ["in", "Oslo", "too"]]
@@ -120,7 +119,7 @@ def stored_twice(made, path, marked):
     contents, copy = made.contents(), replace(made)
     if not marked:
         del contents.description["aligned"], vars(copy)["aligned"]
-    store.write(path, contents)
+    serialization.write(path, contents)
     return jstruct.load(path), pickle.loads(pickle.dumps(copy))
 
 

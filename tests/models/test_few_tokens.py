@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jstruct import chain
+from jstruct.decoding import chains as chain_decoding
+from jstruct.decoding.chains import ChainScores
 from jstruct.features.vocabulary import Vocabulary
-from jstruct.models import decoding
-from jstruct.models.decoding import ChainScores
-from jstruct.models.weights import FeatureWeights
+from jstruct.scorers.linear.weights import FeatureWeights
 
 
 @pytest.mark.parametrize("with_edges", [False, True])
@@ -23,12 +23,12 @@ def test_labels_with_ties_and_forbidden_scores(with_edges):
     unary[-1] = -np.inf
     edges = (tenths(len(unary), 2), np.int32([1, 5])) if with_edges else (None, None)
     scores = ChainScores(unary, transition, *edges, lengths)
-    together, starts = decoding.best_labels(scores), lengths.cumsum() - lengths
+    together, starts = chain_decoding.best_labels(scores), lengths.cumsum() - lengths
     assert together[starts[-1]] == -1
     for start, length in zip(starts[1:], lengths[1:], strict=True):
         own = slice(start, start + length)
         one = scores._replace(unary=unary[own], lengths=np.array([0, length]))
-        alone = decoding.best_labels(one._replace(edges=edges[0][own]) if with_edges else one)
+        alone = chain_decoding.best_labels(one._replace(edges=edges[0][own]) if with_edges else one)
         defined = 1 if alone[0] < 0 else length
         assert_array_equal(alone[:defined], together[own][:defined])
         if length == 4 and alone[0] >= 0:

@@ -7,8 +7,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning, Tagger
-from jstruct.models import label_count
-from jstruct.models.preparation import Setup
+from jstruct.models.tagging import label_count
+from jstruct.models.tagging.preparation import Setup
 
 
 def corpus(row, sentences=150):

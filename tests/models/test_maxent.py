@@ -8,8 +8,8 @@ from scipy.special import log_softmax
 
 import jstruct
 from jstruct import InputError, Tagger
-from jstruct.models import decoding
-from jstruct.models.decoding import ChainScores
+from jstruct.decoding import chains as chain_decoding
+from jstruct.decoding.chains import ChainScores
 from jstruct.structures.maxent import Local
 
 L, LENGTHS = 3, np.array([5, 1, 0, 4, 2, 5, 5, 5])
@@ -37,9 +37,9 @@ def log_probability(scores, first, path):
 def test_exact_decoding_matches_enumeration(seed, scale):
     scores = random_scores(seed, scale)
     best, marginals, lists = (
-        decoding.best_labels(scores),
-        decoding.marginals(scores),
-        decoding.best_paths(scores, 4),
+        chain_decoding.best_labels(scores),
+        chain_decoding.marginals(scores),
+        chain_decoding.best_paths(scores, 4),
     )
     for first, length, listed in zip(LENGTHS.cumsum() - LENGTHS, LENGTHS, lists, strict=True):
         paths = {
@@ -60,7 +60,7 @@ def test_the_approximate_search_keeps_one_path_for_each_label():
     differences = 0
     for seed in range(6):
         scores = random_scores(seed, 2)
-        found, expected = decoding.best_labels(scores, approximate=True), []
+        found, expected = chain_decoding.best_labels(scores, approximate=True), []
         for first, length in zip(LENGTHS.cumsum() - LENGTHS, LENGTHS, strict=True):
 
             def worth(path, scores=scores, first=first):
@@ -71,7 +71,7 @@ def test_the_approximate_search_keeps_one_path_for_each_label():
                 kept = [max(((*path, k) for path in kept), key=worth) for k in range(L)]
             expected += max(kept, key=worth)
         assert found.tolist() == expected
-        differences += (found != decoding.best_labels(scores)).any()
+        differences += (found != chain_decoding.best_labels(scores)).any()
     assert differences
 
 

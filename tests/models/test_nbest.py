@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from jstruct import InputError
-from jstruct.models import decoding, machine, nbest
-from jstruct.models.decoding import ChainScores
+from jstruct import InputError, machine
+from jstruct.decoding import chains as chain_decoding
+from jstruct.decoding import nbest
+from jstruct.decoding.chains import ChainScores
 
 WORDS = ["2", "ripe", "plums", ",", "cut", "in", "half", "and", "1", "cup", "of", "cold", "water"]
 
@@ -36,7 +37,7 @@ def test_the_list_is_the_sorted_enumeration(seed):
             terms += [transition[i, j], *(() if edges is None else edges[t, pairs == i * size + j])]
         return sum(map(float, terms))
 
-    lists = decoding.best_paths(ChainScores(unary, transition, edges, pairs, lengths), 10**30)
+    lists = chain_decoding.best_paths(ChainScores(unary, transition, edges, pairs, lengths), 10**30)
     for first, length, listed in zip(lengths.cumsum() - lengths, lengths, lists, strict=True):
         every = {x: score(first, x) for x in itertools.product(range(size), repeat=length)}
         truth = {path: total for path, total in every.items() if total > -np.inf}
@@ -65,7 +66,7 @@ def test_scores_may_depend_on_two_labels_before(seed):
 
 
 def test_a_long_list_begins_as_a_short_one_and_takes_little_memory(tagger):
-    [few] = tagger.predict_nbest([WORDS], decoding.FEW_PATHS, valid=True)
+    [few] = tagger.predict_nbest([WORDS], chain_decoding.FEW_PATHS, valid=True)
     tracemalloc.start()
     [many] = tagger.predict_nbest([WORDS], 10_000, valid=True)
     peak = tracemalloc.get_traced_memory()[1]

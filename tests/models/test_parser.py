@@ -13,7 +13,7 @@ import jstruct
 from jstruct import Committee, InputError, JstructWarning, Parser, Tagger
 from jstruct.corpus import trees
 from jstruct.features.arcs import Arcs
-from jstruct.models import ballots
+from jstruct.models.committees import alignment
 
 pytestmark = pytest.mark.slow
 
@@ -197,7 +197,7 @@ def test_differing_bunsetsu_are_merged_as_in_the_paper(write):
         line(["昨年", "十月に", "雨が", "降った"], [4, 4, 4, 0]),
     )
     base, first, second = jstruct.read_trees(write(coarse + fine + beyond))
-    found = ballots.merged(base, [first], 0)
+    found = alignment.merged(base, [first], 0)
     assert (found.base.texts, found.base.known_heads(), found.conflict) == (
         ["昨年十月に", "雨が", "降った"],
         [2, 3, 0],
@@ -207,7 +207,7 @@ def test_differing_bunsetsu_are_merged_as_in_the_paper(write):
         found.members[0].probabilities, [[0, 0, 0.3, 0.7], [0, 0, 0, 1], [1, 0, 0, 0]], rtol=1e-6
     )
     with pytest.warns(JstructWarning, match="in 1 sentence"):
-        assert ballots.lined_up([base], [[second]])[0].conflict
+        assert alignment.lined_up([base], [[second]])[0].conflict
 
 
 def test_a_fitted_committee_trusts_each_member_where_it_is_right(

@@ -9,10 +9,11 @@ import pytest
 
 import jstruct
 from jstruct import InputError, PhraseTagger
-from jstruct.corpus import lists, phrase_dictionary
-from jstruct.features.phrasebook import Phrasebook
-from jstruct.features.rules import Rules
-from jstruct.models.phrase_annotation import PhraseAnnotation, tokens_of
+from jstruct.corpus import lists
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
+from jstruct.features.lattices.phrasebook import Phrasebook
+from jstruct.features.lattices.rules import Rules
+from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 
 CITIES = ["New York", "Salt Lake City", "York", "San Jose", "Paris"]
 DICTIONARY = [(name, "CITY") for name in CITIES] + [("Paris", "PERSON"), ("Jose", "PERSON")]

@@ -12,12 +12,13 @@ from numpy.testing import assert_allclose
 
 import jstruct
 from jstruct import HMM, Clusters, InputError, Segmenter, Tagger, hmm
+from jstruct.config.settings import HMMSettings
 from jstruct.corpus import lists, raw_text
 from jstruct.corpus.raw_text import Spool
+from jstruct.decoding import chains as chain_decoding
 from jstruct.features.alphabet import Alphabet
-from jstruct.models import decoding, hmm_training
-from jstruct.models.raw_corpus import RawCorpus
-from jstruct.models.settings import HMMSettings
+from jstruct.models.hidden_markov import task as hmm_task
+from jstruct.training.raw_corpus import RawCorpus
 
 CLASSES = ["the", "a", "my"], ["dog", "cat", "bird", "cow"], ["runs", "sleeps", "eats"]
 PHRASES = [list(words) for words in itertools.product(*CLASSES)]
@@ -251,9 +252,11 @@ def test_the_commands(cli, write, tmp_path):
 
 def test_an_hmm_is_freed_with_the_text_that_it_decoded(states, monkeypatch):
     model, decoded = replace(states), []
-    best_labels = decoding.best_labels
-    monkeypatch.setattr(decoding, "best_labels", lambda x: decoded.append(1) or best_labels(x))
-    monkeypatch.setattr("jstruct.models.hmm._KEPT_TOKENS", 7)
+    best_labels = chain_decoding.best_labels
+    monkeypatch.setattr(
+        chain_decoding, "best_labels", lambda x: decoded.append(1) or best_labels(x)
+    )
+    monkeypatch.setattr("jstruct.models.hidden_markov.model._KEPT_TOKENS", 7)
     fresh = pickle.dumps(model)
     found = [model.predict(TEXT[i : i + 1]) for i in (0, 1, 0, 2, 0)]
     assert found[0] == found[2] == found[4]
@@ -267,7 +270,7 @@ def test_an_hmm_is_freed_with_the_text_that_it_decoded(states, monkeypatch):
 def test_a_start_from_clusters_counts_no_step_between_sentences(clusters):
     settings = HMMSettings(states=3, smoothing=0)
     corpus = RawCorpus.of(Spool(PHRASES))
-    start = hmm_training._Run(corpus, clusters.alphabet, settings, None).start(clusters)
+    start = hmm_task._Run(corpus, clusters.alphabet, settings, None).start(clusters)
     counts = np.ones((4, 3))  # The last row is the start of a sentence.
     for row in clusters.predict(TEXT):
         for pair in itertools.pairwise([3, *map(clusters.states.index, row)]):

@@ -5,8 +5,7 @@ import pytest
 import safetensors
 
 import jstruct
-from jstruct import InputError, ModelError, files
-from jstruct.models import store
+from jstruct import InputError, ModelError, files, serialization
 
 
 def test_a_saved_model_is_safetensors_and_predicts_the_same(tagger, model, recipes, tmp_path):
@@ -36,10 +35,10 @@ def test_any_changed_byte_is_noticed(model, write):
 
 def test_newer_and_foreign_files(tagger, write, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(store, "FORMAT_VERSION", store.FORMAT_VERSION + 1)
+        patch.setattr(serialization, "FORMAT_VERSION", serialization.FORMAT_VERSION + 1)
         tagger.save(tmp_path / "newer")
-    store.write(tmp_path / "other", store.Contents("oracle", {}, {}))
-    store.write(tmp_path / "hollow", store.Contents("tagger", {}, {}))
+    serialization.write(tmp_path / "other", serialization.Contents("oracle", {}, {}))
+    serialization.write(tmp_path / "hollow", serialization.Contents("tagger", {}, {}))
     for path, message in {
         tmp_path / "newer": "newer than this jstruct",
         tmp_path / "other": "need a newer jstruct",

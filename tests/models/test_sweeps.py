@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 
 import jstruct
 from jstruct import InputError, Tagger
+from jstruct.config.settings import Settings
 from jstruct.corpus import folds, lists
 from jstruct.corpus.folds import Split
-from jstruct.learning import devices, loop
-from jstruct.models import memory, training
-from jstruct.models.chain_problem import ChainCorpus
-from jstruct.models.preparation import Setup
-from jstruct.models.settings import Settings
+from jstruct.learning import devices, steps
+from jstruct.models.tagging.chain_problem import ChainCorpus
+from jstruct.models.tagging.preparation import Setup
+from jstruct.training import memory, optimisation
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 pytestmark = pytest.mark.slow
@@ -89,11 +89,11 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
         settings, setup.cost_matrix() if settings.alpha else None, 1, ~members * 1
     )
     active, labels, _ = packed.within(members, settings)
-    hyper = training.hyperparameters(settings, np.float32(members))._replace(
+    hyper = optimisation.hyperparameters(settings, np.float32(members))._replace(
         active=active, labels=labels
     )
-    *_, (last, _) = loop.iterate(
-        training.trainer(settings),
+    *_, (last, _) = steps.iterate(
+        optimisation.trainer(settings),
         [devices.place(problem, None)],
         hyper,
         packed.weights.initial(),
@@ -136,7 +136,7 @@ def test_the_grid_is_split_to_fit_the_memory_budget():
     def fitting(gigabytes):
         return memory.lanes(2**23, 0, Settings(max_memory=gigabytes), devices=2)  # 1 GB a cell.
 
-    assert [fitting(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
+    assert [optimisation(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
 
 
 def test_folds_keep_documents_whole(write):

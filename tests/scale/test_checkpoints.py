@@ -10,10 +10,10 @@ import pytest
 
 import jstruct
 from jstruct import HMM, Clusters, InputError, Parser, PhraseTagger, Tagger
-from jstruct.models import checkpoints, pieces
-from jstruct.models.identity import digest
-from jstruct.models.settings import Settings
+from jstruct.config.settings import Settings
 from jstruct.sklearn import inputs
+from jstruct.training import checkpoints, shards
+from jstruct.training.run_hash import digest
 from tests.learning.test_training import UNARY, corpus
 
 pytestmark = pytest.mark.slow
@@ -76,7 +76,7 @@ def stored(model, path):
     ],
 )
 def test_a_resumed_run_gives_the_same_file(kind, data, options, tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_TOKENS", 60)
+    monkeypatch.setattr(shards, "PIECE_TOKENS", 60)
     whole, rest = [], []
     expected = stored(kind.train(*data, progress=whole.append, **options), tmp_path / "whole")
     options = options | {"checkpoint": tmp_path / "checkpoint", "resume": True}
@@ -173,7 +173,9 @@ def test_sigkill_at_random_moments_changes_nothing(recipes, tmp_path):
 
 def test_a_setting_that_a_checkpoint_lacks_must_have_its_default(tmp_path):
     def opened(**identity):
-        return checkpoints.journal(Settings(checkpoint=tmp_path, resume=True), "", lambda: identity)
+        return checkpoints.result_cache(
+            Settings(checkpoint=tmp_path, resume=True), "", lambda: identity
+        )
 
     opened(seed=0).add("cell", {"score": 1})
     assert opened(seed=0, l2=0.1, dev=None).get("cell") == {"score": 1}

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from jstruct import Parser, PhraseTagger, Tagger, chain, committee, costs, hmm, lattice, tree
-from jstruct.learning import em, loop
-from jstruct.models import network
-from jstruct.models.baum_welch import Flat
-from jstruct.structures import maxent, packed_chain
+from jstruct.learning import em, steps
+from jstruct.models.hidden_markov.baum_welch import Flat
+from jstruct.scorers.neural import bilstm
+from jstruct.structures import maxent
+from jstruct.structures.packed import chain as packed_chain
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 pytestmark = pytest.mark.slow
@@ -141,17 +142,17 @@ def test_the_training_step_of_a_linear_model(kind, labels, options, monkeypatch)
         assert_lowers(step, weights, pieces[0], hyper)
         raise Lowered
 
-    monkeypatch.setattr(loop, "iterate", lower)
+    monkeypatch.setattr(steps, "iterate", lower)
     with pytest.raises(Lowered):
         kind.train(SENTENCES, labels, **options)
 
 
 def test_the_training_step_of_the_network(monkeypatch):
-    def lower(*arguments, original=network._step):
+    def lower(*arguments, original=bilstm._step):
         assert_lowers(functools.partial(original, *arguments[:2]), *arguments[2:])
         raise Lowered
 
-    monkeypatch.setattr(network, "_step", lower)
+    monkeypatch.setattr(bilstm, "_step", lower)
     with pytest.raises(Lowered):
         Parser.train(SENTENCES, HEADS, method="network")
 

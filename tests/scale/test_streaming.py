@@ -4,8 +4,9 @@ import pytest
 import jstruct
 from jstruct import HMM, InputError, Segmenter, Tagger
 from jstruct.features.fingerprints import fingerprints
-from jstruct.models import hmm_training, pieces
+from jstruct.models.hidden_markov import task as hmm_task
 from jstruct.sklearn import inputs
+from jstruct.training import shards
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 pytestmark = pytest.mark.slow
@@ -13,8 +14,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_TOKENS", 25)
-    monkeypatch.setattr(hmm_training, "_WINDOW_TOKENS", 25)
+    monkeypatch.setattr(shards, "PIECE_TOKENS", 25)
+    monkeypatch.setattr(hmm_task, "_WINDOW_TOKENS", 25)
 
 
 def weights(tagger):

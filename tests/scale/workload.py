@@ -10,7 +10,7 @@ from pathlib import Path
 import jax
 
 import jstruct
-from jstruct.models import pieces
+from jstruct.training import shards
 
 TEMPLATE = "U0:%x[0,0]\nU1:%x[-1,0]\nB\n"
 
@@ -47,5 +47,5 @@ if __name__ == "__main__":
         address, number = cluster[0], int(cluster[1])
         where = {"coordinator_bind_address": address, "cluster_detection_method": "deactivate"}
         jax.distributed.initialize(address, 2, number, **where)
-    pieces.PIECE_TOKENS = 300
+    shards.SHARD_TOKENS = 300
     print("\n" + json.dumps(objectives(Path(folder))))

@@ -9,11 +9,12 @@ from jax.test_util import check_grads
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jstruct import chain, lattice
-from jstruct.features import packing
-from jstruct.features.lattice_graph import LatticeGraph
-from jstruct.learning import linear
-from jstruct.learning.lattices import Lattices
-from jstruct.models.lattice_model import annotation
+from jstruct.arrays import log_potential
+from jstruct.features import batching
+from jstruct.features.lattices.lattice_graph import LatticeGraph
+from jstruct.learning.adapters.lattices import Lattices
+from jstruct.models.phrases.lattice_model import annotation
+from jstruct.scorers.linear import apply as linear
 
 T, L = 5, 3
 SPANS = [
@@ -201,12 +202,12 @@ def test_the_packed_kernels_match_enumeration(order):
                 expected[n][at] += math.exp(value - totals[-1][0])
                 best[n][at] += value == worth.max()
 
-    [packed] = packing.pack_rounded(graph.steps, 1 << 12, 1, rng, 1 << 12)
+    [packed] = batching.pack_rounded(graph.steps, 1 << 12, 1, rng, 1 << 12)
     blocks = graph.blocks(packed)
     [parts], [sentence] = zip(*blocks.parts, strict=True), blocks.sentence
     parts = [same[at] for same, at in zip(alike, parts, strict=True)]
     labelled = jax.tree.map(
-        lambda x: x[0], annotation(blocks, allowed, np.zeros(len(every), np.float32))
+        lambda x: x[0], annotation(blocks, log_potential(allowed), np.zeros(len(every), np.float32))
     )
     here = tuple(jnp.array(s[at, None]) for s, at in zip(scores, parts, strict=True))
     for column, (verb, truth) in enumerate(

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jstruct import chain
-from jstruct.structures import packed_chain
-from jstruct.structures.packed_chain import Parts
+from jstruct.structures.packed import chain as packed_chain
+from jstruct.structures.packed.chain import Parts
 from tests.oracle import Enumeration
 
 ROWS = [[4, 1, 3], [2, 2, 4], [1, 4, 3]]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from absl import flags
 
-from jstruct.cli.unused import Uses
-from jstruct.models.fields import Fields
-from jstruct.models.settings import (
+from jstruct.cli.support.unused import Uses
+from jstruct.config.fields import Fields
+from jstruct.config.settings import (
     NOT_FOR_GAPS,
     ONLY_FOR_CHAINS,
     ClusterSettings,
@@ -18,6 +18,7 @@ from jstruct.models.settings import (
     Settings,
     Streaming,
 )
+from jstruct.models import registry
 
 
 class Verbs(Protocol):
@@ -97,5 +98,5 @@ TASKS = {
 
 
 def verbs(model: Any) -> Verbs:
-    module = {task.kind: task.module for task in TASKS.values()}.get(model.kind, "committees")
+    module = registry.BY_NAME[model.kind].commands
     return cast(Verbs, importlib.import_module(f"{__name__}.{module}"))

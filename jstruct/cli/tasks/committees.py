@@ -7,12 +7,14 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import options
+from jstruct.cli.support.unused import CURVES, READING, TEXT, Uses
 from jstruct.cli.tasks import parsing, tagging
-from jstruct.cli.unused import CURVES, READING, TEXT, Uses
-from jstruct.corpus import streaming, text, writing
+from jstruct.corpus import streaming
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.writers import writing
 from jstruct.evaluation.attachment import Attachment
 from jstruct.evaluation.report import report, table
-from jstruct.models.committee import Committee
+from jstruct.models.committees.model import Committee
 
 
 def uses(model: Committee) -> Uses:

@@ -6,13 +6,15 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli import display
+from jstruct.cli.support import display
+from jstruct.cli.support.unused import CURVES, TEXT, Uses
 from jstruct.cli.tasks.phrases import details
-from jstruct.cli.unused import CURVES, TEXT, Uses
-from jstruct.corpus import streaming, text, tree_files, tree_json
+from jstruct.corpus import streaming
+from jstruct.corpus.formats import tree_files, tree_json
+from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment, scored_heads
-from jstruct.models.parser import Parser
+from jstruct.models.parsing.model import Parser
 
 __all__ = ["decisions", "describe", "details", "evaluate", "predict", "uses"]
 

@@ -7,14 +7,17 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli import display, options
+from jstruct.cli import options
+from jstruct.cli.support import display
+from jstruct.cli.support.unused import CURVES, READING, Uses
 from jstruct.cli.tasks import tagging
-from jstruct.cli.unused import CURVES, READING, Uses
-from jstruct.corpus import phrases, streaming, text, writing
+from jstruct.corpus import phrases, streaming
 from jstruct.corpus.phrases import OTHER, Phrase
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.writers import writing
 from jstruct.evaluation.report import matches_table, report, table
-from jstruct.models.phrase_tagger import PhraseTagger
+from jstruct.models.phrases.model import PhraseTagger
 
 _SHOWN = 10
 

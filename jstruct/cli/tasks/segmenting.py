@@ -8,16 +8,19 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli import display
+from jstruct.cli.support import display
+from jstruct.cli.support.unused import CURVES, TEXT, Uses
 from jstruct.cli.tasks.tagging import details, in_pieces, judged
-from jstruct.cli.unused import CURVES, TEXT, Uses
-from jstruct.corpus import kytea, segmented_reading, streaming, text
+from jstruct.corpus import streaming
+from jstruct.corpus.formats import kytea
+from jstruct.corpus.readers import segmented_reading
+from jstruct.corpus.readers.segmented_reading import read_segmented
 from jstruct.corpus.segmented import Segmented
-from jstruct.corpus.segmented_reading import read_segmented
+from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructWarning
 from jstruct.evaluation.report import report
 from jstruct.features import gaps
-from jstruct.models.segmenter import Segmenter
+from jstruct.models.segmentation.model import Segmenter
 
 __all__ = ["decisions", "describe", "details", "evaluate", "predict", "uses"]
 

@@ -8,14 +8,18 @@ from typing import Any, TypeVar
 
 from absl import flags
 
-from jstruct.cli import display, options
-from jstruct.cli.unused import CURVES, READING, Uses
-from jstruct.corpus import layout, lists, streaming, text, writing
+from jstruct.cli import options
+from jstruct.cli.support import display
+from jstruct.cli.support.unused import CURVES, READING, Uses
+from jstruct.corpus import lists, streaming
+from jstruct.corpus.readers import layout
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.writers import writing
 from jstruct.evaluation import costs
 from jstruct.evaluation.report import report, table, visible
 from jstruct.evaluation.scores import all_labels
-from jstruct.models.tagger import Prediction, Tagger
+from jstruct.models.tagging.model import Prediction, Tagger
 
 _NBEST_LABELS = 1 << 20  # About so many are found before any are written.
 _PIECE_CHARACTERS = 1 << 20

@@ -6,12 +6,14 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli import display, options
-from jstruct.cli.unused import TEXT, Uses
-from jstruct.corpus import raw_text, streaming, text
+from jstruct.cli import options
+from jstruct.cli.support import display
+from jstruct.cli.support.unused import TEXT, Uses
+from jstruct.corpus import raw_text, streaming
+from jstruct.corpus.textfiles import text
 from jstruct.evaluation.report import table, visible
-from jstruct.models.clusters import Clusters
-from jstruct.models.hmm import HMM
+from jstruct.models.clustering.model import Clusters
+from jstruct.models.hidden_markov.model import HMM
 
 
 def uses(model: HMM | Clusters) -> Uses:

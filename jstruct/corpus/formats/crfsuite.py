@@ -1,0 +1,104 @@
+"""CRFsuite's data: on each line a label and then attributes, separated by tabs."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from jstruct.corpus import attributes
+from jstruct.corpus.attributes import Attributes
+from jstruct.corpus.formats import columns
+from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.sentence import Record
+from jstruct.errors import InputError
+
+_WEIGHT = "@weight:"
+_FIELD = re.compile(r"((?:[^\\:]++|\\[\\:]?+)*+)(?::(.*))?", re.DOTALL)
+_ESCAPED = re.compile(r"\\([\\:])")
+
+
+def recognises(block: Sequence[str]) -> bool:
+    """By a weight; or by a first field with no `=`, before several that all have one."""
+    rows = [line.rstrip(" \t").split("\t") for line in block]
+    named = (
+        len(row) > 2 and "=" not in row[0] and 2 * sum("=" in x for x in row) >= len(row)
+        for row in rows
+    )
+    return block[0].startswith(_WEIGHT) or all(named)
+
+
+def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:
+    """The fields are the attributes as they are written, and the label."""
+    for first, block in columns.blocks(lines, account.source):
+        with account.skippable():
+            yield _record(first, block, account.source)
+
+
+def _record(first: int, block: Sequence[str], source: str) -> Record:
+    names: list[str] = []
+    values, counts, numbers, cells, weight = [], [], [], [], 1.0
+    for number, line in enumerate(block, first):
+        label, _, written = line.rstrip(" \t").partition("\t")
+        if label.startswith(_WEIGHT):
+            weight = _number(label.removeprefix(_WEIGHT), f"{source}:{number}")
+            if weight < 0:
+                raise InputError(f"{source}:{number}: a sequence's weight cannot be negative")
+            continue
+        fields = list(filter(None, written.split("\t")))
+        for field in fields:
+            name, value = _split(field) if ":" in field or "\\" in field else (field, "")
+            names.append(name)
+            values.append(_number(value, f"{source}:{number}") if value else 1.0)
+        counts.append(len(fields))
+        numbers.append(number)
+        cells.append((written, _ESCAPED.sub(r"\1", label.strip(" "))))
+    found = attributes.checked(names, values, counts, f"{source}:{first}")
+    return Record(
+        source,
+        numbers,
+        tuple(zip(*cells, strict=True)) or ((), ()),
+        attributes=found,
+        weight=weight,
+    )
+
+
+def write(
+    record: Record, labels: Sequence[str], notes: Sequence[Sequence[str]], comment: str | None
+) -> str:
+    """Each label takes the place of the one that was there. Notes follow the attributes."""
+    rows = zip(map(escape, labels), record.fields[0], *notes, strict=True)
+    opening = [f"# {comment}"] * bool(comment) + [f"{_WEIGHT}{record.weight!r}"] * (
+        record.weight != 1
+    )
+    return "\n".join([*opening, *map("\t".join, rows), "", ""])
+
+
+def written(found: Attributes) -> list[str]:
+    """Each token's attributes."""
+    pairs = iter(zip(found.names, found.values.tolist(), strict=True))
+    rows = ([next(pairs) for _ in range(count)] for count in found.counts.tolist())
+    return [
+        "\t".join(escape(name) + f":{value:.9g}" * (value != 1) for name, value in row)
+        for row in rows
+    ]
+
+
+def escape(text: str) -> str:
+    return text.replace("\\", "\\\\").replace(":", "\\:")
+
+
+def _split(field: str) -> tuple[str, str]:
+    found = _FIELD.fullmatch(field)
+    assert found is not None
+    return _ESCAPED.sub(r"\1", found[1]), found[2] or ""
+
+
+def _number(text: str, place: str) -> float:
+    """CRFsuite would take what is no number for 0, without a word."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(
+        f"{place}: {text[:40]!r} after a colon is not a number; write a colon in a name as \\:"
+    )

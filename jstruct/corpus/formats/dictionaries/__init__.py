@@ -1,0 +1,1 @@
+"""The formats of word lists, phrase dictionaries and word clusters."""

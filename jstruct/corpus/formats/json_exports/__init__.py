@@ -1,0 +1,1 @@
+"""JSON and JSON lines, as annotation tools export them."""

@@ -1,0 +1,104 @@
+"""JSON as annotation tools export it: tokens with labels, or text with spans of characters."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from jstruct.corpus import streaming
+from jstruct.corpus.formats.json_exports import (
+    json_spans,
+    json_tokens,
+    json_values,
+    label_studio,
+    prodigy,
+)
+from jstruct.corpus.formats.json_exports.json_records import Line, Parser, Text
+from jstruct.corpus.formats.json_exports.json_values import Closing
+from jstruct.corpus.readers import marked_text, offsets
+from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.readers.offsets import Mark
+from jstruct.corpus.sentence import Passage, Record
+
+_SAMPLE_RECORDS = 1000
+# Under these keys, a line's spans are always written as such objects or such lists.
+_OBJECT_KEYS, _LIST_KEYS = ("spans", "entities"), ("labels", "label")
+
+
+def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:
+    """The last field is the labels, which are all unknown in a record that has none."""
+    parser, resolver = Parser(account, request), offsets.Resolver(account)
+    sample, parsed = streaming.read_ahead(
+        parser.parse(lines), 0 if request.live else _SAMPLE_RECORDS
+    )
+    for each in sample:
+        if isinstance(each, Text):
+            resolver.observe(each.text, each.marks)
+    for number, each in enumerate(parsed):
+        if not isinstance(each, Text):
+            yield each
+            continue
+        (_, line, place, _), text = each.item, each.text
+        if number >= len(sample):
+            resolver.observe(text, each.marks)
+        with account.skippable(advise=True):
+            marks = resolver.resolve(text, each.marks, place)
+            marks = marked_text.flattened(text, marks, account, place)
+            found = marked_text.record(
+                text, marks, account, line, complete=each.complete, tokens=each.tokens, place=place
+            )
+            assert found.passage is not None
+            yield found._replace(extra=each.line._replace(offsets=found.passage.offsets))
+    parser.keys.report()
+    resolver.report()
+
+
+def write(
+    record: Record, labels: Sequence[str], known: Sequence[str | None], more: Mapping[str, Any]
+) -> str:
+    """The record with these labels in place of its own, and with `more` keys.
+
+    `known` is the labels again, with None for each that does not settle on one.
+    """
+    line: Line | Closing = record.extra
+    if isinstance(line, Closing):
+        return line.text
+    data = dict(line.data)
+    if prodigy.answer(data) not in (None, prodigy.ACCEPT):  # It was about other spans.
+        del data["answer"]
+    if line.tokens_key is not None:
+        cells = json_tokens.for_spacy(known) if line.key == "ner" else labels
+        pairs = zip(data[line.tokens_key], cells, strict=True)
+        data[line.tokens_key] = [token | {line.key: cell} for token, cell in pairs]
+    elif line.offsets is None:
+        is_spacy = line.key in ("entities", "ents")
+        data[line.key] = json_tokens.for_spacy(known) if is_spacy else list(labels)
+    else:
+        marks = marked_text.marks(record.passage or Passage("", line.offsets), known)
+        if line.controls is not None:
+            data = label_studio.with_prediction(data, marks, line.controls, more.get("probability"))
+        else:
+            data[line.key] = _written_spans(line, marks)
+            if data.get("relations"):  # They were between the file's own spans.
+                data["relations"] = []
+        more = {"offsets": line.offsets, **more} if more else {}
+    data.update(more)
+    value = [data.pop("text"), data] if line.is_pair else data
+    return json_values.write(value, line.before, repeated=bool(more.get("rank")))
+
+
+def _written_spans(line: Line, marks: Sequence[Mark]) -> Any:
+    old: Any = line.data.get(line.key)
+    example = old[0] if isinstance(old, list) and old else None
+    as_object = not (isinstance(example, list) or line.is_pair or line.key.startswith("label"))
+    written = [json_spans.like(example, mark, as_object) for mark in marks]
+    if line.before is None and not line.is_pair and line.key in _LIST_KEYS:
+        written = [json_spans.like(None, mark, as_object=False) for mark in marks]
+    elif line.before is None and not line.is_pair and line.key in _OBJECT_KEYS:
+        plain = [json_spans.like(None, mark, as_object=True) for mark in marks]
+        has_own_names = isinstance(example, dict) and "start" not in example
+        written = [x | y for x, y in zip(plain, written, strict=True)] if has_own_names else plain
+    for number, (span, mark) in enumerate(zip(written, marks, strict=True), 1):
+        if isinstance(span, dict):
+            span.update({"id": number} if isinstance(example, dict) and "id" in example else {})
+            span.update(prodigy.token_range(line.data, mark))
+    group = json_spans.group(old)
+    return written if group is None else old | {group: written}

@@ -1,0 +1,227 @@
+"""Dependency trees in KNP, CaboCha, CoNLL-U and JSON lines; and MeCab's ungrouped morphemes."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jstruct.corpus.formats import columns, conllu, mecab, morphemes, tree_json
+from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.trees import (
+    BUNSETSU,
+    MORPHEMES,
+    WORDS,
+    DependencyTree,
+    Heads,
+    Source,
+    Token,
+    from_lists,
+)
+from jstruct.errors import InputError, unknown_name
+from jstruct.files import FilePath
+
+FORMATS = ("knp", "cabocha", "mecab", "conllu", "jsonl", "raw")
+# A path, several `Path`s, or sentences: each a `DependencyTree`, or a list of words or bunsetsu.
+Trees = FilePath | Iterable[Any]
+
+_HEAD, _RELATION, _GRAPH = map(conllu.NAMES.index, ("head", "deprel", "deps"))
+WORD_COLUMNS = conllu.FORM, conllu.UPOS, conllu.XPOS, conllu.FEATS, conllu.NAMES.index("lemma")
+# The line that opens a bunsetsu. CaboCha and the Kyoto corpus number it, and KNP does not.
+_OPENING = re.compile(
+    r"\*(?: (?P<id>\d+))?(?: (?P<heads>(?:-?\d{1,9}|\?)(?:\|\d{1,9})*)(?P<type>[A-Z]+))?"
+    r"(?P<rest>(?: .*|<.*)?)"
+)
+_PROBABILITY = re.compile(r" ?<probability:[^>]*>")
+
+
+def read(
+    path: FilePath,
+    format: str | None = None,
+    encoding: str | None = None,
+    on_encoding: text.OnEncoding = lambda _: None,
+) -> Iterator[DependencyTree]:
+    """A file's sentences, empty ones too."""
+    if format is not None and format not in FORMATS:
+        raise InputError(unknown_name("format of trees", format, FORMATS))
+    lines, name = text.lines(path, encoding, on_encoding), text.name(path)
+    if format is None:
+        sample: list[str] = []
+        while not format and (line := next(lines, None)) is not None:
+            sample.append(line)
+            format = _recognise(line, f"{name}:{len(sample)}")
+        lines = itertools.chain(sample, lines)
+    yield from parse(lines, format or "cabocha", name)
+
+
+def parse(lines: Iterable[str], format: str, name: str) -> Iterator[DependencyTree]:
+    if format == "jsonl":
+        yield from tree_json.read(lines, name)
+    elif format == "conllu":
+        yield from _read_conllu(lines, name)
+    elif format == "raw":
+        for number, line in enumerate(lines, 1):
+            yield _bunsetsu([(number, x) for x in mecab.analyse(line)[:-1]], "cabocha", name)
+    else:
+        format = "knp" if format == "knp" else "cabocha"
+        yield from (_bunsetsu(block, format, name) for block in morphemes.sentences(lines))
+
+
+def read_trees(
+    data: Trees,
+    heads: Iterable[Any] | None = None,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+) -> list[DependencyTree]:
+    """The sentences of files or lists. `heads` has a list for each sentence that is a list."""
+    found: list[DependencyTree] = []
+    items = [data] if isinstance(data, str | os.PathLike) else list(data)
+    rows = [None] * len(items) if heads is None else list(heads)
+    if len(rows) != len(items):
+        raise InputError(f"there are {len(items)} sentences but {len(rows)} lists of heads")
+    for item, row in zip(items, rows, strict=True):
+        if item is data or isinstance(item, os.PathLike):
+            found += read(item, format, encoding)  # type: ignore[arg-type]
+        elif isinstance(item, DependencyTree) and row is None:
+            found.append(item)
+        else:
+            given = from_lists(getattr(item, "units", item), row, len(found))
+            found.append(
+                replace(item, heads=given.heads) if isinstance(item, DependencyTree) else given
+            )
+    return found
+
+
+def write(tree: DependencyTree, confidence: bool = False) -> str:
+    """The sentence as its file had it, with these units and heads. An open head is -1, or `_`."""
+    source, odds = tree.source, None
+    if source is None or source.format == "jsonl":
+        return tree_json.write(tree)
+    if confidence and tree.probabilities is not None:
+        pairs = zip(tree.probabilities, tree.known_heads(), strict=True)
+        odds = [f"{row[head] if head >= 0 else row.max():.6f}" for row, head in pairs]
+    return (_write_conllu if source.format == "conllu" else _write_bunsetsu)(tree, source, odds)
+
+
+def _recognise(line: str, place: str) -> str | None:
+    """None if the line does not tell."""
+    if line.lstrip().startswith("{"):
+        return "jsonl"
+    if conllu.recognises(line):
+        return "conllu"
+    if morphemes.recognises_knp(line):
+        return "knp"
+    if mecab.recognises(line) or mecab.recognises_tabbed(line):
+        return "cabocha"
+    if line.strip() in ("", morphemes.END) or line[0] in "#*+":
+        return None
+    raise InputError(
+        f"{place}: this is not KNP, CaboCha, MeCab, CoNLL-U or JSON lines; for raw Japanese, "
+        "add --format=raw"
+    )
+
+
+def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> DependencyTree:
+    morpheme: Callable[[str, str], Token | None] = (
+        morphemes.knp_morpheme if format == "knp" else mecab.morpheme
+    )
+    units: list[list[Token]] = []
+    cells, token_lines, opened = [], [], False
+    for at, (number, line) in enumerate(block):
+        if token := morpheme(line, f"{name}:{number}"):
+            units += [] if opened else [[]]
+            units[-1].append(token)
+            token_lines.append(at)
+        elif opening := _OPENING.fullmatch(line):
+            if units and not (opened and units[-1]):
+                cause = (
+                    "the bunsetsu before this is empty" if opened else "morphemes come before this"
+                )
+                raise InputError(f"{name}:{number}: {cause}; put a * line before each bunsetsu")
+            units.append([])
+            cells.append(opening["heads"] or "?")
+            opened = True
+    if not all(units):
+        raise InputError(f"{name}:{block[-1][0]}: the last bunsetsu has no morphemes")
+    # -1 is the root, which only the last can have. Elsewhere it is how CaboCha leaves a head open.
+    heads = [
+        () if cell == "-1" and i < len(cells) else _heads(cell, 1)
+        for i, cell in enumerate(cells, 1)
+    ]
+    kind, source = (
+        BUNSETSU if opened or not units else MORPHEMES,
+        Source(format, name, block, token_lines),
+    )
+    return DependencyTree(
+        tuple(map(tuple, units)), tuple(heads) or ((),) * len(units), kind, None, source
+    )
+
+
+def _heads(cell: str, offset: int) -> Heads:
+    return () if cell[0] in "?_" else tuple(sorted({int(x) + offset for x in cell.split("|")}))
+
+
+def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
+    ours, theirs = itertools.tee(lines)
+    records = conllu.read(theirs, Account(name), Request())
+    for (first, block), record in zip(columns.blocks(ours), records, strict=True):
+        for number, cell in zip(record.lines, record.fields[_HEAD], strict=True):
+            if not re.fullmatch(r"[_?]|\d{1,9}(?:\|\d{1,9})*", cell):
+                raise InputError(f"{name}:{number}: a head is a number, or _ if it is not known")
+        rows = zip(*(record.fields[column] for column in WORD_COLUMNS), strict=True)
+        source = Source(
+            "conllu", name, list(enumerate(block, first)), [n - first for n in record.lines]
+        )
+        heads = tuple(_heads(cell, 0) for cell in record.fields[_HEAD])
+        yield DependencyTree(tuple(((*row, "*"),) for row in rows), heads, WORDS, None, source)
+
+
+def _write_conllu(tree: DependencyTree, source: Source, odds: list[str] | None) -> str:
+    if len(tree) != len(source.token_lines):
+        raise InputError(
+            f"{tree.place(0)}: words were merged here, which CoNLL-U cannot say; add --json"
+        )
+    lines = [line for _, line in source.lines]
+    for i, (at, head) in enumerate(zip(source.token_lines, tree.known_heads(), strict=True)):
+        cells = lines[at].rstrip(" \t").split("\t")
+        old = _heads(cells[_HEAD], 0)
+        if old and head not in old and old != tree.heads[i]:  # They describe another tree.
+            cells[_RELATION] = cells[_GRAPH] = conllu.EMPTY
+        cells[_HEAD] = conllu.EMPTY if head < 0 else str(head)
+        if odds:
+            cells[conllu.MISC] = conllu.with_notes(
+                cells[conllu.MISC], [f"HeadConfidence={odds[i]}"]
+            )
+        lines[at] = "\t".join(cells)
+    return "\n".join([*lines, "", ""])
+
+
+def _write_bunsetsu(tree: DependencyTree, source: Source, odds: list[str] | None) -> str:
+    """Each * line is written anew, or added, or dropped if its bunsetsu has joined the last."""
+    lines, tokens = [line for _, line in source.lines], set(source.token_lines)
+    openings: dict[int, tuple[int, re.Match[str]]] = {}  # By the line of their first morpheme.
+    waiting = None
+    for at, line in enumerate(lines):
+        if at in tokens and waiting:
+            openings[at], waiting = waiting, None
+        elif at not in tokens and (found := _OPENING.fullmatch(line)):
+            waiting, lines[at] = (at, found), ""
+    firsts = itertools.accumulate(map(len, tree.units), initial=0)
+    for i, (head, first) in enumerate(zip(tree.known_heads(), firsts, strict=False)):
+        at, old = openings.get(source.token_lines[first], (source.token_lines[first], None))
+        is_knp, rest = source.format == "knp", (old and old["rest"]) or ""
+        if is_knp:
+            rest = _PROBABILITY.sub("", rest)
+            rest += f"{' ' * (not rest)}<probability:{odds[i]}>" if odds else ""
+        elif odds or not old:
+            rest = f" {[*rest.split(), '0/0'][0]} {odds[i] if odds else '0.000000'}"
+        number = f" {i}" * (not is_knp or bool(old and old["id"]))
+        kind = (old and old["type"]) or "D"
+        if old and head > 0 and head not in (_heads(old["heads"] or "?", 1) or [head]):
+            kind = "D"  # The type of the input's arc says nothing of another.
+        opening = f"*{number} {max(head, 0) - 1}{kind}{rest}"
+        lines[at] = opening if old else f"{opening}\n{lines[at]}"
+    return "\n".join([*filter(None, lines), morphemes.END, ""])

@@ -1,0 +1,1 @@
+"""What the formats' readers share: recognising a file, choosing its columns, and reporting."""

@@ -1,0 +1,202 @@
+"""Telling a file's format from its first lines, and refusing a file that fits none."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from jstruct.corpus import streaming
+from jstruct.corpus.formats import (
+    brat,
+    columns,
+    conllu,
+    crfsuite,
+    delimited,
+    kytea,
+    kytea_tags,
+    mecab,
+    morphemes,
+    webanno,
+    word_lines,
+)
+from jstruct.corpus.formats.json_exports import json_values
+from jstruct.corpus.readers import headers
+from jstruct.corpus.readers.account import Account
+from jstruct.corpus.textfiles.cells import MARKS, SEPARATOR_LINE
+from jstruct.errors import InputError
+
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _BLOCK_LINES = 1000, 1 << 20, 50
+_MOST = 0.8
+_FENCE = re.compile(r"```[a-zA-Z]*")
+_XML = re.compile(r"""\s*<(?:\?xml\s|!DOCTYPE\s|!--|[\w:.-]+\s+[\w:.-]+=["'])""", re.IGNORECASE)
+_ELEMENT = re.compile(r"\s*<[\w:.-]+>(?:\s*$|\s*<|.*</)")
+_SENTENCE_END = re.compile(r"[^\W\d_]{2}[.!?…][\"'”’)]*$|[。！？][」』）]*$")
+_OTHER_FORMATS = {
+    "a treebank in brackets; convert it to CoNLL-U": r"\s*\(\s*(?:\(|ROOT\b|S\b).*\(",
+    "Python and not JSON; write it with json.dump": (
+        r"\s*(?:\w+\s*=\s*[\[(]|\[?\s*\(\s*['\"].*['\"]\s*,\s*\{|\[?\s*\{\s*'\w+'\s*:)"
+    ),
+    "PubTator's format, which is not read; convert it to brat or JSON lines": r"\d+\|t\|.+ ",
+    "an older WebAnno TSV; export it as WebAnno TSV 3": r"\s*# de\.tudarmstadt\.| *# webanno\.",
+}
+
+
+class OtherTask(InputError):
+    """A file that a tagger cannot read, but the reader of another `task` can."""
+
+    def __init__(self, message: str, task: str = "") -> None:
+        super().__init__(message)
+        self.task = task
+
+
+def sample(
+    lines: Iterator[str], live: bool, analysed: bool = False
+) -> tuple[list[str], Iterator[str]]:
+    """The first lines, and all lines. A code fence around them is blanked out.
+
+    A `live` writer may wait for the answer to its first sentence, so reading stops there.
+    """
+    size, has_begun = 0, False
+
+    def is_enough(line: str) -> bool:
+        nonlocal size, has_begun
+        size += len(line)
+        is_over = has_begun and (not line.strip(" \t") or line == morphemes.END)
+        is_first = not has_begun and _is_data(line)
+        has_begun = has_begun or is_first
+        is_whole = is_first and (_sentence_format([line]) or (analysed and "\t" not in line))
+        return size > _SAMPLE_CHARACTERS or (live and bool(is_over or is_whole))
+
+    found, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
+    fence = next(filter(None, found), "").strip()
+    has_several_cells = any(len(re.split(r"[ \t,;]", line.strip())) > 1 for line in found)
+    if not (_FENCE.fullmatch(fence) and has_several_cells):  # Alone on its line, it may be a token.
+        return found, lines
+    unfenced = ("" if _FENCE.fullmatch(line.strip()) else line for line in lines)
+    return streaming.read_ahead(unfenced, len(found))
+
+
+def recognise(
+    name: str, lines: list[str], account: Account, analysed: bool, has_header: bool | None
+) -> str:
+    """The format of a tagger's file. If it must be `analysed`, plain lines are raw Japanese."""
+    name = name.lower().removesuffix(".gz")
+    data = list(filter(_is_data, lines))
+    if webanno.recognises(next(filter(None, lines), "")):
+        return "webanno"
+    if name.endswith(".conllu") or (data and conllu.recognises(data[0])):
+        return "conllu"
+    if not data:
+        return "jsonl" if name.endswith((".json", ".jsonl")) and any(lines) else "columns"
+    if format := _sentence_format(data, name):
+        return format
+    if is_xml(data):
+        return "genia"
+    if mecab.recognises(data[0]) or (morphemes.END in lines and mecab.recognises_tabbed(data[0])):
+        return "mecab"
+    if analysed and "\t" not in data[0] and data[0] != morphemes.END:
+        return "raw"
+
+    header = headers.find(lines)
+    start = lines.index(data[0]) if header is None else header.position
+    block = list(itertools.takewhile(lambda line: line.strip(" \t"), lines[start:][:_BLOCK_LINES]))
+    block = [block[0], *(line for line in block[1:] if not line.startswith("# "))]
+    if header is None:
+        _refuse_other_formats(lines, data, account)
+        if crfsuite.recognises(block):
+            return "crfsuite"
+    is_declared = any(map(SEPARATOR_LINE.fullmatch, lines[:1]))
+    is_table = delimited.recognises(block, name.endswith(".csv"), has_header)
+    return "csv" if is_declared or is_table else "columns"
+
+
+def without_title(lines: list[str], everything: Iterator[str], account: Account) -> Iterator[str]:
+    """All lines of a table, with those above its header blanked out, so that numbers stay."""
+    header = headers.find(lines)
+    if header is None:
+        return everything
+    for number, line in enumerate(lines[: header.position], 1):
+        if headers.is_comment(line) or SEPARATOR_LINE.fullmatch(line):
+            account.ignore("comments above the header")
+        elif line.strip(MARKS):
+            message = "a title above the header is not read: {example}"
+            account.announce(number, message, repr(line.strip(MARKS)[:40]))
+    rest = itertools.islice(everything, header.position, None)
+    return itertools.chain([""] * header.position, rest)
+
+
+def advice(lines: Sequence[str]) -> str:
+    """What else a file that failed as columns is likely to be, if anything."""
+    data = list(filter(_is_data, lines))
+    rows = list(map(word_lines.split, data))
+    if len(set(map(len, rows))) < 3 and len(data) > 2:
+        return ""
+    if word_lines.tagged_share(data, "_") > _MOST:
+        return "it looks like word_TAG, which is not read: write word/TAG"
+    if any("\t" in line.strip() for line in data):
+        return ""
+    if 2 * sum(len(row) > 3 for row in rows) > len(rows):
+        return "it looks like a sentence on each line: for that, give --format=words"
+    return ""
+
+
+def is_json(lines: Sequence[str]) -> bool:
+    data = (line[:1000] for line in lines if line.strip() and not json_values.is_comment(line))
+    opening = "\n".join(itertools.islice(data, 6))
+    return json_values.recognises(opening) or opening.strip() == "[]"
+
+
+def is_xml(data: Sequence[str]) -> bool:
+    """A bare tag, such as <s>, may be a token, so it takes more to tell."""
+    if _XML.match(data[0]):
+        return True
+    has_markup = (_XML.match(x) or re.search(r"^\s+<\w|[^\s>]</\w|></?\w", x) for x in data)
+    return bool(_ELEMENT.match(data[0])) and any(has_markup)
+
+
+def _is_data(line: str) -> bool:
+    is_other = line.startswith(("#", columns.DOCUMENT)) or _FENCE.fullmatch(line.strip())
+    return bool(line.strip(" \t,;")) and not is_other and not SEPARATOR_LINE.match(line)
+
+
+def _sentence_format(data: Sequence[str], name: str = "") -> str | None:
+    """One of those that have a whole sentence on each line."""
+    if is_json(data) or (name.endswith((".json", ".jsonl")) and data[0].lstrip()[:1] in "[{"):
+        return "jsonl"
+    for lines in (data, data[:1]):
+        slashes, bars = (word_lines.tagged_share(lines, mark) for mark in "/|")
+        if bars > max(slashes, _MOST):
+            return "pipes"
+        if slashes > 0.5 and kytea_tags.recognises(data):
+            return "kytea"
+        if slashes > _MOST:
+            return "slash"
+    return None
+
+
+def _refuse_other_formats(lines: list[str], data: list[str], account: Account) -> None:
+    """Each of these would be read as columns of nonsense, or get advice that misleads."""
+    place = account.place(lines.index(data[0]) + 1)
+    as_columns = "if these are columns, give --format=columns"
+    if brat.recognises(data[0]):
+        raise InputError(f"{place}: these are brat's spans; name this NAME.ann, beside NAME.txt")
+    if morphemes.END in lines and any(map(morphemes.recognises_knp, data[:5])):
+        raise OtherTask(f"{place}: this is KNP's format; give --task=parse or segment", "parse")
+    is_even = len(data) > 1 and len({len(word_lines.split(line)) for line in data}) == 1
+    for description, pattern in _OTHER_FORMATS.items():
+        if (
+            not is_even
+            and "\t" not in data[0]
+            and any(re.match(pattern, line[:1000]) for line in (lines[0], data[0]))
+        ):
+            raise InputError(f"{place}: this looks like {description}; {as_columns}")
+    if not account.needs_labels:
+        return
+    if all(kytea.is_partial(line) for line in data) and any("-" in x and "|" in x for x in data):
+        message = "this looks like partial annotation of word boundaries; give --task=segment"
+        raise OtherTask(f"{place}: {message}", "segment")
+    prose = (len(x.split()) > 2 and "\t" not in x and _SENTENCE_END.search(x.strip()) for x in data)
+    if 2 * sum(map(bool, prose)) > len(data) and not delimited.recognises(data[:5], is_csv=False):
+        raise InputError(
+            f"{place}: this looks like running text, which has no labels; to tag it, give "
+            f"--format=words; {as_columns}"
+        )

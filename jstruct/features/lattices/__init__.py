@@ -1,0 +1,1 @@
+"""Candidate phrases, the lattice that they form, and its features."""

@@ -1,0 +1,1 @@
+"""Feature templates: their syntax, their functions and the built-in ones."""

@@ -1,0 +1,1 @@
+"""The chain, the lattice and the tree, each as the `Structure` that trainers take."""

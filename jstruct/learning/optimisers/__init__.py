@@ -1,0 +1,1 @@
+"""The update rules. Each is a `Trainer`."""

@@ -1,0 +1,168 @@
+"""Learning from mistakes, with cost-augmented decoding: the averaged structured perceptron (Collins
+2002), max-loss passive-aggressive learning (Crammer et al. 2006) and AROW (Crammer et al. 2009).
+
+For each batch, with Δ = Φ(best structure under score + α · cost) - Φ(best annotated structure),
+
+    perceptron  w ← w - Δ
+    PA          w ← w - τ Δ      τ = loss / |Δ|², or at most C, or loss / (|Δ|² + 1 / 2C)
+    AROW        w ← w - τ Σ Δ    τ = loss / (Δ Σ Δ + γ), and then 1 / Σ ← 1 / Σ + Δ² / γ
+
+A batch counts as one long example, so a batch of one sentence is the algorithm as published.
+Only the weights in Δ are touched, so a step's cost does not depend on the size of the model.
+With a `scale`, each rule runs as it would on the features multiplied by it.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jstruct.learning import objectives
+from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block
+from jstruct.scorers.linear import apply as linear
+from jstruct.scorers.linear.apply import SparseUpdate, Tables
+from jstruct.structures.numerics import TRUSTED
+
+
+class State(NamedTuple):
+    weights: Array
+    # Σ (batches before an update) × (the update). The average is weights - lag / batches.
+    lag: Array
+    precision: Array  # AROW's diagonal 1 / Σ; otherwise empty.
+    batches: Array
+    epoch: Array
+    loss: Array  # In this epoch so far.
+    objective: Array  # The hinge losses met in the last epoch.
+    key: Array
+
+
+class _Epoch(NamedTuple):
+    tables: Tables
+    lag: Tables
+    precision: Array
+    scratch: Array  # Zero between batches.
+    batches: Array
+    loss: Array
+
+
+@dataclass(frozen=True)
+class Perceptron:
+    """A `Trainer` whose pass is an epoch, on one device."""
+
+    epochs: int
+    rule: str = "perceptron"  # Or pa0, pa1, pa2 or arow.
+    averaged: bool = True  # Whether the result is the average of all steps.
+    variance: float = 1.0
+    gamma: float = 1.0
+
+    def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
+        zero, count = jnp.zeros((), weights.dtype), jnp.int32(0)
+        precision = jnp.zeros_like(weights, shape=0)
+        if self.rule == "arow":
+            precision = 1 / (jnp.full_like(weights, self.variance) * jnp.square(hyper.scale))
+        return State(weights, jnp.zeros_like(weights), precision, count, count, zero, zero, key)
+
+    def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
+        structure = problem.structure.among(hyper.labels)
+
+        def learn(epoch: _Epoch, block: Block) -> _Epoch:
+            block = jax.tree.map(lambda leaf: leaf[0], block)
+            scores = linear.scores(epoch.tables, problem.scorer.index, block.features)
+            loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
+            delta = functools.partial(
+                linear.fold_transpose,
+                index=problem.scorer.index,
+                features=block.features,
+                by_score=by_score,
+                active=hyper.active,
+            )
+            epoch = self._update(epoch, delta, loss, hyper)
+            counts = hyper.example_weights[block.example].any()
+            return epoch._replace(batches=epoch.batches + counts, loss=epoch.loss + loss)
+
+        scratch = jnp.zeros_like(
+            state.weights, shape=len(state.weights) * (self.rule != "perceptron")
+        )
+        tables, lags = (
+            linear.spread(each, problem.scorer.index) for each in (state.weights, state.lag)
+        )
+        epoch = _Epoch(tables, lags, state.precision, scratch, state.batches, state.loss)
+        key = jax.random.fold_in(state.key, state.epoch)
+        for group in problem.groups:
+            epoch = for_each_block(
+                learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
+            )
+        weights, lag = (
+            linear.unspread(each, problem.scorer.index) for each in (epoch.tables, epoch.lag)
+        )
+        return state._replace(
+            weights=weights,
+            lag=lag,
+            precision=epoch.precision,
+            batches=epoch.batches,
+            loss=epoch.loss,
+        )
+
+    def finish(self, state: State, hyper: Hyperparameters) -> State:
+        return state._replace(epoch=state.epoch + 1, loss=0 * state.loss, objective=state.loss)
+
+    def status(self, state: State, hyper: Hyperparameters) -> Status:
+        average = state.weights - self.averaged * state.lag / jnp.maximum(state.batches, 1)
+        return Status(average, state.epoch, state.objective, state.epoch >= self.epochs)
+
+    def _update(
+        self, epoch: _Epoch, delta: Callable[..., Any], loss: Array, hyper: Hyperparameters
+    ) -> _Epoch:
+        """`delta` folds a function over the pieces of Δ. Their places may repeat, so where Δ² is
+        needed, Δ is first added up in the scratch vector.
+        """
+        size, scratch, precision = jnp.ones_like(loss), epoch.scratch, epoch.precision
+
+        def scaled(piece: SparseUpdate) -> Array:
+            if len(precision):
+                return piece.amounts / precision.at[piece.places].get(**TRUSTED)
+            if hyper.scale.ndim:
+                scale = hyper.scale.at[piece.places].get(**TRUSTED)
+                return piece.amounts * scale * scale
+            return piece.amounts
+
+        def whole(piece: SparseUpdate) -> Array:
+            return scratch.at[piece.places].get(**TRUSTED)
+
+        def move(both: tuple[Tables, Tables], piece: SparseUpdate) -> tuple[Tables, Tables]:
+            piece = piece._replace(amounts=scaled(piece))
+            return linear.add_piece(both[0], piece, -size), linear.add_piece(
+                both[1], piece, -size * epoch.batches
+            )
+
+        def add(amounts: Callable[[SparseUpdate], Array], vector: Array) -> Array:
+            return jnp.asarray(
+                delta(lambda x, piece: x.at[piece.places].add(amounts(piece), **TRUSTED), vector)
+            )
+
+        if self.rule != "perceptron":
+            scratch = add(lambda piece: piece.amounts, scratch)
+            norm = jnp.maximum(
+                delta(lambda x, piece: x + (scaled(piece) * whole(piece)).sum(), 0 * loss), 0
+            )
+            slack = {"pa2": 0.5 / hyper.aggressiveness, "arow": self.gamma}.get(self.rule, 0)
+            most = hyper.aggressiveness if self.rule == "pa1" else None
+            size = jnp.clip(loss / jnp.where(norm > 0, norm + slack, 1), 0, most)
+        tables, lag = delta(move, (epoch.tables, epoch.lag))
+        if self.rule == "perceptron":
+            return epoch._replace(tables=tables, lag=lag)
+        # These zeros depend on the reads above. XLA would otherwise copy the vectors to order them.
+        zero = jnp.minimum(
+            size, jnp.minimum(jnp.abs(tables.vector[0]) + jnp.abs(tables.dense[0][0, 0]), 0)
+        )
+        if self.rule == "arow":
+            precision = add(
+                lambda piece: piece.amounts * whole(piece) / self.gamma + zero, precision
+            )
+            zero = jnp.minimum(precision[0], 0)
+        scratch = delta(lambda x, piece: x.at[piece.places].set(zero, **TRUSTED), scratch)
+        return epoch._replace(tables=tables, lag=lag, precision=precision, scratch=scratch)

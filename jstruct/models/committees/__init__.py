@@ -1,0 +1,1 @@
+"""Committees of parsers or of taggers."""

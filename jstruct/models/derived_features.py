@@ -1,0 +1,109 @@
+"""The unsupervised models whose states and clusters a tagger reads as further columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jstruct import serialization
+from jstruct.arrays import Indices
+from jstruct.corpus.sentence import Sentence
+from jstruct.features.expansion import Coded
+from jstruct.features.templates import catalogue
+from jstruct.features.templates.template import CLUSTER, POSTERIOR, STATE, Template
+from jstruct.models.clustering.model import NONE, Clusters
+from jstruct.models.hidden_markov.model import HMM
+
+
+@dataclass(frozen=True, eq=False)
+class DerivedFeatures:
+    """Model k reads column 0 of the input, and gives column k of its source.
+
+    Where the tokens are `gaps`, it reads the characters, and gives column 2k for the one before
+    each gap and 2k + 1 for the one after it.
+    """
+
+    hmms: tuple[HMM, ...] = ()
+    clusters: tuple[Clusters, ...] = ()
+    gaps: bool = False
+
+    def completed(self, template: Template, posteriors: bool) -> Template:
+        """The template with the usual lines for each model that it does not read yet."""
+        width = 1 + self.gaps
+        counts = {STATE: len(self.hmms), POSTERIOR: len(self.hmms), CLUSTER: len(self.clusters)}
+        for source, count in counts.items():
+            template.check_columns(count * width, source)
+        read = {source: {c // width for c in template.columns(source)} for source in counts}
+        sections = [
+            catalogue.state_lines(k, self.gaps, posteriors)
+            for k in range(len(self.hmms))
+            if k not in read[STATE] | read[POSTERIOR]
+        ] + [
+            catalogue.cluster_lines(k, self.gaps, each.is_tree)
+            for k, each in enumerate(self.clusters)
+            if k not in read[CLUSTER]
+        ]
+        if not sections:
+            return template
+        return template.extended("\n".join(["#min_count=1", *sections]))
+
+    def derive(self, sentences: Sequence[Sentence], template: Template) -> dict[Any, Any]:
+        """The columns that the template reads, as `Expansion` takes them."""
+        derived: dict[Any, Any] = {}
+        if not (self.hmms or self.clusters):
+            return derived
+        values: Any
+        units = [self._units(sentence) for sentence in sentences if len(sentence)]
+        for source in (STATE, POSTERIOR, CLUSTER):
+            for k in {column // (1 + self.gaps) for column in template.columns(source)}:
+                model = self.clusters[k] if source == CLUSTER else self.hmms[k]
+                symbols, lengths = model.alphabet.encode(units)
+                if isinstance(model, Clusters):
+                    values = model.numbers[symbols] % (len(model.states) + 1)
+                else:
+                    values = (model.best_states if source == STATE else model.posteriors)(
+                        symbols, lengths
+                    )
+                for column, each in self._columns(k, values, lengths).items():
+                    named = source != POSTERIOR
+                    derived[source, column] = Coded(each, [*model.states, NONE]) if named else each
+        return derived
+
+    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
+        description: dict[str, Any] = {"gaps": self.gaps, HMM.kind: [], Clusters.kind: []}
+        arrays: serialization.Arrays = {}
+        models: list[HMM | Clusters] = [*self.hmms, *self.clusters]
+        for model in models:
+            kind, described, own = model.contents()
+            arrays |= serialization.prefixed(f"{kind}{len(description[kind])}", own)
+            description[kind].append(described)
+        return description, arrays
+
+    @classmethod
+    def from_contents(
+        cls, description: dict[str, Any], arrays: serialization.Arrays
+    ) -> "DerivedFeatures":
+        def opened(kind: Any) -> tuple[Any, ...]:
+            return tuple(
+                kind.from_contents(
+                    serialization.Contents(
+                        kind.kind, each, serialization.part(f"{kind.kind}{k}", arrays)
+                    )
+                )
+                for k, each in enumerate(description[kind.kind])
+            )
+
+        return cls(opened(HMM), opened(Clusters), description["gaps"])
+
+    def _units(self, sentence: Sentence) -> Sequence[str]:
+        return [*sentence.columns[0], sentence.columns[1][-1]] if self.gaps else sentence.columns[0]
+
+    def _columns(self, k: int, values: Any, lengths: Indices) -> dict[int, Any]:
+        if not self.gaps:
+            return {k: values}
+        ends = lengths.cumsum()
+        return {
+            2 * k: np.delete(values, ends - 1, 0),
+            2 * k + 1: np.delete(values, ends - lengths, 0),
+        }

@@ -1,0 +1,108 @@
+"""What gives each possible arc a score: a linear model, or fixed rules. See also `network`."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from jstruct import serialization
+from jstruct.arrays import Floats
+from jstruct.features import bunsetsu
+from jstruct.features.arcs import ArcExpansion, Arcs
+from jstruct.features.templates import template
+from jstruct.features.templates.template import Template
+from jstruct.features.vocabulary import feature_ids
+from jstruct.scorers.linear.weights import FeatureWeights
+
+
+class Scorer(Protocol):
+    def scores(self, arcs: Arcs) -> Floats:
+        """[arcs]"""
+
+    def inspect(self, top: int | None) -> dict[str, Any]:
+        """What people can read of it."""
+
+    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
+        """What its class's `from_contents` takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinearScorer:
+    template: Template
+    weights: FeatureWeights
+    scale: float = 1.0  # Brings the scores of a perceptron to those of log-probabilities.
+
+    def scores(self, arcs: Arcs) -> Floats:
+        lines = self.template.unary
+        ids = feature_ids(ArcExpansion(arcs, lines), lines, self.weights.vocabulary)
+        return self.weights.scores(ids)[:, 0] * np.float32(self.scale)
+
+    def inspect(self, top: int | None) -> dict[str, Any]:
+        features = [
+            {"feature": x, "weight": weight} for x, _, weight in self.weights.strongest(top)
+        ]
+        return {"template": self.template.text, "features": features}
+
+    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
+        return {"template": self.template.text, "scale": self.scale}, self.weights.arrays()
+
+    @classmethod
+    def from_contents(
+        cls, description: dict[str, Any], arrays: serialization.Arrays
+    ) -> "LinearScorer":
+        lines = template.parse(description["template"], "the model's template")
+        return cls(lines, FeatureWeights.from_arrays(arrays, 1), description["scale"])
+
+
+@dataclass(frozen=True)
+class RuleScorer:
+    """A bunsetsu depends on the nearest later one of the sort that it seeks.
+
+    What modifies a noun seeks a noun, and the rest a predicate. A topic, a conjunction, or what
+    ends in a comma seeks a predicate that ends a clause. The last bunsetsu suits all.
+    """
+
+    def scores(self, arcs: Arcs) -> Floats:
+        rows = zip(
+            *(np.array(values, object)[codes] for codes, values in arcs.columns), strict=True
+        )
+        units = list(map(bunsetsu.Summary._make, rows))
+        seeks, offers = (np.array(list(map(rule, units))) for rule in (_seeks, _offers))
+        head, dependent = (arcs.roots[arcs.sentence] + x for x in (arcs.head, arcs.dependent))
+        suits = (seeks[dependent] & offers[head] > 0) | (arcs.head == arcs.lengths[arcs.sentence])
+        return (suits - abs(head - dependent) / 1000).astype(np.float32)
+
+    def inspect(self, top: int | None) -> dict[str, Any]:
+        return {"features": []}
+
+    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
+        return {}, {}
+
+    @classmethod
+    def from_contents(
+        cls, description: dict[str, Any], arrays: serialization.Arrays
+    ) -> "RuleScorer":
+        return cls()
+
+
+_NOUN, _PREDICATE, _CLAUSE = 1, 2, 4
+
+
+def _seeks(unit: bunsetsu.Summary) -> int:
+    listed = unit.category == "N" and not unit.particles and not bunsetsu.is_adverbial(unit)
+    if bunsetsu.modifies_a_noun(unit) or listed or (unit.ending == "と" and unit.category == "N"):
+        return _NOUN | _PREDICATE * (unit.ending == "と")
+    is_far = unit.topic or unit.pos.startswith("接続詞") or (unit.punctuation and unit.predicate)
+    return _CLAUSE if is_far else _PREDICATE
+
+
+def _offers(unit: bunsetsu.Summary) -> int:
+    ends_clause = unit.predicate and unit.punctuation and not bunsetsu.modifies_a_noun(unit)
+    is_predicate = unit.predicate and not (
+        unit.category == "A" and "連用" in unit.ending and not unit.punctuation
+    )
+    return (
+        _NOUN * (unit.category in "ND")
+        | _PREDICATE * bool(is_predicate)
+        | _CLAUSE * bool(ends_clause)
+    )

@@ -1,0 +1,1 @@
+"""Phrase taggers over a lattice of candidates."""

@@ -1,0 +1,253 @@
+"""A phrase tagger: the best path through the phrases that dictionaries and rules propose."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jstruct import serialization
+from jstruct.corpus import lists, phrases, streaming
+from jstruct.corpus.formats import mecab
+from jstruct.corpus.formats.dictionaries import phrase_dictionary
+from jstruct.corpus.formats.dictionaries.phrase_dictionary import AFTER, Entries
+from jstruct.corpus.lists import Data, Labels
+from jstruct.corpus.phrases import OTHER, Phrase, Predicate
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Layout, Notation, Sentence, annotation
+from jstruct.errors import InputError
+from jstruct.evaluation.phrases import PhraseScores, compare_phrases
+from jstruct.features.lattices import phrasebook
+from jstruct.features.lattices import rules as rule_sets
+from jstruct.features.lattices.phrase_expansion import CandidateColumns
+from jstruct.features.lattices.phrasebook import Phrasebook
+from jstruct.files import FilePath
+from jstruct.models.base import Model
+from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
+from jstruct.models.phrases.lattice_model import LatticeModel
+from jstruct.models.tagging.model import check_columns
+from jstruct.training.progress import OnProgress
+
+_CHUNK_TOKENS = 1 << 14
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PhraseTagger(Model):
+    """Get one from `PhraseTagger.train`, `PhraseTagger.from_dictionary` or `jstruct.load`.
+
+    Sentences are as for `Tagger`. A model of MeCab's morphemes also takes raw Japanese strings.
+
+    >>> places = PhraseTagger.from_dictionary([("New York", "CITY"), ("York", "CITY")])
+    >>> places.tag(["in", "New", "York"])
+    ['O', 'B-CITY', 'I-CITY']
+    """
+
+    kind: ClassVar[str] = "phrase tagger"
+
+    book: Phrasebook
+    model: LatticeModel | None  # None takes the longest matches.
+    layout: Layout | None  # Of the training files. None reads any columns.
+    notation: Notation = field(default_factory=Notation)
+    settings: dict[str, Any] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def train(
+        data: Data,
+        labels: Iterable[Labels] | None = None,
+        *,
+        dictionary: Entries | None = None,
+        rules: FilePath | None = None,
+        order: int | None = None,
+        dev: Data | None = None,
+        dev_labels: Iterable[Labels] | None = None,
+        init: "PhraseTagger | FilePath | None" = None,
+        progress: OnProgress = None,
+        **settings: Any,
+    ) -> "PhraseTagger":
+        """Trains on labels such as B-X, I-X and O, which may be partial as for `Tagger.train`.
+
+        `rules` is a rule set's name or file. With `order` 2, features see three phrases in a row;
+        that is the default of the perceptron and PA.
+        """
+        from jstruct.models.phrases import task as phrase_task  # Prediction does not need optax.
+
+        setup = phrase_task.Setup.of(data, labels, dictionary, rules, order, init, settings)
+        return phrase_task.train(setup, dev, dev_labels, progress)
+
+    @classmethod
+    def from_dictionary(
+        cls,
+        dictionary: Entries | None = None,
+        rules: FilePath | None = None,
+        *,
+        encoding: str | None = None,
+    ) -> "PhraseTagger":
+        """A tagger that needs no labelled data, and takes the longest match at each token."""
+        book = Phrasebook(rule_sets.find(rules, encoding))
+        book = book.with_entries(phrase_dictionary.entries(dictionary or (), encoding))
+        if not (book.entries or book.rules.patterns):
+            raise InputError(
+                "with no labelled data, a phrase tagger needs a --dictionary or --rules"
+            )
+        layout = mecab.LAYOUT if book.rules.format == "mecab" else None
+        return cls(book, None, layout, summary={"entries": len(book.entries), "weights": 0})
+
+    def with_entries(self, dictionary: Entries, *, encoding: str | None = None) -> "PhraseTagger":
+        """A copy that also finds these phrases. It needs no retraining."""
+        more = phrase_dictionary.entries(dictionary, encoding)
+        return replace(self, book=self.book.with_entries(more))
+
+    def tag(self, tokens: Any) -> list[str]:
+        """One sentence's labels, in IOB2."""
+        return phrases.token_labels(self.predict([tokens], confidence=False)[0])
+
+    def analyse(self, tokens: Any) -> list[Predicate]:
+        """One sentence's predicates: content words, each with its chain of expressions."""
+        return phrases.predicates(self.predict([tokens])[0])
+
+    def predict(
+        self, data: Data, *, constrain: Iterable[Labels] | bool = False, confidence: bool = True
+    ) -> list[list[Phrase]]:
+        """The phrases of each sentence. A token outside all others has the label "*,*".
+
+        `constrain` is as for `Tagger.predict`. Longest match has no confidences.
+        """
+        given = None if isinstance(constrain, bool) else constrain
+        sentences = self._sentences(data, given, labelled=constrain is True)
+        if constrain is not False and self.model is None:
+            raise InputError("longest match cannot keep labels; train a model, or drop --constrain")
+        chunks = streaming.chunks(filter(len, sentences), _CHUNK_TOKENS)
+        found = (
+            x for chunk in chunks for x in self._phrases(chunk, constrain is not False, confidence)
+        )
+        return [next(found) if len(sentence) else [] for sentence in sentences]
+
+    def evaluate(self, data: Data, labels: Iterable[Labels] | None = None) -> PhraseScores:
+        """Exact spans, the edit-distance scores, and the gold phrases that no candidate matches."""
+        sentences = [each for each in self._sentences(data, labels, labelled=True) if len(each)]
+        if not sentences:
+            raise InputError("there is nothing to score: the data has no tokens")
+        for number, sentence in enumerate(sentences):
+            annotation(sentence, number)
+        missing = self.missing(sentences)
+        words, gold = [each.columns[0] for each in sentences], PhraseAnnotation.of(sentences).rows
+        return compare_phrases(words, gold, self.predict(sentences, confidence=False), missing)
+
+    def missing(
+        self, data: Data, labels: Iterable[Labels] | None = None
+    ) -> list[tuple[str, str, str]]:
+        """The place, text and label of each gold phrase that the lattice lacks."""
+        sentences = filter(len, self._sentences(data, labels, labelled=True))
+        return [
+            x for chunk in streaming.chunks(sentences, _CHUNK_TOKENS) for x in self._missing(chunk)
+        ]
+
+    def _details(self, top: int | None) -> dict[str, Any]:
+        """The strongest features of phrases, pairs and triples."""
+        return self.model.inspect(top) if self.model else {"features": []}
+
+    def reader(self, **options: Any) -> Reader:
+        """As `Tagger.reader`."""
+        return Reader.with_notation(self.notation, **options)
+
+    def contents(self) -> serialization.Contents:
+        model, arrays = self.model.contents() if self.model else (None, {})
+        description = {
+            "model": model,
+            "layout": self.layout and self.layout._asdict(),
+            "notation": vars(self.notation),
+            "settings": self.settings,
+            "summary": self.summary,
+        }
+        arrays["book"] = serialization.packed(self.book.as_dict())
+        return serialization.Contents(self.kind, description, arrays)
+
+    @classmethod
+    def from_contents(cls, contents: serialization.Contents) -> "PhraseTagger":
+        _, described, arrays = contents
+        return cls(
+            Phrasebook.from_dict(json.loads(arrays["book"].tobytes())),
+            described["model"] and LatticeModel.from_contents(described["model"], arrays),
+            described["layout"] and Layout.from_dict(described["layout"]),
+            Notation(**described["notation"]),
+            described["settings"],
+            described["summary"],
+        )
+
+    def __repr__(self) -> str:
+        how = f"{self.model.nonzero_weights:,} weights" if self.model else "longest match"
+        return f"<PhraseTagger: {len(self.book.entries):,} entries, {how}>"
+
+    def _sentences(
+        self, data: Data, labels: Iterable[Labels] | None, labelled: bool
+    ) -> list[Sentence]:
+        if (
+            self.layout
+            and self.layout.format == "mecab"
+            and not isinstance(data, str | os.PathLike)
+        ):
+            data = [mecab.sentence(item) if isinstance(item, str) else item for item in data]  # type: ignore[assignment]
+        sentences = lists.sentences(
+            data, labels, reader=self.reader(), trained=self.layout, labelled=labelled
+        )
+        first = next((len(sentence.columns) for sentence in sentences if len(sentence)), None)
+        least = max(first or 0, self.book.rules.columns)
+        check_columns(
+            sentences, len(self.layout.inputs) if self.layout else least, "the model reads"
+        )
+        return sentences
+
+    def _phrases(
+        self, sentences: list[Sentence], constrain: bool, confidence: bool
+    ) -> Iterator[list[Phrase]]:
+        tokens, labelled = tokens_of(sentences), PhraseAnnotation.of(sentences if constrain else [])
+        proposals = self.book.propose(tokens, labelled.gold())
+        evidence = np.zeros(len(proposals.start), np.float32)
+        if constrain:
+            evidence = labelled.evidence(proposals)
+        if self.model is None:
+            best, odds = phrasebook.longest_match(proposals, tokens, self.book.rules), None
+        else:
+            columns = CandidateColumns(tokens, proposals, self.book.entries)
+            best, odds = self.model.decode(columns, evidence, confidence)
+
+        found: list[list[Phrase]] = [[] for _ in sentences]
+        first, entries = tokens.first[proposals.start[best]], self.book.entries
+        rows = zip(
+            tokens.sentence[first].tolist(),
+            (proposals.start[best] - first).tolist(),
+            (proposals.stop[best] - first).tolist(),
+            proposals.label[best].tolist(),
+            proposals.entry[best].tolist(),
+            [None] * len(best) if odds is None else odds.tolist(),
+            strict=True,
+        )
+        for number, start, stop, label, entry, probability in rows:
+            text = phrases.join(sentences[number].columns[0][start:stop])
+            more = (
+                {k: x for k, x in entries[entry].columns.items() if k != AFTER}
+                if entry >= 0
+                else {}
+            )
+            found[number].append(
+                Phrase(start, stop, text, proposals.labels[label], probability, more)
+            )
+        return iter(found)
+
+    def _missing(self, sentences: Sequence[Sentence]) -> Iterator[tuple[str, str, str]]:
+        tokens = tokens_of(sentences)
+        start, stop, label, *_, names = self.book.propose(tokens)
+        offered = {
+            (a, b, names[k])
+            for a, b, k in zip(start.tolist(), stop.tolist(), label.tolist(), strict=True)
+            if names[k] != OTHER
+        }
+        for gold in PhraseAnnotation.of(sentences).gold():
+            if gold.whole and gold[:3] not in offered:
+                number, first = int(tokens.sentence[gold.start]), int(tokens.first[gold.start])
+                words = sentences[number].columns[0][gold.start - first : gold.stop - first]
+                place = sentences[number].place(number, gold.start - first)
+                yield place, phrases.join(words), gold.label

@@ -1,0 +1,163 @@
+"""A linear model over chains: from sentences to scores."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct import serialization
+from jstruct.arrays import Floats, Integers
+from jstruct.corpus.sentence import Sentence
+from jstruct.decoding.chains import ChainScores
+from jstruct.features import attributes
+from jstruct.features.expansion import Expansion
+from jstruct.features.templates import history, template
+from jstruct.features.templates.template import Line, Template
+from jstruct.features.vocabulary import feature_ids
+from jstruct.models.derived_features import DerivedFeatures
+from jstruct.scorers.linear.weights import FeatureWeights
+
+
+@dataclass(frozen=True, eq=False)
+class ChainModel:
+    template: Template
+    labels: tuple[str, ...]
+    unary: FeatureWeights  # A class is a label.
+    edge: FeatureWeights  # A class is a pair of labels, numbered from * L + to.
+    transition: Floats  # [L, L]
+    sources: DerivedFeatures = field(default_factory=DerivedFeatures)
+
+    def scores(self, sentences: Sequence[Sentence]) -> ChainScores:
+        lines, visible = self.template, self._visible
+        derived = self.sources.derive(sentences, lines)
+        expansion = Expansion(sentences, [*visible, *lines.edge], derived)
+        unary = self.unary.scores(feature_ids(expansion, visible, self.unary.vocabulary))
+        if lines.attributes:
+            found = attributes.gather(sentences)
+            unary = self.unary.scores(found.ids(self.unary.vocabulary), found.values)
+            unary += found.vectors @ self.unary.rows(found.vector_names)
+        if lines.vectors:
+            names, values = expansion.vectors(lines.vectors)
+            unary += values @ self.unary.rows(names)
+        if len(visible) < len(lines.unary):
+            from jstruct.structures.maxent import Local  # A CRF may never need JAX.
+
+            local = Local(unary, self._history)
+            return ChainScores(
+                np.zeros_like(unary), self.transition, None, None, expansion.lengths, local
+            )
+        if not self.edge.matrix.nnz:
+            return ChainScores(unary, self.transition, None, None, expansion.lengths)
+        pairs, weights = self._listed_edges
+        edges = weights.scores(feature_ids(expansion, lines.edge, weights.vocabulary))
+        return ChainScores(unary, self.transition, edges, pairs, expansion.lengths)
+
+    @property
+    def is_maxent(self) -> bool:
+        return bool(self.template.columns(template.LABEL))
+
+    @functools.cached_property
+    def _visible(self) -> list[Line]:
+        """The U lines that do not read earlier labels."""
+        return [line for line in self.template.unary if not history.reads_labels(line)]
+
+    @functools.cached_property
+    def _history(self) -> Floats:
+        """[L + 1, L + 1, L]: each label's score after each two."""
+        ids = history.feature_ids_of_pairs(self.template, self.labels, self.unary.vocabulary)
+        return self.unary.scores(ids).reshape(len(self.labels) + 1, -1, len(self.labels))
+
+    @functools.cached_property
+    def scores_per_token(self) -> int:
+        return len(self.labels) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
+
+    @functools.cached_property
+    def _listed_edges(self) -> tuple[Integers, FeatureWeights]:
+        """The pairs that have weights, padded so that similar models share compiled code."""
+        features, classes, values = self.edge.entries()
+        used = np.bincount(classes) > 0
+        pairs = np.flatnonzero(used).astype(np.int32)
+        pairs = np.pad(pairs, (0, -len(pairs) % 64), constant_values=len(self.labels) ** 2)
+        columns = (used.cumsum() - 1)[classes]
+        return pairs, FeatureWeights.of(
+            self.edge.vocabulary, self.edge.counts, features, columns, values, len(pairs)
+        )
+
+    def with_template(self, new: Template) -> "ChainModel":
+        """Without the weights that no line of the new template could reach."""
+        if new.text == self.template.text:
+            return self
+        unary, edge = (
+            weights.with_features(tuple(line.literals[0] for line in lines))
+            for weights, lines in ((self.unary, new.unary + new.vectors), (self.edge, new.edge))
+        )
+        return replace(self, template=new, unary=unary, edge=edge)
+
+    def with_labels(self, keep: NDArray[np.bool_]) -> "ChainModel":
+        """The model without the other labels."""
+        if keep.all():
+            return self
+        return ChainModel(
+            self.template,
+            tuple(itertools.compress(self.labels, keep)),
+            self.unary.with_classes(keep),
+            self.edge.with_classes(np.outer(keep, keep).ravel()),
+            self.transition[np.ix_(keep, keep)],
+            self.sources,
+        )
+
+    @property
+    def nonzero_weights(self) -> int:
+        return int(self.unary.matrix.nnz + self.edge.matrix.nnz + np.count_nonzero(self.transition))
+
+    def pruned(self) -> "ChainModel":
+        return replace(self, unary=self.unary.pruned(), edge=self.edge.pruned())
+
+    def inspect(self, top: int | None) -> dict[str, Any]:
+        """The template, the labels and the strongest weights, as plain data."""
+        pairs = [{"from": before, "to": after} for before in self.labels for after in self.labels]
+        transitions = sorted(zip(self.transition.ravel().tolist(), itertools.count()), reverse=True)
+        edges = sorted(self.edge.strongest(top), key=lambda entry: -abs(entry[2]))
+        return {
+            "template": self.template.text,
+            "labels": list(self.labels),
+            "transitions": [
+                pairs[pair] | {"weight": weight} for weight, pair in transitions if weight
+            ],
+            "features": [
+                {"label": self.labels[label], "feature": name, "weight": weight}
+                for name, label, weight in self.unary.strongest(top)
+            ],
+            "edge_features": [
+                pairs[pair] | {"feature": name, "weight": weight}
+                for name, pair, weight in edges[:top]
+            ],
+        }
+
+    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
+        arrays = serialization.prefixed("unary", self.unary.arrays()) | serialization.prefixed(
+            "edge", self.edge.arrays()
+        )
+        description: dict[str, Any] = {"template": self.template.text, "labels": self.labels}
+        description["sources"], more = self.sources.contents()
+        return description, arrays | more | {"transition": self.transition}
+
+    @classmethod
+    def from_contents(
+        cls, description: dict[str, Any], arrays: serialization.Arrays
+    ) -> "ChainModel":
+        labels = tuple(description["labels"])
+        return cls(
+            template.parse(description["template"], "the model's template"),
+            labels,
+            FeatureWeights.from_arrays(serialization.part("unary", arrays), len(labels)),
+            FeatureWeights.from_arrays(serialization.part("edge", arrays), len(labels) ** 2),
+            arrays["transition"].reshape(len(labels), len(labels)),
+            DerivedFeatures.from_contents(description["sources"], arrays)
+            if "sources" in description
+            else DerivedFeatures(),
+        )

@@ -1,0 +1,1 @@
+"""From parameters and features to the scores of a structure's parts."""

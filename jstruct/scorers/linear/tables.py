@@ -1,0 +1,168 @@
+"""Preparing, once and in NumPy, the arrays that `linear` reads at every step."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jstruct.arrays import Integers
+from jstruct.learning.problem import Problem
+from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex
+from jstruct.scorers.linear.bundles import bundled
+
+_LANES, _FEW_CELLS = 8, 6
+
+
+class Support(NamedTuple):
+    """Which weights of a family exist. They stand in the vector in this order, from `first`."""
+
+    features: Integers  # Ascending.
+    classes: Integers
+    first: int
+
+
+class Vectors(NamedTuple):
+    """Features with a real value at every part."""
+
+    features: Integers  # [D]
+    values: NDArray[np.float32]  # [N, D]
+
+
+def padded(classes: int) -> int:
+    """The width of a table. XLA adds rows several times faster if they fill whole CPU vectors."""
+    return classes if classes <= 2 else -(-classes // _LANES) * _LANES
+
+
+class Table(NamedTuple):
+    """Which of a family's features are rows of its dense table, and where the others' weights are.
+
+    Arrays over the features have one more element, for none.
+    """
+
+    support: Support
+    places: Integers  # [rows, width]. The last row is zeros.
+    row_of: Integers
+    rare_sizes: Integers  # How many weights a feature has outside the table.
+    begins: Integers  # Where its weights begin in the support.
+
+    @classmethod
+    def of(
+        cls,
+        support: Support,
+        width: int,
+        uses: Integers,
+        remakes: int = 1,
+        vectors: Vectors | None = None,
+    ) -> "Table":
+        """A pass over the corpus reads each feature `uses` times, and makes the table anew."""
+        uses = np.append(uses, 0)
+        sizes = np.bincount(support.features, minlength=len(uses))
+        # A row costs about as much as half its cells would cost one by one.
+        # But many cells take much memory, wherever their feature occurs.
+        dense = uses * sizes * 2 > width * np.where(sizes > _FEW_CELLS, 1, remakes)
+        if vectors is not None:
+            dense[vectors.features] = True
+        zero_row = int(dense.sum())
+        row_of = np.full(len(dense), zero_row, np.int32)
+        # The commonest features stand together, where they stay in the cache.
+        row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(zero_row)
+
+        places = np.zeros((zero_row + 1, width), np.int32)
+        tabled = np.flatnonzero(dense[support.features])
+        places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
+        return cls(support, places, row_of, np.where(dense, 0, sizes), sizes.cumsum() - sizes)
+
+    def lay_out(
+        self,
+        ids: Integers,
+        groups: Sequence[Integers],
+        reuse: int = 0,
+        vectors: Vectors | None = None,
+        values: NDArray[np.float32] | None = None,
+    ) -> tuple[TableIndex, list[Features]]:
+        """The table's index, and the family's features in each group of blocks.
+
+        `ids` [K, N] holds the features of all N parts, and `values` [K, N] theirs. Each group
+        [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is
+        how many parts are scored each time that the table is made.
+        """
+        support, places, row_of, rare_sizes, begins = self
+        # Bundling reorders the slots, and cannot scale them.
+        rows, bundles = bundled(row_of[ids], len(places), reuse * (values is None))
+        rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=len(places) - 1)
+        values = None if values is None else np.pad(values, ((0, 0), (0, 1)))
+        is_rare = rare_sizes > 0
+
+        def block(parts: Integers) -> Features:
+            real = np.flatnonzero(parts < ids.shape[1])
+            here = ids.take(parts.ravel()[real], axis=1)
+            at = np.flatnonzero(is_rare.take(here))
+            # Sorted by feature, the vector is read in order. Packed pairs sort quickest.
+            pairs = np.sort(here.take(at).astype(np.int64) << 32 | at)
+            rare, (slot, part) = pairs >> 32, np.divmod(pairs & 0xFFFFFFFF, max(len(real), 1))
+            part = real[part]
+            counts = rare_sizes[rare]
+            weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
+            weights += np.arange(len(weights))
+            cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
+            found = Features(
+                rows.take(parts, axis=1),
+                cells.astype(np.int32),
+                (support.first + weights).astype(np.int32),
+            )
+            if values is None:
+                return found
+            rare_values = values[slot, parts.ravel()[part]].repeat(counts)
+            return found._replace(values=values[:, parts], rare_values=rare_values)
+
+        features = [jax.tree.map(lambda *each: _stack(each), *map(block, x)) for x in groups]
+        if vectors is None:
+            return TableIndex(places, bundles), features
+        # Padding repeats the last part's values. It has no weight, so they change nothing.
+        taken = (vectors.values.take(group, axis=0, mode="clip") for group in groups)
+        features = [each._replace(vectors=x) for each, x in zip(features, taken, strict=True)]
+        return TableIndex(places, bundles, row_of[vectors.features]), features
+
+
+def common_size(size: int, least: int) -> int:
+    """`size` rounded up to `least` times a power of four."""
+    return least if size <= least else common_size(size, 4 * least)
+
+
+def in_common_shapes(problem: Problem) -> Problem:
+    """With its tables and rare weights padded, so that similar problems share compiled code."""
+
+    def grown(array: Integers, axis: int, least: int) -> Integers:
+        size, widths = array.shape[axis], [(0, 0)] * array.ndim
+        widths[axis] = (0, common_size(size, least) - size)
+        return np.pad(array, widths)
+
+    index = tuple(
+        # A family with one part per block has a table of one row already.
+        each._replace(places=grown(each.places, 0, 1024)) if features.rows.ndim > 2 else each
+        for each, features in zip(problem.scorer.index, problem.groups[0].features, strict=True)
+    )
+
+    def with_room(features: Features) -> Features:
+        rare = {x: getattr(features, x) for x in ("rare_cells", "rare_weights", "rare_values")}
+        return features._replace(**jax.tree.map(lambda array: grown(array, 1, 4096), rare))
+
+    groups = tuple(x._replace(features=tuple(map(with_room, x.features))) for x in problem.groups)
+    return replace(problem, scorer=LinearScorer(index), groups=groups)
+
+
+def constant(groups: Sequence[Integers]) -> list[Features]:
+    """The features of a family with one part per block, which always reads row 0."""
+    shapes = (1,), (0, 2), (0,)
+    return [Features(*(np.zeros((len(group), *s), np.int32) for s in shapes)) for group in groups]
+
+
+def _stack(arrays: Sequence[Integers]) -> Integers:
+    """Stacks arrays, filling shorter ones with 0: the weight that does not exist."""
+    result = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
+    for row, array in zip(result, arrays, strict=True):
+        row[: len(array)] = array
+    return result

@@ -1,0 +1,1 @@
+"""Networks that score a structure's parts."""

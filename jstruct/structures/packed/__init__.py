@@ -1,0 +1,1 @@
+"""Kernels over many sentences at once. The public functions are their reference."""

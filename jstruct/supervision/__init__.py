@@ -1,0 +1,1 @@
+"""Labels from sources other than an annotator."""

@@ -1,0 +1,1 @@
+"""From a `Task` to a trained model: shards, the training loop, checkpoints and sweeps."""

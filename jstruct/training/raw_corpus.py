@@ -1,0 +1,64 @@
+"""Raw text for an HMM or for clusters, of which this process may hold only its share."""
+
+import itertools
+from collections import Counter
+from typing import NamedTuple
+
+from jstruct.config.settings import HMMSettings, SymbolSettings
+from jstruct.corpus import raw_text
+from jstruct.corpus.raw_text import CHARACTERS, Passed, Raw, Spool
+from jstruct.features.alphabet import Alphabet
+from jstruct.training import run_hash
+from jstruct.training.host_sharding import HostSharding
+
+_WINDOW_TOKENS = 1 << 20
+
+
+class RawCorpus(NamedTuple):
+    spool: Spool
+    share: HostSharding
+    sentences: int  # In all the shares.
+    tokens: int
+
+    @classmethod
+    def of(cls, spool: Spool, share: HostSharding | None = None) -> "RawCorpus":
+        share = share or HostSharding(None)
+        share.check_not_empty(not spool.size)
+        sentences, tokens = zip(*share.gather((len(spool.lengths), spool.size)), strict=True)
+        return cls(spool, share, sum(sentences), sum(tokens))
+
+    @classmethod
+    def read(
+        cls, data: Raw | Spool, settings: HMMSettings, format: str | None, encoding: str | None
+    ) -> "RawCorpus":
+        """Only exact EM can take its text in shares. The other algorithms shuffle all of it."""
+        share = HostSharding.of(data, settings.algorithm == "em")
+        if share.processes == 1:
+            return cls.of(raw_text.spooled(data, settings.unit, format, encoding, settings.cache))
+        marked = share.marked(raw_text.sentences(share.data, settings.unit, format, encoding))
+        return cls.of(Spool((x if own else Passed(x) for x, own in marked), settings.cache), share)
+
+    def alphabet(self, settings: SymbolSettings) -> Alphabet:
+        """Tokens are counted in the order in which the text has them, however it is shared."""
+        counts: Counter[str] = Counter()
+        own = dict(zip(self.spool.tokens, self.spool.counts.tolist(), strict=True))
+        for each in self.share.gather(own):
+            counts.update(each)
+        return Alphabet.of(
+            list(counts),
+            list(counts.values()),
+            unit=settings.unit,
+            size=settings.vocabulary or (2000 if settings.unit == CHARACTERS else 10_000),
+            min_count=settings.min_count,
+            normalise=settings.normalise,
+            classes=settings.unknown_classes,
+        )
+
+    def digest(self) -> str | None:
+        codes = (codes.astype("<i4") for codes, _ in self.spool.windows(_WINDOW_TOKENS))
+        own = itertools.chain([self.spool.tokens, self.spool.lengths.astype("<i4")], codes)
+        return run_hash.digest(self.share.gather(run_hash.digest(own)))
+
+    def summary(self, alphabet: Alphabet, states: int) -> dict[str, int]:
+        sizes = {"sentences": self.sentences, "tokens": self.tokens}
+        return sizes | {"states": states, "symbols": len(alphabet)}
