@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,6 +20,8 @@ def setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
 @dataclass(frozen=True)
 class Fields:
     """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
+
+    inputs: ClassVar[tuple[str, ...]] = ()  # The keywords that `train` takes besides these.
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -35,6 +37,10 @@ class Fields:
             if name not in known:
                 raise InputError(unknown_name("setting", name, known))
         return cls(**given)
+
+    @classmethod
+    def keywords(cls) -> tuple[str, ...]:
+        return (*cls.inputs, *(each.name for each in fields(cls)))
 
     def in_effect(self) -> dict[str, Any]:
         """The settings that the algorithm uses."""
@@ -71,7 +77,8 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
     if not isinstance(value, accepted[kind]) or (kind is float and not math.isfinite(value)):
         expected = {int: "a whole number", float: "a finite number", str: "text", bool: "a bool"}
         raise InputError(f"{name} must be {expected[kind]}, not {value!r}")
-    if "choices" in rules and value not in rules["choices"]:
+    is_object = isinstance(value, rules.get("also", ()))
+    if "choices" in rules and value not in rules["choices"] and not is_object:
         raise InputError(unknown_name(f"value of {name}", value, rules["choices"]))
     if "least" in rules and value < rules["least"]:
         raise InputError(f"{name} must be at least {rules['least']}, not {value}")

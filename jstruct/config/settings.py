@@ -1,8 +1,12 @@
-"""The training settings: keywords of the `train` methods, and flags of `jstruct train`."""
+"""The training settings: keywords of the `train` methods, and flags of `jstruct train`.
+
+Each kind of model has a class that is composed of the groups which apply to it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar, Self
+from jstruct.corpus.reading import Reader
 
 from jstruct.config.fields import Fields, setting
 from jstruct.corpus import label_weights as weighing
@@ -14,46 +18,39 @@ from jstruct.features.templates import catalogue
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
-ITERATIONS = {"lbfgs": 1000, "sgd": 15, "perceptron": 10, "pa": 10, "arow": 10}
+ITERATIONS = {"lbfgs": 1000, "sgd": 15, "adam": 15, "perceptron": 10, "pa": 10, "arow": 10}
+ALGORITHMS = tuple(ITERATIONS)
+OPTAX = "optax"  # How a model records an algorithm that was given as a transformation.
+ITERATIONS[OPTAX] = 15
 ONLINE = ("perceptron", "pa", "arow")
+MINIBATCH = ("sgd", "adam", OPTAX)
+BY_GRADIENT = ("lbfgs", *MINIBATCH)
+ADAM_RATE = 0.05
 HMM_ITERATIONS = {"em": 100, "sampled": 100, "stepwise": 10}
 # Small enough to change little, and large enough to keep transitions on the chain's fast path.
 SMOOTHING = 1e-3
 DECODINGS = ("best", "cost", "approximate")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
-# What a model that is continued passes on, unless the new settings name it.
-INHERITED = (
-    "algorithm",
-    "cost",
-    "alpha",
-    "weights",
-    "min_count",
-    "l1",
-    "l2",
-    "maxent",
-    "hash_bits",
-    "label_weights",
-)
 METHODS = ("tree", "selection", "pairwise", "network", "rules")
 WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
-PHRASE_L2 = 1.0
-NOT_FOR_GAPS = ("hierarchy", "entity_ratio", "entity_margin")
-ONLY_FOR_CHAINS = (
-    "stream",
-    "cache",
-    "hash_bits",
-    "transitions",
-    "maxent",
-    "posteriors",
-    "hierarchy",
-    "cost",
-    "entity_ratio",
-    "entity_margin",
-    "label_weights",
-)
+# The keywords of `train`, besides settings, that say what is read and how.
+TEXT = ("format", "encoding")
+LABELLED_TEXT = tuple(each.name for each in fields(Reader))
+DERIVED = ("hmm", "clusters", "raw", "states")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
+
+
+class OptaxAlgorithm(str):
+    """An algorithm that the caller gave as an optax transformation. As text it is "optax"."""
+
+    transformation: Any
+
+    def __new__(cls, transformation: Any) -> Self:
+        self = super().__new__(cls, OPTAX)
+        self.transformation = transformation
+        return self
 
 
 @dataclass(frozen=True)
@@ -94,97 +91,56 @@ class Streaming(Resumable):
 
 @dataclass(frozen=True)
 class Settings(Streaming):
-    """For taggers and segmenters."""
+    """What every model that learns from annotation has."""
 
-    algorithm: str = setting("lbfgs", str, "How to train", choices=tuple(ITERATIONS))
+    inputs: ClassVar[tuple[str, ...]] = ("dev", "init", *DERIVED, *TEXT)
+    defaults: ClassVar[dict[str, Any]] = {}  # Those of this kind that its flags do not show.
+
+    algorithm: str = setting("lbfgs", str, "How to train", choices=ALGORITHMS, also=OptaxAlgorithm, inherited=True)
     template: FilePath = setting("default", str, "A built-in template's name, or a template file")
     weights: str = setting(
         "frequent",
         str,
         "Which pairs of a feature and a label get a weight: all for frequent features and the "
         "observed ones for the rest, only those observed in the annotation, or all",
-        choices=WEIGHTS,
-    )
-    min_count: int = setting(1, int, "Drop features that occur fewer times than this", least=0)
+        choices=WEIGHTS, inherited=True)
+    min_count: int = setting(1, int, "Drop features that occur fewer times than this", least=0, inherited=True)
     hash_bits: int | None = setting(
         None,
         int,
         "Hash the features into 2^N, so that their number stops growing",
         least=1,
-        most=31,
-    )
+        most=31, inherited=True)
     min_pair_count: float = setting(
         0.0,
         float,
         "Drop an observed pair whose values add up to less than this, CRFsuite's minfreq",
         least=0,
     )
-    transitions: str | None = setting(
-        None, str, "Which pairs of labels get a weight (as --weights)", choices=("observed", "all")
-    )
     l1: float = setting(
-        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=("lbfgs", "sgd")
-    )
+        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=BY_GRADIENT, inherited=True)
     l2: float = setting(
         0.1,
         float,
         "The penalty on |w|², CRFsuite's c2; 1 by default for phrases",
         least=0,
-        only=("lbfgs", "sgd"),
-    )
+        only=BY_GRADIENT, inherited=True)
     anchor: bool = setting(
         False,
         bool,
         "With --init, penalise the distance from that model's weights, not from zero",
-        only=("lbfgs", "sgd"),
-    )
-    maxent: bool = setting(
-        False,
-        bool,
-        "Train a maximum-entropy tagger, normalised at each token given the two labels before it",
-    )
-    posteriors: bool = setting(
-        True, bool, "With --hmm or --raw, also use the probability of each state as a feature"
-    )
-    hierarchy: Hierarchy | FilePath | None = setting(
-        None,
-        str,
-        "A file of parent<TAB>child categories, or `paths` for labels like a/b",
-        also=Hierarchy,
-    )
-    cost: Table | FilePath | None = setting(
-        None,
-        str,
-        "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
-        "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
-        also=Mapping,
+        only=BY_GRADIENT,
     )
     alpha: float | None = setting(
         None,
         float,
         "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
         "scale it to; 1 for pa and arow)",
-        least=0,
-    )
-    entity_ratio: float | None = setting(
-        None,
-        float,
-        "When only entities are marked: about what share of all tokens are in an entity",
-        least=0,
-        most=1,
-        only=("lbfgs", "sgd"),
-    )
-    entity_margin: float = setting(
-        0.02,
-        float,
-        "How far the model may stray from --entity_ratio",
-        least=0,
-        only=("lbfgs", "sgd"),
-    )
+        least=0, inherited=True)
     max_iterations: int | None = setting(
         None,
         int,
-        "The most iterations (1000 for lbfgs) or epochs (15 for sgd, 10 for the others)",
+        "The most iterations (1000 for lbfgs) or epochs (15 for sgd and adam, 10 for the others)",
         least=1,
     )
     tolerance: float = setting(
@@ -205,9 +161,9 @@ class Settings(Streaming):
         int,
         "About how many sentences make a batch (by the corpus size)",
         least=1,
-        only=("sgd", *ONLINE),
+        only=(*MINIBATCH, *ONLINE),
     )
-    learning_rate: float = setting(0.3, float, "The first step size of sgd", least=0, only=("sgd",))
+    learning_rate: float = setting(0.3, float, f"The first step size of sgd; for adam, {ADAM_RATE} by default", least=0, only=("sgd", "adam"))
     aggressiveness: float = setting(
         0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
     )
@@ -230,23 +186,39 @@ class Settings(Streaming):
     max_memory: float | None = setting(
         None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
     )
-    label_weights: weighing.LabelWeights | None = setting(
-        None,
-        str,
-        "Weights for labels or types of span, such as PER=3,O=0.5. Each multiplies the odds of "
-        "its label, so one above 1 trades precision for recall",
-        parse=weighing.parse,
-        only=("lbfgs", "sgd"),
-    )
+
+    @classmethod
+    def continuing(cls, earlier: Mapping[str, Any], given: Mapping[str, Any]) -> Self:
+        """The given settings, and those that a model with the `earlier` ones passes on."""
+        names = (each.name for each in fields(cls) if each.metadata.get("inherited"))
+        inherited = {name: earlier[name] for name in names if name in earlier}
+        # A margin is on the scale of one algorithm and one cost.
+        for name in given.keys() & {"algorithm", "cost", "hierarchy"}:
+            if given[name] != inherited.get(name):
+                inherited.pop("alpha", None)
+        # A model holds its own cost matrix, and no optax transformation.
+        for name, value in (("cost", "custom"), ("algorithm", OPTAX)):
+            if inherited.get(name) == value:
+                del inherited[name]
+        chosen = cls.defaults | inherited | dict(given)
+        algorithm = chosen.get("algorithm")
+        if algorithm == "adam":
+            chosen.setdefault("learning_rate", ADAM_RATE)
+        elif hasattr(algorithm, "init") and hasattr(algorithm, "update"):
+            chosen["algorithm"] = OptaxAlgorithm(algorithm)
+        return cls.of(chosen)
 
     @property
     def iterations(self) -> int:
         return self.max_iterations or ITERATIONS[self.algorithm]
 
-    def recorded_outside_chains(self) -> dict[str, Any]:
-        """As a phrase tagger or a parser keeps them."""
-        kept = {name: x for name, x in self.recorded().items() if name not in ONLY_FOR_CHAINS}
-        return kept | {"template": catalogue.recorded_name(self.template)}
+    @property
+    def entity_range(self) -> tuple[float, float] | None:
+        """The least and the most that the expected share of entity tokens may be, if it is held."""
+        return None
+
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded() | {"algorithm": str(self.algorithm)}
 
     def sentences_per_batch(self, sentences: int) -> int:
         """By default, few enough that a small corpus still makes many updates in an epoch."""
@@ -257,6 +229,79 @@ class Settings(Streaming):
 
 
 @dataclass(frozen=True)
+class ChainSettings(Settings):
+    """What taggers and segmenters have besides."""
+
+    transitions: str | None = setting(
+        None, str, "Which pairs of labels get a weight (as --weights)", choices=("observed", "all")
+    )
+    maxent: bool = setting(
+        False,
+        bool,
+        "Train a maximum-entropy tagger, normalised at each token given the two labels before it", inherited=True)
+    posteriors: bool = setting(
+        True, bool, "With --hmm or --raw, also use the probability of each state as a feature"
+    )
+    cost: Table | FilePath | None = setting(
+        None,
+        str,
+        "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
+        "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
+        also=Mapping, inherited=True)
+    label_weights: weighing.LabelWeights | None = setting(
+        None,
+        str,
+        "Weights for labels or types of span, such as PER=3,O=0.5. Each multiplies the odds of "
+        "its label, so one above 1 trades precision for recall",
+        parse=weighing.parse,
+        only=BY_GRADIENT, inherited=True)
+
+
+@dataclass(frozen=True)
+class SegmenterSettings(ChainSettings):
+    inputs = ("dev", "init", "dictionary", *DERIVED, *TEXT)
+
+
+@dataclass(frozen=True)
+class TaggerSettings(ChainSettings):
+    inputs = ("dev", "init", *DERIVED, *LABELLED_TEXT)
+
+    hierarchy: Hierarchy | FilePath | None = setting(
+        None,
+        str,
+        "A file of parent<TAB>child categories, or `paths` for labels like a/b",
+        also=Hierarchy,
+    )
+    entity_ratio: float | None = setting(
+        None,
+        float,
+        "When only entities are marked: about what share of all tokens are in an entity",
+        least=0,
+        most=1,
+        only=BY_GRADIENT,
+    )
+    entity_margin: float = setting(
+        0.02,
+        float,
+        "How far the model may stray from --entity_ratio",
+        least=0,
+        only=BY_GRADIENT,
+    )
+
+    @property
+    def entity_range(self) -> tuple[float, float] | None:
+        if self.entity_ratio is None:
+            return None
+        return self.entity_ratio - self.entity_margin, self.entity_ratio + self.entity_margin
+
+
+@dataclass(frozen=True)
+class PhraseSettings(Settings):
+    inputs = ("dev", "init", "dictionary", "rules", "order", *DERIVED, *LABELLED_TEXT)
+    defaults: ClassVar[dict[str, Any]] = {"l2": 1.0}
+
+
+@dataclass(frozen=True)
 class ParserSettings(Settings):
     method: str = setting(
         "tree",
@@ -264,12 +309,13 @@ class ParserSettings(Settings):
         "Score whole trees; choose each head alone; judge each pair alone; use a small neural "
         "network; or follow fixed rules for bunsetsu",
         choices=METHODS,
+        inherited=True,
     )
     projective: bool | None = setting(
-        None, bool, "Whether arcs may not cross (so if they do in under a tenth of the trees)"
+        None, bool, "Whether arcs may not cross (the default if they do in under a tenth of the trees)"
     )
     chunker: bool = setting(True, bool, "Also learn to group morphemes into bunsetsu")
-    l2: float = setting(1.0, float, "The penalty on |w|²", least=0, only=("lbfgs", "sgd"))
+    l2: float = setting(1.0, float, "The penalty on |w|²", least=0, only=BY_GRADIENT, inherited=True)
     tolerance: float = setting(
         1e-3,
         float,
@@ -319,11 +365,13 @@ class SymbolSettings(Fields):
 
 @dataclass(frozen=True)
 class ClusterSettings(SymbolSettings, Resumable):
-    pass
+    inputs = TEXT
 
 
 @dataclass(frozen=True)
 class HMMSettings(SymbolSettings, Streaming):
+    inputs = ("init", *TEXT)
+
     algorithm: str = setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
     max_iterations: int | None = setting(
         None, int, "The most iterations (100), or epochs for stepwise (10)", least=1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.arrays import Mask
+from jstruct.arrays import Integers, Mask
 from jstruct.features.expansion import Expander
 from jstruct.features.fingerprints import Keys, fingerprints
 from jstruct.features.templates.template import Line
@@ -104,26 +104,41 @@ def collect(
     min_count: int,
     known: Vocabulary,
     always: Mask | None = None,
+    named: bool = True,
 ) -> tuple[Vocabulary, Ids]:
     """The `known` features and the new ones at the places in `where`, with their `feature_ids`.
 
     A new one must pass the cut-offs, or occur at one of the places in `always`. With `min_count` 0,
-    the lines' cut-offs are off too.
+    the lines' cut-offs are off too. Unless they are to be `named`, the new ones' names are None.
     """
     keys = _admitted(expansion, lines, where, min_count, always, known.bits)
     keys = keys[known.lookup(keys) == len(known)]
     unnamed = known.union(Vocabulary(keys, b"", known.bits))
     ids = feature_ids(expansion, lines, unnamed, where)
 
-    witness = np.empty(len(unnamed) + 1, np.intp)  # A place in `ids` where each feature occurs.
+    names = np.empty(len(keys), object)
+    if not named:
+        return known.union(Vocabulary(keys, lambda: names, known.bits)), ids
+    fill_names(names, unnamed.lookup(keys), expansion, lines, ids, len(unnamed))
+    return known.union(Vocabulary(keys, _pack(names), known.bits)), ids
+
+
+def fill_names(
+    names: NDArray[np.object_],
+    features: Integers,
+    expansion: Expander,
+    lines: Sequence[Line],
+    ids: Ids,
+    size: int,
+) -> None:
+    """Writes into `names` those of the `features` that occur in `ids`, of `size` features."""
+    witness = np.full(size + 1, -1, np.intp)  # A place in `ids` where each feature occurs.
     for number, row in enumerate(ids):
         witness[row] = np.arange(number * len(row), (number + 1) * len(row))
-    owners, places = np.divmod(witness[unnamed.lookup(keys)], expansion.size)
-    names = np.empty(len(keys), object)
+    owners, places = np.divmod(witness[features], expansion.size)
     for number, line in enumerate(lines):
         own = np.flatnonzero(owners == number)
         names[own] = np.array(expansion.names(line, places[own]), object)
-    return known.union(Vocabulary(keys, _pack(names), known.bits)), ids
 
 
 def feature_ids(

@@ -1,4 +1,4 @@
-"""Steps that suit each weight of a chain, whatever the size of its feature's values.
+"""Steps that suit each weight of a linear model, whatever the size of its feature's values.
 
 The objective stays that of the raw weights: only the coordinates in which a trainer moves change.
 """
@@ -9,17 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from jstruct.arrays import Doubles, Floats, Integers, Mask
-from jstruct.config.settings import ONLINE, Settings
+from jstruct.config.settings import MINIBATCH, ONLINE, Settings
 from jstruct.errors import JstructWarning
 from jstruct.learning.optimisers.coupling import Coupling
 from jstruct.models.tagging.chain_weights import ChainWeights
 from jstruct.scorers.linear.magnitudes import NARROW, Gram, Moments
 from jstruct.training import optimisation
-from jstruct.training.optimisation import Preconditioner
+from jstruct.scorers.linear.parameter_index import ParameterIndex
 
+# What one occurrence of a feature in the old data adds to the precision of the prior that `anchor`
+# sets. It stands in for that data, which would have held common features in place.
+PRIOR_PRECISION = np.float32(0.01)
+_FEW_OBSERVED, _SCALE_POWER = 3, 0.15
 _CURVATURE = 0.1  # That one occurrence of a binary feature adds to the loss, roughly.
 # In L-BFGS, a feature of unusual size gets the curvature of a binary one that occurs at so many
-# tokens: their number to this power. That is about where `training.scale` leaves common features.
+# tokens: their number to this power. That is about where the counts leave common features.
 _POWER = 0.7
 _DIRECTIONS, _STIFF = 16, 10.0  # How many are coupled at most, and from which eigenvalue.
 # What features share beyond this fraction of their squares is lost in float32's scores.
@@ -30,29 +34,51 @@ _EVEN, _LOPSIDED = 3.0, 1e3  # Up to where values have no outliers, and from whe
 _L1_AS_L2 = 0.4
 
 
-class Sizes(NamedTuple):
+class Preconditioner(NamedTuple):
+    """See `Hyperparameters`."""
+
+    scale: Floats | np.float32
+    coupling: Coupling | None = None
+
+
+class Curvature(NamedTuple):
     """What a corpus, or a fold of it, says about the curvature of the loss."""
 
     observed: Floats  # For each weight, how often the annotation names it.
     moments: Moments | None  # None unless the features are ready-made.
-    gram: Gram  # Of `ChainWeights.coupled_features`.
+    gram: Gram  # Of the features whose weights may have to be coupled.
+
+
+def has_one_optimum(settings: Settings, exact: bool) -> bool:
+    """Whether L-BFGS ends at the same weights by any route. `exact` says all labels are known."""
+    convex = exact and settings.entity_range is None
+    return settings.algorithm == "lbfgs" and convex and settings.l2 > 0
 
 
 def preconditioner(
-    weights: ChainWeights, sizes: Sizes, settings: Settings, exact: bool
+    index: ParameterIndex,
+    whole: Moments | None,
+    sizes: Curvature,
+    settings: Settings,
+    exact: bool,
 ) -> Preconditioner:
-    """`exact` says that all labels are known. All folds of a corpus get arrays of one shape."""
+    """`whole` is of the whole corpus, so that all its folds get arrays of one shape."""
     observed, moments, gram = sizes
-    scale = optimisation.scale(settings, exact, observed)
-    if moments is None or weights.moments is None or _are_ordinary(weights.moments, settings):
+    scale = np.ones_like(observed)
+    if has_one_optimum(settings, exact) and not (settings.l1 or settings.anchor):
+        # The curvature grows with these counts. But common features overlap, which leaves flat
+        # directions among them too, so the full square root would slow the last iterations.
+        scale = np.power(1 + observed / _FEW_OBSERVED, -_SCALE_POWER, dtype=np.float32)
+    if moments is None or whole is None or _are_ordinary(whole, settings):
         return Preconditioner(scale if settings.algorithm == "lbfgs" else np.float32(1))
-    family, units, coupling = weights.unary, moments.units(), None
+
+    family, units, coupling = index.blocks[0], moments.units(), None
     unusual = units != 1
-    penalty = settings.l2 + optimisation.STIFFNESS * family.counts * settings.anchor
+    penalty = settings.l2 + (PRIOR_PRECISION * family.counts if settings.anchor else np.zeros(len(units)))
     ridge = 2 * penalty / _CURVATURE  # As a sum of squared values.
     if settings.algorithm in ONLINE:
         steps = 1 / units
-    elif settings.algorithm == "sgd":  # The penalty holds the weights of small values anyway.
+    elif settings.algorithm in MINIBATCH:  # The penalty holds the weights of small values anyway.
         steps = 1 / np.maximum(units, np.minimum(np.sqrt(ridge), 1))
     else:
         ridge = np.maximum(ridge, 2 * _L1_AS_L2 * settings.l1**2 / _CURVATURE)
@@ -67,17 +93,17 @@ def preconditioner(
             own = np.where(inside, ridge[gram.features], curvature[gram.features])
             curvature[gram.features], loadings = _factored(products + np.diag(own))
             loadings *= longer[gram.features, None]
-            coupling = Coupling(weights.places(gram.features), loadings.astype(np.float32))
+            coupling = Coupling(index.places(gram.features), loadings.astype(np.float32))
         steps = longer * np.sqrt(moments.number.max() ** _POWER / curvature)
     changed = np.flatnonzero(unusual[family.features])
     limits = np.finfo(np.float32)
-    scale[weights.bounds[0] + changed] = steps[family.features[changed]].clip(
+    scale[index.bounds[0] + changed] = steps[family.features[changed]].clip(
         limits.tiny, limits.max
     )
     return Preconditioner(scale, coupling)
 
 
-def warn_of_hard_values(weights: ChainWeights, sizes: Sizes, settings: Settings) -> None:
+def warn_of_hard_values(index: ParameterIndex, sizes: Curvature, settings: Settings) -> None:
     """Names the features that no choice of steps makes easy."""
     moments = sizes.moments
     if moments is None:
@@ -85,7 +111,7 @@ def warn_of_hard_values(weights: ChainWeights, sizes: Sizes, settings: Settings)
 
     def warn(features: Mask, complaint: str) -> None:
         if features.any():
-            names = sorted(weights.unary.vocabulary.subset(features).names())
+            names = sorted(index.blocks[0].vocabulary.subset(features).names())
             listed = ", ".join(map(repr, names[:3])) + (", ..." if len(names) > 3 else "")
             warnings.warn(f"the values of {listed} {complaint}", JstructWarning, stacklevel=2)
 
@@ -108,7 +134,7 @@ def warn_of_hard_values(weights: ChainWeights, sizes: Sizes, settings: Settings)
     )
 
 
-def unresolved(sizes: Sizes, settings: Settings) -> Integers:
+def unresolved(sizes: Curvature, settings: Settings) -> Integers:
     """The features whose differences the optimum would use, but float32's scores lose."""
     features, products = sizes.gram
     if len(features) < 2:

@@ -40,9 +40,8 @@ def test_a_pickle_opens_in_a_process_that_has_not_imported_jstruct():
 
 def test_a_pickled_estimator_predicts_as_it_did_and_can_be_fitted_again():
     estimator, (marginals, features) = opened("estimator")
-    assert jax.tree.leaves(estimator.predict_marginals(pickled.FEATURES)) == pytest.approx(
-        jax.tree.leaves(marginals), abs=1e-5
-    )
+    found = jax.tree.leaves(list(estimator.predict_marginals(pickled.FEATURES)))
+    assert found == pytest.approx(jax.tree.leaves(list(marginals)), abs=1e-5)
     assert estimator.state_features_ == features
     assert estimator.fit(pickled.FEATURES, pickled.LABELS).predict_single([{"word": "salt"}])
 

@@ -21,7 +21,7 @@ from jstruct.learning import devices, em
 from jstruct.structures import hmm
 from jstruct.structures.hmm import Parameters
 
-_BLOCK_TOKENS = 8192
+BLOCK_TOKENS = 8192
 
 Known = Sequence[Sequence[int | None] | ArrayLike | None]
 
@@ -47,23 +47,25 @@ class Flat(NamedTuple):
 
     def groups(self, num_symbols: int, mesh: Mesh | None) -> tuple[em.Text, ...]:
         """All the sentences, on the devices."""
-        count, rng = devices.count(mesh), np.random.default_rng(0)
-        packings = batching.pack_for_training(self.lengths, _BLOCK_TOKENS, count, rng)
-        return devices.deal(tuple(self.packed(at, num_symbols) for at in packings), mesh)
+        plan = batching.training_plan(self.lengths, BLOCK_TOKENS)
+        return devices.deal(self.stacks(num_symbols, plan, devices.count(mesh)), mesh)
 
-    def stacks(self, num_symbols: int, row_lengths: list[int], devices: int) -> tuple[em.Text, ...]:
-        """A piece of a text, in blocks of the same shapes as the other pieces."""
-        rng = np.random.default_rng(0)
-        packings = batching.pack_in_shapes(self.lengths, row_lengths, _BLOCK_TOKENS, devices, rng)
-        return tuple(self.packed(at, num_symbols) for at in packings)
+    def stacks(self, num_symbols: int, plan: batching.Plan, devices: int) -> tuple[em.Text, ...]:
+        """The blocks of each size class. Those of a fixed plan have the same shapes in any text."""
+        rng, is_shard = np.random.default_rng(0), plan.shapes == "fixed"
+        classes = batching.batch(self.lengths, plan, devices, rng, keep_empty=is_shard)
+        return tuple(self.packed(each.packing(), num_symbols) for each in classes[::-1])
 
     def batches(
         self, num_symbols: int, tokens: int, rng: np.random.Generator, mesh: Mesh | None
     ) -> Iterator[em.Text]:
         """Shuffled groups of about so many tokens, in a few fixed shapes."""
-        count = devices.count(mesh)
-        for at in batching.pack_in_batches(self.lengths, tokens, count, rng):
-            yield devices.deal(self.packed(at, num_symbols), mesh)
+        count, batches = devices.count(mesh), list[Packing]()
+        plan = batching.fixed_plan(self.lengths, tokens // count)
+        for each in batching.batch(self.lengths, plan, count, rng):
+            batches += map(Packing, *(np.split(x, len(x) // count) for x in each.packing()))
+        for number in rng.permutation(len(batches)):
+            yield devices.deal(self.packed(batches[number], num_symbols), mesh)
 
 
 def baum_welch(

@@ -1,4 +1,4 @@
-"""A family of weights: where its features occur, and its way between a vector and a model."""
+"""The design matrix: which features occur at each part of some sentences."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from jstruct.arrays import Floats, Integers, Mask
 from jstruct.config.settings import Settings
 from jstruct.corpus.sentence import Sentence
 from jstruct.features import attributes
-from jstruct.features.expansion import Expansion
+from jstruct.features.expansion import Expander
 from jstruct.features.templates.template import Line
 from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary, collect, feature_ids
 from jstruct.scorers.linear.apply import Features, TableIndex
@@ -21,23 +21,17 @@ from jstruct.scorers.linear.tables import Table, Vectors
 from jstruct.scorers.linear.weights import FeatureWeights
 
 
-class Inherited(NamedTuple):
-    """A family of the model that training continues from."""
-
-    weights: FeatureWeights
-    classes: Integers  # The new number of each of its classes.
+BIAS = "bias"
 
 
 class VocabularyPolicy(NamedTuple):
-    """Which features a family has."""
+    """Which features get a number."""
 
     known: Vocabulary  # These in any case.
     min_count: int | None  # And those that occur so often: all for 0, and none for None.
-
-    @classmethod
-    def of(cls, settings: Settings, inherited: Inherited | None) -> "VocabularyPolicy":
-        none = Vocabulary.of([], settings.hash_bits or ALL_BITS)
-        return cls(inherited.weights.vocabulary if inherited else none, max(settings.min_count, 1))
+    # Whether a feature also gets one if it occurs at a part that the annotation names.
+    admits_named: bool = False
+    names: bool = True  # Whether new features' names are made now, or left to `fill_names`.
 
 
 @dataclass(frozen=True)
@@ -51,37 +45,50 @@ class Occurrences:
     vectors: Vectors | None = None
     values: Floats | None = None  # [K, N]; None if all are 1.
     ready_made: bool = False
+    expander: Expander | None = None  # What the lines were expanded with.
+    bias_weights: str | None = None  # See `FeatureCounts`.
 
     @classmethod
     def find(
         cls,
-        expansion: Expansion,
+        expander: Expander,
         lines: Sequence[Line],
-        where: Mask,
         named: scipy.sparse.coo_array,
-        admission: VocabularyPolicy,
-        vector_lines: Sequence[Line] = (),
+        policy: VocabularyPolicy,
+        where: Mask | None = None,
+        vectors: tuple[list[str], Floats] | None = None,
     ) -> "Occurrences":
-        """The lines' features at the tokens in `where`."""
-        (vocabulary, min_count), (names, values) = admission, expansion.vectors(vector_lines)
-        if min_count is None:
-            ids = feature_ids(expansion, lines, vocabulary, where)
+        """The lines' features at the parts in `where`, and real features with their names."""
+        vocabulary, names = policy.known, vectors[0] if vectors else []
+        if policy.min_count is None:
+            ids = feature_ids(expander, lines, vocabulary, where)
         else:
             known = vocabulary.union(Vocabulary.of(names, vocabulary.bits))
-            vocabulary, ids = collect(expansion, lines, where, min_count, known)
-        vectors = Vectors(vocabulary.find(names), values) if names else None
-        return cls(lines, vocabulary, ids, named, vectors)
+            where = np.ones(expander.size, bool) if where is None else where
+            always = named.sum(1) > 0 if policy.admits_named else None
+            vocabulary, ids = collect(
+                expander, lines, where, policy.min_count, known, always, policy.names
+            )
+        real = Vectors(vocabulary.find(names), vectors[1]) if vectors and names else None
+        return cls(lines, vocabulary, ids, named, real, expander=expander)
+
+    @classmethod
+    def of_bias(cls, named: scipy.sparse.coo_array, weights: str | None) -> "Occurrences":
+        """One feature that every part has; or, with `weights` None, no feature at all."""
+        vocabulary = Vocabulary.of([] if weights is None else [BIAS])
+        ids = np.empty((0, named.shape[0]), np.int32)
+        return cls((), vocabulary, ids, named, bias_weights=weights or "observed")
 
     @classmethod
     def of_attributes(
         cls,
         sentences: Sequence[Sentence],
         named: scipy.sparse.coo_array,
-        admission: VocabularyPolicy,
+        policy: VocabularyPolicy,
     ) -> "Occurrences":
-        found, vocabulary = attributes.gather(sentences), admission.known
+        found, vocabulary = attributes.gather(sentences), policy.known
         names = found.vector_names
-        if admission.min_count is not None:
+        if policy.min_count is not None:
             vocabulary = vocabulary.union(Vocabulary.of(found.names + names, vocabulary.bits))
         vectors = Vectors(vocabulary.find(names), found.vectors) if names else None
         lines = [
@@ -93,11 +100,6 @@ class Occurrences:
             lines, vocabulary, found.ids(vocabulary), named, vectors, values, ready_made=True
         )
 
-    def lay_out(
-        self, table: Table, groups: Sequence[Integers], reuse: int
-    ) -> tuple[TableIndex, list[Features]]:
-        return table.lay_out(self.ids, groups, reuse, self.vectors, self.values)
-
     def without_zeros(self) -> "Occurrences":
         """Most real values are 0 or 1, and then need no multiplying."""
         if self.values is None or not ((self.values == 0) | (self.values == 1)).all():
@@ -106,7 +108,7 @@ class Occurrences:
         return replace(self, ids=ids, values=None)
 
     def widened(self, slots: int, has_values: bool, elements: Integers) -> "Occurrences":
-        """With the slots, the values and the vectors' `elements` that any other piece has."""
+        """With the slots, the values and the vectors' `elements` that any other shard has."""
         more = (0, slots - len(self.ids)), (0, 0)
         ids = np.pad(self.ids, more, constant_values=len(self.vocabulary))
         values = np.ones(self.ids.shape, np.float32) if self.values is None else self.values
@@ -122,12 +124,19 @@ class Occurrences:
             values=np.pad(values, more) if has_values else None,
         )
 
-    def tally(self, parts: Mask | None = None) -> FeatureCounts:
+    def count(self, parts: Mask | None = None) -> FeatureCounts:
         """Of the parts, as if they were the whole corpus."""
         size, num_classes = len(self.vocabulary), self.named.shape[1]
         part, named = self.named.row, self.named.col
         if parts is not None:
             part, named = part[parts[part]], named[parts[part]]
+        classes = np.bincount(named, minlength=num_classes)
+        if self.bias_weights is not None:
+            ones, entries = np.ones(size, int), np.flatnonzero(np.tile(classes, size))
+            totals = classes[entries].astype(np.float32)
+            return FeatureCounts(
+                self.vocabulary, ones, ones, entries, totals, classes, None, self.bias_weights
+            )
         counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, NEVER)
         found = [summed(np.empty(0, np.int64))]
         for k, (line, row) in enumerate(zip(self.lines, self.ids, strict=True)):
@@ -139,9 +148,8 @@ class Occurrences:
         if self.vectors is not None:
             cutoffs[self.vectors.features] = 0
             counts[self.vectors.features] = self.ids.shape[1] if parts is None else parts.sum()
-        cells, totals = summed(*map(np.concatenate, zip(*found, strict=True)))
-        known = slice(np.searchsorted(cells, size * num_classes))
-        classes = np.bincount(named, minlength=num_classes)
+        entries, totals = summed(*map(np.concatenate, zip(*found, strict=True)))
+        known = slice(np.searchsorted(entries, size * num_classes))
         moments = None
         if self.ready_made:
             moments = Moments.of(size, self.ids, self.values, self.vectors, self._mask(parts))
@@ -149,7 +157,7 @@ class Occurrences:
             self.vocabulary,
             counts[:-1],
             cutoffs[:-1],
-            cells[known],
+            entries[known],
             totals[known],
             classes,
             moments,
@@ -163,82 +171,3 @@ class Occurrences:
         return np.ones(self.ids.shape[1], bool) if parts is None else parts
 
 
-@dataclass(frozen=True)
-class ParameterBlock:
-    """The weights that will be trained, and those of an earlier model that will not."""
-
-    vocabulary: Vocabulary
-    counts: Integers  # In this corpus or the earlier model's, whichever had more.
-    uses: Integers  # In this corpus.
-    num_classes: int
-    features: Integers
-    classes: Integers
-    initial: Floats
-    evidence: Floats  # For each inherited weight, how often its feature had occurred before.
-    untouched: tuple[Integers, Integers, Floats]
-
-    def weights(self, values: Floats) -> FeatureWeights:
-        features, classes, kept = self.untouched
-        cells = np.append(self.features, features), np.append(self.classes, classes)
-        return FeatureWeights.of(
-            self.vocabulary, self.counts, *cells, np.append(values, kept), self.num_classes
-        )
-
-    def within(self, selection: Selection) -> Mask:
-        """Which of the weights a selection from a part of the same corpus has."""
-        usual = np.zeros(self.num_classes, bool)
-        usual[selection.usual] = True
-        result = selection.complete[self.features] & usual[self.classes]
-        result[np.searchsorted(self.cells(), selection.observed)] = True
-        return result
-
-    def cells(self) -> Integers:
-        return self.features * np.int64(self.num_classes) + self.classes
-
-
-def allocate(
-    vocabulary: Vocabulary, selection: Selection, inherited: Inherited | None
-) -> ParameterBlock:
-    """Makes the selected weights, starting from the inherited ones.
-
-    An inherited feature that the corpus lacks keeps its weights: the penalty would erase them.
-    """
-    width = selection.num_classes
-    classes: Integers
-    features, classes, values = (
-        np.empty(0, np.int64),
-        np.empty(0, np.int64),
-        np.empty(0, np.float32),
-    )
-    earlier = np.zeros(len(vocabulary), np.int32)
-    if inherited is not None:
-        old_features, old_classes, values = inherited.weights.entries()
-        renumbered = vocabulary.lookup(inherited.weights.vocabulary.keys)
-        features, classes = (
-            renumbered[old_features].astype(np.int64),
-            inherited.classes[old_classes],
-        )
-        earlier[renumbered] = inherited.weights.counts
-    occurs = selection.counts[features] > 0
-    continued = (features * width + classes)[occurs]
-
-    cells = distinct(np.append(selection.cells(), continued))
-    initial = np.zeros(len(cells), np.float32)
-    initial[np.searchsorted(cells, continued)] = values[occurs]
-    untouched = (
-        features[~occurs].astype(np.int32),
-        classes[~occurs].astype(np.int32),
-        values[~occurs],
-    )
-    rows, columns = (x.astype(np.int32) for x in np.divmod(cells, width))
-    counts = np.maximum(earlier, selection.counts).astype(np.int32)
-    evidence = np.where(initial != 0, earlier[rows], 0).astype(np.float32)
-    return ParameterBlock(
-        vocabulary, counts, selection.counts, width, rows, columns, initial, evidence, untouched
-    )
-
-
-def distinct(values: Integers) -> Integers:
-    """`np.unique`, which without further outputs takes a slower way than sorting."""
-    values = np.sort(values)
-    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values

@@ -13,14 +13,14 @@ from jstruct.learning.problem import Problem
 from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex
 from jstruct.scorers.linear.bundles import bundled
 
-_LANES, _FEW_CELLS = 8, 6
+_LANES, _FEW_WEIGHTS = 8, 6
 
 
-class Support(NamedTuple):
-    """Which weights of a family exist. They stand in the vector in this order, from `first`."""
+class Entries(NamedTuple):
+    """The feature and the column of each of a family's weights. They stand from `first` on."""
 
     features: Integers  # Ascending.
-    classes: Integers
+    columns: Integers
     first: int
 
 
@@ -42,16 +42,16 @@ class Table(NamedTuple):
     Arrays over the features have one more element, for none.
     """
 
-    support: Support
+    entries: Entries
     places: Integers  # [rows, width]. The last row is zeros.
     row_of: Integers
     rare_sizes: Integers  # How many weights a feature has outside the table.
-    begins: Integers  # Where its weights begin in the support.
+    begins: Integers  # Where its weights begin in the entries.
 
     @classmethod
     def of(
         cls,
-        support: Support,
+        entries: Entries,
         width: int,
         uses: Integers,
         remakes: int = 1,
@@ -59,10 +59,10 @@ class Table(NamedTuple):
     ) -> "Table":
         """A pass over the corpus reads each feature `uses` times, and makes the table anew."""
         uses = np.append(uses, 0)
-        sizes = np.bincount(support.features, minlength=len(uses))
-        # A row costs about as much as half its cells would cost one by one.
-        # But many cells take much memory, wherever their feature occurs.
-        dense = uses * sizes * 2 > width * np.where(sizes > _FEW_CELLS, 1, remakes)
+        sizes = np.bincount(entries.features, minlength=len(uses))
+        # A row costs about as much as half its weights would cost one by one.
+        # But many single weights take much memory, wherever their feature occurs.
+        dense = uses * sizes * 2 > width * np.where(sizes > _FEW_WEIGHTS, 1, remakes)
         if vectors is not None:
             dense[vectors.features] = True
         zero_row = int(dense.sum())
@@ -71,9 +71,9 @@ class Table(NamedTuple):
         row_of[np.flatnonzero(dense)[np.argsort(-uses[dense], kind="stable")]] = np.arange(zero_row)
 
         places = np.zeros((zero_row + 1, width), np.int32)
-        tabled = np.flatnonzero(dense[support.features])
-        places[row_of[support.features[tabled]], support.classes[tabled]] = support.first + tabled
-        return cls(support, places, row_of, np.where(dense, 0, sizes), sizes.cumsum() - sizes)
+        tabled = np.flatnonzero(dense[entries.features])
+        places[row_of[entries.features[tabled]], entries.columns[tabled]] = entries.first + tabled
+        return cls(entries, places, row_of, np.where(dense, 0, sizes), sizes.cumsum() - sizes)
 
     def lay_out(
         self,
@@ -89,9 +89,9 @@ class Table(NamedTuple):
         [blocks, *parts] holds the part that stands at each place, with N for padding. `reuse` is
         how many parts are scored each time that the table is made.
         """
-        support, places, row_of, rare_sizes, begins = self
+        entries, places, row_of, rare_sizes, begins = self
         # Bundling reorders the slots, and cannot scale them.
-        rows, bundles = bundled(row_of[ids], len(places), reuse * (values is None))
+        rows, bundles = bundled(row_of[ids], len(places), reuse if values is None else 0)
         rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=len(places) - 1)
         values = None if values is None else np.pad(values, ((0, 0), (0, 1)))
         is_rare = rare_sizes > 0
@@ -107,11 +107,11 @@ class Table(NamedTuple):
             counts = rare_sizes[rare]
             weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
             weights += np.arange(len(weights))
-            cells = np.stack([part.repeat(counts), support.classes[weights]], axis=1)
+            cells = np.stack([part.repeat(counts), entries.columns[weights]], axis=1)
             found = Features(
                 rows.take(parts, axis=1),
                 cells.astype(np.int32),
-                (support.first + weights).astype(np.int32),
+                (entries.first + weights).astype(np.int32),
             )
             if values is None:
                 return found
@@ -126,38 +126,37 @@ class Table(NamedTuple):
         features = [each._replace(vectors=x) for each, x in zip(features, taken, strict=True)]
         return TableIndex(places, bundles, row_of[vectors.features]), features
 
+    def lay_out_bias(self, groups: Sequence[Integers]) -> tuple[TableIndex, list[Features]]:
+        """As `lay_out`, for a bias. All parts have the same scores, so a block has just one."""
+        places = np.zeros((1, self.places.shape[1]), np.int32)
+        places[0, self.entries.columns] = self.entries.first + np.arange(len(self.entries.columns))
+        shapes = (1,), (0, 2), (0,)
+        features = [Features(*(np.zeros((len(x), *s), np.int32) for s in shapes)) for x in groups]
+        return TableIndex(places), features
+
 
 def common_size(size: int, least: int) -> int:
     """`size` rounded up to `least` times a power of four."""
     return least if size <= least else common_size(size, 4 * least)
 
 
-def in_common_shapes(problem: Problem) -> Problem:
-    """With its tables and rare weights padded, so that similar problems share compiled code."""
+def in_common_shapes(
+    index: TableIndex, groups: Sequence[Features]
+) -> tuple[TableIndex, list[Features]]:
+    """With the table and the rare weights padded, so that similar corpora share compiled code."""
 
     def grown(array: Integers, axis: int, least: int) -> Integers:
         size, widths = array.shape[axis], [(0, 0)] * array.ndim
         widths[axis] = (0, common_size(size, least) - size)
         return np.pad(array, widths)
 
-    index = tuple(
-        # A family with one part per block has a table of one row already.
-        each._replace(places=grown(each.places, 0, 1024)) if features.rows.ndim > 2 else each
-        for each, features in zip(problem.scorer.index, problem.groups[0].features, strict=True)
-    )
-
     def with_room(features: Features) -> Features:
-        rare = {x: getattr(features, x) for x in ("rare_cells", "rare_weights", "rare_values")}
+        rare = {x: getattr(features, x) for x in Features._fields if x.startswith("rare_")}
         return features._replace(**jax.tree.map(lambda array: grown(array, 1, 4096), rare))
 
-    groups = tuple(x._replace(features=tuple(map(with_room, x.features))) for x in problem.groups)
-    return replace(problem, scorer=LinearScorer(index), groups=groups)
-
-
-def constant(groups: Sequence[Integers]) -> list[Features]:
-    """The features of a family with one part per block, which always reads row 0."""
-    shapes = (1,), (0, 2), (0,)
-    return [Features(*(np.zeros((len(group), *s), np.int32) for s in shapes)) for group in groups]
+    if groups[0].rows.ndim > 2:  # A family with one part per block has a table of one row already.
+        index = index._replace(places=grown(index.places, 0, 1024))
+    return index, list(map(with_room, groups))
 
 
 def _stack(arrays: Sequence[Integers]) -> Integers:

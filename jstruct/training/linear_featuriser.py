@@ -1,0 +1,248 @@
+"""The `Featuriser` of linear models: it counts features, allocates weights and lays out tables.
+
+A corpus in memory is expanded once. One in shards is expanded twice. The first pass counts, and
+the counts of all shards and processes are added up, so that each process selects the same weights.
+The second pass numbers each shard's features against those.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jstruct.arrays import Floats, Integers, Mask
+from jstruct.config.settings import MINIBATCH, Settings
+from jstruct.errors import InputError
+from jstruct.features import batching
+from jstruct.features.vocabulary import ALL_BITS, Vocabulary, fill_names
+from jstruct.learning.problem import Hyperparameters
+from jstruct.scorers.linear import tables
+from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex
+from jstruct.scorers.linear.counts import LEAST_FOR_ALL_CLASSES, FeatureCounts
+from jstruct.scorers.linear.magnitudes import Gram
+from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
+from jstruct.scorers.linear.parameter_index import Inherited, ParameterIndex
+from jstruct.training import memory, preconditioning
+from jstruct.training.featuriser import Blocks, Featuriser, Packed, Parts
+from jstruct.training.host_sharding import HostSharding
+from jstruct.training.preconditioning import Curvature, Preconditioner
+
+_COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled code is used again.
+
+
+class LinearParts(Parts, Protocol):
+    def occurrences(self, policies: Sequence[VocabularyPolicy]) -> Sequence[Occurrences]:
+        """Each family's features."""
+
+
+class Columns(NamedTuple):
+    """Where a family's classes stand on the last axis of its scores."""
+
+    width: int
+    of_weight: Integers
+
+
+class LinearFeaturiser(Featuriser[LinearParts]):
+    def __init__(
+        self,
+        settings: Settings,
+        inherited: Sequence[Inherited | None],
+        columns: Callable[[ParameterIndex], Sequence[Columns | None]] | None = None,
+        exact: bool = False,
+    ) -> None:
+        """`inherited` has an item for each family.
+
+        `columns` gives None for a family that need not be scored. Without `columns`, a feature
+        names its own label, and each part has one score. With `exact`, which says that all labels
+        are known, L-BFGS is preconditioned.
+        """
+        self.settings, self.exact = settings, exact
+        self._inherited, self._columns = inherited, columns
+        self._occurrences: Sequence[Occurrences] = ()  # Of a corpus in memory.
+        self._tables: list[tables.Table | None] = []
+        self._slots, self._has_values = 0, False  # The most that any shard's first family has.
+
+    def fit(self, parts: LinearParts) -> None:
+        # Where each part has one score, most features are of wrong parts and rare. They get no
+        # weight, and so need no number.
+        least = max(self.settings.min_count, 1)
+        if self._columns is None:
+            least = LEAST_FOR_ALL_CLASSES[self.settings.weights]
+        policies = [VocabularyPolicy(x, least, self._columns is None) for x in self._known()]
+        self._occurrences = [replace(x, expander=None) for x in parts.occurrences(policies)]
+        self._allocate([each.count() for each in self._occurrences])
+
+    def fit_shards(self, shards: Iterable[LinearParts], sharding: HostSharding) -> None:
+        # A cut-off applies to the whole corpus, so a shard keeps all its features, as yet unnamed.
+        empty, own = Vocabulary.of([], self.settings.hash_bits or ALL_BITS), []
+        for parts in shards:
+            families = parts.occurrences(
+                [VocabularyPolicy(empty, 0, names=False)] * len(self._inherited)
+            )
+            counts = [each.count() for each in families]
+            own = list(map(operator.add, own, counts)) if own else counts
+            self._slots = max(self._slots, len(families[0].ids))
+            self._has_values |= families[0].values is not None
+        sharding.check_not_empty(not own)
+        everywhere, slots, has_values = zip(
+            *sharding.gather((own, self._slots, self._has_values)), strict=True
+        )
+        self._slots, self._has_values = max(slots), any(has_values)
+        totals = [functools.reduce(operator.add, each) for each in zip(*everywhere, strict=True)]
+        self._allocate(list(map(self._without_rare, totals, self._known())))
+
+    def inputs(self, parts: LinearParts, blocks: Sequence[Blocks], packed: Packed) -> list[object]:
+        first, *others = self._occurrences or self._of_shard(parts)
+        gram = self.curvature.gram
+        self.curvature = self.curvature._replace(gram=gram.plus(first.gram(gram.features)))
+        families = [first.without_zeros() if self._occurrences else first, *others]
+        self._tables = self._tables or self._make_tables(families, packed)
+        # L-BFGS scores a whole device's parts with each table, which repays making bundles.
+        bundles = self._columns and self._occurrences and self.settings.algorithm == "lbfgs"
+        reuse = int(parts.sizes.sum()) // packed.devices if bundles else 0
+        laid_out = [
+            self._lay_out(family, table, [each.parts[number] for each in blocks], reuse, packed)
+            for number, (family, table) in enumerate(zip(families, self._tables, strict=True))
+            if table is not None
+        ]
+        index, features = zip(*laid_out, strict=True)
+        self.scorer = LinearScorer(index)
+        return list(zip(*features, strict=True))
+
+    def finish(self, sharding: HostSharding) -> None:
+        if not self._occurrences:
+            gram = functools.reduce(Gram.plus, sharding.gather(self.curvature.gram))
+            self.curvature = self.curvature._replace(gram=gram)
+            for block in self.index.blocks:
+                names = block.vocabulary.names()
+                for others in sharding.gather(names):
+                    np.copyto(names, others, where=np.equal(names, np.array(None)))
+        self._occurrences, self._tables = (), []
+        preconditioning.warn_of_hard_values(self.index, self.curvature, self.settings)
+
+    def start(
+        self, hyper: Hyperparameters, devices: int, scales_steps: bool
+    ) -> tuple[Floats, Hyperparameters]:
+        size = self.size
+        if size <= _COMMON_WEIGHTS:
+            size = tables.common_size(size, _COMMON_WEIGHTS // 4)
+        spare = (0, size + -size % devices - self.index.count - 1)
+        initial = np.pad(self.index.initial(), spare)
+        scale, coupling = self.preconditioner(self.curvature, self.settings)
+        # L-BFGS finds its optimum in any coordinates. The others keep those that they began in.
+        if scale.ndim and (scales_steps or self.settings.algorithm == "lbfgs"):
+            hyper = hyper._replace(scale=np.pad(scale, spare, constant_values=1), coupling=coupling)
+        if self.settings.anchor:  # A Gaussian prior at the old weights, tighter for common features.
+            precision = preconditioning.PRIOR_PRECISION * np.pad(self.index.prior_counts(), spare)
+            hyper = hyper._replace(origin=initial, l2=hyper.l2 + precision)
+        return initial, hyper
+
+    def summary(self, parameters: Floats) -> dict[str, int]:
+        nonzero = self.index.count_nonzero(parameters)
+        return {"weights": self.index.count, "nonzero_weights": nonzero}
+
+    def hides_progress(self) -> bool:
+        return bool(len(preconditioning.unresolved(self.curvature, self.settings)))
+
+    @property
+    def size(self) -> int:
+        """The length of the weight vector."""
+        size = self.index.count + 1
+        return size if self._columns else batching.rounded(size)
+
+    def preconditioner(self, curvature: Curvature, settings: Settings) -> Preconditioner:
+        if self._columns is None:
+            return Preconditioner(np.float32(1))
+        return preconditioning.preconditioner(
+            self.index, self._moments, curvature, settings, self.exact
+        )
+
+    def within(self, parts: Mask | None, settings: Settings) -> tuple[Mask, Curvature]:
+        """Which weights some parts of a corpus in memory would have as a corpus of their own."""
+        counts = [each.count(parts) for each in self._occurrences]
+        active = self.index.within([each.select(settings) for each in counts])
+        gram = self._occurrences[0].gram(self.curvature.gram.features, parts)
+        curvature = Curvature(self.index.observed(counts), counts[0].moments, gram)
+        return np.pad(active, (0, self.size - len(active))), curvature
+
+    def _known(self) -> list[Vocabulary]:
+        empty = Vocabulary.of([], self.settings.hash_bits or ALL_BITS)
+        return [empty if each is None else each.weights.vocabulary for each in self._inherited]
+
+    def _without_rare(self, counts: FeatureCounts, known: Vocabulary) -> FeatureCounts:
+        kept = counts.passes(self.settings)
+        if self._columns is None:
+            kept = counts.select(self.settings).sizes() > 0
+        return counts.over(known.union(counts.vocabulary.subset(kept)).unpacked())
+
+    def _allocate(self, counts: Sequence[FeatureCounts]) -> None:
+        selections = [each.select(self.settings) for each in counts]
+        memory.check(selections, self.settings, self._occurrences)
+        self.index = ParameterIndex.allocate(counts, selections, self._inherited)
+        self._moments, self._elements = counts[0].moments, np.flatnonzero(counts[0].cutoffs == 0)
+        coupled = np.empty(0, np.intp) if self._moments is None else self._moments.coupled()
+        gram = Gram(coupled, np.zeros((len(coupled),) * 2))
+        self.curvature = Curvature(self.index.observed(counts), self._moments, gram)
+
+    def _of_shard(self, parts: LinearParts) -> list[Occurrences]:
+        """Its features, as many to a part as any shard has. Those it meets first get names."""
+        blocks = self.index.blocks
+        first, *others = parts.occurrences([VocabularyPolicy(x.vocabulary, None) for x in blocks])
+        for block, family in zip(blocks, (first, *others), strict=True):
+            if family.expander is not None:
+                names = block.vocabulary.names()
+                lacking = np.flatnonzero(np.equal(names, np.array(None)))
+                made = names[lacking]
+                fill_names(made, lacking, family.expander, family.lines, family.ids, len(names))
+                names[lacking] = made
+        return [first.widened(self._slots, self._has_values, self._elements), *others]
+
+    def _make_tables(
+        self, families: Sequence[Occurrences], packed: Packed
+    ) -> list[tables.Table | None]:
+        index = self.index
+        if any(x.lines for x in families if not x.ready_made) and not any(
+            len(block) for block in index.blocks if not block.is_bias
+        ):
+            raise InputError(f"no feature occurs {self.settings.min_count} times; lower --min_count")
+        remakes = 1  # How often a pass over the corpus makes each table.
+        columns: Sequence[Columns | None] = [Columns(1, block.classes) for block in index.blocks]
+        if self._columns is not None:
+            columns = self._columns(index)
+            remakes = packed.devices if self._occurrences else packed.shards
+            if self.settings.algorithm in MINIBATCH:
+                remakes = -(-packed.examples // self.settings.sentences_per_batch(packed.examples))
+        made: list[tables.Table | None] = []
+        for block, first, own, family in zip(
+            index.blocks, index.bounds, columns, families, strict=False
+        ):
+            if own is None:
+                made.append(None)
+                continue
+            entries = tables.Entries(block.features, own.of_weight, first)
+            made.append(tables.Table.of(entries, own.width, block.uses, remakes, family.vectors))
+        return made
+
+    def _lay_out(
+        self,
+        family: Occurrences,
+        table: tables.Table,
+        groups: Sequence[Integers],
+        reuse: int,
+        packed: Packed,
+    ) -> tuple[TableIndex, list[Features]]:
+        if family.bias_weights is not None:
+            index, features = table.lay_out_bias(groups)
+        else:
+            index, features = table.lay_out(
+                family.ids, groups, reuse, family.vectors, family.values
+            )
+        if packed.plan.shapes == "common":
+            return tables.in_common_shapes(index, features)
+        if self._columns is None:
+            spare = batching.rounded(len(index.places)) - len(index.places)
+            index = index._replace(places=np.pad(index.places, ((0, spare), (0, 0))))
+        return index, features
