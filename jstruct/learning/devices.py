@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, Sharding
 from jax.sharding import PartitionSpec as Spec
 
 from jstruct.learning.problem import Problem
+from jstruct.scorers.base import Parameters
 
 AXIS = "devices"
 # Up to this many weights, repeating the optimiser's work on each device is quicker than meeting
@@ -30,6 +31,11 @@ def mesh(limit: int | None) -> Mesh | None:
 
 def count(mesh: Mesh | None) -> int:
     return 1 if mesh is None else mesh.size
+
+
+def index(mesh: Mesh | None) -> Array | int:
+    """The number of the device, for a function that `sum_over_devices` runs."""
+    return 0 if mesh is None else lax.axis_index(AXIS)
 
 
 def own_count(mesh: Mesh | None) -> int:
@@ -138,13 +144,15 @@ def vmap(
     return jax.vmap(function, axes) if size > 1 else alone
 
 
-def state_shardings(shapes: Any, size: int, mesh: Mesh | None) -> Any:
-    """For a trainer's state: if the `size` weights are many, arrays over them are split."""
+def state_shardings(shapes: Any, weights: Parameters, mesh: Mesh | None) -> Any:
+    """For a trainer's state: if the weights are one long vector, arrays over it are split."""
     if mesh is None:
         return None
+    is_vector = isinstance(weights, np.ndarray | Array) and weights.ndim == 1
+    is_long = is_vector and len(weights) > _MAX_COPIED and len(weights) % mesh.size == 0
 
     def sharding(shape: jax.ShapeDtypeStruct) -> NamedSharding:
-        split = shape.shape[-1:] == (size,) and size > _MAX_COPIED
+        split = is_long and shape.shape[-1:] == weights.shape
         return NamedSharding(mesh, Spec(*[None] * (shape.ndim - 1), AXIS) if split else Spec())
 
     return jax.tree.map(sharding, shapes)

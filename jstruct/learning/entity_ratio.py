@@ -1,13 +1,16 @@
-"""Keeping the expected share of entity tokens in a range (Effland and Collins 2021).
+"""Keeping the expected ratio of entity tokens in a range (Effland and Collins 2021).
 
-The share is that of the whole corpus, so the penalty is no sum over blocks. Blocks add up its
+The ratio is that of the whole corpus, so the penalty is no sum over blocks. Blocks add up its
 numerator, its denominator and the numerator's gradient, and a trainer applies it to the totals.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import optax
 from jax import Array
+
+from jstruct.scorers.base import Parameters
 
 STRENGTH = 10.0
 
@@ -31,10 +34,32 @@ class EntityCounts(NamedTuple):
         return 2 * STRENGTH * self._excess(bounds)
 
     def _excess(self, bounds: Array) -> Array:
-        share = self.entities / jnp.where(self.tokens > 0, self.tokens, 1)
-        return share - jnp.clip(share, *bounds)
+        ratio = self.entities / jnp.where(self.tokens > 0, self.tokens, 1)
+        return ratio - jnp.clip(ratio, *bounds)
 
 
 class Entities(NamedTuple):
-    share: EntityCounts
-    gradient: Array  # Of `share.entities`, by the weights.
+    share: EntityCounts  # Checkpoints hold the counts under this name.
+    gradient: Parameters  # Of the expected number of entity tokens.
+
+
+class RunningCounts(NamedTuple):
+    """What mini-batch training keeps. A batch's own ratio would penalise how batches differ."""
+
+    epoch: EntityCounts  # In this epoch so far.
+    recent: EntityCounts  # With earlier batches fading out: an estimate for the whole corpus.
+
+    @classmethod
+    def zero(cls, like: Array) -> "RunningCounts":
+        return cls(EntityCounts.zero(like), EntityCounts.zero(like))
+
+    def after(
+        self, counts: EntityCounts, batches: Array, progress: Array, has_examples: Array
+    ) -> "RunningCounts":
+        """Adds a batch's counts, when `batches` batches, or `progress` of the run, are done."""
+        # The estimate reaches back further as the steps shrink, in the end over a tenth of the run.
+        reach = 0.1 * batches * progress
+        kept = jnp.where(has_examples, reach / (1 + reach), 1)
+        return RunningCounts(
+            optax.tree.add(self.epoch, counts), optax.tree.add_scale(counts, kept, self.recent)
+        )

@@ -14,14 +14,16 @@ from jax import Array
 from jstruct.learning import devices
 from jstruct.learning.entity_ratio import Entities, EntityCounts
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Structure, for_each_block
+from jstruct.scorers.base import Parameters, PerFamily, Prepared, accumulator
 from jstruct.scorers.linear import apply as linear
-from jstruct.scorers.linear.apply import Choice, PerFamily, Tables
+from jstruct.scorers.linear.apply import Choice
 
 
 class _Totals(NamedTuple):
     loss: Array
-    gradient: Tables
-    entities: tuple[EntityCounts, Tables] | None
+    gradient: Prepared
+    entities: Entities | None
+    key: Array | None
 
 
 def marginal_loss(
@@ -62,53 +64,76 @@ def hinge_loss(
 
 
 def loss_and_gradient(
-    weights: Array, problem: Problem, hyper: Hyperparameters, holds_ratio: bool = False
-) -> tuple[Array, Array, Entities | None]:
+    weights: Parameters,
+    problem: Problem,
+    hyper: Hyperparameters,
+    holds_ratio: bool = False,
+    key: Array | None = None,
+) -> tuple[Array, Parameters, Entities | None]:
     """The marginal loss summed over the problem's blocks, without penalties.
 
     With `holds_ratio`, the last result is what the entity-ratio penalty needs of these blocks.
+    With a `key`, the scorer is given a key of its own for each block on each device.
 
     Each block goes from features to gradient while it is in the cache. Autodiff through the loop
     would instead keep every block's intermediate values for a second pass.
     """
 
-    def on_device(weights: Array, groups: tuple[Block, ...], common: Any) -> tuple[Array, Any]:
-        structure, index, handicap, hyper = common
-        tables = linear.spread(weights, index)
+    def on_device(weights: Parameters, groups: tuple[Block, ...], common: Any) -> tuple[Array, Any]:
+        structure, scorer, handicap, hyper, key = common
+        scorer = accumulator(scorer)
+        prepared = scorer.prepare(weights)
 
         def add(totals: _Totals, block: Block) -> _Totals:
-            scores = linear.scores(tables, index, block.features)
+            key, own = (None, None) if totals.key is None else jax.random.split(totals.key)
+            scores, add_gradient = scorer.forward(prepared, block.features, own)
             if handicap is not None:
                 scores = scores[0] - handicap, *scores[1:]
             loss, by_score, marked = marginal_loss(structure, scores, block, hyper)
-            gradient = linear.accumulate(totals.gradient, index, block.features, by_score)
-            entities = totals.entities
+            gradient, entities = add_gradient(totals.gradient, by_score), totals.entities
             if entities is not None and marked is not None:
-                entities = (
-                    optax.tree.add(entities[0], marked[0]),
-                    linear.accumulate(entities[1], index, block.features, marked[1]),
+                entities = Entities(
+                    optax.tree.add(entities.share, marked[0]),
+                    add_gradient(entities.gradient, marked[1]),
                 )
-            return _Totals(totals.loss + loss, gradient, entities)
+            return _Totals(totals.loss + loss, gradient, entities, key)
 
-        def collected(gradient: Tables) -> Array:
-            return jnp.where(hyper.active, linear.collect(gradient, index), 0)
+        def collected(gradient: Prepared) -> Parameters:
+            return only_active(scorer.collect(gradient), hyper)
 
-        zeros = optax.tree.zeros_like(tables)
-        nothing = (EntityCounts.zero(weights), zeros) if holds_ratio else None
-        totals = _Totals(jnp.zeros((), weights.dtype), zeros, nothing)
+        zero, zeros = zero_loss(weights), optax.tree.zeros_like(prepared)
+        entities = Entities(EntityCounts.zero(zero), zeros) if holds_ratio else None
+        if key is not None:
+            key = jax.random.fold_in(key, devices.index(problem.mesh))
+        totals = _Totals(zero, zeros, entities, key)
         for group in groups:
             totals = for_each_block(add, totals, group, hyper.example_weights, problem.skips_blocks)
-        entities = totals.entities and Entities(totals.entities[0], collected(totals.entities[1]))
+        if totals.entities is not None:
+            entities = Entities(totals.entities.share, collected(totals.entities.gradient))
         return totals.loss, (collected(totals.gradient), entities)
 
-    common = problem.structure.among(hyper.labels), problem.scorer.index, problem.handicap, hyper
+    common = problem.structure.among(hyper.labels), problem.scorer, problem.handicap, hyper, key
     loss, (gradient, entities) = devices.sum_over_devices(
         on_device, problem.mesh, weights, problem.groups, common
     )
     return loss, gradient, entities
 
 
-def penalty(weights: Array, hyper: Hyperparameters) -> Array:
+def penalty(weights: Parameters, hyper: Hyperparameters) -> Array:
     """l1 · |w|₁ + l2 · |w|², as CRFsuite defines them, with w measured from the origin."""
-    distance = weights - hyper.origin
-    return (hyper.l1 * jnp.abs(distance) + hyper.l2 * jnp.square(distance)).sum()
+
+    def of_array(weights: Array) -> Array:
+        distance = weights - hyper.origin
+        return (hyper.l1 * jnp.abs(distance) + hyper.l2 * jnp.square(distance)).sum()
+
+    return jax.tree.reduce(jnp.add, jax.tree.map(of_array, weights))
+
+
+def only_active(weights: Parameters, hyper: Hyperparameters) -> Parameters:
+    """With zeros for the weights that do not exist."""
+    return jax.tree.map(lambda array: jnp.where(hyper.active, array, 0), weights)
+
+
+def zero_loss(weights: Parameters) -> Array:
+    """Zero, in the type in which the losses of these weights are summed."""
+    return jnp.zeros((), jnp.result_type(jnp.float32, *jax.tree.leaves(weights)))

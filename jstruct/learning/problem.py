@@ -11,7 +11,8 @@ from jax import Array, lax
 from jax.sharding import Mesh
 
 from jstruct.learning.optimisers.coupling import Coupling
-from jstruct.scorers.linear.apply import Carry, Choice, Features, PerFamily
+from jstruct.scorers.base import Inputs, Parameters, PerFamily, Scorer
+from jstruct.scorers.linear.apply import Carry, Choice
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
@@ -21,7 +22,7 @@ State = TypeVar("State")
 class Block(NamedTuple):
     """Several examples in arrays of a fixed shape."""
 
-    features: tuple[Features, ...]
+    features: Inputs  # What the scorer is applied to.
     example: Leaf  # Whose each share of a total is; one past the last example on padding.
     annotation: Any  # The structure's own: the examples' extents and their labels.
 
@@ -56,23 +57,26 @@ class Structure(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A packed corpus or a piece of one, and how its features reach the weights."""
+    """A packed corpus or a shard of one, with the structure and the scorer to train on it."""
 
     structure: Structure
-    scorer: Any
+    scorer: Scorer
     # Blocks of one shape are stacked in a group, as [steps, devices, ...].
     groups: tuple[Block, ...]
     mesh: Mesh | None = field(default=None, metadata={"static": True})
     # In a sweep, where cells hold out some examples; and where whole blocks may be padding.
     skips_blocks: bool = field(default=False, metadata={"static": True})
-    # If this is a piece of a corpus: how many steps of all the pieces have examples.
+    # If this is a shard of a corpus: how many steps of all the shards have examples.
     batches: Leaf = None
     # Taken from the first family's scores in the marginal loss: the log of each class's weight.
     handicap: Leaf = None
 
 
 class Hyperparameters(NamedTuple):
-    """What a training step takes as data: all that may differ between the cells of a sweep."""
+    """What a training step takes as data: all that may differ between the cells of a sweep.
+
+    `active`, `origin`, `scale` and `l2` may be vectors only if the weights are one vector.
+    """
 
     example_weights: Leaf  # With one more element, a zero, for padding.
     active: Leaf  # Which weights exist: a bool vector, or the scalar True.
@@ -89,7 +93,7 @@ class Hyperparameters(NamedTuple):
 
 
 class Status(NamedTuple):
-    weights: Any
+    weights: Parameters
     iteration: Leaf
     objective: Leaf
     done: Leaf
@@ -101,14 +105,14 @@ class Trainer(Protocol[State]):
 
     def __hash__(self) -> int: ...
 
-    def init(self, weights: Array, key: Array, hyper: Hyperparameters) -> State:
+    def init(self, weights: Parameters, key: Array, hyper: Hyperparameters) -> State:
         """The state before the first step."""
 
     def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        """Goes through the corpus, or through one piece of it."""
+        """Goes through the corpus, or through one shard of it."""
 
     def finish(self, state: State, hyper: Hyperparameters) -> State:
-        """Ends a pass over all the pieces."""
+        """Ends a pass over all the shards."""
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         """The weights as they would be if training stopped here."""

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from numpy.typing import NDArray
 
 from jstruct.learning import devices
 from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
+from jstruct.scorers.base import Parameters
 
 # From the state in which a run starts to the one in which it goes on.
 Restore = Callable[[Any], Any]
@@ -26,20 +26,20 @@ class Step(NamedTuple):
 
 def iterate(
     trainer: Trainer[Any],
-    pieces: Sequence[Problem],
+    shards: Sequence[Problem],
     hyper: Hyperparameters,
-    weights: NDArray[np.float32],
+    weights: Parameters,
     seed: int,
     restore: Restore = lambda state: state,
 ) -> Iterator[Step]:
-    """A step for each visit to a piece of the corpus, until the trainer is done.
+    """A step for each visit to a shard of the corpus, until the trainer is done.
 
-    The pieces have one shape, and each pass takes them in a new order.
+    The shards have one shape, and each pass takes them in a new order.
     """
-    mesh = pieces[0].mesh
+    mesh = shards[0].mesh
     hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
-    shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, len(weights), mesh))
+    shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
     init, visit, finish = _jitted(trainer, mesh, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
@@ -47,7 +47,7 @@ def iterate(
         compiling = [
             pool.submit(function.lower(*arguments, hyper).compile)
             for function, *arguments in (
-                (visit, shapes, pieces[0]),
+                (visit, shapes, shards[0]),
                 (finish, shapes),
                 (init, weights, seed),
             )
@@ -61,12 +61,12 @@ def iterate(
     state, visits, iteration = init(weights, seed, hyper), 0, 0
     state, visits, iteration = map(restore(packed()).get, ("trainer", "visits", "iteration"))
     while True:
-        passes, place = divmod(visits, len(pieces))
-        piece = pieces[np.random.default_rng([seed, passes]).permutation(len(pieces))[place]]
-        # That piece was read while the last was at work. Reading further ahead would pile them up.
-        state, visits = visit(jax.block_until_ready(state), piece, hyper), visits + 1
+        passes, place = divmod(visits, len(shards))
+        shard = shards[np.random.default_rng([seed, passes]).permutation(len(shards))[place]]
+        # That shard was read while the last was at work. Reading further ahead would pile them up.
+        state, visits = visit(jax.block_until_ready(state), shard, hyper), visits + 1
         status = None
-        if visits % len(pieces) == 0:
+        if visits % len(shards) == 0:
             state, now = finish(state, hyper)
             if int(now.iteration) > iteration or now.done:
                 status, iteration = now, int(now.iteration)
@@ -81,7 +81,7 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _init(trainer: Trainer[Any], weights: Any, seed: Any, hyper: Hyperparameters) -> Any:
+def _init(trainer: Trainer[Any], weights: Parameters, seed: int, hyper: Hyperparameters) -> Any:
     return trainer.init(weights, jax.random.key(seed), hyper)
 
 

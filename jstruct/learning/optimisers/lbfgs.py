@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jstruct.learning import objectives
 from jstruct.learning.entity_ratio import Entities, EntityCounts
+from jstruct.learning.optimisers import optax_state
 from jstruct.learning.optimisers.coupling import Coupling
 from jstruct.learning.problem import Hyperparameters, Problem, Status
 
@@ -35,7 +36,7 @@ class State(NamedTuple):
     point: Point  # The best so far.
     direction: Array
     size: Array  # Of the next step to try along it.
-    loss: Array  # At the point that is being tried, over the pieces visited so far.
+    loss: Array  # At the point that is being tried, over the shards visited so far.
     gradient: Array
     curvature: optax.ScaleByLBFGSState
     history: Array  # The last PERIOD objectives, oldest first.
@@ -110,7 +111,7 @@ class LBFGS:
             self._is_steep(point, hyper), min(self.tolerance, _RESOLUTION), self.tolerance
         )
         level = history[0] - point.objective <= tolerance * point.objective
-        stuck = (failed & (state.curvature.count <= 1)) | (jnp.vdot(slope, slope) == 0)
+        stuck = (failed & (optax_state.count(state.curvature) <= 1)) | (jnp.vdot(slope, slope) == 0)
         return State(
             point=point,
             direction=jnp.where(moved | failed, direction, state.direction),
@@ -135,9 +136,9 @@ class LBFGS:
         objective = state.loss + objectives.penalty(weights, hyper)
         gradient = state.gradient + 2 * hyper.l2 * (weights - hyper.origin)
         if state.entity_totals is not None:
-            share, by_weight = state.entity_totals
-            objective += share.penalty(hyper.entity_range)
-            gradient += share.slope(hyper.entity_range) * by_weight
+            counts, by_weight = state.entity_totals
+            objective += counts.penalty(hyper.entity_range)
+            gradient += counts.slope(hyper.entity_range) * by_weight
         return Point(weights, objective, gradient)
 
     def _is_steep(self, point: Point, hyper: Hyperparameters) -> Array:
@@ -199,12 +200,9 @@ class LBFGS:
         # With partial labels the loss is not convex. A step that met negative curvature would
         # make the directions point uphill, so the memory starts afresh.
         forget = failed | (moved & (jnp.vdot(change, point.weights - state.point.weights) <= 0))
-        before = state.curvature._replace(
-            count=jnp.where(forget, 0, state.curvature.count),
-            weights_memory=jnp.where(forget, 0, state.curvature.weights_memory),
-            # optax learns curvature from `slope - updates`, which must be the smooth change.
-            updates=scale * (slope - change),
-        )
+        before = optax_state.cleared(state.curvature, forget)
+        # The curvature must come from the smooth gradient's change, without the jumps of L1's.
+        before = optax_state.with_last_gradient(before, scale * (slope - change))
         ascent, after = optax.scale_by_lbfgs(self.memory).update(
             scale * slope, before, point.weights / scale
         )
@@ -215,8 +213,8 @@ class LBFGS:
         if self.orthantwise:  # Along a valley, some coupled weights must move against their slope.
             ascent = jnp.where((ascent * slope > 0) | coupled, ascent, 0)
         # While the search goes on, the count waits, and the slot just written is written again.
-        count = jnp.where(moved | failed, after.count, before.count)
-        return -scale * ascent, after._replace(count=count)
+        count = jnp.where(moved | failed, optax_state.count(after), optax_state.count(before))
+        return -scale * ascent, optax_state.with_count(after, count)
 
 
 def _denoised(change: Array, start: Point, trial: Point, hyper: Hyperparameters) -> Array:
@@ -239,10 +237,7 @@ def _two_loops(
 
     optax, which has just added the last pair to the `memory`, can only start from the identity.
     """
-    size = len(memory.weights_memory)
-    slots = (memory.count - 1 + jnp.arange(size)) % size  # Oldest first.
-    steps, changes = jnp.asarray(memory.diff_params_memory), jnp.asarray(memory.diff_updates_memory)
-    inverses = jnp.maximum(memory.weights_memory, 0)
+    steps, changes, inverses, slots = optax_state.pairs(memory)
 
     def take(vector: Array, slot: Array) -> tuple[Array, Array]:
         amount = inverses[slot] * jnp.vdot(steps[slot], vector)

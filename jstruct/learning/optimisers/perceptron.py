@@ -24,7 +24,7 @@ from jax import Array
 from jstruct.learning import objectives
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block
 from jstruct.scorers.linear import apply as linear
-from jstruct.scorers.linear.apply import SparseUpdate, Tables
+from jstruct.scorers.linear.apply import LinearScorer, SparseUpdate, Tables
 from jstruct.structures.numerics import TRUSTED
 
 
@@ -67,15 +67,17 @@ class Perceptron:
         return State(weights, jnp.zeros_like(weights), precision, count, count, zero, zero, key)
 
     def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        structure = problem.structure.among(hyper.labels)
+        if not isinstance(problem.scorer, LinearScorer):
+            raise TypeError("the perceptron, PA and AROW can train only a linear scorer")
+        structure, index = problem.structure.among(hyper.labels), problem.scorer.index
 
         def learn(epoch: _Epoch, block: Block) -> _Epoch:
             block = jax.tree.map(lambda leaf: leaf[0], block)
-            scores = linear.scores(epoch.tables, problem.scorer.index, block.features)
+            scores = linear.scores(epoch.tables, index, block.features)
             loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
             delta = functools.partial(
                 linear.fold_transpose,
-                index=problem.scorer.index,
+                index=index,
                 features=block.features,
                 by_score=by_score,
                 active=hyper.active,
@@ -87,18 +89,14 @@ class Perceptron:
         scratch = jnp.zeros_like(
             state.weights, shape=len(state.weights) * (self.rule != "perceptron")
         )
-        tables, lags = (
-            linear.spread(each, problem.scorer.index) for each in (state.weights, state.lag)
-        )
+        tables, lags = (linear.spread(each, index) for each in (state.weights, state.lag))
         epoch = _Epoch(tables, lags, state.precision, scratch, state.batches, state.loss)
         key = jax.random.fold_in(state.key, state.epoch)
         for group in problem.groups:
             epoch = for_each_block(
                 learn, epoch, group, hyper.example_weights, problem.skips_blocks, key
             )
-        weights, lag = (
-            linear.unspread(each, problem.scorer.index) for each in (epoch.tables, epoch.lag)
-        )
+        weights, lag = (linear.unspread(each, index) for each in (epoch.tables, epoch.lag))
         return state._replace(
             weights=weights,
             lag=lag,

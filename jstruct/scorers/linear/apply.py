@@ -26,7 +26,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jstruct.scorers.base import PerFamily
+from jstruct.scorers.base import AddGradient, PerFamily
 from jstruct.structures import numerics
 from jstruct.structures.numerics import TRUSTED, Leaf
 
@@ -81,7 +81,10 @@ class SparseUpdate(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class LinearScorer:
-    """A `Scorer` whose parameters are one vector, and whose inputs are each family's features."""
+    """A `Scorer` whose parameters are one vector, and whose inputs are each family's features.
+
+    It is also an `Accumulator`, which adds each block's gradient to the tables in place.
+    """
 
     index: tuple[TableIndex, ...]
 
@@ -89,6 +92,23 @@ class LinearScorer:
         self, parameters: Array, inputs: tuple[Features, ...], key: Array | None = None
     ) -> PerFamily:
         return scores(spread(parameters, self.index), self.index, inputs)
+
+    def prepare(self, parameters: Array) -> Tables:
+        return spread(parameters, self.index)
+
+    def forward(
+        self, prepared: Tables, inputs: tuple[Features, ...], key: Array | None
+    ) -> tuple[PerFamily, AddGradient]:
+        def add_gradient(total: Tables, by_score: PerFamily) -> Tables:
+            return accumulate(total, self.index, inputs, by_score)
+
+        return scores(prepared, self.index, inputs), add_gradient
+
+    def collect(self, gradient: Tables) -> Array:
+        return collect(gradient, self.index)
+
+    def constrain(self, parameters: Array) -> Array:
+        return parameters.at[0].set(0)
 
 
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
