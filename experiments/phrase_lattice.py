@@ -150,7 +150,7 @@ def _longest(train: list[Sentence], lattice: dict[str, Any]) -> PhraseTagger:
     """It knows the training phrases, and gives each the label that it had most often."""
     tagger = PhraseTagger.from_dictionary(**lattice)
     return replace(
-        tagger, book=tagger.book.taught(tokens_of(train), PhraseAnnotation.of(train).gold())[0]
+        tagger, book=tagger.book.taught([(tokens_of(train), PhraseAnnotation.of(train).gold())])[0]
     )
 
 

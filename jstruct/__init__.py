@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jstruct.evaluation.scores import evaluate
     from jstruct.models.clustering.model import Clusters
     from jstruct.models.committees.model import Committee
+    from jstruct.models.fitting import sweep
     from jstruct.models.hidden_markov.model import HMM
     from jstruct.models.loading import load
     from jstruct.models.parsing.model import Parser
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from jstruct.models.segmentation.model import Segmenter
     from jstruct.models.tagging.model import Tagger
     from jstruct.supervision.gazetteer import Gazetteer
-    from jstruct.training.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -69,7 +69,7 @@ _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.K
     "read": "corpus.reading",
     "read_segmented": "corpus.readers.segmented_reading",
     "read_trees": "corpus.formats.tree_files",
-    "sweep": "training.sweeps",
+    "sweep": "models.fitting",
 }
 
 _old_names.install()

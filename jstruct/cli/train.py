@@ -6,10 +6,12 @@ Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B 
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
 
+import functools
 import json
 import re
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
@@ -21,11 +23,10 @@ from jstruct import files
 from jstruct.cli import options, tasks
 from jstruct.cli.support import cross_validation, distributed, runtime
 from jstruct.cli.support.display import Display
-from jstruct.cli.tasks import TASKS, Task
-from jstruct.config.settings import SWEEPABLE, Settings
-from jstruct.corpus import lists
-from jstruct.corpus.reading import Reader
+from jstruct.cli.tasks import TASKS
+from jstruct.config.settings import SWEEPABLE, Streaming
 from jstruct.errors import InputError, TrainingInterrupted, unknown_name
+from jstruct.models.registry import Kind
 from jstruct.training.result_cache import IDENTITY
 
 _FLAGS: dict[str, tuple[type, str]] = {
@@ -52,42 +53,41 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
     name = options.peek(arguments, "task", "tag")
     if name not in TASKS:
         raise options.UsageError(unknown_name("task", name, TASKS))
-    task = TASKS[name]
+    kind = TASKS[name]
     options.add(values, "model", str, "The model file to write")
     options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
-    for flag in (flag for flag in task.flags if flag in _FLAGS):
-        options.add(values, flag, *_FLAGS[flag])
-    options.add_fields(values, task.fields, SWEEPABLE if name == "tag" else ())
-    if name == "tag":
+    for flag in kind.settings_class().inputs:
+        if flag in _FLAGS:
+            options.add(values, flag, *_FLAGS[flag])
+    options.add_fields(values, _fields(kind), _lists(kind))
+    if _lists(kind):
         names = ", ".join(f"--{name}" for name in SWEEPABLE)
-        options.add(
-            values,
-            "folds",
-            int,
-            f"Cross-validate, then train with the best of the lists in {names}",
-        )
+        purpose = f"Cross-validate, then train with the best of the lists in {names}"
+        options.add(values, "folds", int, purpose)
     distributed.define(values)
-    options.add_reading(values, task.flags)
+    options.add_reading(values, kind.settings_class().inputs)
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
-    _refuse_other_tasks(arguments, values, name)
+    _refuse_other_tasks(options.names(arguments), kind)
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
-    started, task = time.perf_counter(), TASKS[values.task]
+    started, kind = time.perf_counter(), TASKS[values.task]
     unlabelled = values.task == "phrase" and not arguments and (values.dictionary or values.rules)
     paths = [] if unlabelled else options.inputs(arguments, "the files to train on")
     path = options.required(values, "model", "the model to write")
-    settings, grid = _settings(task, values)
+    settings, grid = _settings(kind, values)
+    if unlabelled and values.folds is not None:
+        raise options.UsageError("--folds is for training; name the files to train on")
     if values.resume and not values.checkpoint:
         settings["checkpoint"] = f"{path}.checkpoint"
     try:
-        checked = task.settings(**settings)
+        checked = kind.settings_class()(**settings)
     except InputError as error:
         raise options.UsageError(
             re.sub(r"^(?=\w+ must )|(?<=value of )", "--", str(error))
         ) from None
-    settings |= options.given(values, task.flags)
+    settings |= options.given(values, checked.inputs)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
@@ -101,18 +101,15 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             files.check_writable(path, [*paths, *(each for named in read for each in named)])
         if values.resume and not values.quiet:
             print(_resuming(Path(settings["checkpoint"])), file=sys.stderr)
-        data: Any = map(Path, paths)
+        train: Callable[..., Any]
+        train = functools.partial(kind.model_class().train, map(Path, paths), **settings)
         chosen: dict[str, Any] = {}
         if "folds" in values and values.folds is not None:
-            data, settings, chosen = _cross_validated(data, grid, settings, values)
+            train, chosen = cross_validation.choose(map(Path, paths), grid, settings, values)
         interruption = None
         with Display(checked, values.quiet) as display:
             try:
-                if unlabelled:
-                    model = _longest_match(settings)
-                else:
-                    train = getattr(jstruct, task.model).train
-                    model = train(data, progress=display.show, **settings)
+                model = _longest_match(settings) if unlabelled else train(progress=display.show)
             except TrainingInterrupted as error:
                 model, interruption = error.model, error
         if writes:
@@ -125,7 +122,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
 def _report(model: Any, summary: dict[str, Any], values: flags.FlagValues) -> None:
     if not values.quiet:
-        so_far = "the best model so far to " * (summary.get("stopped") == "interrupted")
+        so_far = "the best model so far to " if summary.get("stopped") == "interrupted" else ""
         print(tasks.verbs(model).describe(model, summary), file=sys.stderr)
         print(f"saved {so_far}{values.model}", file=sys.stderr)
     if values.json:
@@ -140,62 +137,45 @@ def _resuming(folder: Path) -> str:
 
 
 def _longest_match(settings: dict[str, Any]) -> Any:
-    for name in sorted(settings.keys() - {"dictionary", "rules", "encoding"}):
-        raise options.UsageError(f"--{name} is for training; name the files to train on")
+    if others := settings.keys() - {"dictionary", "rules", "encoding"}:
+        raise options.UsageError(f"--{min(others)} is for training; name the files to train on")
     return jstruct.PhraseTagger.from_dictionary(**settings)
 
 
-def _cross_validated(
-    data: Any, grid: dict[str, list[float]], settings: dict[str, Any], values: flags.FlagValues
-) -> tuple[Any, dict[str, Any], dict[str, Any]]:
-    """Reads each input only once, as it may be a pipe; and trains any HMM only once."""
-    from jstruct.models import derived_options
-
-    reader, dev = Reader(**options.reading(values)), settings.pop("dev", None)
-    data = lists.sentences(data, reader=reader)
-    dev = dev and lists.sentences(dev, reader=reader, trained=data[0].layout)
-    if "raw" in settings:
-        named = {name: settings.pop(name) for name in derived_options.NAMES if name in settings}
-        plain = Settings.of(
-            {x.name: settings[x.name] for x in fields(Settings) if x.name in settings}
-        )
-        found = derived_options.resolve(
-            derived_options.DerivedFeatures(), plain, reader.encoding, **named
-        )
-        settings |= {"hmm": found.hmms, "clusters": found.clusters}
-    chosen = cross_validation.choose(data, grid, settings, values)
-    return data, settings | chosen["best"] | {"dev": dev}, chosen
+def _fields(kind: Kind) -> "list[Field[Any]]":
+    """Those about what is learnt come before those about how the run goes."""
+    return sorted(fields(kind.settings_class()), key=lambda x: x.name in Streaming.keywords())
 
 
-def _takes_list(task: Task, field: "Field[Any]") -> bool:
-    return task is TASKS["tag"] and field.name in SWEEPABLE
+def _lists(kind: Kind) -> tuple[str, ...]:
+    """The flags that may have several values, for `--folds`."""
+    return SWEEPABLE if kind.task_class else ()
 
 
-def _refuse_other_tasks(arguments: list[str], values: flags.FlagValues, name: str) -> None:
-    for flag in options.names(arguments):
-        owners = [
-            other
-            for other, task in TASKS.items()
-            if flag in (*task.flags, *(each.name for each in task.fields))
-        ] or ["tag"] * (flag == "folds")
-        if owners and flag not in values:
-            raise options.UsageError(f"--{flag} is for --task={' or '.join(owners)}, not {name}")
+def _refuse_other_tasks(names: list[str], kind: Kind) -> None:
+    if "folds" in names and not _lists(kind):
+        owners = " or ".join(name for name, other in TASKS.items() if _lists(other))
+        raise options.UsageError(f"--folds is for --task={owners}, not {kind.task}")
+    try:
+        kind.check_keywords(names)
+    except InputError as error:
+        raise options.UsageError(str(error)) from None
 
 
 def _settings(
-    task: Task, values: flags.FlagValues
+    kind: Kind, values: flags.FlagValues
 ) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """The settings that have one value, and those that have a list."""
-    settings, grid = options.given(values, (each.name for each in task.fields)), {}
-    for each in task.fields:
-        if _takes_list(task, each) and each.name in settings:
+    settings, grid = options.given(values, (each.name for each in _fields(kind))), {}
+    for each in _fields(kind):
+        if each.name in _lists(kind) and each.name in settings:
             written = settings.pop(each.name)
             try:
                 numbers = [each.metadata["kind"](item) for item in written or [""]]
             except ValueError:
-                kind = "whole numbers" if each.metadata["kind"] is int else "numbers"
+                sort = "whole numbers" if each.metadata["kind"] is int else "numbers"
                 raise options.UsageError(
-                    f"--{each.name} takes {kind}, not {','.join(written)!r}"
+                    f"--{each.name} takes {sort}, not {','.join(written)!r}"
                 ) from None
             if len(numbers) == 1:
                 settings[each.name] = numbers[0]

@@ -6,15 +6,14 @@ Each kind of model has a class that is composed of the groups which apply to it.
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
-from jstruct.corpus.reading import Reader
 
 from jstruct.config.fields import Fields, setting
 from jstruct.corpus import label_weights as weighing
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.raw_text import UNITS
+from jstruct.corpus.reading import Reader
 from jstruct.errors import InputError
 from jstruct.evaluation.costs import Table
-from jstruct.features.templates import catalogue
 from jstruct.files import FilePath
 
 # The default number of iterations of each algorithm. For all but L-BFGS, they are epochs.
@@ -96,21 +95,29 @@ class Settings(Streaming):
     inputs: ClassVar[tuple[str, ...]] = ("dev", "init", *DERIVED, *TEXT)
     defaults: ClassVar[dict[str, Any]] = {}  # Those of this kind that its flags do not show.
 
-    algorithm: str = setting("lbfgs", str, "How to train", choices=ALGORITHMS, also=OptaxAlgorithm, inherited=True)
+    algorithm: str = setting(
+        "lbfgs", str, "How to train", choices=ALGORITHMS, also=OptaxAlgorithm, inherited=True
+    )
     template: FilePath = setting("default", str, "A built-in template's name, or a template file")
     weights: str = setting(
         "frequent",
         str,
         "Which pairs of a feature and a label get a weight: all for frequent features and the "
         "observed ones for the rest, only those observed in the annotation, or all",
-        choices=WEIGHTS, inherited=True)
-    min_count: int = setting(1, int, "Drop features that occur fewer times than this", least=0, inherited=True)
+        choices=WEIGHTS,
+        inherited=True,
+    )
+    min_count: int = setting(
+        1, int, "Drop features that occur fewer times than this", least=0, inherited=True
+    )
     hash_bits: int | None = setting(
         None,
         int,
         "Hash the features into 2^N, so that their number stops growing",
         least=1,
-        most=31, inherited=True)
+        most=31,
+        inherited=True,
+    )
     min_pair_count: float = setting(
         0.0,
         float,
@@ -118,13 +125,16 @@ class Settings(Streaming):
         least=0,
     )
     l1: float = setting(
-        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=BY_GRADIENT, inherited=True)
+        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=BY_GRADIENT, inherited=True
+    )
     l2: float = setting(
         0.1,
         float,
         "The penalty on |w|², CRFsuite's c2; 1 by default for phrases",
         least=0,
-        only=BY_GRADIENT, inherited=True)
+        only=BY_GRADIENT,
+        inherited=True,
+    )
     anchor: bool = setting(
         False,
         bool,
@@ -136,7 +146,9 @@ class Settings(Streaming):
         float,
         "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
         "scale it to; 1 for pa and arow)",
-        least=0, inherited=True)
+        least=0,
+        inherited=True,
+    )
     max_iterations: int | None = setting(
         None,
         int,
@@ -163,7 +175,13 @@ class Settings(Streaming):
         least=1,
         only=(*MINIBATCH, *ONLINE),
     )
-    learning_rate: float = setting(0.3, float, f"The first step size of sgd; for adam, {ADAM_RATE} by default", least=0, only=("sgd", "adam"))
+    learning_rate: float = setting(
+        0.3,
+        float,
+        f"The first step size of sgd; for adam, {ADAM_RATE} by default",
+        least=0,
+        only=("sgd", "adam"),
+    )
     aggressiveness: float = setting(
         0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
     )
@@ -238,7 +256,9 @@ class ChainSettings(Settings):
     maxent: bool = setting(
         False,
         bool,
-        "Train a maximum-entropy tagger, normalised at each token given the two labels before it", inherited=True)
+        "Train a maximum-entropy tagger, normalised at each token given the two labels before it",
+        inherited=True,
+    )
     posteriors: bool = setting(
         True, bool, "With --hmm or --raw, also use the probability of each state as a feature"
     )
@@ -247,14 +267,18 @@ class ChainSettings(Settings):
         str,
         "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
         "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
-        also=Mapping, inherited=True)
+        also=Mapping,
+        inherited=True,
+    )
     label_weights: weighing.LabelWeights | None = setting(
         None,
         str,
         "Weights for labels or types of span, such as PER=3,O=0.5. Each multiplies the odds of "
         "its label, so one above 1 trades precision for recall",
         parse=weighing.parse,
-        only=BY_GRADIENT, inherited=True)
+        only=BY_GRADIENT,
+        inherited=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -312,10 +336,14 @@ class ParserSettings(Settings):
         inherited=True,
     )
     projective: bool | None = setting(
-        None, bool, "Whether arcs may not cross (the default if they do in under a tenth of the trees)"
+        None,
+        bool,
+        "Whether arcs may not cross (the default if they do in under a tenth of the trees)",
     )
     chunker: bool = setting(True, bool, "Also learn to group morphemes into bunsetsu")
-    l2: float = setting(1.0, float, "The penalty on |w|²", least=0, only=BY_GRADIENT, inherited=True)
+    l2: float = setting(
+        1.0, float, "The penalty on |w|²", least=0, only=BY_GRADIENT, inherited=True
+    )
     tolerance: float = setting(
         1e-3,
         float,

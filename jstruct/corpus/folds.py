@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
 
 _RUNS_PER_FOLD = 10
@@ -19,7 +18,7 @@ class Split(NamedTuple):
     test: Sequence[int] | NDArray[np.intp]
 
 
-def assign(sentences: Sequence[Sentence], count: int) -> NDArray[np.intp]:
+def assign(sentences: Sequence[object], count: int) -> NDArray[np.intp]:
     """Each sentence's fold. Documents are dealt out whole, in turn.
 
     If the file marks too few documents, runs of neighbouring sentences stand in for them.
@@ -31,7 +30,8 @@ def assign(sentences: Sequence[Sentence], count: int) -> NDArray[np.intp]:
             f"({len(sentences)}), not {count}"
         )
     numbers: dict[str, int] = {}
-    names = [sentence.record.document if sentence.record else "" for sentence in sentences]
+    records = (getattr(sentence, "record", None) for sentence in sentences)
+    names = [record.document if record else "" for record in records]
     documents = np.array([numbers.setdefault(name, len(numbers)) for name in names])
     if "" in numbers or len(numbers) < count:
         runs = min(len(sentences), count * _RUNS_PER_FOLD)
@@ -39,7 +39,7 @@ def assign(sentences: Sequence[Sentence], count: int) -> NDArray[np.intp]:
     return documents % count
 
 
-def splits(sentences: Sequence[Sentence], count: int) -> list[Split]:
+def splits(sentences: Sequence[object], count: int) -> list[Split]:
     """For each fold, the rest against it."""
     fold = assign(sentences, count)
     return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]

@@ -8,7 +8,7 @@
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,9 @@ from jstruct.features.templates.template import (
     View,
 )
 
+# From the words of some sentences to columns over all those words.
+Derive = Callable[[Sequence[Sequence[str]]], list[Coded]]
+
 ROOT = "<root>"
 _LENGTHS = np.array([1, 2, 3, 4, 5, 6, 8, 11])  # Each begins a class of lengths.
 
@@ -39,7 +42,7 @@ def num_columns(kind: str) -> int:
     return len(bunsetsu.Summary._fields) if kind == BUNSETSU else 5
 
 
-def check(template: Template, kind: str) -> None:
+def check(template: Template, columns: int) -> None:
     template.refuse_wapiti("a parser")
     for line in template.lines:
         for view, row, _ in line.macros:
@@ -49,7 +52,7 @@ def check(template: Template, kind: str) -> None:
             if row and view.source not in (HEAD, DEPENDENT):
                 raise InputError(f"{line.place}: %{view.source} has only row 0")
     for source in OF_ARCS:
-        template.check_columns(2 if source == ARC else num_columns(kind), source)
+        template.check_columns(2 if source == ARC else columns, source)
 
 
 class Arcs:
@@ -58,7 +61,10 @@ class Arcs:
     Arcs are sorted by dependent. A bunsetsu's head comes later, and only the last has the root.
     """
 
-    def __init__(self, trees: Sequence[DependencyTree], kind: str) -> None:
+    def __init__(
+        self, trees: Sequence[DependencyTree], kind: str, derive: Derive | None = None
+    ) -> None:
+        """`derive` gives further columns. A bunsetsu has the values of its content word."""
         self.lengths = np.array(list(map(len, trees)), np.intp)
         self.roots = (self.lengths + 1).cumsum() - self.lengths - 1
         rows: list[Sequence[str]] = []
@@ -70,6 +76,8 @@ class Arcs:
                 else (x[0][:5] for x in tree.units)
             )
         self.columns = [coded(column) for column in zip(*rows, strict=True)]
+        if derive is not None:
+            self.columns += self._derived(trees, kind, derive)
 
         pairs = [_pairs(length, kind == BUNSETSU) for length in self.lengths.tolist()]
         self.sentence = np.arange(len(trees)).repeat([each.shape[1] for each in pairs])
@@ -94,6 +102,20 @@ class Arcs:
     def evidence(self, trees: Sequence[DependencyTree]) -> Floats:
         """The annotation as a log-potential of each arc."""
         return log_potential(self.allowed(trees)[0])
+
+    def _derived(self, trees: Sequence[DependencyTree], kind: str, derive: Derive) -> list[Coded]:
+        columns = derive([[token[0] for unit in tree.units for token in unit] for tree in trees])
+        if not columns:
+            return []
+        units = [unit for tree in trees for unit in tree.units]
+        words = np.cumsum([0, *map(len, units[:-1])])
+        if kind == BUNSETSU:
+            words += list(map(bunsetsu.content_place, units))
+        before = self.lengths.cumsum() - self.lengths
+        return [
+            Coded(np.insert(codes[words], before, len(values)), [*values, ROOT])
+            for codes, values in columns
+        ]
 
     def _column(self, source: str, column: int) -> Coded:
         """For the sources that describe a whole arc."""

@@ -71,6 +71,12 @@ def summarise(unit: tuple[Token, ...]) -> Summary:
     )
 
 
+def content_place(unit: tuple[Token, ...]) -> int:
+    """Where its last content word stands."""
+    words = [i for i, token in enumerate(unit) if not _SYMBOL.match(token[1])] or range(len(unit))
+    return max((i for i in words if not _FUNCTION.match(unit[i][1])), default=words[0])
+
+
 def _category(content: Token, rest: Sequence[Token]) -> str:
     if any(x[1].startswith(("判定詞", "助動詞")) and x[4] in _COPULAS for x in rest) and content[
         1

@@ -1,6 +1,7 @@
-"""The unsupervised models whose states and clusters a tagger reads as further columns."""
+"""The unsupervised models whose states and clusters another model reads as further columns."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,9 @@ class DerivedFeatures:
 
     Where the tokens are `gaps`, it reads the characters, and gives column 2k for the one before
     each gap and 2k + 1 for the one after it.
+
+    Phrase taggers and parsers get plain columns after their own: 2k for HMM k, and 2k + 1 for
+    clusters k. So a model that is added later changes no column's number.
     """
 
     hmms: tuple[HMM, ...] = ()
@@ -55,20 +59,44 @@ class DerivedFeatures:
             return derived
         values: Any
         units = [self._units(sentence) for sentence in sentences if len(sentence)]
+        lengths = np.array(list(map(len, units)), np.intp)
         for source in (STATE, POSTERIOR, CLUSTER):
             for k in {column // (1 + self.gaps) for column in template.columns(source)}:
                 model = self.clusters[k] if source == CLUSTER else self.hmms[k]
-                symbols, lengths = model.alphabet.encode(units)
-                if isinstance(model, Clusters):
-                    values = model.numbers[symbols] % (len(model.states) + 1)
+                if isinstance(model, HMM) and source == POSTERIOR:
+                    values = model.posteriors(*model.alphabet.encode(units))
                 else:
-                    values = (model.best_states if source == STATE else model.posteriors)(
-                        symbols, lengths
-                    )
+                    values, names = _states(model, units)
                 for column, each in self._columns(k, values, lengths).items():
-                    named = source != POSTERIOR
-                    derived[source, column] = Coded(each, [*model.states, NONE]) if named else each
+                    derived[source, column] = each if source == POSTERIOR else Coded(each, names)
         return derived
+
+    @property
+    def width(self) -> int:
+        """How many plain columns there are."""
+        return 2 * max(len(self.hmms), len(self.clusters))
+
+    def columns(self, sentences: Sequence[Sequence[str]]) -> list[Coded]:
+        """The plain columns, for the words of sentences that are not empty."""
+        nothing = Coded(np.zeros(sum(map(len, sentences)), np.intp), [NONE])
+        return [nothing if x is None else _states(x, sentences) for x in self._by_column()]
+
+    def with_column_lines(
+        self,
+        template: Template,
+        first: int,
+        sources: Iterable[str],
+        lines: Callable[[int, bool], list[str]],
+    ) -> Template:
+        """With `lines` for each plain column, from `first` on, that none of the `sources` reads."""
+        read = set[int]().union(*map(template.columns, sources))
+        added = [
+            line
+            for column, model in enumerate(self._by_column(), first)
+            if model is not None and column not in read
+            for line in lines(column, isinstance(model, Clusters) and model.is_tree)
+        ]
+        return template.extended("\n".join(["#min_count=1", *added, ""])) if added else template
 
     def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
         description: dict[str, Any] = {"gaps": self.gaps, HMM.kind: [], Clusters.kind: []}
@@ -96,6 +124,9 @@ class DerivedFeatures:
 
         return cls(opened(HMM), opened(Clusters), description["gaps"])
 
+    def _by_column(self) -> list[HMM | Clusters | None]:
+        return list(itertools.chain(*itertools.zip_longest(self.hmms, self.clusters)))
+
     def _units(self, sentence: Sentence) -> Sequence[str]:
         return [*sentence.columns[0], sentence.columns[1][-1]] if self.gaps else sentence.columns[0]
 
@@ -107,3 +138,13 @@ class DerivedFeatures:
             2 * k: np.delete(values, ends - 1, 0),
             2 * k + 1: np.delete(values, ends - lengths, 0),
         }
+
+
+NO_DERIVED_FEATURES = DerivedFeatures()
+
+
+def _states(model: HMM | Clusters, sentences: Sequence[Sequence[str]]) -> Coded:
+    symbols, lengths = model.alphabet.encode(sentences)
+    if isinstance(model, Clusters):
+        return Coded(model.numbers[symbols] % (len(model.states) + 1), [*model.states, NONE])
+    return Coded(model.best_states(symbols, lengths), [*model.states, NONE])

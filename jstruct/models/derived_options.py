@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from jstruct import serialization
 from jstruct.config.settings import Settings, SymbolSettings
 from jstruct.corpus import raw_text
-from jstruct.corpus.raw_text import CHARACTERS, WORDS, Raw, Spool
+from jstruct.corpus.raw_text import CHARACTERS, Raw, Spool
 from jstruct.corpus.textfiles import side_encodings
 from jstruct.errors import InputError
 from jstruct.files import FilePath
@@ -16,7 +16,7 @@ from jstruct.models.clustering.model import Clusters
 from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.hidden_markov.model import HMM
 from jstruct.models.loading import load, load_as
-from jstruct.training import stages
+from jstruct.training import loop
 
 _EPOCHS = 4  # Enough from a start as good as Brown clusters.
 NAMES = ("hmm", "clusters", "raw", "states")
@@ -52,14 +52,14 @@ def from_raw(
     encoding: str | None,
 ) -> dict[str, list[Any]]:
     """Brown clusters, and an HMM that starts from them, as the options `hmm` and `clusters`."""
-    unit = CHARACTERS if gaps else WORDS
+    unit: Literal["words", "characters"] = "characters" if gaps else "words"
     spool = raw if isinstance(raw, Spool) else Spool(_raw(raw, unit, encoding), settings.cache)
     states = SymbolSettings.states if states is None else states
     options: dict[str, Any] = settings.for_stage() | {
         "seed": settings.seed,
         "devices": settings.devices,
     }
-    with stages.preliminary():
+    with loop.preliminary():
         clusters = Clusters.train(spool, unit=unit, states=states, **settings.for_stage())
         model = HMM.train(
             spool, init=clusters, algorithm="stepwise", max_iterations=_EPOCHS, **options

@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import fields
@@ -143,7 +144,19 @@ def _read(folder: Path) -> _Saved | None:
         raise _damaged(folder) from error
     if not is_whole:
         raise _damaged(folder)
-    return saved
+    return _of_network(saved) if "run-0-2" in saved.arrays else saved
+
+
+def _of_network(saved: _Saved) -> _Saved:
+    """Format version 1 has a network's state as ((weights, optimiser, key), generator, epoch)."""
+    epoch, batches = saved.plain["run-2"], saved.arrays["run-0-1-1-0-count"]
+    counters = {"batches": batches, "epoch": epoch, "loss": 0, "objective": 0}
+    arrays = {f"run-trainer-{name}": value for name, value in counters.items()}
+    for name, array in saved.arrays.items():
+        for number, field in enumerate(("weights", "optimiser", "key")):
+            name = re.sub(f"^run-0-{number}", f"run-trainer-{field}", name)
+        arrays[name] = array
+    return _Saved(arrays, saved.plain | {"run-visits": epoch, "run-iteration": epoch})
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ class Blocks(NamedTuple):
 
     # For each family, the part at each place of its scores; the number of parts on padding.
     parts: Sequence[Integers]
-    example: Integers  # Whose each term of a log-partition is; the number of examples on padding.
+    example: Indices  # Whose each term of a log-partition is; the number of examples on padding.
     annotation: Any  # What the `Structure` takes.
 
 

@@ -25,8 +25,8 @@ class HostSharding:
     of_files: bool = False
 
     @classmethod
-    def of(cls, data: Any, shared: bool, splits_files: bool = True) -> "HostSharding":
-        count = hosts.count() if shared else 1
+    def of(cls, data: Any, sharded: bool, splits_files: bool = True) -> "HostSharding":
+        count = hosts.count() if sharded else 1
         if count == 1 or isinstance(data, str | bytes | dict) or not isinstance(data, Iterable):
             return cls(data, count)
         items = iter(data)
@@ -52,13 +52,13 @@ class HostSharding:
         check_same({"data": (number, tokens)})
 
     def gather(self, value: Value) -> list[Value]:
-        """The value for each share of the corpus."""
+        """The value for each process that has a part of the corpus."""
         return hosts.gather(value) if self.processes > 1 else [value]
 
     def check_not_empty(self, is_empty: bool) -> None:
         if any(idle := self.gather(is_empty)):
             raise InputError(
-                f"process {idle.index(True)} has nothing to learn from in its share of the data; "
+                f"process {idle.index(True)} has nothing to learn from in its part of the data; "
                 "use fewer processes"
             )
 
@@ -70,5 +70,5 @@ def check_same(values: dict[str, Any]) -> None:
         if names := [x for x in first | other if first.get(x) != other.get(x)]:
             raise InputError(
                 f"processes 0 and {number} differ in {', '.join(names)}; give all the same command "
-                "and the same files, and each takes its share"
+                "and the same files, and each takes its part"
             )

@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jstruct.arrays import Floats, Integers, Mask
 from jstruct.config.settings import MINIBATCH, Settings
@@ -24,7 +25,7 @@ from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex
 from jstruct.scorers.linear.counts import LEAST_FOR_ALL_CLASSES, FeatureCounts
 from jstruct.scorers.linear.magnitudes import Gram
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
-from jstruct.scorers.linear.parameter_index import Inherited, ParameterIndex
+from jstruct.scorers.linear.parameter_index import Inherited, ParameterBlock, ParameterIndex
 from jstruct.training import memory, preconditioning
 from jstruct.training.featuriser import Blocks, Featuriser, Packed, Parts
 from jstruct.training.host_sharding import HostSharding
@@ -46,6 +47,10 @@ class Columns(NamedTuple):
 
 
 class LinearFeaturiser(Featuriser[LinearParts]):
+    scorer: LinearScorer
+    index: ParameterIndex
+    curvature: Curvature
+
     def __init__(
         self,
         settings: Settings,
@@ -77,7 +82,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
 
     def fit_shards(self, shards: Iterable[LinearParts], sharding: HostSharding) -> None:
         # A cut-off applies to the whole corpus, so a shard keeps all its features, as yet unnamed.
-        empty, own = Vocabulary.of([], self.settings.hash_bits or ALL_BITS), []
+        empty, own = Vocabulary.of([], self.settings.hash_bits or ALL_BITS), list[FeatureCounts]()
         for parts in shards:
             families = parts.occurrences(
                 [VocabularyPolicy(empty, 0, names=False)] * len(self._inherited)
@@ -116,10 +121,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         if not self._occurrences:
             gram = functools.reduce(Gram.plus, sharding.gather(self.curvature.gram))
             self.curvature = self.curvature._replace(gram=gram)
-            for block in self.index.blocks:
-                names = block.vocabulary.names()
-                for others in sharding.gather(names):
-                    np.copyto(names, others, where=np.equal(names, np.array(None)))
+            self.index = ParameterIndex(tuple(_named(x, sharding) for x in self.index.blocks))
         self._occurrences, self._tables = (), []
         preconditioning.warn_of_hard_values(self.index, self.curvature, self.settings)
 
@@ -135,7 +137,9 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         # L-BFGS finds its optimum in any coordinates. The others keep those that they began in.
         if scale.ndim and (scales_steps or self.settings.algorithm == "lbfgs"):
             hyper = hyper._replace(scale=np.pad(scale, spare, constant_values=1), coupling=coupling)
-        if self.settings.anchor:  # A Gaussian prior at the old weights, tighter for common features.
+        if (
+            self.settings.anchor
+        ):  # A Gaussian prior at the old weights, tighter for common features.
             precision = preconditioning.PRIOR_PRECISION * np.pad(self.index.prior_counts(), spare)
             hyper = hyper._replace(origin=initial, l2=hyper.l2 + precision)
         return initial, hyper
@@ -194,7 +198,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         for block, family in zip(blocks, (first, *others), strict=True):
             if family.expander is not None:
                 names = block.vocabulary.names()
-                lacking = np.flatnonzero(np.equal(names, np.array(None)))
+                lacking = np.flatnonzero(_is_none(names))
                 made = names[lacking]
                 fill_names(made, lacking, family.expander, family.lines, family.ids, len(names))
                 names[lacking] = made
@@ -207,7 +211,9 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         if any(x.lines for x in families if not x.ready_made) and not any(
             len(block) for block in index.blocks if not block.is_bias
         ):
-            raise InputError(f"no feature occurs {self.settings.min_count} times; lower --min_count")
+            raise InputError(
+                f"no feature occurs {self.settings.min_count} times; lower --min_count"
+            )
         remakes = 1  # How often a pass over the corpus makes each table.
         columns: Sequence[Columns | None] = [Columns(1, block.classes) for block in index.blocks]
         if self._columns is not None:
@@ -246,3 +252,15 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             spare = batching.rounded(len(index.places)) - len(index.places)
             index = index._replace(places=np.pad(index.places, ((0, spare), (0, 0))))
         return index, features
+
+
+def _named(block: ParameterBlock, sharding: HostSharding) -> ParameterBlock:
+    """With the names of the features that only other processes have met."""
+    names = block.vocabulary.names()
+    for others in sharding.gather(names):
+        np.copyto(names, others, where=_is_none(names))
+    return replace(block, vocabulary=block.vocabulary.packed())
+
+
+def _is_none(names: NDArray[np.object_]) -> Mask:
+    return np.equal(names, np.array(None))

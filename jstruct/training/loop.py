@@ -1,4 +1,4 @@
-"""The loop around any training: progress, dev scores, early stopping, checkpoints and Ctrl-C."""
+"""The training loop: progress, dev scores, early stopping, checkpoints and Ctrl-C."""
 
 import contextlib
 import math
@@ -44,8 +44,8 @@ class TrainResult(NamedTuple):
             result |= {"best_iteration": self.kept.iteration, f"dev_{name}": value}
         return result
 
-    def delivered(self, model: Trained) -> Trained:
-        """The model; after Ctrl-C, inside the exception."""
+    def raise_if_interrupted(self, model: Trained) -> Trained:
+        """Returns the model, or after Ctrl-C raises an exception that holds it."""
         if self.stopped == "interrupted":
             raise TrainingInterrupted(model)
         return model
@@ -67,8 +67,8 @@ class _Best(NamedTuple):
         return _Best(weights, now.iteration, now.objective, now.dev[0], float(now.dev[1]))
 
 
-def run_loop(
-    run: Callable[[Restore], Iterator[Step]],
+def run(
+    steps: Callable[[Restore], Iterator[Step]],
     like: Any,
     limit: int,
     checkpoint: Checkpoint,
@@ -77,18 +77,18 @@ def run_loop(
 ) -> TrainResult:
     """Takes steps until it is time to stop. The result is the best on dev, or else the last.
 
-    `like` has the shapes of the weights. A run that has ended leaves only its outcome behind.
+    `like` has the shapes of the weights. A run that has ended leaves only its result behind.
     """
     if checkpoint.has("outcome"):
         empty = TrainResult(like, Progress(0, 0.0, dev and ("", 0.0)), 0, "")
-        outcome: TrainResult = checkpoint.restore({"outcome": empty})["outcome"]
-        return _announced(outcome)
+        result: TrainResult = checkpoint.restore({"outcome": empty})["outcome"]
+        return _announced(result)
     interrupt = threading.Event()
-    outcome = _follow(run, _Best(dev and like), limit, checkpoint, progress, dev, interrupt)
-    if outcome.stopped != "interrupted":
-        checkpoint.save({"outcome": outcome})
+    result = _iterate(steps, _Best(dev and like), limit, checkpoint, progress, dev, interrupt)
+    if result.stopped != "interrupted":
+        checkpoint.save({"outcome": result})
     [interrupted] = hosts.anywhere(interrupt.is_set())  # Perhaps only in the last iteration.
-    return outcome._replace(stopped="interrupted") if interrupted else _announced(outcome)
+    return result._replace(stopped="interrupted") if interrupted else _announced(result)
 
 
 def warn_of_stall(iterations: int, what: str = "training") -> None:
@@ -101,10 +101,10 @@ def warn_of_stall(iterations: int, what: str = "training") -> None:
     )
 
 
-def _announced(outcome: TrainResult) -> TrainResult:
-    if outcome.stopped == "stalled":
-        warn_of_stall(outcome.iterations)
-    return outcome
+def _announced(result: TrainResult) -> TrainResult:
+    if result.stopped == "stalled":
+        warn_of_stall(result.iterations)
+    return result
 
 
 def _why_stopped(status: Status, limit: int) -> str:
@@ -116,8 +116,8 @@ def _why_stopped(status: Status, limit: int) -> str:
     return "stalled" if status.stalled else "converged"
 
 
-def _follow(
-    run: Callable[[Restore], Iterator[Step]],
+def _iterate(
+    steps: Callable[[Restore], Iterator[Step]],
     best: _Best,
     limit: int,
     checkpoint: Checkpoint,
@@ -127,9 +127,9 @@ def _follow(
 ) -> TrainResult:
     def restore(state: Any) -> Any:
         nonlocal best
-        found = checkpoint.restore({"run": state, "best": best})
-        best = found["best"]
-        return found["run"]
+        restored = checkpoint.restore({"run": state, "best": best})
+        best = restored["best"]
+        return restored["run"]
 
     def scored(weights: Any, now: Progress) -> Progress:
         nonlocal best
@@ -141,17 +141,18 @@ def _follow(
 
     now, stopped = None, ""
     with contextlib.ExitStack() as stack:
-        for status, state in run(restore):
+        for status, state in steps(restore):
             if status is not None:
                 if now is None:  # Until now there was nothing to keep, and Ctrl-C acted at once.
-                    stack.enter_context(_deferring_interrupt(interrupt))
+                    stack.enter_context(deferring_interrupt(interrupt))
                 now = Progress(int(status.iteration), float(status.objective), None)
                 if not math.isfinite(now.objective):
                     raise InputError("training diverged; lower --learning_rate, or the penalties")
                 stopped = _why_stopped(status, limit)
                 if dev is not None and (stopped or now.iteration % dev.period == 0):
                     now = scored(status.weights, now)
-                    stopped = stopped or "no better on dev" * (0 < dev.patience <= best.misses)
+                    if not stopped and 0 < dev.patience <= best.misses:
+                        stopped = "no better on dev"
 
             is_due, interrupted = hosts.anywhere(checkpoint.is_due(), interrupt.is_set())
             interrupted = interrupted and status is not None and not stopped
@@ -173,7 +174,7 @@ def _follow(
 
 
 @contextlib.contextmanager
-def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
+def deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
     """The first Ctrl-C only sets the event, so that the step can finish. A second one raises."""
 
     def defer(*_: object) -> None:
@@ -191,3 +192,16 @@ def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextlib.contextmanager
+def preliminary() -> Iterator[None]:
+    """Ctrl-C in here is a plain `KeyboardInterrupt`, as there is no model so far to hand out.
+
+    Whoever catches `TrainingInterrupted` saves its model as the result. So every part is trained
+    under this, and before the whole, which then has all its parts whenever it is interrupted.
+    """
+    try:
+        yield
+    except TrainingInterrupted:
+        raise KeyboardInterrupt from None

@@ -14,7 +14,15 @@ from jstruct.scorers.linear.counts import Selection
 from jstruct.scorers.linear.occurrences import Occurrences
 
 # L-BFGS keeps twelve vectors of history, and about as many more for the search and the indices.
-BYTES_PER_WEIGHT = {"lbfgs": 128, "sgd": 64, "adam": 72, "optax": 72, "perceptron": 48, "pa": 52, "arow": 60}
+BYTES_PER_WEIGHT = {
+    "lbfgs": 128,
+    "sgd": 64,
+    "adam": 72,
+    "optax": 72,
+    "perceptron": 48,
+    "pa": 52,
+    "arow": 60,
+}
 _BYTES_PER_TABLE_ENTRY = 12
 _MAX_WEIGHTS = 2**31 - 1024  # They are numbered in int32.
 

@@ -12,9 +12,7 @@ from jstruct.arrays import Doubles, Floats, Integers, Mask
 from jstruct.config.settings import MINIBATCH, ONLINE, Settings
 from jstruct.errors import JstructWarning
 from jstruct.learning.optimisers.coupling import Coupling
-from jstruct.models.tagging.chain_weights import ChainWeights
 from jstruct.scorers.linear.magnitudes import NARROW, Gram, Moments
-from jstruct.training import optimisation
 from jstruct.scorers.linear.parameter_index import ParameterIndex
 
 # What one occurrence of a feature in the old data adds to the precision of the prior that `anchor`
@@ -74,7 +72,9 @@ def preconditioner(
 
     family, units, coupling = index.blocks[0], moments.units(), None
     unusual = units != 1
-    penalty = settings.l2 + (PRIOR_PRECISION * family.counts if settings.anchor else np.zeros(len(units)))
+    penalty = settings.l2 + (
+        PRIOR_PRECISION * family.counts if settings.anchor else np.zeros(len(units))
+    )
     ridge = 2 * penalty / _CURVATURE  # As a sum of squared values.
     if settings.algorithm in ONLINE:
         steps = 1 / units
@@ -97,9 +97,7 @@ def preconditioner(
         steps = longer * np.sqrt(moments.number.max() ** _POWER / curvature)
     changed = np.flatnonzero(unusual[family.features])
     limits = np.finfo(np.float32)
-    scale[index.bounds[0] + changed] = steps[family.features[changed]].clip(
-        limits.tiny, limits.max
-    )
+    scale[index.bounds[0] + changed] = steps[family.features[changed]].clip(limits.tiny, limits.max)
     return Preconditioner(scale, coupling)
 
 

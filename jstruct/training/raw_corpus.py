@@ -1,4 +1,4 @@
-"""Raw text for an HMM or for clusters, of which this process may hold only its share."""
+"""Raw text for an HMM or for clusters, of which this process may hold only a part."""
 
 import itertools
 from collections import Counter
@@ -16,33 +16,35 @@ _WINDOW_TOKENS = 1 << 20
 
 class RawCorpus(NamedTuple):
     spool: Spool
-    share: HostSharding
-    sentences: int  # In all the shares.
+    sharding: HostSharding
+    sentences: int  # In all the processes.
     tokens: int
 
     @classmethod
-    def of(cls, spool: Spool, share: HostSharding | None = None) -> "RawCorpus":
-        share = share or HostSharding(None)
-        share.check_not_empty(not spool.size)
-        sentences, tokens = zip(*share.gather((len(spool.lengths), spool.size)), strict=True)
-        return cls(spool, share, sum(sentences), sum(tokens))
+    def of(cls, spool: Spool, sharding: HostSharding | None = None) -> "RawCorpus":
+        sharding = sharding or HostSharding(None)
+        sharding.check_not_empty(not spool.size)
+        sentences, tokens = zip(*sharding.gather((len(spool.lengths), spool.size)), strict=True)
+        return cls(spool, sharding, sum(sentences), sum(tokens))
 
     @classmethod
     def read(
         cls, data: Raw | Spool, settings: HMMSettings, format: str | None, encoding: str | None
     ) -> "RawCorpus":
-        """Only exact EM can take its text in shares. The other algorithms shuffle all of it."""
-        share = HostSharding.of(data, settings.algorithm == "em")
-        if share.processes == 1:
+        """Only exact EM can take its text in parts. The other algorithms shuffle all of it."""
+        sharding = HostSharding.of(data, settings.algorithm == "em")
+        if sharding.processes == 1:
             return cls.of(raw_text.spooled(data, settings.unit, format, encoding, settings.cache))
-        marked = share.marked(raw_text.sentences(share.data, settings.unit, format, encoding))
-        return cls.of(Spool((x if own else Passed(x) for x, own in marked), settings.cache), share)
+        marked = sharding.marked(raw_text.sentences(sharding.data, settings.unit, format, encoding))
+        return cls.of(
+            Spool((x if own else Passed(x) for x, own in marked), settings.cache), sharding
+        )
 
     def alphabet(self, settings: SymbolSettings) -> Alphabet:
         """Tokens are counted in the order in which the text has them, however it is shared."""
         counts: Counter[str] = Counter()
         own = dict(zip(self.spool.tokens, self.spool.counts.tolist(), strict=True))
-        for each in self.share.gather(own):
+        for each in self.sharding.gather(own):
             counts.update(each)
         return Alphabet.of(
             list(counts),
@@ -57,7 +59,7 @@ class RawCorpus(NamedTuple):
     def digest(self) -> str | None:
         codes = (codes.astype("<i4") for codes, _ in self.spool.windows(_WINDOW_TOKENS))
         own = itertools.chain([self.spool.tokens, self.spool.lengths.astype("<i4")], codes)
-        return run_hash.digest(self.share.gather(run_hash.digest(own)))
+        return run_hash.digest(self.sharding.gather(run_hash.digest(own)))
 
     def summary(self, alphabet: Alphabet, states: int) -> dict[str, int]:
         sizes = {"sentences": self.sentences, "tokens": self.tokens}

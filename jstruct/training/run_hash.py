@@ -12,7 +12,6 @@ import numpy as np
 
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import DependencyTree
-from jstruct.models.base import Model
 from jstruct.training.result_cache import DIGEST
 
 
@@ -36,7 +35,9 @@ def _parts(item: Any) -> Iterator[Any]:
             yield from (part for name in sorted(vectors) for part in (name, vectors[name]))
     elif isinstance(item, DependencyTree):
         yield item.units, item.heads
-    elif isinstance(item, Model):
+        if item.weight != 1:
+            yield float(item.weight)
+    elif hasattr(item, "contents"):  # A model.
         arrays = item.contents().arrays
         yield from (arrays[name] for name in sorted(arrays))
     else:

@@ -1,67 +1,81 @@
-"""A labelled corpus that no process holds whole: it is on disk, or shared among several."""
+"""A training corpus: one list in memory, or shards that are on disk or in several processes."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 from jstruct.config.settings import Streaming
-from jstruct.corpus import lists, streaming
-from jstruct.corpus.lists import Data, Labels
-from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Candidates, Layout, Sentence
+from jstruct.corpus import streaming
 from jstruct.disk_list import DiskList
-from jstruct.training import host_sharding
 from jstruct.training.host_sharding import HostSharding
 
 SHARD_TOKENS = 1 << 17
-_OPENING = 200  # Sentences.
+_OPENING = 200  # Examples.
+
+Example = TypeVar("Example", bound=Sized)
+# Passes examples on, and says of each whether it shows something that no earlier one has.
+Sampler = Callable[[Iterator[Example]], Iterator[tuple[Example, bool]]]
 
 
-class Pieces(NamedTuple):
-    share: HostSharding
-    own: Iterable[list[Sentence]]  # This process's sentences. They can be read again and again.
-    # The same in all processes: the first sentences, and one for each two labels that are ever
-    # neighbours. So they have the labels and the span scheme of the whole.
-    typical: list[Sentence]
+@dataclass(frozen=True)
+class Corpus(Generic[Example]):
+    shards: Callable[[], Iterable[list[Example]]]  # This process's. Each call reads them anew.
+    # The same in all processes: a whole corpus, or else its first examples and the novel ones.
+    sample: list[Example]
+    sharding: HostSharding
+    is_whole: bool  # Whether it is one list, which every process holds.
 
     @classmethod
-    def read(
+    def of(
         cls,
-        data: Data,
-        labels: Iterable[Labels] | None,
-        reader: Reader,
-        trained: Layout | None,
+        examples: Iterable[Example],
+        sharding: HostSharding,
         settings: Streaming,
-        shared: bool,
-        max_labels: int,
-    ) -> "Pieces":
-        """Reading ends early if there are too many labels, so that those can be refused."""
-        share, typical = (
-            HostSharding.of(data, shared, splits_files=labels is None),
-            list[Sentence](),
+        sampler: Sampler[Example],
+    ) -> "Corpus[Example]":
+        if sharding.processes == 1 and not settings.stream:
+            return cls._whole(list(examples))
+        sample: list[Example] = []
+
+        def sampled() -> Iterator[Example]:
+            own = (example for example, is_own in sharding.marked(examples) if is_own)
+            for example, is_novel in sampler(own):
+                if is_novel or len(sample) < _OPENING:
+                    sample.append(example)
+                yield example
+
+        shards: Iterable[list[Example]]
+        if settings.stream:
+            shards = DiskList(streaming.chunks(sampled(), SHARD_TOKENS), settings.cache)
+        else:
+            shards = [list(sampled())]
+        return cls(lambda: shards, list(itertools.chain(*sharding.gather(sample))), sharding, False)
+
+    def mapped(self, function: Callable[[list[Example]], list[Example]]) -> "Corpus[Example]":
+        """With the function applied to each shard as it is read, and to the sample."""
+        if self.is_whole:
+            return self._whole(function(self.sample))
+        return replace(
+            self,
+            shards=lambda: filter(None, map(function, self.shards())),
+            sample=function(self.sample),
         )
 
-        def surveyed() -> Iterator[Sentence]:
-            pairs: set[tuple[Candidates | None, ...]] = set()
-            names: set[str] = set()
-            found = lists.each(share.data, labels, reader=reader, trained=trained)
-            for sentence, is_own in share.marked(found):
-                if not is_own:
-                    continue
-                known, written = len(pairs), sentence.labels or ()
-                pairs.update(itertools.pairwise([None, *written]))
-                if len(pairs) > known or len(typical) < _OPENING:
-                    typical.append(sentence)
-                    names.update(*written)
-                if len(names) > max_labels and share.processes == 1:
-                    return
-                yield sentence
-
-        own: Iterable[list[Sentence]] = (
-            DiskList(streaming.chunks(surveyed(), SHARD_TOKENS), settings.cache)
-            if settings.stream
-            else [list(surveyed())]
+    def with_first_shard(self, examples: list[Example]) -> "Corpus[Example]":
+        if self.is_whole:
+            return self._whole(examples)
+        rest = self.shards
+        return replace(
+            self, shards=lambda: itertools.chain([examples], itertools.islice(rest(), 1, None))
         )
-        if share.of_files:
-            host_sharding.check_same({"the columns that they read": typical[0].layout})
-        return cls(share, own, list(itertools.chain(*share.gather(typical))))
+
+    def all_shards(self) -> Iterator[list[Example]]:
+        """Those of every process, one at a time. All processes must read them together."""
+        own = iter(self.shards())
+        while shards := [x for x in self.sharding.gather(next(own, None)) if x is not None]:
+            yield from shards
+
+    @classmethod
+    def _whole(cls, examples: list[Example]) -> "Corpus[Example]":
+        return cls(lambda: [examples], examples, HostSharding(None), True)

@@ -10,26 +10,29 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
-from jstruct.arrays import Mask
+from jstruct.arrays import Indices, Mask
 from jstruct.config.settings import SWEEPABLE, Settings
 from jstruct.corpus import folds as folding
 from jstruct.corpus.folds import Split
-from jstruct.corpus.lists import Data, Labels
-from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, unknown_name
-from jstruct.evaluation.scores import merit, mostly_exact
+from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, hosts
-from jstruct.learning.lanes import PathPosition, train_cells
+from jstruct.learning import lanes as sweep_lanes
+from jstruct.learning.lanes import PathPosition
 from jstruct.learning.problem import Hyperparameters
-from jstruct.models.tagging.chain_problem import ChainCorpus, Subcorpus
-from jstruct.models.tagging.model import Tagger
-from jstruct.models.tagging.preparation import Setup
-from jstruct.training import checkpoints, loop, memory, optimisation, preconditioning
+from jstruct.training import checkpoints, loop, memory, optimisation, packing, preconditioning
+from jstruct.training.fit import fit
+from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.preconditioning import Curvature
 from jstruct.training.run_hash import digest
+from jstruct.training.task import Record, Task
 
 Grid = Mapping[str, Sequence[Any]]
-Scorer = Callable[[Tagger, list[Sentence]], Mapping[str, float]]
+Score = Callable[[Any, list[Any]], Mapping[str, float]]  # From a model and held-out examples.
+OnCell = Callable[["Cell", int, int], None]
+_Trained = tuple[int, Any, float, int]  # A cell's number, model, objective and iterations.
 
 
 class Cell(NamedTuple):
@@ -64,55 +67,32 @@ class Sweep:
 
     @property
     def best(self) -> dict[str, float]:
-        """The settings with the best mean, ready for `Tagger.train(..., **best)`."""
+        """The settings with the best mean, ready for `train(..., **best)`."""
         return max(self.means(), key=lambda pair: merit(self.criterion, pair[1]))[0]
 
 
-def sweep(
-    data: Data,
-    labels: Iterable[Labels] | None = None,
-    *,
-    grid: Grid | Callable[[int], Grid] | None = None,
-    folds: int | Sequence[Split] = 5,
-    score: Scorer | None = None,
+def run(
+    task: Task[Any, Any],
+    examples: list[Any],
+    grid: Grid | Callable[[int], Grid] | None,
+    folds: int | Sequence[Split],
+    score: Score | None = None,
     lanes: int | None = None,
-    progress: Callable[[Cell, int, int], None] | None = None,
-    **settings: Any,
+    progress: OnCell | None = None,
 ) -> Sweep:
-    """Trains and scores a tagger for each fold and each combination of the values in `grid`.
-
-    The corpus is packed once, and a fold is a vector of weights over its sentences. A cell has
-    only the weights and labels that its own training sentences would give it.
-
-    Args:
-        data, labels, settings: As for `Tagger.train`. A `checkpoint` records each finished cell.
-        grid: Lists of values for any of l1, l2, alpha, learning_rate, aggressiveness and
-            min_count; or a function from a fold's number to such lists.
-        folds: How many, or (train, test) pairs of sentence numbers.
-        score: From a cell's tagger and its held-out sentences to named scores. The first decides
-            `Sweep.best`; lower is better if its name ends in "cost".
-        lanes: How many cells each device trains at once; by default as many as suit it and fit
-            `max_memory`.
-        progress: Called with each cell as it finishes, the number finished, and the total.
-    """
-    if settings.get("stream"):
-        raise InputError("a sweep holds its corpus in memory; leave out --stream, or --folds")
-    setup = Setup.of(data, labels, None, settings, whole=True)
-    useful = np.flatnonzero(list(map(setup.is_useful, setup.sentences)))
-    splits = _splits(folds, setup.sentences, useful)
+    """See `jstruct.sweep`. The task has loaded the `examples`, whole."""
+    if task.folds_share_features:
+        examples = task.corpus.sample
+    splits = _splits(folds, examples, np.flatnonzero(list(map(task.is_useful, examples))))
     plan = [
         (fold, values)
         for fold in range(len(splits))
-        for values in _combinations((grid(fold) if callable(grid) else grid) or {}, setup.settings)
+        for values in _combinations((grid(fold) if callable(grid) else grid) or {}, task.settings)
     ]
-    # The criterion is chosen once, so that every cell has the same scores.
-    by_f1 = setup.scheme is not None and mostly_exact(s.labels or () for s in setup.sentences)
-    score = score or functools.partial(_usual_scores, by_f1)
-
-    journal = checkpoints.result_cache(setup.settings, "sweep", lambda: _identity(setup, splits))
-    fixed = {name: getattr(setup.settings, name) for name in SWEEPABLE}
+    cache = checkpoints.result_cache(task.settings, "sweep", lambda: _identity(task, splits))
+    fixed = {name: getattr(task.settings, name) for name in SWEEPABLE}
     keys = [(fold, fixed | values) for fold, values in plan]
-    entries = hosts.from_first(lambda: list(map(journal.get, keys)) if journal else [])
+    entries = hosts.from_first(lambda: list(map(cache.get, keys)) if cache else [])
     cells = {
         number: Cell(**entry)._replace(settings=plan[number][1])
         for number, entry in enumerate(entries)
@@ -120,104 +100,118 @@ def sweep(
     }
     remaining = {number: key for number, key in enumerate(plan) if number not in cells}
     # The packing must be the same when resuming, so it is made for the whole plan.
-    shared = _shared_settings(setup, [values for _, values in plan])
-    trained = _train(setup, shared, useful, splits, remaining, lanes) if remaining else iter(())
-    for number, tagger, objective, iterations in trained:
+    shared = _shared_settings(task, [values for _, values in plan])
+
+    def trained() -> Iterator[_Trained]:
+        if task.folds_share_features:
+            useful = np.flatnonzero(list(map(task.is_useful, examples)))
+            members = np.array([np.isin(useful, split.train) for split in splits])
+            yield from _train(task, shared, members, remaining, lanes)
+            return
+        for fold, split in enumerate(splits):
+            if own := {number: key for number, key in remaining.items() if key[0] == fold}:
+                of_fold = task.load([examples[i] for i in split.train], whole=True)
+                yield from _train(of_fold, shared, None, own, lanes)
+
+    for number, model, objective, iterations in trained() if remaining else ():
         fold, values = plan[number]
-        held_out = [setup.sentences[i] for i in splits[fold].test]
-        scores = {name: float(x) for name, x in score(tagger, held_out).items()}
-        cells[number] = cell = Cell(fold, values, scores, objective, iterations)
-        if journal is not None:
-            journal.add(keys[number], cell._asdict())
+        scores = (score or task.fold_scores)(model, [examples[i] for i in splits[fold].test])
+        cell = Cell(fold, values, {k: float(x) for k, x in scores.items()}, objective, iterations)
+        cells[number] = cell
+        if cache is not None:
+            cache.add(keys[number], cell._asdict())
         if progress is not None:
             progress(cell, len(cells), len(plan))
     return Sweep([cells[number] for number in range(len(plan))])
 
 
 def _train(
-    setup: Setup,
-    shared: Settings,
-    useful: Any,
-    splits: Sequence[Split],
+    task: Task[Any, Any],
+    shared: Mapping[str, float],
+    members: Mask | None,
     cells: Mapping[int, tuple[int, dict[str, Any]]],
     lanes: int | None,
-) -> Iterator[tuple[int, Tagger, float, int]]:
-    corpus = ChainCorpus.of([setup.sentences[i] for i in useful], setup.recipe, shared)
-    preconditioning.warn_of_hard_values(corpus.weights, corpus.sizes(), shared)
-    members = np.array([np.isin(useful, split.train) for split in splits])
-    importance = np.array([setup.sentences[i].weight for i in useful], np.float32)
-    # Sentences that all folds treat alike are packed together, so that whole blocks are skipped.
-    groups = np.unique(members, axis=1, return_inverse=True)[1].ravel()
-    problem = corpus.problem(shared, setup.cost_matrix() if shared.alpha else None, 1, groups)
-    own = min(devices.own_count(devices.mesh(shared.devices)), -(-len(cells) // hosts.count()))
-    tables = sum(index.places.size for index in problem.scorer.index)
-    own, fitting = min(hosts.gather(memory.lanes(corpus.weights.count, tables, shared, own)))
-    mesh = devices.mesh(own)
-    count = devices.count(mesh)
-    # A CPU gains nothing from width, and loses its cache.
-    lanes = min(
-        lanes or (1 if jax.default_backend() == "cpu" else fitting),
-        fitting,
-        -(-len(cells) // count),
-    )
+) -> Iterator[_Trained]:
+    """`members` [folds, examples] says what each fold trains on; None is the whole corpus."""
+    tasks = {number: task.with_settings(**x).resolved() for number, (_, x) in cells.items()}
+    task = task.with_settings(**shared)
+    featuriser, examples = task.featuriser(), task.training_corpus().sample
+    if not isinstance(featuriser, LinearFeaturiser):  # Only a vector of weights can be masked.
+        yield from (_alone(number, each) for number, each in tasks.items())
+        return
+    parts, groups = task.parts(examples), np.zeros(len(examples), np.intp)
+    if members is not None:  # What all folds treat alike is packed together, to be skipped whole.
+        groups = np.unique(members, axis=1, return_inverse=True)[1].ravel()
+    problem = packing.pack_whole(task, featuriser, parts, 1, groups)
+    preconditioning.warn_of_hard_values(featuriser.index, featuriser.curvature, task.settings)
+    mesh, lanes = _capacity(task.settings, featuriser, len(cells), lanes)
+    at_once = devices.count(mesh) * lanes
+    weights = np.array([example.weight for example in examples], np.float32)
 
-    @functools.lru_cache(maxsize=2 * count * lanes)
-    def within(fold: int, min_count: int) -> Subcorpus:
-        return corpus.within(members[fold], replace(shared, min_count=min_count))
+    @functools.lru_cache(maxsize=2 * at_once)
+    def within(fold: int, min_count: int) -> tuple[Mask, Any, Mask, Curvature]:
+        chosen = np.ones(len(examples), bool) if members is None else members[fold]
+        mask = None if members is None else chosen.repeat(parts.sizes)
+        settings = replace(task.settings, min_count=min_count)
+        return chosen, task.fold_labels(parts, chosen), *featuriser.within(mask, settings)
 
-    each = {
-        number: setup.resolved(replace(setup.settings, **values))
-        for number, (_, values) in cells.items()
-    }
-
-    def kin(name: tuple[int, Mask]) -> PathPosition | None:
+    def position(name: tuple[int, Any]) -> PathPosition | None:
         """A strictly convex cell has one optimum, so it may start from others of its own fold."""
-        fold, settings = cells[name[0]][0], each[name[0]]
-        if not optimisation.has_one_optimum(settings, corpus.found.sets.exact):
+        fold, settings = cells[name[0]][0], tasks[name[0]].settings
+        if not preconditioning.has_one_optimum(settings, featuriser.exact):
             return None
         return PathPosition((fold, settings.min_count), math.log(settings.l2))
 
-    def hyperparameters() -> Iterator[tuple[tuple[int, Mask], Hyperparameters]]:
-        # As many folds at a time as there are lanes, each from its strongest penalties down.
-        for number in sorted(
-            cells, key=lambda n: (cells[n][0] // (count * lanes), -each[n].l2, -each[n].l1)
-        ):
-            fold, settings = cells[number][0], each[number]
-            active, labels, sizes = within(fold, settings.min_count)
-            hyper = optimisation.hyperparameters(settings, members[fold] * importance)
-            exact = corpus.found.sets.exact
-            steps = preconditioning.preconditioner(corpus.weights, sizes, settings, exact)
-            yield (number, labels), hyper._replace(active=active, labels=labels, **steps._asdict())
+    def order(number: int) -> tuple[int, float, float]:
+        """As many folds at a time as there are lanes, each from its strongest penalties down."""
+        return cells[number][0] // at_once, -tasks[number].settings.l2, -tasks[number].settings.l1
 
-    for (number, labels), status in train_cells(
-        optimisation.trainer(shared),
+    def hyperparameters() -> Iterator[tuple[tuple[int, Any], Hyperparameters]]:
+        for number in sorted(cells, key=order):
+            settings = tasks[number].settings
+            chosen, labels, active, curvature = within(cells[number][0], settings.min_count)
+            hyper = optimisation.hyperparameters(settings, np.where(chosen, weights, np.float32(0)))
+            steps = featuriser.preconditioner(curvature, settings)._asdict()
+            yield (number, labels), hyper._replace(active=active, labels=labels, **steps)
+
+    for (number, labels), status in sweep_lanes.train_cells(
+        optimisation.trainer(task.settings),
         problem,
         hyperparameters(),
-        corpus.weights.count + 1,
+        featuriser.size,
         lanes=lanes,
         mesh=mesh,
-        seed=shared.seed,
-        kin=kin,
+        seed=task.settings.seed,
+        kin=position,
     ):
         if status.stalled:
             fold, values = cells[number]
             loop.warn_of_stall(int(status.iteration), f"fold {fold} with {values}")
-        model = corpus.weights.model(np.asarray(status.weights)).with_labels(labels)
-        tagger = replace(setup.tagger(model), settings=setup.stored(each[number]))
-        yield number, tagger, float(status.objective), int(status.iteration)
+        own = tasks[number]
+        model = own.model(featuriser, np.asarray(status.weights), Record(own.recorded(), {}))
+        yield number, own.for_fold(model, labels), float(status.objective), int(status.iteration)
 
 
-def _usual_scores(by_f1: bool, tagger: Tagger, sentences: list[Sentence]) -> dict[str, float]:
-    scores = tagger.evaluate(sentences)
-    found = {
-        "mean_cost": scores.mean_cost,
-        "f1": (scores.f1 or 0.0) if by_f1 else None,
-        "accuracy": scores.accuracy,
-    }
-    return {name: value for name, value in found.items() if value is not None}
+def _alone(number: int, task: Task[Any, Any]) -> _Trained:
+    with loop.preliminary():
+        model = fit(task.with_settings(checkpoint=None, resume=False), with_parts=False)
+    return number, model, model.summary["objective"], model.summary["iterations"]
 
 
-def _splits(folds: int | Sequence[Split], sentences: list[Sentence], useful: Any) -> list[Split]:
+def _capacity(
+    settings: Settings, featuriser: LinearFeaturiser, cells: int, lanes: int | None
+) -> tuple[Mesh | None, int]:
+    """The devices to use, and how many cells each trains at once."""
+    own = min(devices.own_count(devices.mesh(settings.devices)), -(-cells // hosts.count()))
+    tables = sum(index.places.size for index in featuriser.scorer.index)
+    own, most = min(hosts.gather(memory.lanes(featuriser.index.count, tables, settings, own)))
+    mesh = devices.mesh(own)
+    # A CPU gains nothing from width, and loses its cache.
+    wanted = lanes or (1 if jax.default_backend() == "cpu" else most)
+    return mesh, min(wanted, most, -(-cells // devices.count(mesh)))
+
+
+def _splits(folds: int | Sequence[Split], sentences: list[Any], useful: Indices) -> list[Split]:
     if isinstance(folds, int | np.integer):
         found = folding.splits([sentences[i] for i in useful], int(folds))
         return [Split(useful[train], useful[test]) for train, test in found]
@@ -247,20 +241,18 @@ def _combinations(grid: Grid, settings: Settings) -> Iterator[dict[str, float]]:
         yield {name: getattr(checked, name) for name in grid}
 
 
-def _shared_settings(setup: Setup, combinations: list[dict[str, Any]]) -> Settings:
-    """Settings whose weights and code serve every cell."""
-    each = [setup.resolved(replace(setup.settings, **values)) for values in combinations]
-    return replace(
-        setup.settings,
-        min_count=min(settings.min_count for settings in each),
-        l1=max(settings.l1 for settings in each),
-        alpha=max(settings.alpha or 0 for settings in each),
-    )
-
-
-def _identity(setup: Setup, splits: Sequence[Split]) -> dict[str, Any]:
-    """All that a finished cell depends on besides its own values."""
-    fixed = {name: x for name, x in setup.identity().items() if name not in SWEEPABLE}
-    return fixed | {
-        "folds": digest(np.asarray(part).tolist() for split in splits for part in split)
+def _shared_settings(task: Task[Any, Any], combinations: list[dict[str, Any]]) -> dict[str, Any]:
+    """The values whose weights and code serve every cell."""
+    each = [task.with_settings(**values).resolved().settings for values in combinations]
+    return {
+        "min_count": min(settings.min_count for settings in each),
+        "l1": max(settings.l1 for settings in each),
+        "alpha": max(settings.alpha or 0 for settings in each),
     }
+
+
+def _identity(task: Task[Any, Any], splits: Sequence[Split]) -> dict[str, Any]:
+    """All that a finished cell depends on besides its own values."""
+    fixed = {name: x for name, x in task.identity().items() if name not in SWEEPABLE}
+    folds = digest(np.asarray(part).tolist() for split in splits for part in split)
+    return fixed | {"folds": folds}

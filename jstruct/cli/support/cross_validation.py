@@ -1,12 +1,13 @@
 """The `--folds` step of `jstruct train`."""
 
+import functools
 import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-import jstruct
-from jstruct.corpus.sentence import Sentence
 from jstruct.evaluation.report import score_text, table
 
 if TYPE_CHECKING:
@@ -14,12 +15,19 @@ if TYPE_CHECKING:
 
 
 def choose(
-    sentences: list[Sentence],
+    data: Iterable[Path],
     grid: dict[str, list[float]],
     settings: dict[str, Any],
     values: flags.FlagValues,
-) -> dict[str, Any]:
-    """Sweeps the grid, and returns the `best` settings and each one's mean, for the summary."""
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Sweeps the grid. Each input is read only once, as it may be a pipe.
+
+    Returns a function of `progress` that trains with the best settings on all the data; and, for
+    the summary, those settings and each combination's mean.
+    """
+    from jstruct.models import fitting  # These start JAX.
+    from jstruct.training import sweeps
+    from jstruct.training.fit import fit
 
     def say(text: str) -> None:
         if not values.quiet:
@@ -29,20 +37,21 @@ def choose(
         score = score_text(*next(iter(cell.scores.items())))
         say(f"{finished}/{total}: fold {cell.fold + 1} {_flags(cell.settings)}: {score}")
 
-    result = jstruct.sweep(
-        sentences,
-        grid=grid,
-        folds=values.folds,
-        progress=show,
-        **settings,
-    )
+    keywords = {name: value for name, value in settings.items() if name != "dev"}
+    task, examples = fitting.for_folds(values.task, data, None, keywords)
+    dev = task.held_out(settings["dev"], None) if "dev" in settings else None
+    result = sweeps.run(task, examples, grid, values.folds, progress=show)
     means = result.means()
     rows = [
-        (_flags(each), score_text(result.criterion, mean), "best" * (each == result.best))
+        (_flags(each), score_text(result.criterion, mean), "best" if each == result.best else "")
         for each, mean in means
     ]
     say(f"means over {values.folds} folds\n{table((), rows, left=3)}\ntraining on all the data")
-    return {"best": result.best, "folds": [each | {result.criterion: mean} for each, mean in means]}
+    train = functools.partial(fit, task.with_settings(**result.best).load(examples), dev)
+    return train, {
+        "best": result.best,
+        "folds": [x | {result.criterion: mean} for x, mean in means],
+    }
 
 
 def _flags(settings: dict[str, float]) -> str:

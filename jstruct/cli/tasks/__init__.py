@@ -2,22 +2,11 @@
 
 import importlib
 from collections.abc import Iterator
-from dataclasses import Field, fields
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, Protocol, cast
 
 from absl import flags
 
 from jstruct.cli.support.unused import Uses
-from jstruct.config.fields import Fields
-from jstruct.config.settings import (
-    NOT_FOR_GAPS,
-    ONLY_FOR_CHAINS,
-    ClusterSettings,
-    HMMSettings,
-    ParserSettings,
-    Settings,
-    Streaming,
-)
 from jstruct.models import registry
 
 
@@ -43,58 +32,7 @@ class Verbs(Protocol):
         """The result of the model's `inspect` as sections of text."""
 
 
-class Task(NamedTuple):
-    model: str  # The name of its class in `jstruct`.
-    kind: str
-    module: str
-    settings: type[Fields]
-    flags: tuple[str, ...]  # What `train` passes on besides the settings.
-    without: tuple[str, ...] = ()  # Settings that it does not have.
-
-    @property
-    def fields(self) -> "list[Field[Any]]":
-        """Those about what is learnt come before those about how the run goes."""
-        running = {each.name for each in fields(Streaming)}
-        found = (each for each in fields(self.settings) if each.name not in self.without)
-        return sorted(found, key=lambda each: each.name in running)
-
-
-_TEXT = ("format", "encoding")
-_LABELS = (
-    *_TEXT,
-    "label_column",
-    "columns",
-    "unknown_label",
-    "label_separator",
-    "header",
-    "label_names",
-    "skip_bad_lines",
-)
-_SOURCES = ("hmm", "clusters", "raw", "states")
-TASKS = {
-    "tag": Task("Tagger", "tagger", "tagging", Settings, ("dev", "init", *_SOURCES, *_LABELS)),
-    "segment": Task(
-        "Segmenter",
-        "segmenter",
-        "segmenting",
-        Settings,
-        ("dev", "init", "dictionary", *_SOURCES, *_TEXT),
-        NOT_FOR_GAPS,
-    ),
-    "phrase": Task(
-        "PhraseTagger",
-        "phrase tagger",
-        "phrases",
-        Settings,
-        ("dev", "init", "dictionary", "rules", "order", *_LABELS),
-        ONLY_FOR_CHAINS,
-    ),
-    "parse": Task(
-        "Parser", "parser", "parsing", ParserSettings, ("dev", "init", *_TEXT), ONLY_FOR_CHAINS
-    ),
-    "hmm": Task("HMM", "hmm", "unsupervised", HMMSettings, ("init", *_TEXT)),
-    "clusters": Task("Clusters", "clusters", "unsupervised", ClusterSettings, _TEXT),
-}
+TASKS = registry.BY_TASK
 
 
 def verbs(model: Any) -> Verbs:

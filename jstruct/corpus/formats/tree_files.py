@@ -77,22 +77,27 @@ def read_trees(
     encoding: str | None = None,
 ) -> list[DependencyTree]:
     """The sentences of files or lists. `heads` has a list for each sentence that is a list."""
-    found: list[DependencyTree] = []
-    items = [data] if isinstance(data, str | os.PathLike) else list(data)
-    rows = [None] * len(items) if heads is None else list(heads)
-    if len(rows) != len(items):
-        raise InputError(f"there are {len(items)} sentences but {len(rows)} lists of heads")
-    for item, row in zip(items, rows, strict=True):
+    return list(each(data, heads, format, encoding))
+
+
+def each(
+    data: Trees, heads: Iterable[Any] | None, format: str | None, encoding: str | None
+) -> Iterator[DependencyTree]:
+    """As `read_trees`, one at a time."""
+    items: Iterable[Any] = [data] if isinstance(data, str | os.PathLike) else data
+    rows: Iterable[Any] = itertools.repeat(None)
+    if heads is not None:
+        items, rows = list(items), list(heads)
+        if len(rows) != len(items):
+            raise InputError(f"there are {len(items)} sentences but {len(rows)} lists of heads")
+    for number, (item, row) in enumerate(zip(items, rows, strict=False)):
         if item is data or isinstance(item, os.PathLike):
-            found += read(item, format, encoding)  # type: ignore[arg-type]
+            yield from read(item, format, encoding)  # type: ignore[arg-type]
         elif isinstance(item, DependencyTree) and row is None:
-            found.append(item)
+            yield item
         else:
-            given = from_lists(getattr(item, "units", item), row, len(found))
-            found.append(
-                replace(item, heads=given.heads) if isinstance(item, DependencyTree) else given
-            )
-    return found
+            given = from_lists(getattr(item, "units", item), row, number)
+            yield replace(item, heads=given.heads) if isinstance(item, DependencyTree) else given
 
 
 def write(tree: DependencyTree, confidence: bool = False) -> str:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -63,31 +63,39 @@ class Phrasebook:
     def with_entries(self, more: Iterable[Entry]) -> "Phrasebook":
         return replace(self, listed=(*self.listed, *more))
 
-    def taught(self, tokens: Tokens, gold: Sequence[Gold]) -> tuple["Phrasebook", Proposals]:
-        """With the corpus's phrases; and the candidates to train on, which include `gold`.
-
-        A phrase that only one sentence has is not offered to that sentence as a known one. New text
-        will have unknown phrases too, and the model must learn what to make of them.
-        """
+    def taught(
+        self, shards: Iterable[tuple[Tokens, Sequence[Gold]]]
+    ) -> tuple["Phrasebook", frozenset[tuple[str, str]]]:
+        """With the phrases of a corpus; and the surface and label of those in just one sentence."""
         earlier = Counter({(surface, label): n for surface, label, n in self.learnt.phrases})
-        counts, homes, tags = earlier.copy(), defaultdict(set), {}
-        for start, stop, label, _ in (phrase for phrase in gold if phrase.whole):
-            key = _key(_cells(tokens, 0, start, stop)), label
-            counts[key] += 1
-            homes[key].add(int(tokens.sentence[start]))
-            tags[key] = tuple(_tags(tokens, start, stop)), label
+        counts, sentences, tags = earlier.copy(), Counter[tuple[str, str]](), {}
+        for tokens, gold in shards:
+            homes = set()
+            for key, (start, stop, label, _) in _keyed(tokens, gold):
+                counts[key] += 1
+                homes.add((key, int(tokens.sentence[start])))
+                tags[key] = tuple(_tags(tokens, start, stop)), label
+            sentences.update(key for key, _ in homes)
         novel = Counter(tags[key] for key in tags if counts[key] == 1)
         often = [key for key, count in novel.items() if count >= _NOVEL_PHRASES]
         learnt = Learnt(
             [(*key, count) for key, count in counts.most_common()],
             list(dict.fromkeys([*((tuple(x), y) for x, y in self.learnt.tags), *often])),
         )
-        book = replace(self, learnt=learnt)
-        only = [
-            min(homes[x, y]) if len(homes[x, y]) == 1 and (x, y) not in earlier else -1
-            for x, y, _ in learnt.phrases
-        ]
-        return book, book.propose(tokens, gold, np.array(only, np.intp))
+        single = frozenset(x for x, count in sentences.items() if count == 1 and x not in earlier)
+        return replace(self, learnt=learnt), single
+
+    def propose_for_training(
+        self, tokens: Tokens, gold: Sequence[Gold], single: Set[tuple[str, str]]
+    ) -> Proposals:
+        """The candidates to train on, which include `gold`.
+
+        A phrase that only a `single` sentence has is not offered to that sentence as a known one.
+        New text will have unknown phrases too, and the model must learn what to make of them.
+        """
+        homes = {key: tokens.sentence[x.start] for key, x in _keyed(tokens, gold) if key in single}
+        only = [homes.get((surface, label), -1) for surface, label, _ in self.learnt.phrases]
+        return self.propose(tokens, gold, np.array(only, np.intp))
 
     def propose(
         self, tokens: Tokens, gold: Sequence[Gold] = (), only: Indices | None = None
@@ -173,6 +181,13 @@ class Phrasebook:
     @functools.cached_property
     def _tags(self) -> Dictionary:
         return Dictionary([tags for tags, _ in self.learnt.tags])
+
+
+def _keyed(tokens: Tokens, gold: Sequence[Gold]) -> Iterator[tuple[tuple[str, str], Gold]]:
+    """Each whole phrase, after its surface and label."""
+    for phrase in gold:
+        if phrase.whole:
+            yield (_key(_cells(tokens, 0, phrase.start, phrase.stop)), phrase.label), phrase
 
 
 def _key(words: Sequence[str]) -> str:

@@ -80,7 +80,8 @@ def phrase_default(columns: int) -> str:
         lines += [f"U_{name}:{whole}", f"U_{name}[-1]:{before}", f"U_{name}[1]:{after}"]
         lines += [f"U_{end}_{name}:%{end}{function}[0,{c}]" for end in ("first", "last")]
         lines += [f"U_{name}[-1,0]:{before}/{whole}", f"U_{name}[0,1]:{whole}/{after}"]
-        lines += [f"U_part/{name}:%label[0,1]/{before}/{whole}/{after}"] * (name != "word")
+        if name != "word":
+            lines.append(f"U_part/{name}:%label[0,1]/{before}/{whole}/{after}")
     return "\n".join([*lines, "B", "B_word:%phrase.norm[0,0]", "B_labels:%label[-2,0]", ""])
 
 
@@ -96,8 +97,9 @@ def state_lines(number: int, gaps: bool, posteriors: bool) -> str:
     else:
         runs = [[-1], [0], [1], [-1, 0], [-2, -1, 0]]
     lines = [_run_line("state", "state", number, run, gaps) for run in runs]
-    for row in ((0, 1) if gaps else (0,)) * posteriors:
-        lines.append(_run_line("posterior", "posterior", number, [row], gaps))
+    if posteriors:
+        rows = (0, 1) if gaps else (0,)
+        lines += [_run_line("posterior", "posterior", number, [row], gaps) for row in rows]
     return "\n".join([f"# HMM {number}", *lines, ""])
 
 
@@ -105,10 +107,39 @@ def cluster_lines(number: int, gaps: bool, tree: bool) -> str:
     """The same n-grams of clusters; and if they are paths in a tree, coarser ones too."""
     runs = [[-1], [0], [1], [-1, 0], [-2, -1, 0], *([[2], [0, 1], [1, 2]] if gaps else [])]
     lines = [_run_line("cluster", "cluster", number, run, gaps) for run in runs]
-    for depth, row in itertools.product((4, 6) * tree, (-1, 0, 1)):
+    for depth, row in itertools.product((4, 6) if tree else (), (-1, 0, 1)):
         name = f"cluster_prefix{depth}_"
         lines.append(_run_line(name, "cluster.prefix", number, [row], gaps, f",{depth}"))
     return "\n".join([f"# Clusters {number}", *lines, ""])
+
+
+def phrase_lines(column: int, is_tree: bool) -> list[str]:
+    """For a phrase tagger, the features of a column of states or clusters."""
+    places = {"first": ("first", 0), "last": ("last", 0), "before": ("x", -1), "after": ("x", 1)}
+    return [
+        f"U_c{column}{depth}_{name}:%{source}{function}[{row},{column}{argument}]"
+        for depth, function, argument in _depths(is_tree)
+        for name, (source, row) in places.items()
+    ]
+
+
+def arc_lines(column: int, is_tree: bool) -> list[str]:
+    """For a parser, the same. Such pairs stand in for those of words (after Koo et al. 2008)."""
+    lines = []
+    for depth, function, argument in _depths(is_tree):
+        head, dependent = (f"%{x}{function}[0,{column}{argument}]" for x in ("head", "dependent"))
+        macros = {
+            "head": f"{head}/%dependent[0,1]/%arc[0,0]",
+            "dependent": f"%head[0,1]/{dependent}/%arc[0,0]",
+            "both": f"{head}/{dependent}/%arc[0,0]",
+        }
+        lines += [f"U_c{column}{depth}_{name}:{text}" for name, text in macros.items()]
+    return lines
+
+
+def _depths(is_tree: bool) -> list[tuple[str, str, str]]:
+    """The whole value and, of a path in a tree, a prefix: a name, a function and its argument."""
+    return [("", "", ""), ("_prefix4", ".prefix", ",4")] if is_tree else [("", "", "")]
 
 
 def _run_line(

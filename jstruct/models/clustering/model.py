@@ -3,18 +3,20 @@
 import functools
 import json
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
 from jstruct import serialization
 from jstruct.arrays import Indices
+from jstruct.config.keywords import ClusterKeywords
 from jstruct.corpus import raw_text
 from jstruct.corpus.formats.dictionaries import cluster_files
 from jstruct.corpus.raw_text import WORDS, Raw, Spool
 from jstruct.features.alphabet import Alphabet
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
+from jstruct.models import registry
 from jstruct.models.base import Model
 from jstruct.training.progress import OnProgress
 
@@ -45,12 +47,11 @@ class Clusters(Model):
         progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
-        **settings: Any,
+        **settings: Unpack[ClusterKeywords],
     ) -> "Clusters":
         """Brown clusters of raw text. The other keywords are the flags of its `--task`."""
-        from jstruct.models.clustering import task as cluster_task  # Prediction does not need JAX.
-
-        return cluster_task.train(data, progress, format, encoding, settings)
+        train = registry.BY_NAME[Clusters.kind].find("task", "train")
+        return train(data, progress, format, encoding, settings)
 
     @staticmethod
     def read(path: FilePath, *, encoding: str | None = None) -> "Clusters":

@@ -1,5 +1,7 @@
 """The steps of `Clusters.train`."""
 
+import contextlib
+import threading
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from jstruct.features import brown
 from jstruct.features.alphabet import Alphabet
 from jstruct.learning import hosts
 from jstruct.models.clustering.model import Clusters
+from jstruct.training import loop
 from jstruct.training.checkpoints import Checkpoint
 from jstruct.training.progress import OnProgress, Progress
 from jstruct.training.raw_corpus import RawCorpus
@@ -36,13 +39,24 @@ def train(
     pairs, sizes = _neighbours(corpus.spool, alphabet)
     placed = int(np.count_nonzero(sizes))
 
+    interrupt = threading.Event()
+
     def report(now: int, information: float, state: Any) -> None:
-        if hosts.anywhere(checkpoint.is_due() or now == placed)[0]:
+        is_due, interrupted = hosts.anywhere(checkpoint.is_due(), interrupt.is_set())
+        if is_due or interrupted or now == placed:
             checkpoint.save(state)
         if progress is not None:
             progress(Progress(now, information, None))
+        if interrupted:  # Until all words are placed there is no model to hand out.
+            raise KeyboardInterrupt
 
-    paths, information = brown.cluster(pairs, sizes, settings.states, report, checkpoint.restore)
+    # With a checkpoint to write, Ctrl-C waits for the next report.
+    with loop.deferring_interrupt(interrupt) if settings.checkpoint else contextlib.nullcontext():
+        paths, information = brown.cluster(
+            pairs, sizes, settings.states, report, checkpoint.restore
+        )
+    if interrupt.is_set():
+        raise KeyboardInterrupt
     summary = {"objective": information, "iterations": placed, "weights": placed}
     summary |= corpus.summary(alphabet, len(set(paths) - {""})) | {"devices": 1}
     return Clusters(alphabet, tuple(paths), settings.recorded(), summary)

@@ -6,13 +6,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
+from jstruct.config.keywords import HMMKeywords, SymbolKeywords
 from jstruct.corpus import raw_text, streaming
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.raw_text import Raw, Spool
@@ -22,6 +23,7 @@ from jstruct.errors import InputError
 from jstruct.features.alphabet import Alphabet
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
+from jstruct.models import registry
 from jstruct.models.base import Model
 from jstruct.training.progress import OnProgress
 
@@ -65,15 +67,14 @@ class HMM(Model):
         progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
-        **settings: Any,
+        **settings: Unpack[HMMKeywords],
     ) -> "HMM":
         """Baum-Welch from a random start, from another HMM, or with a state for each cluster.
 
         The other keywords are the flags of `jstruct train --task=hmm`.
         """
-        from jstruct.models.hidden_markov import task as hmm_task  # Prediction does not need optax.
-
-        return hmm_task.train(data, init, progress, format, encoding, settings)
+        train = registry.BY_NAME[HMM.kind].find("task", "train")
+        return train(data, init, progress, format, encoding, settings)
 
     @staticmethod
     def supervised(
@@ -82,7 +83,7 @@ class HMM(Model):
         *,
         raw: Raw | Spool | None = None,
         discount: float = 0.5,
-        **settings: Any,
+        **settings: Unpack[SymbolKeywords],
     ) -> "HMM":
         """An HMM with a state for each label, by counting with absolute discounting.
 
@@ -90,9 +91,9 @@ class HMM(Model):
         keywords are those of `train` about symbols, such as `vocabulary`. Each sentence counts as
         much as its `weight`.
         """
-        from jstruct.models.hidden_markov import task as hmm_task
-
-        return hmm_task.supervised(data, labels, raw, discount, settings)
+        return registry.BY_NAME[HMM.kind].find("task", "supervised")(
+            data, labels, raw, discount, settings
+        )
 
     def predict(self, data: Raw) -> list[list[str]]:
         """The most probable states of each sentence."""

@@ -34,14 +34,14 @@ from jstruct.models.hidden_markov.baum_welch import Flat
 from jstruct.models.hidden_markov.model import HMM
 from jstruct.structures import hmm
 from jstruct.structures.hmm import Parameters
-from jstruct.training import shard_cache
+from jstruct.training import loop
 from jstruct.training.checkpoints import Checkpoint
-from jstruct.training.loop import run_loop
 from jstruct.training.progress import OnProgress
 from jstruct.training.raw_corpus import RawCorpus
 from jstruct.training.run_hash import digest
+from jstruct.training.shard_cache import ShardCache
 
-_WINDOW_TOKENS, _WINDOW_PIECES = 1 << 20, 64  # What stepwise EM holds and shuffles at a time.
+_WINDOW_TOKENS, _WINDOW_RUNS = 1 << 20, 64  # What stepwise EM holds and shuffles at a time.
 _BATCH_TOKENS, _FEWEST_BATCHES = 1 << 14, 16
 _COPIES = 10  # Of the parameters, that a step holds on each device.
 _OWN_CLUSTER = 0.9  # How much of a word's count its own cluster's state starts with.
@@ -84,18 +84,18 @@ def train(
     run.check_memory()
     first = run.start(start), np.full(settings.restarts, -math.inf, np.float32)
     steps = functools.partial(run.steps, first)
-    outcome = run_loop(steps, first, settings.iterations, checkpoint, progress)
+    result = loop.run(steps, first, settings.iterations, checkpoint, progress)
 
-    parameters, objectives = outcome.weights
+    parameters, objectives = result.weights
     found = Parameters(*(each[objectives.argmax()] for each in parameters))
     summary = {
-        **outcome.summary(),
+        **result.summary(),
         "weights": sum(each.size for each in found),
         **corpus.summary(alphabet, settings.states),
         "devices": devices.count(mesh),
     }
     names = tuple(map(str, range(settings.states))) if start is None else start.states
-    return outcome.delivered(HMM(alphabet, found, names, settings.recorded(), summary))
+    return result.raise_if_interrupted(HMM(alphabet, found, names, settings.recorded(), summary))
 
 
 def supervised(
@@ -182,19 +182,19 @@ class _Run:
             yield Step(status, (parameters, carried, objectives, iteration))
 
     def _exact(self, _: Parameters) -> tuple[Advance, None]:
-        pieces, restarts = self._pieces(), self.settings.restarts
+        shards, restarts = self._shards(), self.settings.restarts
         expect = _compiled(em.expected_counts, restarts, 1, mesh=self.mesh)
         maximise = _compiled(em.maximise, restarts, 2)
 
         def advance(parameters: Parameters, *_: Any) -> Any:
-            found = functools.reduce(_added, (expect(parameters, piece) for piece in pieces))
+            found = functools.reduce(_added, (expect(parameters, shard) for shard in shards))
             parameters, objectives = maximise(parameters, found, self.settings.smoothing)
             return parameters, None, objectives
 
         return advance, None
 
     def _sampled(self, parameters: Parameters) -> tuple[Advance, Any]:
-        [groups], settings = self._pieces(), self.settings
+        [groups], settings = self._shards(), self.settings
         step = _compiled(em.sampled_step, settings.restarts, 3, sweeps=settings.gibbs_sweeps)
 
         def keys(iteration: int) -> Array:
@@ -229,18 +229,23 @@ class _Run:
         return advance, (running, np.random.default_rng(settings.seed))
 
     def _windows(self, tokens: int, rng: np.random.Generator | None = None) -> Iterator[Flat]:
-        pieces = 1 if rng is None else _WINDOW_PIECES
-        for codes, lengths in self.corpus.spool.windows(tokens, rng, pieces):
+        runs = 1 if rng is None else _WINDOW_RUNS
+        for codes, lengths in self.corpus.spool.windows(tokens, rng, runs):
             yield Flat(self.alphabet.symbols(self._table, codes, lengths), lengths)
 
-    def _pieces(self) -> Sequence[tuple[em.Text, ...]]:
-        (spool, share, *_), stream, symbols = self.corpus, self.settings.stream, len(self.alphabet)
-        windows = self._windows(_WINDOW_TOKENS if stream else spool.size)
-        if share.processes == 1 and not stream:
+    def _shards(self) -> Sequence[tuple[em.Text, ...]]:
+        (spool, sharding, *_), stream = self.corpus, self.settings.stream
+        windows, symbols = (
+            self._windows(_WINDOW_TOKENS if stream else spool.size),
+            len(self.alphabet),
+        )
+        if sharding.processes == 1 and not stream:
             return [whole.groups(symbols, self.mesh) for whole in windows]
-        rows = batching.row_lengths(np.concatenate(share.gather(np.unique(spool.lengths))))
-        stacks = (each.stacks(symbols, rows, devices.own_count(self.mesh)) for each in windows)
-        return shard_cache.stocked(stacks, share, self.mesh, self.settings)
+        lengths = np.concatenate(sharding.gather(spool.lengths))
+        plan = batching.training_plan(lengths, baum_welch.BLOCK_TOKENS).for_shards(lengths, 1)
+        stacks = (each.stacks(symbols, plan, devices.own_count(self.mesh)) for each in windows)
+        cache = ShardCache(stacks, sharding, self.mesh, self.settings, tuple)
+        return cache if stream else list(cache)
 
     @functools.cached_property
     def _table(self) -> Any:
@@ -258,7 +263,7 @@ class _Run:
             steps = (before * count + states)[(before >= 0) & (states >= 0)]
             flat += np.bincount(steps, minlength=len(flat))
             seen += np.bincount(symbols, minlength=size)
-        flat, seen = (np.sum(self.corpus.share.gather(each), axis=0) for each in (flat, seen))
+        flat, seen = (np.sum(self.corpus.sharding.gather(each), axis=0) for each in (flat, seen))
         pairs = 1 + flat.reshape(count + 1, count)
         share = pairs.sum(0)[:, None] / pairs.sum()
         membership = _OWN_CLUSTER * (own == np.arange(count)[:, None]) + (1 - _OWN_CLUSTER) * share
@@ -267,7 +272,7 @@ class _Run:
 
 
 def _added(total: Any, more: Any) -> Any:
-    """Waits, so that pieces are not read faster than they are worked on."""
+    """Waits, so that shards are not read faster than they are worked on."""
     return jax.tree.map(operator.add, jax.block_until_ready(total), more)
 
 

@@ -1,6 +1,6 @@
 """What gives each possible arc a score: a linear model, or fixed rules. See also `network`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,6 +36,22 @@ class LinearScorer:
         lines = self.template.unary
         ids = feature_ids(ArcExpansion(arcs, lines), lines, self.weights.vocabulary)
         return self.weights.scores(ids)[:, 0] * np.float32(self.scale)
+
+    def calibrated(self, arcs: Arcs, evidence: Floats) -> "LinearScorer":
+        """With the scale at which a softmax over each unit's heads best predicts the evidence."""
+        import scipy.optimize  # Prediction does not need it.
+
+        scores = replace(self, scale=1.0).scores(arcs).astype(float)
+        deviation = float(np.std(scores)) or 1
+        first = np.flatnonzero(np.diff(arcs.roots[arcs.sentence] + arcs.dependent, prepend=-1))
+
+        def loss(log_scale: float) -> float:
+            scaled = scores * np.exp(log_scale) / deviation
+            free, annotated = (np.logaddexp.reduceat(x, first) for x in (scaled, scaled + evidence))
+            return float((free - annotated).sum())
+
+        best = scipy.optimize.minimize_scalar(loss, bounds=np.log([0.1, 30]))
+        return replace(self, scale=float(np.exp(best.x) / deviation))
 
     def inspect(self, top: int | None) -> dict[str, Any]:
         features = [
@@ -91,7 +107,7 @@ _NOUN, _PREDICATE, _CLAUSE = 1, 2, 4
 def _seeks(unit: bunsetsu.Summary) -> int:
     listed = unit.category == "N" and not unit.particles and not bunsetsu.is_adverbial(unit)
     if bunsetsu.modifies_a_noun(unit) or listed or (unit.ending == "と" and unit.category == "N"):
-        return _NOUN | _PREDICATE * (unit.ending == "と")
+        return _NOUN | _PREDICATE if unit.ending == "と" else _NOUN
     is_far = unit.topic or unit.pos.startswith("接続詞") or (unit.punctuation and unit.predicate)
     return _CLAUSE if is_far else _PREDICATE
 
@@ -101,8 +117,5 @@ def _offers(unit: bunsetsu.Summary) -> int:
     is_predicate = unit.predicate and not (
         unit.category == "A" and "連用" in unit.ending and not unit.punctuation
     )
-    return (
-        _NOUN * (unit.category in "ND")
-        | _PREDICATE * bool(is_predicate)
-        | _CLAUSE * bool(ends_clause)
-    )
+    offered = {_NOUN: unit.category in "ND", _PREDICATE: is_predicate, _CLAUSE: ends_clause}
+    return sum(sort for sort, is_offered in offered.items() if is_offered)

@@ -4,12 +4,13 @@ import itertools
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import scipy.special
 
 from jstruct import serialization
 from jstruct.arrays import Floats
+from jstruct.config.keywords import ParserKeywords
 from jstruct.config.settings import ONLINE
 from jstruct.corpus import streaming, trees
 from jstruct.corpus.formats.tree_files import Trees, read_trees
@@ -21,6 +22,7 @@ from jstruct.evaluation.attachment import Attachment, compare_heads
 from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
 from jstruct.models.base import Model
+from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.parsing.arc_scorers import LinearScorer, RuleScorer, Scorer
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
@@ -51,6 +53,7 @@ class Parser(Model):
     tags: frozenset[str] = frozenset()  # The parts of speech that training met.
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
+    derived: DerivedFeatures = NO_DERIVED_FEATURES
 
     @staticmethod
     def train(
@@ -63,19 +66,18 @@ class Parser(Model):
         progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
-        **settings: Any,
+        **settings: Unpack[ParserKeywords],
     ) -> "Parser":
         """Trains on files, or on sentences and their heads: each a number, a set, or None.
 
         The other keywords are the flags of `jstruct train --task=parse`.
         """
-        from jstruct.models.parsing import task as parser_task  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need optax.
 
-        found = read_trees(data, heads, format=format, encoding=encoding)
-        held_out = (
-            None if dev is None else read_trees(dev, dev_heads, format=format, encoding=encoding)
+        inputs = {"init": init, "format": format, "encoding": encoding}
+        return fitting.train(
+            "parse", (data, heads), (dev, dev_heads), progress, **inputs, **settings
         )
-        return parser_task.train(found, held_out, init, progress, settings, encoding)
 
     @classmethod
     def rule_based(cls) -> "Parser":

@@ -1,345 +1,265 @@
-"""The steps of `Parser.train`."""
+"""How a parser is trained."""
 
 import itertools
 import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import jax
 import numpy as np
 
 from jstruct.arrays import Indices
-from jstruct.config.settings import INHERITED, ONLINE, ONLY_FOR_CHAINS, ParserSettings, Settings
-from jstruct.corpus import trees
+from jstruct.config.settings import ONLINE, OPTAX, ParserSettings, Streaming
+from jstruct.corpus.formats import tree_files
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
-from jstruct.decoding import trees as tree_decoding
 from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.attachment import compare_heads
 from jstruct.features import arcs as arc_features
 from jstruct.features import batching
-from jstruct.features.arcs import ArcExpansion, Arcs
+from jstruct.features.arcs import Arcs
 from jstruct.features.templates import catalogue
-from jstruct.features.templates.template import Template
-from jstruct.files import FilePath
-from jstruct.learning import devices
-from jstruct.learning.adapters.trees import TreeAnnotation, Trees
-from jstruct.learning.problem import Block, Problem
-from jstruct.models.loading import load_as
+from jstruct.features.templates.template import ARC, OF_ARCS, Template
+from jstruct.learning.adapters.trees import Trees
+from jstruct.learning.optimisers.minibatch import MiniBatch
+from jstruct.learning.problem import Trainer
+from jstruct.models.derived_features import DerivedFeatures
+from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
-from jstruct.models.parsing.arc_scorers import LinearScorer
+from jstruct.models.parsing import treebank
+from jstruct.models.parsing.arc_scorers import LinearScorer, RuleScorer
 from jstruct.models.parsing.model import Parser
-from jstruct.models.phrases.families import Families
+from jstruct.models.parsing.parts import TreeParts
 from jstruct.models.tagging.model import Tagger
-from jstruct.scorers.linear import apply as linear
-from jstruct.training import optimisation, stages
-from jstruct.training.checkpoints import Checkpoint
-from jstruct.training.loop import Dev, TrainResult, run_loop
-from jstruct.training.optimisation import Run
-from jstruct.training.progress import OnProgress
-from jstruct.training.run_hash import digest
+from jstruct.scorers.base import Parameters
+from jstruct.scorers.linear.parameter_index import Inherited
+from jstruct.training import loop
+from jstruct.training.featuriser import Featuriser
+from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.shards import Corpus
+from jstruct.training.task import Record
 
 _BLOCK_SPLITS = 1 << 18  # Sentences in a block, times the cube of their length.
 _PERCEPTRON_MARGIN = 1.0  # For each line of the template.
-# A perceptron holds out one sentence in so many, up to a limit, to find the scale of its scores.
+# A perceptron holds out one sentence in so many, up to a limit, to calibrate its scores.
 _HELD_OUT, _MOST_HELD_OUT = 20, 400
+_NETWORK_EPOCHS, _NETWORK_RATE = 6, 4e-3
+_OF_RULES = {"method", "projective", "chunker", "seed", *Streaming.keywords()}
+_OF_NETWORK = _OF_RULES | {"max_iterations", "batch_size", "min_count", "patience"}
 
 
-def train(
-    found: list[DependencyTree],
-    dev: list[DependencyTree] | None,
-    init: Parser | FilePath | None,
-    progress: OnProgress,
-    given: dict[str, Any],
-    encoding: str | None = None,
-) -> Parser:
-    """See `Parser.train`."""
-    start = None if init is None else load_as(Parser, init)
-    settings, found = _settings(given, start), [tree for tree in found if len(tree)]
-    units = _units(found, start, settings)
-    projective = settings.projective
-    if projective is None:
-        crossing = sum(trees.defect(tree, True) != trees.defect(tree, False) for tree in found)
-        projective = start.projective if start else 10 * crossing < len(found)
-    tags = {token[1] for tree in found for unit in tree.units for token in unit}
-    model = replace(Parser.rule_based(), units=units, method=settings.method, projective=projective)
-    model = replace(model, tags=frozenset(tags.union(start.tags if start else ())))
-    model = replace(model, settings=settings.recorded_outside_chains())
+class ParserTask(FeatureTask[DependencyTree, Parser]):
+    name = "parse"
 
-    if settings.method == "rules":
-        return replace(model, chunker=_chunker(found, units, start, settings))
+    settings: ParserSettings
 
-    usable, ill_formed = _usable(found, units, projective)
-    if dev is not None:
-        parser.check_units(dev, units)
-        compare_heads(dev, dev, projective)  # Fails now, if there is nothing to score.
-    template = None if settings.method == "network" else _template(units, settings, start, encoding)
-    checkpoint = Checkpoint(
-        settings, "weights", lambda: _identity(model, template, found, dev, settings, start)
-    )
-    model = replace(model, chunker=_chunker(found, units, start, settings))
-    run = Run(settings, checkpoint, progress)
-    if template is None:
-        model, outcome = _fit_network(model, usable, dev, start, run)
-    else:
-        model, outcome = _fit_linear(model, template, usable, dev, start, run)
-    sizes = Counter(min(len(heads), 2) for tree in usable for heads in tree.heads)
-    summary = {"sentences": len(usable), "tokens": sizes.total(), "ill_formed": ill_formed}
-    summary |= {"exact": sizes[1], "ambiguous": sizes[2], "unknown": sizes[0]}
-    return outcome.delivered(replace(model, summary=outcome.summary() | model.summary | summary))
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        super().__init__({k: x for k, x in keywords.items() if k != "template" or x != "default"})
+        if any(x is not None for x in self.wanted.values()):
+            if self.settings.method == "rules":
+                raise InputError(
+                    "the rules have no features, so they take no --raw, --hmm or --clusters"
+                )
+            if self.settings.method == "network" and self.start is not None:
+                raise InputError(
+                    "a network's inputs are decided by the model in --init; leave out "
+                    "--raw, --hmm and --clusters"
+                )
 
-
-def _settings(given: dict[str, Any], start: Parser | None) -> ParserSettings:
-    for name in sorted(given.keys() & set(ONLY_FOR_CHAINS)):
-        raise InputError(f"--{name} is for tagging, not for parsing")
-    if start is None and given.get("anchor"):
-        raise InputError("--anchor needs a model to stay near; name it with --init")
-    names = (*INHERITED, "method") if start else ()
-    inherited = {name: start.settings[name] for name in names if start and name in start.settings}
-    settings = ParserSettings.of(inherited | given)
-    if start is not None and (start.method == "network") != (settings.method == "network"):
-        raise InputError(f"--method={settings.method} cannot go on from --method={start.method}")
-    if settings.method == "pairwise" and settings.algorithm in ONLINE:
-        raise InputError("--method=pairwise needs probabilities, so use --algorithm=lbfgs or sgd")
-    if settings.method in ("network", "rules"):
-        used = {"method", "projective", "chunker", "seed", "devices", *settings.for_stage()}
-        used |= (
-            {"max_iterations", "batch_size", "min_count", "patience"}
-            if settings.method == "network"
-            else set()
-        )
-        for name in sorted(given.keys() - used):
+    def check_settings(self) -> None:
+        settings, start = self.settings, self.start
+        if start is not None and (start.method == "network") != (settings.method == "network"):
+            raise InputError(
+                f"--method={settings.method} cannot go on from --method={start.method}"
+            )
+        if settings.method == "pairwise" and settings.algorithm in ONLINE:
+            raise InputError(
+                "--method=pairwise needs probabilities, so use --algorithm=lbfgs or sgd"
+            )
+        if settings.method not in ("network", "rules"):
+            super().check_settings()
+            return
+        used = _OF_NETWORK if settings.method == "network" else _OF_RULES
+        if settings.method == "network" and settings.algorithm in ("adam", OPTAX):
+            used = used | {"algorithm", "learning_rate"}
+        for name in sorted(self.given.keys() - used):
             message = f"--{name} has no effect with --method={settings.method}"
             warnings.warn(message, JstructWarning, stacklevel=2)
-    else:
-        settings.warn_of_idle(given)
-    return settings
+        if "learning_rate" not in self.given and settings.algorithm == "adam":
+            self.settings = replace(settings, learning_rate=_NETWORK_RATE)
 
+    def derived_features_of(self, model: Parser) -> DerivedFeatures:
+        return model.derived
 
-def _identity(
-    model: Parser,
-    template: Template | None,
-    found: list[DependencyTree],
-    dev: list[DependencyTree] | None,
-    settings: Settings,
-    start: Parser | None,
-) -> dict[str, Any]:
-    return {name: x for name, x in model.settings.items() if name != "max_memory"} | {
-        "task": "parse",
-        "devices": devices.count(optimisation.mesh(settings)) if template is not None else 1,
-        "data": digest(found),
-        "dev": digest(dev),
-        "template": digest([None if template is None else template.text]),
-        "init": digest([start]),
-    }
+    def read(self, data: Any, labels: Iterable[Any] | None) -> Iterator[DependencyTree]:
+        return tree_files.each(data, labels, self.reader.format, self.reader.encoding)
 
-
-def _template(
-    units: str, settings: Settings, start: Parser | None, encoding: str | None
-) -> Template:
-    name = settings.template
-    if name == "default" and start and isinstance(start.scorer, LinearScorer):
-        return start.scorer.template
-    if name == "default":
-        name = "bunsetsu" if units == BUNSETSU else "dependencies"
-    template = catalogue.find(name, arc_features.num_columns(units), encoding)
-    arc_features.check(template, units)
-    return template
-
-
-def _units(found: list[DependencyTree], start: Parser | None, settings: ParserSettings) -> str:
-    if not found:
-        raise InputError("the training data is empty: it has no sentences")
-    units = start.units if start else found[0].kind
-    if units == MORPHEMES:
-        raise InputError(
-            f"{found[0].place(0)}: no bunsetsu or heads are marked; train on KNP or CaboCha"
+    def survey(self) -> None:
+        settings, start = self.settings, self.start
+        self.corpus = self.corpus.mapped(lambda trees: list(filter(len, trees)))
+        self._units = self._find_units()
+        projective = settings.projective
+        if projective is None and start is not None:
+            projective = start.projective
+        self._treebank = treebank.survey(
+            self.corpus, self._units, projective, needs_heads=settings.method != "rules"
         )
-    if settings.method == "rules" and units != BUNSETSU:
-        raise InputError("the rules are for bunsetsu; choose another --method for words")
-    parser.check_units(found, units)
-    return units
+        self._chunker = start.chunker if start else None
+        self._held_out: list[DependencyTree] = []
+        self.template = None
+        if settings.method not in ("network", "rules"):
+            self.template = self._template()
 
+    def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[DependencyTree]:
+        trees = super().held_out(data, labels)
+        if self.settings.method != "rules":
+            parser.check_units(trees, self._units)
+            compare_heads(trees, trees, self._treebank.projective)  # Fails if none can be scored.
+        return trees
 
-def _usable(
-    found: list[DependencyTree], units: str, projective: bool
-) -> tuple[list[DependencyTree], dict[str, int]]:
-    """The annotated sentences that allow a tree, and how many others have each defect."""
-    defects = [trees.defect(tree, projective) for tree in found]
-    partial = [i for i, tree in enumerate(found) if not defects[i] and min(tree.known_heads()) < 0]
-    if partial:
-        arcs = Arcs([found[i] for i in partial], units)
-        scores = np.where(arcs.allowed([found[i] for i in partial])[0], 0, -np.inf).astype(
-            np.float32
+    def is_useful(self, example: DependencyTree) -> bool:
+        return any(example.heads)
+
+    def training_corpus(self) -> Corpus[DependencyTree]:
+        corpus = self.corpus.mapped(self._treebank.usable)
+        if self.settings.algorithm not in ONLINE:
+            return corpus
+        first = next(iter(corpus.shards()))
+        held_out = first[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT]
+        self._held_out[:] = held_out or first
+        apart = set(map(id, held_out))
+        rest = [tree for tree in first if id(tree) not in apart]
+        return corpus.with_first_shard(rest)
+
+    def resolved(self) -> Self:
+        settings = self.settings
+        if settings.method != "network":
+            return super().resolved()
+        return self.with_settings(
+            algorithm=settings.algorithm if settings.algorithm not in ONLINE else "lbfgs",
+            max_iterations=settings.max_iterations or _NETWORK_EPOCHS,
+            alpha=0.0,
         )
-        best = tree_decoding.best_heads(tree_decoding.matrices(arcs, scores), projective)
-        for i in (i for i, heads in zip(partial, best, strict=True) if heads[0] < 0):
-            defects[i] = "the heads allow no tree"
-    usable = [
-        tree for tree, defect in zip(found, defects, strict=True) if not defect and any(tree.heads)
-    ]
-    counts = Counter(filter(None, defects))
-    if counts:
-        first = next(i for i, defect in enumerate(defects) if defect)
-        message = f"{found[first].place(first)}: {defects[first]}"
-        if not usable:
-            raise InputError(message)
-        message += f"; {counts.total():,} ill-formed trees are left out"
-        warnings.warn(message, JstructWarning, stacklevel=2)
-    if not usable:
-        raise InputError(f"{found[0].place(0)}: there are no heads: every one is unknown")
-    return usable, dict(counts)
 
+    def default_alpha(self) -> float:
+        if self.settings.algorithm == "perceptron" and self.template is not None:
+            return _PERCEPTRON_MARGIN * len(self.template.unary)
+        return 0.0
 
-def _fit_linear(
-    model: Parser,
-    template: Template,
-    found: list[DependencyTree],
-    dev: list[DependencyTree] | None,
-    start: Parser | None,
-    run: Run,
-) -> tuple[Parser, TrainResult]:
-    before = start.scorer if start and isinstance(start.scorer, LinearScorer) else None
-    settings, mesh = run.settings, optimisation.mesh(run.settings)
-    if settings.alpha is None:
-        margins = {"pa": 1.0, "arow": 1.0, "perceptron": _PERCEPTRON_MARGIN * len(template.unary)}
-        settings = replace(settings, alpha=margins.get(settings.algorithm, 0.0))
-    held_out = (
-        found[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT] if settings.algorithm in ONLINE else []
-    )
-    apart = set(map(id, held_out))
-    found = [tree for tree in found if id(tree) not in apart]
+    def train_parts(self) -> None:
+        settings = self.settings
+        if self.start is not None or not (settings.chunker and self._treebank.has_chunks):
+            return
+        options: dict[str, Any] = settings.for_stage() | {"seed": settings.seed}
+        if settings.checkpoint:  # A tagger's stage has the same name as the parser's.
+            options["checkpoint"] = Path(settings.checkpoint, "chunker")
+        if settings.stream:
+            options |= {"stream": True, "cache": settings.cache}
+        trees = itertools.chain.from_iterable(self.corpus.all_shards())
+        sentences = (replace(parser.morpheme_sentence(x), weight=x.weight) for x in trees)
+        with loop.preliminary():
+            self._chunker = Tagger.train(
+                sentences, template="bunsetsu-chunks", algorithm="perceptron", alpha=10, **options
+            )
 
-    arcs = Arcs(found, model.units)
-    allowed, named = arcs.evidence(found), arcs.allowed(found)[1]
-    parts = [(ArcExpansion(arcs, template.unary), template.unary, named)]
-    families = Families.of(parts, settings, [before.weights] if before else ())
-    del parts
-    structure = Trees(
-        model.method, model.projective, all(min(tree.known_heads()) >= 0 for tree in found)
-    )
-    problem = devices.place(_problem(arcs, families, allowed, structure, settings), mesh)
-    families = replace(families, ids=())
+    def untrained(self) -> Parser | None:
+        if self.settings.method != "rules":
+            return None
+        self.train_parts()
+        return self._parser(RuleScorer(), Record(self.recorded(), {"weights": 0}))
 
-    def trained(values: Any) -> Parser:
-        return replace(model, scorer=LinearScorer(template, families.weights(values)[0]))
-
-    outcome = optimisation.fit(
-        run._replace(settings=settings),
-        [problem],
-        families,
-        np.ones(len(found), np.float32),
-        (lambda values: trained(values).evaluate(dev).headline) if dev else None,
-    )
-    scorer = LinearScorer(template, families.weights(outcome.weights)[0])
-    if settings.algorithm in ONLINE:
-        scorer = replace(scorer, scale=_scale(scorer, held_out or found, model.units))
-    summary = {"weights": families.count, "devices": devices.count(mesh)}
-    return replace(model, scorer=scorer, summary=summary), outcome
-
-
-def _fit_network(
-    model: Parser,
-    found: list[DependencyTree],
-    dev: list[DependencyTree] | None,
-    start: Parser | None,
-    run: Run,
-) -> tuple[Parser, TrainResult]:
-    from jstruct.scorers.neural import bilstm
-
-    arcs, settings = Arcs(found, model.units), run.settings
-    before: Any = start.scorer if start else None
-    first, epochs = bilstm.training(arcs, arcs.allowed(found)[0], settings, before)
-
-    def trained(parameters: Any) -> Parser:
-        return replace(model, scorer=replace(first, parameters=parameters))
-
-    checks = Dev(lambda x: trained(x).evaluate(dev).headline, settings.patience) if dev else None
-    limit = settings.max_iterations or bilstm.EPOCHS
-    outcome = run_loop(epochs, first.parameters, limit, run.checkpoint, run.progress, checks)
-    count = sum(each.size for each in jax.tree.leaves(outcome.weights))
-    return replace(trained(outcome.weights), summary={"weights": count, "devices": 1}), outcome
-
-
-def _problem(
-    arcs: Arcs, families: Families, allowed: Any, structure: Trees, settings: Settings
-) -> Problem:
-    count, rng = devices.count(optimisation.mesh(settings)), np.random.default_rng(settings.seed)
-    # Each size is compiled on its own, so there is one for most sentences and few for the rest.
-    usual = int(
-        np.percentile(arcs.lengths, 85 if len(arcs.lengths) > 500 else 100, method="higher")
-    )
-    stacks = []
-    for _, members in batching.size_classes(arcs.lengths, usual, growth=3):
-        size = int(arcs.lengths[members].max())
-        width = max(1, _BLOCK_SPLITS // size**3)
-        if settings.algorithm != "lbfgs":
-            width = max(1, min(width, settings.sentences_per_batch(len(arcs.lengths)) // count))
-        blocks = count * -(-len(members) // (width * count))
-        sentences = np.full(-(-len(members) // blocks) * blocks, len(arcs.lengths))
-        sentences[: len(members)] = rng.permutation(members)
-        stacks.append(_blocks(arcs, sentences.reshape(-1, blocks).T, size, allowed))
-    index, features = families.laid_out([(listed,) for listed, _, _ in stacks[::-1]])
-    groups = (Block(each, *rest) for each, (_, *rest) in zip(features, stacks[::-1], strict=True))
-    return Problem(structure, linear.LinearScorer(index), tuple(groups))
-
-
-def _blocks(
-    arcs: Arcs, sentences: Indices, size: int, allowed: Any
-) -> tuple[Indices, Any, TreeAnnotation]:
-    """For `sentences` [blocks, B]: each block's arcs, its examples and its annotation."""
-    first = np.searchsorted(arcs.sentence, np.arange(len(arcs.lengths) + 2))
-    counts = np.diff(first)[sentences]
-    listed = np.full((len(sentences), counts.sum(1).max() + 1), len(arcs))
-    places = np.zeros((*sentences.shape, size + 1, size + 1), np.int32)
-    for b, chosen in enumerate(sentences.tolist()):
-        own = np.fromiter(
-            itertools.chain(*(range(first[i], first[i + 1]) for i in chosen)), np.intp
+    def parts(self, examples: list[DependencyTree]) -> TreeParts:
+        return TreeParts(
+            examples, self._arcs(examples), self.template.unary if self.template else ()
         )
-        listed[b, 1 : 1 + len(own)] = own
-        places[b, np.arange(len(chosen)).repeat(counts[b]), arcs.head[own], arcs.dependent[own]] = (
-            1 + np.arange(len(own))
-        )
-    lengths = np.append(arcs.lengths, 0)[sentences].astype(np.int32)
-    return (
-        listed,
-        sentences.astype(np.int32),
-        TreeAnnotation(places, lengths, np.append(allowed, np.float32(0))[listed]),
-    )
 
+    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+        # Each size is compiled on its own, so there is one for most sentences and few for the rest.
+        usual = int(np.percentile(sizes, 85 if len(sizes) > 500 else 100, method="higher"))
+        batch = self.settings.sentences_per_batch(len(sizes))
+        self._batch_units = usual * batch
 
-def _scale(scorer: LinearScorer, found: Sequence[DependencyTree], units: str) -> float:
-    """The factor under which a softmax over each unit's heads best predicts the annotation."""
-    arcs = Arcs(found, units)
-    scores, allowed = np.float64(scorer.scores(arcs)), arcs.allowed(found)[0]
-    first = np.flatnonzero(np.diff(arcs.roots[arcs.sentence] + arcs.dependent, prepend=-1))
+        def width(size: int) -> int:
+            if self.settings.method == "network":
+                return max(1, usual * batch // (size * devices))
+            most = max(1, _BLOCK_SPLITS // size**3)
+            return (
+                most if self.settings.algorithm == "lbfgs" else max(1, min(most, batch // devices))
+            )
 
-    def loss(scale: float) -> float:
-        totals = (
-            np.logaddexp.reduceat(np.where(x, scale * scores, -np.inf), first)
-            for x in (True, allowed)
-        )
-        return float(np.subtract(*totals).sum())
+        return batching.Plan(batching.growing(sizes, usual, 3), width, "tight", "dealt")
 
-    return float(min(np.geomspace(0.1, 30, 50) / (np.std(scores) or 1), key=loss))
+    def featuriser(self) -> Featuriser[Any]:
+        earlier: Any = self.start.scorer if self.start else None
+        if self.settings.method == "network":
+            # Flax is slow to import.
+            from jstruct.models.parsing.network_featuriser import NetworkFeaturiser
 
+            return NetworkFeaturiser(self.settings, earlier)
+        is_linear = isinstance(earlier, LinearScorer)
+        inherited = Inherited.of_one_class(earlier.weights) if is_linear else None
+        return LinearFeaturiser(self.settings, [inherited])
 
-def _chunker(
-    found: list[DependencyTree], units: str, start: Parser | None, settings: ParserSettings
-) -> Tagger | None:
-    if start is not None:
-        return start.chunker
-    if units != BUNSETSU or not settings.chunker:
-        return None
-    sentences = list(map(parser.morpheme_sentence, found))
-    if all(len(x) == len(y) for x, y in zip(found, sentences, strict=True)):
-        return None
-    options: dict[str, Any] = settings.for_stage() | {"seed": settings.seed}
-    if settings.checkpoint:  # A tagger's stage has the same name as the parser's.
-        options["checkpoint"] = Path(settings.checkpoint, "chunker")
-    with stages.preliminary():
-        return Tagger.train(
-            sentences, template="bunsetsu-chunks", algorithm="perceptron", alpha=10, **options
-        )
+    def structure(self, featuriser: Featuriser[Any]) -> Trees:
+        method = "selection" if self.settings.method == "network" else self.settings.method
+        return Trees(method, self._treebank.projective, self._treebank.is_exact)
+
+    def trainer(self, batches: int) -> Trainer[Any]:
+        settings = self.settings
+        if settings.method != "network" or settings.algorithm in ("adam", OPTAX):
+            return super().trainer(batches)
+        from jstruct.models.parsing.network_featuriser import optimiser
+
+        steps = batches * settings.iterations
+        return MiniBatch(settings.iterations, optimiser(_NETWORK_RATE, steps, self._batch_units))
+
+    def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Parser:
+        if self.template is None:
+            return self._parser(featuriser.trained(parameters), record)
+        scorer = LinearScorer(self.template, featuriser.index.weights(parameters)[0].pruned())
+        if record is not None and self._held_out:
+            arcs = self._arcs(self._held_out)
+            scorer = scorer.calibrated(arcs, arcs.evidence(self._held_out))
+        return self._parser(scorer, record)
+
+    def headline(self, model: Parser, examples: list[DependencyTree]) -> tuple[str, float]:
+        return model.evaluate(examples).headline
+
+    def summary(self, featuriser: Featuriser[Any]) -> dict[str, Any]:
+        return self._treebank.summary
+
+    def identity(self) -> dict[str, Any]:
+        if self.settings.method == "network":  # Its state suits any number of devices.
+            return super().identity() | {"devices": 1}
+        return super().identity()
+
+    def _find_units(self) -> str:
+        if not self.corpus.sample:
+            raise InputError("the training data is empty: it has no sentences")
+        first = self.corpus.sample[0]
+        units = self.start.units if self.start else first.kind
+        if units == MORPHEMES:
+            raise InputError(
+                f"{first.place(0)}: no bunsetsu or heads are marked; train on KNP or CaboCha"
+            )
+        if self.settings.method == "rules" and units != BUNSETSU:
+            raise InputError("the rules are for bunsetsu; choose another --method for words")
+        return units
+
+    def _template(self) -> Template:
+        derived, columns = self.derived_features(), arc_features.num_columns(self._units)
+        inherited = getattr(self.start and self.start.scorer, "template", None)
+        default = "bunsetsu" if self._units == BUNSETSU else "dependencies"
+        template = self.find_template(inherited, default, columns)
+        arc_features.check(template, columns + derived.width)
+        sources = [source for source in OF_ARCS if source != ARC]
+        return derived.with_column_lines(template, columns, sources, catalogue.arc_lines)
+
+    def _arcs(self, trees: list[DependencyTree]) -> Arcs:
+        return Arcs(trees, self._units, self.derived_features().columns)
+
+    def _parser(self, scorer: Any, record: Record | None) -> Parser:
+        tags = self._treebank.tags.union(self.start.tags if self.start else ())
+        settings, summary = record or ({}, {})
+        about = self._units, self.settings.method, self._treebank.projective, self._chunker, tags
+        return Parser(scorer, *about, settings, summary, self.derived_features())

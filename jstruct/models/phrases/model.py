@@ -4,11 +4,12 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
 from jstruct import serialization
+from jstruct.config.keywords import PhraseKeywords
 from jstruct.corpus import lists, phrases, streaming
 from jstruct.corpus.formats import mecab
 from jstruct.corpus.formats.dictionaries import phrase_dictionary
@@ -25,6 +26,7 @@ from jstruct.features.lattices.phrase_expansion import CandidateColumns
 from jstruct.features.lattices.phrasebook import Phrasebook
 from jstruct.files import FilePath
 from jstruct.models.base import Model
+from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.tagging.model import check_columns
@@ -52,6 +54,7 @@ class PhraseTagger(Model):
     notation: Notation = field(default_factory=Notation)
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
+    derived: DerivedFeatures = NO_DERIVED_FEATURES
 
     @staticmethod
     def train(
@@ -65,17 +68,19 @@ class PhraseTagger(Model):
         dev_labels: Iterable[Labels] | None = None,
         init: "PhraseTagger | FilePath | None" = None,
         progress: OnProgress = None,
-        **settings: Any,
+        **settings: Unpack[PhraseKeywords],
     ) -> "PhraseTagger":
         """Trains on labels such as B-X, I-X and O, which may be partial as for `Tagger.train`.
 
         `rules` is a rule set's name or file. With `order` 2, features see three phrases in a row;
         that is the default of the perceptron and PA.
         """
-        from jstruct.models.phrases import task as phrase_task  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need optax.
 
-        setup = phrase_task.Setup.of(data, labels, dictionary, rules, order, init, settings)
-        return phrase_task.train(setup, dev, dev_labels, progress)
+        inputs = {"dictionary": dictionary, "rules": rules, "order": order, "init": init}
+        return fitting.train(
+            "phrase", (data, labels), (dev, dev_labels), progress, **inputs, **settings
+        )
 
     @classmethod
     def from_dictionary(

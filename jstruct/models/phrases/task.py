@@ -1,215 +1,152 @@
-"""The steps of `PhraseTagger.train`."""
+"""How a phrase tagger is trained."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from jstruct.arrays import Floats
-from jstruct.config.settings import ONLINE, ONLY_FOR_CHAINS, PHRASE_L2, Settings
-from jstruct.corpus import lists
+from jstruct.arrays import Floats, Indices
+from jstruct.config.settings import ONLINE
 from jstruct.corpus.formats import mecab
 from jstruct.corpus.formats.dictionaries import phrase_dictionary
-from jstruct.corpus.formats.dictionaries.phrase_dictionary import Entries
-from jstruct.corpus.lists import Data, Labels
-from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Layout, Sentence
+from jstruct.corpus.phrases import Gold
+from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
+from jstruct.evaluation.scores import mostly_exact
 from jstruct.features import batching
-from jstruct.features.batching import rounded
 from jstruct.features.lattices import phrase_expansion
 from jstruct.features.lattices import rules as rule_sets
-from jstruct.features.lattices.lattice_graph import LatticeGraph
-from jstruct.features.lattices.phrase_expansion import CandidateColumns, PhraseExpansion
-from jstruct.features.lattices.phrasebook import GOLD, Phrasebook
+from jstruct.features.lattices.patterns import Tokens
+from jstruct.features.lattices.phrasebook import Phrasebook
 from jstruct.features.templates import catalogue
-from jstruct.features.templates.template import Template
-from jstruct.files import FilePath
-from jstruct.learning import devices
+from jstruct.features.templates.template import FIRST, INPUT, LAST, PHRASE, Template
 from jstruct.learning.adapters.lattices import Lattices
-from jstruct.learning.problem import Block, Problem
-from jstruct.models.loading import load_as
-from jstruct.models.phrases import lattice_model
+from jstruct.models import feature_task
+from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
-from jstruct.models.phrases.families import Families
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.phrases.model import PhraseTagger
-from jstruct.models.tagging import preparation
-from jstruct.models.tagging.label_checks import corpus_summary, count_labels
-from jstruct.models.tagging.model import check_columns
-from jstruct.scorers.linear.apply import LinearScorer
-from jstruct.training import optimisation
-from jstruct.training.checkpoints import Checkpoint
-from jstruct.training.progress import OnProgress
+from jstruct.models.phrases.parts import LatticeParts
+from jstruct.models.tagging.label_checks import count_labels
+from jstruct.models.tagging.token_task import TokenTask
+from jstruct.scorers.linear.parameter_index import Inherited
+from jstruct.training.linear_featuriser import LinearFeaturiser
 from jstruct.training.run_hash import digest
+from jstruct.training.task import Record
 
 # A step of the scan is cheap, so a block needs many rows to be worth the overhead.
 _BLOCK_STATES, _LONG = 1 << 17, 4096
 
 
-@dataclass(frozen=True)
-class Setup:
-    sentences: list[Sentence]
-    settings: Settings
-    reader: Reader
-    layout: Layout
-    book: Phrasebook
-    template: Template
-    order: int
-    start: LatticeModel | None
+class PhraseTask(TokenTask[PhraseTagger]):
+    name = "phrase"
 
-    @classmethod
-    def of(
-        cls,
-        data: Data,
-        labels: Iterable[Labels] | None,
-        dictionary: Entries | None,
-        rules: FilePath | None,
-        order: int | None,
-        init: PhraseTagger | FilePath | None,
-        options: dict[str, Any],
-    ) -> "Setup":
-        for name in sorted(options.keys() & set(ONLY_FOR_CHAINS)):
-            raise InputError(f"--{name} is for tagging, not for phrases")
+    template: Template
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        super().__init__(keywords)
+        order, rules, encoding = keywords.get("order"), keywords.get("rules"), self.reader.encoding
         if order not in (None, 1, 2):
             raise InputError(f"the order must be 1 or 2, not {order!r}")
-        start = None if init is None else load_as(PhraseTagger, init)
-        reader, settings = preparation.split_options(options, start)
-        if "l2" not in options and not (start and start.model):
-            settings = replace(settings, l2=PHRASE_L2)
-        if settings.alpha is None:
-            settings = replace(settings, alpha=float(settings.algorithm in ("pa", "arow")))
-        book = start.book if start else Phrasebook(rule_sets.Rules())
+        self._earlier = self.start.model if self.start else None
+        usual = 2 if self.settings.algorithm in ONLINE else 1
+        self._order: int = order or (self._earlier.order if self._earlier else usual)
+        book = self.start.book if self.start else Phrasebook(rule_sets.Rules())
         if rules is not None:
-            book = replace(book, rules=rule_sets.find(rules, reader.encoding))
-        book = book.with_entries(phrase_dictionary.entries(dictionary or (), reader.encoding))
+            book = replace(book, rules=rule_sets.find(rules, encoding))
+        entries = phrase_dictionary.entries(keywords.get("dictionary") or (), encoding)
+        self._untaught = book.with_entries(entries)
 
-        trained = start.layout if start else None
-        sentences = lists.sentences(data, labels, reader=reader, trained=trained)
-        count_labels(sentences)
-        preparation.check_weights(sentences)
-        found = preparation.layout_of(sentences, trained)
-        columns = len(found.inputs)
-        if columns < book.rules.columns:
+    def derived_features_of(self, model: PhraseTagger) -> DerivedFeatures:
+        return model.derived
+
+    def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
+        """The first that has any label."""
+        seen = False
+        for sentence in examples:
+            is_first = not seen and self.is_useful(sentence)
+            seen = seen or is_first
+            yield sentence, is_first
+
+    def survey(self) -> None:
+        count_labels(self.corpus.sample)
+        self.survey_layout(self.start.layout if self.start else None)
+        self.corpus = self.training_corpus()
+        rules, columns = self._untaught.rules, len(self.layout.inputs)
+        if columns < rules.columns:
+            advice = "; give it as MeCab writes it" if rules.format == "mecab" else ""
             raise InputError(
-                f"the rules read {book.rules.columns} columns, and the data has {columns} besides "
-                f"the label{'; give it as MeCab writes it' * (book.rules.format == 'mecab')}"
+                f"the rules read {rules.columns} columns, and the data has {columns} besides "
+                f"the label{advice}"
             )
-        if book.rules.format == "mecab" and found.inputs == mecab.LAYOUT.inputs:
-            found = mecab.LAYOUT
-        model, name = start.model if start else None, options.get("template", "default")
-        if name == "default":
-            name = book.rules.template or catalogue.phrase_default(columns)
-        template = (
-            model.template
-            if model and "template" not in options
-            else catalogue.find(name, columns, reader.encoding)
+        if rules.format == "mecab" and self.layout.inputs == mecab.LAYOUT.inputs:
+            self.layout = mecab.LAYOUT
+        self._labels = set[str]()
+        self._book, self._single = self._untaught.taught(map(self._gold, self.corpus.all_shards()))
+
+        derived, default = self.derived_features(), catalogue.phrase_default(columns)
+        inherited, total = (
+            self._earlier.template if self._earlier else None,
+            columns + derived.width,
         )
-        order = order or (model.order if model else 1 + (settings.algorithm in ONLINE))
-        useful = [sentence for sentence in sentences if any(sentence.labels or ())]
-        return cls(useful, settings, reader, found, book, template, order, model)
+        template = self.find_template(inherited, rules.template or default, total)
+        sources = INPUT, PHRASE, FIRST, LAST
+        self.template = derived.with_column_lines(
+            template, columns, sources, catalogue.phrase_lines
+        )
+        self._lines = phrase_expansion.families(self.template, total)[: self._order + 1]
 
+    def parts(self, examples: list[Sentence]) -> LatticeParts:
+        tokens = tokens_of(examples)
+        words = [sentence.columns[0] for sentence in examples]
+        tokens = Tokens([*tokens.columns, *self.derived_features().columns(words)], tokens.lengths)
+        annotation = PhraseAnnotation.of(examples)
+        return LatticeParts(tokens, annotation, self._book, self._single, self._lines)
 
-def train(
-    setup: Setup,
-    dev: Data | None,
-    dev_labels: Iterable[Labels] | None,
-    progress: OnProgress,
-) -> PhraseTagger:
-    """See `PhraseTagger.train`."""
-    held_out, sentences, settings = [], setup.sentences, setup.settings
-    if dev is not None:
-        held_out = lists.sentences(dev, dev_labels, reader=setup.reader, trained=setup.layout)
-        count_labels(held_out, "dev")
-        check_columns(held_out, len(setup.layout.inputs), "the training data has")
-    mesh = optimisation.mesh(settings)
-    stored = settings.recorded_outside_chains() | {"order": setup.order}
+    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+        states = _BLOCK_STATES
+        if self.settings.algorithm != "lbfgs":
+            states = int(self.settings.sentences_per_batch(len(sizes)) * sizes.mean() / devices)
+        return batching.fixed_plan(sizes, states, _LONG)._replace(shapes="rounded")
 
-    def identity() -> dict[str, Any]:
-        start = setup.start.contents()[1].values() if setup.start else None
-        return {name: x for name, x in stored.items() if name != "max_memory"} | {
-            "task": "phrase",
-            "devices": devices.count(mesh),
-            "data": digest(sentences),
-            "dev": digest(held_out),
-            "template": digest([setup.template.text]),
-            "dictionary or rules": digest([setup.book.as_dict()]),
-            "init": digest(start),
+    def featuriser(self) -> LinearFeaturiser:
+        earlier = self._earlier.families if self._earlier else ()
+        inherited = [*map(Inherited.of_one_class, earlier), *[None] * len(self._lines)]
+        return LinearFeaturiser(self.settings, inherited[: len(self._lines)])
+
+    def structure(self, featuriser: LinearFeaturiser) -> Lattices:
+        return Lattices()
+
+    def model(
+        self, featuriser: LinearFeaturiser, parameters: Floats, record: Record | None
+    ) -> PhraseTagger:
+        families = tuple(each.pruned() for each in featuriser.index.weights(parameters))
+        model = LatticeModel(self.template, families)
+        settings, summary = record or ({}, {})
+        about = self.layout, self.reader.notation, settings, summary, self.derived_features()
+        return PhraseTagger(self._book, model, *about)
+
+    def headline(self, model: PhraseTagger, examples: list[Sentence]) -> tuple[str, float]:
+        return model.evaluate(examples).spans.headline
+
+    def fold_scores(self, model: PhraseTagger, examples: list[Sentence]) -> Mapping[str, float]:
+        by_f1 = mostly_exact(sentence.labels or () for sentence in self.corpus.sample)
+        return feature_task.fold_scores(model.evaluate(examples).spans, by_f1)
+
+    def summary(self, featuriser: LinearFeaturiser) -> dict[str, Any]:
+        sizes = {"features": featuriser.index.count, "labels": len(self._labels)}
+        return sizes | self.label_counts() | {"entries": len(self._book.entries)}
+
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded() | {"order": self._order}
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {
+            "alpha": self.resolved().settings.alpha,
+            "dictionary or rules": digest([self._untaught.as_dict()]),
+            "init": digest(self._earlier.contents()[1].values() if self._earlier else None),
         }
 
-    run = optimisation.Run(settings, Checkpoint(settings, "weights", identity), progress)
-    lines = phrase_expansion.families(setup.template, len(setup.layout.inputs))
-    tokens, labelled = tokens_of(sentences), PhraseAnnotation.of(sentences)
-    gold = labelled.gold()
-    book, proposals = setup.book.taught(tokens, gold)
-    mistakes, is_labelled = labelled.mistakes(proposals)
-
-    graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, setup.order)
-    columns = CandidateColumns(tokens, proposals, book.entries)
-    named = np.append((mistakes == 0) & is_labelled, [True, True])  # The sentence's two edges.
-    families = Families.of(
-        [
-            (PhraseExpansion(columns, members, each), each, np.asarray(named[members].all(0)))
-            for members, each in zip(graph.members, lines, strict=False)
-        ],
-        settings,
-        setup.start.families if setup.start else (),
-    )
-    packed = _problem(
-        graph, families, labelled.evidence(proposals), mistakes.astype(np.float32), settings
-    )
-    problem = devices.place(packed, mesh)
-
-    def tagger(values: Floats) -> PhraseTagger:
-        model = LatticeModel(setup.template, families.weights(values))
-        return PhraseTagger(book, model, setup.layout, setup.reader.notation)
-
-    def dev_score(values: Floats) -> tuple[str, float]:
-        return tagger(values).evaluate(held_out).spans.headline
-
-    importance = np.array([sentence.weight for sentence in sentences], np.float32)
-    outcome = optimisation.fit(
-        run, [problem], families, importance, dev_score if held_out else None
-    )
-    found = tagger(outcome.weights)
-    assert found.model is not None
-    summary = {
-        **outcome.summary(),
-        "weights": families.count,
-        "nonzero_weights": found.model.nonzero_weights,
-        "features": families.count,
-        "labels": len({phrase.label for phrase in gold}),
-        **corpus_summary(sentences),
-        "entries": len(book.entries),
-        "candidates": len(proposals.start),
-        "gold_phrases": sum(phrase.whole for phrase in gold),
-        "added_phrases": int(np.count_nonzero(proposals.origin == GOLD)),
-        "devices": devices.count(mesh),
-    }
-    return outcome.delivered(replace(found, settings=stored, summary=summary))
-
-
-def _problem(
-    graph: LatticeGraph, families: Families, allowed: Any, cost: Floats, settings: Settings
-) -> Problem:
-    """Shapes are rounded up, so that similar corpora, such as folds, share their compiled code."""
-    count, states = devices.count(optimisation.mesh(settings)), _BLOCK_STATES
-    if settings.algorithm != "lbfgs":
-        states = int(settings.sentences_per_batch(len(graph.steps)) * graph.steps.mean() / count)
-    rng = np.random.default_rng(settings.seed)
-    stacks = []
-    for packed in batching.pack_rounded(graph.steps, states, count, rng, _LONG):
-        blocks = graph.blocks(packed)
-        listed, spare = (
-            blocks.parts[0],
-            rounded(blocks.parts[0].shape[1]) - blocks.parts[0].shape[1],
-        )
-        listed = np.pad(listed, ((0, 0), (0, spare)), constant_values=len(allowed))
-        stacks.append(blocks._replace(parts=(listed, *blocks.parts[1:])))
-    index, features = families.laid_out([blocks.parts for blocks in stacks])
-    groups = tuple(
-        Block(each, blocks.sentence, lattice_model.annotation(blocks, allowed, cost))
-        for each, blocks in zip(features, stacks, strict=True)
-    )
-    return Problem(Lattices(), LinearScorer(index), groups, skips_blocks=True)
+    def _gold(self, sentences: list[Sentence]) -> tuple[Tokens, list[Gold]]:
+        gold = PhraseAnnotation.of(sentences).gold()
+        self._labels.update(phrase.label for phrase in gold)
+        return tokens_of(sentences), gold

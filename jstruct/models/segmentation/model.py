@@ -7,11 +7,12 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
 from jstruct import serialization
+from jstruct.config.keywords import ChainKeywords
 from jstruct.corpus import spans
 from jstruct.corpus.readers.segmented_reading import Texts, read_segmented
 from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, graphemes
@@ -59,18 +60,17 @@ class Segmenter(Model):
         progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
-        **settings: Any,
+        **settings: Unpack[ChainKeywords],
     ) -> "Segmenter":
         """Trains on files of any formats, on lists of words, or on partly annotated `Segmented`.
 
         `dictionary` is a file with a word on each line, or the words. The rest is as for
         `Tagger.train`.
         """
-        from jstruct.models.segmentation.task import train  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need optax.
 
-        texts = read_segmented(data, format=format, encoding=encoding)
-        held_out = None if dev is None else read_segmented(dev, format=format, encoding=encoding)
-        return train(texts, dictionary, held_out, init, progress, settings, encoding)
+        inputs = {"dictionary": dictionary, "init": init, "format": format, "encoding": encoding}
+        return fitting.train("segment", (data, None), (dev, None), progress, **inputs, **settings)
 
     @property
     def settings(self) -> dict[str, Any]:  # type: ignore[override]

@@ -1,70 +1,105 @@
-"""The steps of `Segmenter.train`."""
+"""How a segmenter is trained: as a tagger of the gaps between characters."""
 
+import copy
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
 
-from jstruct.config.settings import NOT_FOR_GAPS
+from jstruct.arrays import Floats, Mask
+from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import spans
+from jstruct.corpus.readers.segmented_reading import read_segmented
 from jstruct.corpus.segmented import BOUNDARY, INSIDE, Segmented
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import side_encodings
-from jstruct.errors import InputError, TrainingInterrupted
+from jstruct.errors import InputError
 from jstruct.features import gaps
 from jstruct.features.dictionary import Matches, Units, read_words
 from jstruct.features.templates import catalogue
-from jstruct.features.templates.template import INPUT, Template
+from jstruct.features.templates.template import INPUT
 from jstruct.files import FilePath
-from jstruct.models.loading import load_as
+from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.segmentation.lexicon import Lexicon
 from jstruct.models.segmentation.model import Segmenter
-from jstruct.models.tagging import task as tagger_task
-from jstruct.models.tagging.preparation import Setup
-from jstruct.training.progress import OnProgress
+from jstruct.models.tagging.model import Tagger
+from jstruct.models.tagging.task import TaggerTask
+from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.task import Record
 
 _CHUNK_TEXTS = 4096
 _ALL_COLUMNS = gaps.CHARACTER_COLUMNS + gaps.DICTIONARY_COLUMNS
-_FOR_COLUMNS = "label_column", "columns", "unknown_label", "label_separator", "header"
 
 
-def train(
-    texts: list[Segmented],
-    dictionary: FilePath | Iterable[str] | None,
-    held_out: list[Segmented] | None,
-    init: Segmenter | FilePath | None,
-    progress: OnProgress,
-    settings: dict[str, Any],
-    encoding: str | None = None,
-) -> Segmenter:
-    """See `Segmenter.train`."""
-    start = None if init is None else load_as(Segmenter, init)
-    _check(texts, settings, start)
-    settings = settings | {"encoding": encoding}  # For the template, raw text and clusters.
-    if start is None:
-        uses_lexicon = _choose_template(settings, dictionary is not None)
-    else:
-        uses_lexicon = start.lexicon is not None
-        if dictionary is not None and not uses_lexicon:
-            raise InputError("the model to continue from reads no dictionary; train a new one")
+class SegmenterTask(TaggerTask):
+    """It reads `Segmented` texts. Its corpus and its dev data are the sentences of their gaps."""
 
-    lexicon, find = None, None
-    if uses_lexicon:
-        listed = () if dictionary is None else _words(dictionary, encoding)
-        known = (start and start.lexicon) or Lexicon()
-        lexicon, find = known.extended(listed, texts, bool(settings.get("anchor")))
-    setup = Setup.of(
-        _labelled(texts, find), None, start.tagger if start else None, settings, gaps=True
-    )
-    dev = None
-    if held_out is not None:
-        dev = _labelled(held_out, (lambda units, _: lexicon.find(units)) if lexicon else None)
-    try:
-        return Segmenter(
-            tagger_task.train(replace(setup, scheme=spans.GAPS), dev, None, progress), lexicon
-        )
-    except TrainingInterrupted as interruption:
-        raise TrainingInterrupted(Segmenter(interruption.model, lexicon)) from None
+    name = "segment"
+    reads_gaps = True
+    folds_share_features = False  # The lexicon has the words of the annotation.
+
+    start: Segmenter | None
+    lexicon: Lexicon | None
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        dictionary, encoding = keywords.get("dictionary"), keywords.get("encoding")
+        if keywords.get("init") is None:
+            name, uses_lexicon = _template(keywords.get("template"), dictionary, encoding)
+            keywords = {**keywords, "template": name}
+        super().__init__(keywords)
+        if self.start is not None:
+            uses_lexicon = self.start.lexicon is not None
+            if dictionary is not None and not uses_lexicon:
+                raise InputError("the model to continue from reads no dictionary; train a new one")
+        self._known = (self.start and self.start.lexicon) or Lexicon() if uses_lexicon else None
+        self._listed = [] if dictionary is None else _words(dictionary, encoding)
+
+    @property
+    def earlier(self) -> Tagger | None:
+        return self.start.tagger if self.start else None
+
+    def check_settings(self) -> None:
+        self.settings = TaggerSettings(**vars(self.settings))
+        super().check_settings()
+
+    def derived_features_of(self, model: Any) -> DerivedFeatures:
+        return super().derived_features_of(model.tagger)
+
+    def read(self, data: Any, labels: Iterable[Any] | None) -> list[Any]:
+        if labels is not None:
+            raise InputError("a segmenter learns from words or `Segmented` texts, with no labels")
+        return read_segmented(data, format=self.reader.format, encoding=self.reader.encoding)
+
+    def load(self, data: Any, labels: Iterable[Any] | None = None, whole: bool = False) -> Self:
+        task, texts = copy.copy(self), self.read(data, labels)
+        _check(texts, self.start)
+        task.lexicon, find = None, None
+        if self._known is not None:
+            task.lexicon, find = self._known.extended(self._listed, texts, self.settings.anchor)
+        return task.with_corpus(_labelled(texts, find), self.sharding(None, None, whole))
+
+    def find_scheme(self) -> str:
+        return spans.GAPS
+
+    def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[Sentence]:
+        lexicon, texts = self.lexicon, self.read(data, labels)
+        find = None if lexicon is None else lambda units, _: lexicon.find(units)
+        return super().held_out(_labelled(texts, find), None)
+
+    def is_useful(self, example: Sentence | Segmented) -> bool:
+        if isinstance(example, Segmented):
+            return bool(example.gaps.strip())
+        return super().is_useful(example)
+
+    def model(
+        self, featuriser: LinearFeaturiser, parameters: Floats, record: Record | None
+    ) -> Segmenter:
+        return Segmenter(super().model(featuriser, parameters, record), self.lexicon)
+
+    def headline(self, model: Segmenter, examples: list[Sentence]) -> tuple[str, float]:
+        return super().headline(model.tagger, examples)
+
+    def for_fold(self, model: Segmenter, labels: Mask) -> Segmenter:
+        return model
 
 
 def _words(dictionary: FilePath | Iterable[FilePath], encoding: str | None) -> list[str]:
@@ -82,30 +117,25 @@ def _labelled(
     for first in range(0, len(texts), _CHUNK_TEXTS):
         chunk = texts[first : first + _CHUNK_TEXTS]
         units, marks = zip(*(text.units() for text in chunk), strict=True)
-        for found, own in zip(
-            gaps.sentences(units, find and find(units, first)), marks, strict=True
-        ):
-            yield Sentence(found.columns, gaps.labels(own))
+        sentences = gaps.sentences(units, find and find(units, first))
+        for text, sentence, own in zip(chunk, sentences, marks, strict=True):
+            yield Sentence(sentence.columns, gaps.labels(own), weight=text.weight)
 
 
-def _choose_template(settings: dict[str, Any], has_dictionary: bool) -> bool:
-    """Settles the template in `settings`, and says whether it reads a dictionary."""
-    if settings.get("template", "default") == "default":
-        settings["template"] = "segment"
-    template = catalogue.find(settings["template"], _ALL_COLUMNS, settings["encoding"])
-    if has_dictionary and not _reads_dictionary(template):
-        settings["template"] = template.extended(catalogue.dictionary_lines()).text
-    return has_dictionary or _reads_dictionary(template)
+def _template(
+    name: FilePath | None, dictionary: object, encoding: str | None
+) -> tuple[FilePath, bool]:
+    """The template's name or text, and whether it reads a dictionary."""
+    name = "segment" if name is None or name == "default" else name
+    template = catalogue.find(name, _ALL_COLUMNS, encoding)
+    if max(template.columns(INPUT), default=0) >= gaps.CHARACTER_COLUMNS:
+        return name, True
+    if dictionary is not None:
+        return template.extended(catalogue.dictionary_lines()).text, True
+    return name, False
 
 
-def _reads_dictionary(template: Template) -> bool:
-    return max(template.columns(INPUT), default=0) >= gaps.CHARACTER_COLUMNS
-
-
-def _check(texts: list[Segmented], settings: dict[str, Any], start: Segmenter | None) -> None:
-    for name in (*NOT_FOR_GAPS, *_FOR_COLUMNS):
-        if name in settings:
-            raise InputError(f"--{name} is for tagging, not for word segmentation")
+def _check(texts: list[Segmented], start: Segmenter | None) -> None:
     if not texts:
         raise InputError("the training data is empty: it has no text")
     marks = {mark for text in texts for mark in set(text.gaps)}

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jstruct.config.settings import ONLINE, Settings
+from jstruct.config.settings import ONLINE, TaggerSettings
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence, annotation
 from jstruct.errors import InputError, JstructWarning
@@ -78,7 +78,9 @@ def check_written(
         )
 
 
-def check_maxent(sentences: Sequence[Sentence], labels: Sequence[str], settings: Settings) -> None:
+def check_maxent(
+    sentences: Sequence[Sentence], labels: Sequence[str], settings: TaggerSettings
+) -> None:
     if settings.algorithm in ONLINE:
         raise InputError("--maxent needs probabilities, so use --algorithm=lbfgs or sgd")
     if len(labels) > _MAX_MAXENT_LABELS:
@@ -96,7 +98,7 @@ def check_maxent(sentences: Sequence[Sentence], labels: Sequence[str], settings:
 
 
 def check_coverage(
-    counts: Counter[Candidates], inherited: set[str], scheme: str | None, settings: Settings
+    counts: Counter[Candidates], inherited: set[str], scheme: str | None, settings: TaggerSettings
 ) -> None:
     """Warns of labels that a model needs to see, and will not."""
     seen = set[str]().union(*counts)

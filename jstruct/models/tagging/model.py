@@ -4,12 +4,13 @@ import functools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct import machine, serialization
+from jstruct.config.keywords import TaggerKeywords
 from jstruct.config.settings import DECODINGS, ONLINE
 from jstruct.corpus import lists, streaming
 from jstruct.corpus.hierarchy import Hierarchy
@@ -88,7 +89,7 @@ class Tagger(Model):
         dev_labels: Iterable[Labels] | None = None,
         init: "Tagger | FilePath | None" = None,
         progress: OnProgress = None,
-        **settings: Any,
+        **settings: Unpack[TaggerKeywords],
     ) -> "Tagger":
         """Trains on a file, or on sentences and their labels.
 
@@ -97,12 +98,11 @@ class Tagger(Model):
         each take a model, a path or a list of them. Ctrl-C raises `TrainingInterrupted`, which
         holds the best model so far.
         """
-        # Imported here because prediction does not need optax.
-        from jstruct.models.tagging import preparation
-        from jstruct.models.tagging import task as tagger_task
+        from jstruct.models import fitting  # Prediction does not need optax.
 
-        setup = preparation.Setup.of(data, labels, init, settings)
-        return tagger_task.train(setup, dev, dev_labels, progress)
+        return fitting.train(
+            "tag", (data, labels), (dev, dev_labels), progress, init=init, **settings
+        )
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -1,106 +1,280 @@
-"""The steps of `Tagger.train`."""
+"""How a tagger is trained."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from jstruct.arrays import Floats
-from jstruct.config.settings import Settings
-from jstruct.corpus import lists
-from jstruct.corpus.lists import Data, Labels
-from jstruct.corpus.sentence import Sentence
+from jstruct.arrays import Floats, Indices, Mask
+from jstruct.config.settings import TaggerSettings
+from jstruct.corpus import label_weights, spans
+from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.errors import InputError
 from jstruct.evaluation import costs
-from jstruct.learning import devices
-from jstruct.learning.problem import Problem
-from jstruct.models.tagging import chain_pieces
-from jstruct.models.tagging.chain_problem import ChainCorpus
-from jstruct.models.tagging.chain_weights import ChainWeights
-from jstruct.models.tagging.label_checks import corpus_summary, count_labels
-from jstruct.models.tagging.model import Tagger, check_columns
-from jstruct.models.tagging.preparation import Setup
-from jstruct.training import optimisation, preconditioning
-from jstruct.training.checkpoints import Checkpoint
-from jstruct.training.preconditioning import Sizes
-from jstruct.training.progress import OnProgress
+from jstruct.evaluation.scores import mostly_exact
+from jstruct.features import batching
+from jstruct.features.templates import history
+from jstruct.features.templates.template import (
+    ATTRIBUTES,
+    LABEL,
+    OF_ARCS,
+    OF_PHRASES,
+    Template,
+    parse,
+)
+from jstruct.learning import hosts
+from jstruct.learning.adapters.chains import Chains
+from jstruct.models import feature_task
+from jstruct.models.derived_features import DerivedFeatures
+from jstruct.models.tagging import label_checks, label_count, parts
+from jstruct.models.tagging.chain_model import ChainModel
+from jstruct.models.tagging.label_checks import count_labels
+from jstruct.models.tagging.label_sets import LabelSets
+from jstruct.models.tagging.model import Tagger
+from jstruct.models.tagging.parts import ChainParts
+from jstruct.models.tagging.token_task import TokenTask
+from jstruct.scorers.linear import tables
+from jstruct.training.linear_featuriser import LinearFeaturiser
 from jstruct.training.run_hash import digest
+from jstruct.training.shards import Corpus
+from jstruct.training.task import Record
+
+# Without an alpha, the worst mistake is given this margin. The perceptron's steps are of one unit
+# for each feature, so its margin is per line of the template.
+_CRF_MARGIN, _PERCEPTRON_MARGIN, _USUAL_ATTRIBUTES = 3.0, 3.0, 20
+# A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
+# worth its overhead. So few labels make for many tokens, and only very many for few.
+_BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
+# Below this, compiling takes longer than training, so shapes are rounded up to be used again.
+_FEW_TOKENS = 10_000
 
 
-def train(
-    setup: Setup, dev: Data | None, dev_labels: Iterable[Labels] | None, progress: OnProgress
-) -> Tagger:
-    """See `Tagger.train`."""
-    held_out = []
-    if dev is not None:
-        held_out = lists.sentences(dev, dev_labels, reader=setup.reader, trained=setup.layout)
-        labels = {label for candidates in count_labels(held_out, "dev") for label in candidates}
-        check_columns(held_out, len(setup.layout.inputs), "the training data has")
-        if setup.costs is not None:
-            costs.expanded(held_out, setup.costs.covering(labels))  # Fails at a label with no cost.
+class TaggerTask(TokenTask[Any]):
+    name = "tag"
+    folds_share_features = always_sharded = True
 
-    settings = setup.resolved(setup.settings)
-    count = devices.count(optimisation.mesh(settings))
-    checkpoint = Checkpoint(
-        settings, "weights", lambda: setup.identity() | {"dev": digest(held_out), "devices": count}
-    )
-    weights, magnitudes, pieces, importance, sizes = _packed(setup, settings)
-    preconditioning.warn_of_hard_values(weights, magnitudes, settings)
+    settings: TaggerSettings
+    template: Template
 
-    def dev_score(values: Floats) -> tuple[str, float]:
-        return setup.tagger(weights.model(values)).evaluate(held_out).headline
+    @property
+    def earlier(self) -> Tagger | None:
+        """The tagger that training continues from."""
+        return self.start
 
-    run = optimisation.Run(settings, checkpoint, progress)
-    exact = sizes["exact"] == sizes["tokens"]
-    steps = preconditioning.preconditioner(weights, magnitudes, settings, exact)
-    outcome = optimisation.fit(
-        run, pieces, weights, importance, dev_score if held_out else None, steps
-    )
-    del pieces
-    if outcome.stopped == "converged" and len(preconditioning.unresolved(magnitudes, settings)):
-        outcome = outcome._replace(stopped="stalled")  # The gradient cannot show what it lost.
-    model = weights.model(outcome.weights).pruned()
-    summary = {
-        **outcome.summary(),
-        "weights": weights.count,
-        "nonzero_weights": model.nonzero_weights,
-        "features": len(weights.unary.vocabulary) + len(weights.edge.vocabulary),
-        "labels": len(setup.labels),
-        **sizes,
-        "devices": count,
-    }
-    stored = setup.stored(settings)
-    return outcome.delivered(replace(setup.tagger(model), settings=stored, summary=summary))
+    def check_settings(self) -> None:
+        for name in ("entity_ratio", "label_weights"):
+            if getattr(self.settings, name) is not None and name not in self.settings.in_effect():
+                other = (
+                    "" if name in self.given else ", or drop those of --init with --label_weights="
+                )
+                raise InputError(
+                    f"--{name} needs probabilities, so use --algorithm=lbfgs or sgd{other}"
+                )
+        super().check_settings()
 
+    def derived_features_of(self, model: Tagger) -> DerivedFeatures:
+        return model.model.sources
 
-def _packed(
-    setup: Setup, settings: Settings
-) -> tuple[ChainWeights, Sizes, Sequence[Problem], Floats, dict[str, int]]:
-    """What `chain_pieces.prepare` gives, with the problems on their devices; and the counts."""
-    mesh, matrix = optimisation.mesh(settings), setup.cost_matrix() if settings.alpha else None
-    useful = setup.useful(setup.sentences)
-    if setup.pieces is None:
-        corpus = ChainCorpus.of(useful, setup.recipe, settings)
-        problem = devices.place(corpus.problem(settings, matrix, devices.count(mesh)), mesh)
-        importance = np.array([sentence.weight for sentence in useful], np.float32)
-        return (
-            corpus.weights,
-            corpus.sizes(),
-            [problem],
-            importance,
-            corpus_summary(setup.sentences),
+    def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
+        """One for each two labels that are ever neighbours: they show the labels and the scheme."""
+        pairs: set[tuple[Candidates | None, ...]] = set()
+        labels: set[str] = set()
+        for sentence in examples:
+            known, written = len(pairs), sentence.labels or ()
+            pairs.update(itertools.pairwise([None, *written]))
+            if len(pairs) > known:
+                labels.update(*written)
+            yield sentence, len(pairs) > known
+            if len(labels) > label_count.MAX_LABELS and hosts.count() == 1:
+                return  # They will be refused, so there is no need to read on.
+
+    def survey(self) -> None:
+        sample, settings, earlier = self.corpus.sample, self.settings, self.earlier
+        counts = count_labels(sample)
+        self.survey_layout(earlier.layout if earlier else None)
+        template = self._template()
+        is_chosen = self.reader.label_column is not None or earlier is not None
+        label_checks.check_written(sample, counts, is_chosen)
+
+        inherited = set(earlier.labels if earlier else ())
+        self.costs = costs.find(
+            settings.hierarchy,
+            settings.cost,
+            inherited.union(*counts),
+            earlier.costs if earlier else None,
+            self.reader.encoding,
+        )
+        self.scheme = self.find_scheme()
+        if self.costs is not None:
+            counts = count_labels(costs.expanded(sample, self.costs))
+        labels = inherited.union(*counts)
+        if settings.entity_ratio is not None:
+            labels.add(spans.OUTSIDE)
+        self.labels = tuple(sorted(labels))
+        label_checks.check_coverage(counts, inherited, self.scheme, settings)
+        label_count.warn_of_cost(len(labels), counts.total() if self.corpus.is_whole else None)
+        self.handicap()  # Fails at a weight for a name that is no label.
+
+        self.corpus, self._as_read = self.corpus.mapped(self._prepared), self.corpus
+        useful = [x for x in self.corpus.sample if self.is_useful(x)]
+        self._candidates = set(count_labels(useful))
+        self._sets = LabelSets.of([], self.labels, self._candidates)
+        self._by_f1 = self.scheme is not None and mostly_exact(
+            x.labels or () for x in self.corpus.sample
+        )
+        self.template = self.derived_features().completed(template, settings.posteriors)
+
+    def find_scheme(self) -> str | None:
+        earlier, rows = self.earlier, (sentence.labels or () for sentence in self.corpus.sample)
+        return (earlier and earlier.scheme) or spans.detect_scheme(rows)
+
+    def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[Sentence]:
+        sentences = super().held_out(data, labels)
+        if self.costs is not None:  # Fails at a label with no cost.
+            written = set[str]().union(*count_labels(sentences, "dev"))
+            costs.expanded(sentences, self.costs.covering(written))
+        return sentences
+
+    def is_useful(self, example: Sentence) -> bool:
+        if self.settings.entity_ratio is not None:
+            return bool(len(example))
+        return super().is_useful(example)
+
+    def default_alpha(self) -> float:
+        if self.settings.cost is None and self.costs is None:
+            return 0.0
+        margin = _CRF_MARGIN
+        if self.settings.algorithm == "perceptron":
+            lines = len(self.template.unary + self.template.edge) or _USUAL_ATTRIBUTES
+            margin = _PERCEPTRON_MARGIN * lines
+        return float(f"{margin / (self._cost_matrix().max() or 1):.2g}")
+
+    def parts(self, examples: list[Sentence]) -> ChainParts:
+        sets = LabelSets.of([x.labels or () for x in examples], self.labels, self._candidates)
+        is_observed = (self.settings.transitions or self.settings.weights) == "observed"
+        transitions, derived = "observed" if is_observed else "all", self.derived_features()
+        return ChainParts(examples, sets, self.labels, self.template, derived, transitions)
+
+    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+        tokens = int(sizes.sum())
+        if self.settings.algorithm != "lbfgs":  # One block on each device makes a batch.
+            batch = self.settings.sentences_per_batch(len(sizes))
+            block = None if batch <= devices else int(batch * (tokens / len(sizes)) / devices)
+            return batching.training_plan(sizes, block)
+        scores = tables.padded(len(self.labels)) ** (2 if self.template.edge else 1)
+        block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
+        plan = batching.training_plan(sizes, block)
+        return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
+
+    def featuriser(self) -> LinearFeaturiser:
+        model = self.earlier.model.with_template(self.template) if self.earlier else None
+        inherited = parts.inherited(model, self.labels)
+        return LinearFeaturiser(self.settings, inherited, parts.columns, self._sets.exact)
+
+    def structure(self, featuriser: LinearFeaturiser) -> Chains:
+        width, sets, entities = tables.padded(len(self.labels)), self._sets, None
+        if self.settings.entity_ratio is not None:
+            entities = np.pad(
+                [x != spans.OUTSIDE for x in self.labels], (0, width - len(self.labels))
+            )
+        return Chains(
+            sets.evidence(width),
+            sets.costs(self._cost_matrix(), width) if self.settings.alpha else None,
+            entities,
+            parts.edge_pairs(featuriser.index),
+            sets.exact,
+            linked=any(map(len, featuriser.index.blocks[1:])),
         )
 
-    (share, own, _), sizes = setup.pieces, Counter[str]()
+    def handicap(self) -> Floats | None:
+        if self.settings.label_weights is None:
+            return None
+        logs = np.log(label_weights.of_labels(self.settings.label_weights, self.labels))
+        return np.pad(logs, (0, tables.padded(len(logs)) - len(logs))).astype(np.float32)
 
-    def pieces() -> Iterable[list[Sentence]]:
-        sizes.clear()
-        for sentences in map(setup.prepared, own):
-            sizes.update(corpus_summary(sentences))
-            if sentences := setup.useful(sentences):
-                yield sentences
+    def model(self, featuriser: LinearFeaturiser, parameters: Floats, record: Record | None) -> Any:
+        tokens, transitions, edges = featuriser.index.weights(parameters)
+        transition = transitions.matrix.toarray()[0].reshape(len(self.labels), -1)
+        derived = self.derived_features()
+        model = ChainModel(self.template, self.labels, tokens, edges, transition, derived)
+        about = self.layout, self.reader.notation, self.scheme, self.costs
+        return Tagger(model, *about) if record is None else Tagger(model.pruned(), *about, *record)
 
-    annotation = set(count_labels(useful))
-    found = chain_pieces.prepare(pieces, share, annotation, setup.recipe, settings, matrix, mesh)
-    everywhere = share.gather(sizes)
-    return *found, {name: sum(each[name] for each in everywhere) for name in sizes}
+    def headline(self, model: Any, examples: list[Any]) -> tuple[str, float]:
+        return model.evaluate(examples).headline
+
+    def fold_scores(self, model: Any, examples: list[Any]) -> Mapping[str, float]:
+        return feature_task.fold_scores(model.evaluate(examples), self._by_f1)
+
+    def fold_labels(self, parts: ChainParts, members: Mask) -> Mask:
+        labels = parts.sets.named(members.repeat(parts.sizes))
+        if self.settings.entity_ratio is not None:  # It is a label even if nothing is marked so.
+            labels[self.labels.index(spans.OUTSIDE)] = True
+        return labels
+
+    def for_fold(self, model: Any, labels: Mask) -> Any:
+        return replace(model, model=model.model.with_labels(labels))
+
+    def summary(self, featuriser: LinearFeaturiser) -> dict[str, Any]:
+        tokens, _, edges = featuriser.index.blocks
+        features = len(tokens.vocabulary) + len(edges.vocabulary)
+        return {"features": features, "labels": len(self.labels)} | self.label_counts()
+
+    def recorded(self) -> dict[str, Any]:
+        settings = super().recorded()
+        settings["hierarchy"] = "custom" if self.costs and self.costs.hierarchy else None
+        if self.settings.cost is not None and self.settings.cost not in costs.NAMES:
+            settings["cost"] = "custom"
+        return settings
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {
+            "costs": digest([self.costs and self.costs.as_dict()]),
+            "init": digest([self.earlier]),
+        }
+
+    def hashed_corpus(self) -> Corpus[Sentence]:
+        return self.corpus if self.corpus.is_whole else self._as_read
+
+    def _template(self) -> Template:
+        settings, earlier = self.settings, self.earlier
+        if any(sentence.attributes is not None for sentence in self.corpus.sample):
+            if "template" in self.given or settings.maxent or any(self.wanted.values()):
+                raise InputError(
+                    "this data has its features ready-made, so it takes no --template, --maxent, "
+                    "--hmm, --clusters or --raw"
+                )
+            self.layout, self.template_name = self.layout._replace(format="crfsuite"), "attributes"
+            return parse(ATTRIBUTES)
+        inherited = earlier.model.template if earlier else None
+        template = self.find_template(inherited, "default", len(self.layout.inputs))
+        if settings.maxent:
+            template = history.with_history(template)
+        template.check_columns(int(settings.maxent), LABEL)
+        for task, sources in (("phrase", OF_PHRASES), ("parse", OF_ARCS)):
+            if source := next(filter(template.columns, sources), None):
+                raise InputError(f"the template reads %{source}, which is for --task={task}")
+        return template
+
+    def _prepared(self, sentences: list[Sentence]) -> list[Sentence]:
+        """With all that their labels imply, such as the leaves of coarse ones."""
+        if self.costs is not None:
+            sentences = costs.expanded(sentences, self.costs)
+        if self.settings.entity_ratio is not None:
+            sentences = label_checks.with_closed_spans(sentences, self.labels, self.scheme)
+        if self.settings.maxent:
+            label_checks.check_maxent(sentences, self.labels, self.settings)
+        return sentences
+
+    def _cost_matrix(self) -> Floats:
+        """[L, L], as training uses it."""
+        cost = self.settings.cost
+        if self.costs is not None and cost not in ("hamming", "labels"):
+            chosen = replace(self.costs, table=None) if cost == "hierarchy" else self.costs
+            return chosen.matrix(self.labels)
+        categories = np.array(self.labels)
+        if cost != "labels" and self.scheme is not None:
+            categories = np.array([spans.split(label)[1] or label for label in self.labels])
+        return (categories[:, None] != categories).astype(np.float32)

@@ -78,7 +78,14 @@ class FeatureCounts:
         entries = (new[features] * len(self.named) + classes)[kept]
         totals, moments = self.totals[kept], self.moments and self.moments.renumbered(new, size)
         return FeatureCounts(
-            vocabulary, counts[:-1], cutoffs[:-1], entries, totals, self.named, moments, self.bias_weights
+            vocabulary,
+            counts[:-1],
+            cutoffs[:-1],
+            entries,
+            totals,
+            self.named,
+            moments,
+            self.bias_weights,
         )
 
     def totals_at(self, entries: Integers) -> Floats:

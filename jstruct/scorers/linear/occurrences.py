@@ -8,18 +8,14 @@ import numpy as np
 import scipy.sparse
 
 from jstruct.arrays import Floats, Integers, Mask
-from jstruct.config.settings import Settings
 from jstruct.corpus.sentence import Sentence
 from jstruct.features import attributes
 from jstruct.features.expansion import Expander
 from jstruct.features.templates.template import Line
-from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary, collect, feature_ids
-from jstruct.scorers.linear.apply import Features, TableIndex
-from jstruct.scorers.linear.counts import NEVER, FeatureCounts, Selection, summed
+from jstruct.features.vocabulary import Ids, Vocabulary, collect, feature_ids
+from jstruct.scorers.linear.counts import NEVER, FeatureCounts, summed
 from jstruct.scorers.linear.magnitudes import Gram, Moments
-from jstruct.scorers.linear.tables import Table, Vectors
-from jstruct.scorers.linear.weights import FeatureWeights
-
+from jstruct.scorers.linear.tables import Vectors
 
 BIAS = "bias"
 
@@ -132,10 +128,10 @@ class Occurrences:
             part, named = part[parts[part]], named[parts[part]]
         classes = np.bincount(named, minlength=num_classes)
         if self.bias_weights is not None:
-            ones, entries = np.ones(size, int), np.flatnonzero(np.tile(classes, size))
-            totals = classes[entries].astype(np.float32)
+            ones, seen = np.ones(size, int), np.flatnonzero(np.tile(classes, size))
+            totals = classes[seen].astype(np.float32)
             return FeatureCounts(
-                self.vocabulary, ones, ones, entries, totals, classes, None, self.bias_weights
+                self.vocabulary, ones, ones, seen, totals, classes, None, self.bias_weights
             )
         counts, cutoffs = np.zeros(size + 1, int), np.full(size + 1, NEVER)
         found = [summed(np.empty(0, np.int64))]
@@ -169,5 +165,3 @@ class Occurrences:
 
     def _mask(self, parts: Mask | None) -> Mask:
         return np.ones(self.ids.shape[1], bool) if parts is None else parts
-
-

@@ -21,6 +21,10 @@ class Inherited(NamedTuple):
     weights: FeatureWeights
     classes: Integers  # The new number of each of its classes.
 
+    @classmethod
+    def of_one_class(cls, weights: FeatureWeights) -> "Inherited":
+        return cls(weights, np.zeros(1, np.intp))
+
 
 @dataclass(frozen=True)
 class ParameterBlock:
@@ -126,7 +130,10 @@ class ParameterIndex:
         """A bias occurs everywhere, so it counts as the commonest of the first block's features."""
         most = self.blocks[0].prior_counts.max(initial=0)
         return _vector(
-            [np.where(x.initial != 0, most, 0) if x.is_bias else x.prior_counts for x in self.blocks]
+            [
+                np.where(x.initial != 0, most, 0) if x.is_bias else x.prior_counts
+                for x in self.blocks
+            ]
         )
 
     def observed(self, counts: Sequence[FeatureCounts]) -> Floats:

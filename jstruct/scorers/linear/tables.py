@@ -1,7 +1,6 @@
 """Preparing, once and in NumPy, the arrays that `linear` reads at every step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -9,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.arrays import Integers
-from jstruct.learning.problem import Problem
-from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex
+from jstruct.scorers.linear.apply import Features, TableIndex
 from jstruct.scorers.linear.bundles import bundled
 
 _LANES, _FEW_WEIGHTS = 8, 6

@@ -1,0 +1,129 @@
+"""The types of the keywords of `train`, for editors and type checkers.
+
+`settings` has each one's meaning and default. A test holds the two in step.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
+
+from jstruct.corpus.hierarchy import Hierarchy
+from jstruct.corpus.label_weights import LabelWeights
+from jstruct.corpus.raw_text import Raw
+from jstruct.corpus.readers.label_names import Names
+from jstruct.evaluation.costs import Table
+from jstruct.files import FilePath
+
+if TYPE_CHECKING:
+    import optax
+
+Algorithm: TypeAlias = (
+    "Literal['lbfgs', 'sgd', 'adam', 'perceptron', 'pa', 'arow'] | optax.GradientTransformation"
+)
+
+
+class Unsupervised(Protocol):
+    """An `HMM` or `Clusters`."""
+
+    @property
+    def states(self) -> tuple[str, ...]: ...
+
+
+class _Resumable(TypedDict, total=False):
+    checkpoint: FilePath | None
+    checkpoint_seconds: float
+    resume: bool
+
+
+class _Streaming(_Resumable, total=False):
+    stream: bool
+    cache: FilePath | None
+    devices: int | None
+
+
+class _Reading(TypedDict, total=False):
+    format: str | None
+    encoding: str | None
+    label_column: int | str | None
+    columns: Sequence[int | str] | None
+    unknown_label: str
+    label_separator: str
+    header: bool | None
+    label_names: Names | None
+    skip_bad_lines: bool
+
+
+class _Common(_Streaming, total=False):
+    algorithm: Algorithm
+    template: FilePath
+    weights: Literal["frequent", "observed", "all"]
+    min_count: int
+    hash_bits: int | None
+    min_pair_count: float
+    l1: float
+    l2: float
+    anchor: bool
+    alpha: float | None
+    max_iterations: int | None
+    tolerance: float
+    patience: int
+    batch_size: int | None
+    learning_rate: float
+    aggressiveness: float
+    pa_type: int
+    averaging: bool
+    variance: float
+    gamma: float
+    seed: int
+    max_memory: float | None
+    hmm: Unsupervised | FilePath | Iterable[Unsupervised | FilePath] | None
+    clusters: Unsupervised | FilePath | Iterable[Unsupervised | FilePath] | None
+    raw: Raw | None
+    states: int | None
+
+
+class ChainKeywords(_Common, total=False):
+    transitions: Literal["observed", "all"] | None
+    maxent: bool
+    posteriors: bool
+    cost: Table | FilePath | None
+    label_weights: LabelWeights | None
+
+
+class TaggerKeywords(ChainKeywords, _Reading, total=False):
+    hierarchy: Hierarchy | FilePath | None
+    entity_ratio: float | None
+    entity_margin: float
+
+
+class PhraseKeywords(_Common, _Reading, total=False):
+    pass
+
+
+class ParserKeywords(_Common, total=False):
+    method: Literal["tree", "selection", "pairwise", "network", "rules"]
+    projective: bool | None
+    chunker: bool
+
+
+class SymbolKeywords(TypedDict, total=False):
+    unit: Literal["words", "characters"]
+    vocabulary: int | None
+    min_count: int
+    normalise: bool
+    unknown_classes: bool
+    states: int
+
+
+class ClusterKeywords(SymbolKeywords, _Resumable, total=False):
+    pass
+
+
+class HMMKeywords(SymbolKeywords, _Streaming, total=False):
+    algorithm: Literal["em", "sampled", "stepwise"]
+    max_iterations: int | None
+    tolerance: float
+    smoothing: float
+    restarts: int
+    gibbs_sweeps: int
+    batch_size: int | None
+    seed: int

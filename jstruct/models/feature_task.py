@@ -1,0 +1,96 @@
+"""What the tasks of all models with a template have in common."""
+
+import abc
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar
+
+from jstruct.config.settings import DERIVED, LABELLED_TEXT
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Notation
+from jstruct.errors import InputError
+from jstruct.evaluation.scores import Scores
+from jstruct.features.templates import catalogue
+from jstruct.features.templates.template import Template
+from jstruct.models import derived_options, registry
+from jstruct.models.base import Model
+from jstruct.models.derived_features import DerivedFeatures
+from jstruct.models.loading import load_as
+from jstruct.training.run_hash import digest
+from jstruct.training.shards import Example
+from jstruct.training.task import Task
+
+Trained = TypeVar("Trained", bound=Model)
+
+
+class FeatureTask(Task[Example, Trained]):
+    """Handles `init`, the reading options, the template's name and the derived features."""
+
+    reads_gaps: ClassVar[bool] = False  # See `DerivedFeatures.gaps`.
+
+    template: Template | None  # Set by `survey`.
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        kind, init = registry.BY_TASK[self.name], keywords.get("init")
+        self.start: Trained | None = None if init is None else load_as(kind.model_class(), init)
+        settings = kind.settings_class()
+        self.given = {name: x for name, x in keywords.items() if name not in settings.inputs}
+        if self.start is None and self.given.get("anchor"):
+            raise InputError("--anchor needs a model to stay near; name it with --init")
+        earlier = self.start.settings if self.start else {}
+        self.settings = settings.continuing(earlier, self.given)
+        if earlier and self.settings.hash_bits != earlier.get("hash_bits"):
+            raise InputError("--hash_bits is decided by the model in --init; leave it out")
+        self.template_name = catalogue.recorded_name(self.settings.template)
+        self.check_settings()
+
+        reading = {name: keywords[name] for name in LABELLED_TEXT if name in keywords}
+        self.reader = Reader.with_notation(getattr(self.start, "notation", Notation()), **reading)
+        self.wanted = {name: keywords[name] for name in DERIVED if name in keywords}
+        inherited = DerivedFeatures(gaps=self.reads_gaps)
+        if self.start is not None:
+            inherited = self.derived_features_of(self.start)
+        # This may train an HMM, so it waits for the corpus's checks; and all folds share it.
+        self.derived_features = functools.cache(
+            lambda: derived_options.resolve(
+                inherited, self.settings, self.reader.encoding, **self.wanted
+            )
+        )
+
+    def check_settings(self) -> None:
+        """Refuses those that do not go together, and warns of those that have no effect."""
+        self.settings.warn_of_idle(self.given)
+
+    @abc.abstractmethod
+    def derived_features_of(self, model: Trained) -> DerivedFeatures: ...
+
+    def find_template(self, inherited: Template | None, default: str, columns: int) -> Template:
+        """The one that was asked for, or else that of the model to continue from."""
+        if self.start is not None and inherited is not None and "template" not in self.given:
+            self.template_name = self.start.settings.get("template", "custom")
+            return inherited
+        name = default if self.settings.template == "default" else self.settings.template
+        return catalogue.find(name, columns, self.reader.encoding)
+
+    def recorded(self) -> dict[str, Any]:
+        derived = self.derived_features()
+        models = {"hmm": len(derived.hmms), "clusters": len(derived.clusters)}
+        return super().recorded() | {"template": self.template_name} | models
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {
+            "template": digest([self.template and self.template.text]),
+            "hmm": digest(self.derived_features().hmms),
+            "clusters": digest(self.derived_features().clusters),
+            "init": digest([self.start]),
+        }
+
+
+def fold_scores(scores: Scores, by_f1: bool) -> dict[str, float]:
+    """`by_f1` must be decided for the whole corpus, so that every fold has the same scores."""
+    chosen = {
+        "mean_cost": scores.mean_cost,
+        "f1": (scores.f1 or 0.0) if by_f1 else None,
+        "accuracy": scores.accuracy,
+    }
+    return {name: value for name, value in chosen.items() if value is not None}

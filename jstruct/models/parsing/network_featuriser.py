@@ -1,0 +1,87 @@
+"""The `Featuriser` of the neural parser, and its default optimiser."""
+
+import functools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import jax
+import numpy as np
+import optax
+
+from jstruct.config.settings import Settings
+from jstruct.features.arc_blocks import ArcBlocks
+from jstruct.learning.problem import Hyperparameters
+from jstruct.models.parsing.parts import TreeParts
+from jstruct.scorers.base import Parameters
+from jstruct.scorers.neural.bilstm import Inputs, NetworkScorer
+from jstruct.training.featuriser import Blocks, Featuriser, Packed
+from jstruct.training.host_sharding import HostSharding
+
+_WEIGHT_DECAY, _MOST_GRADIENT = 0.1, 5.0
+
+
+class NetworkFeaturiser(Featuriser[TreeParts]):
+    def __init__(self, settings: Settings, start: NetworkScorer | None) -> None:
+        self._settings, self._start = settings, start
+
+    def fit_shards(self, shards: Iterable[TreeParts], sharding: HostSharding) -> None:
+        own = Counter[tuple[int, str]]()
+        for parts in shards:
+            self._columns = len(parts.arcs.columns)
+            for column, (codes, values) in enumerate(parts.arcs.columns):
+                counts = np.bincount(codes, minlength=len(values)).tolist()
+                own.update({(column, x): count for x, count in zip(values, counts, strict=True)})
+        sharding.check_not_empty(not own)
+        total, least = sum(sharding.gather(own), Counter()), max(self._settings.min_count, 2)
+        kept = sorted((key for key, count in total.items() if count >= least), key=lambda x: x[0])
+        vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in range(self._columns))
+        for row, (column, value) in enumerate(kept, 1):
+            vocabularies[column][value] = row
+        self._network = self._start or NetworkScorer(vocabularies, None)
+        self.scorer = self._network.scorer
+
+    def inputs(self, parts: TreeParts, blocks: Sequence[Blocks], packed: Packed) -> list[Inputs]:
+        stacks = [
+            (ArcBlocks.of(parts.arcs, each.example), each.annotation.arc.shape[-1] - 1)
+            for each in blocks
+        ]
+        inputs = list(self._network.inputs(parts.arcs, stacks))
+        self._example = Inputs(*(leaf[0] for leaf in inputs[0]))
+        return inputs
+
+    def start(
+        self, hyper: Hyperparameters, devices: int, scales_steps: bool
+    ) -> tuple[Parameters, Hyperparameters]:
+        hyper = hyper._replace(l1=np.float32(0), l2=np.float32(0))  # Dropout regularises it.
+        if self._start is not None:
+            return self._start.parameters, hyper
+        rng = np.random.default_rng(self._settings.seed)
+
+        # Drawn on the host, since compiling Flax's initialisers takes longer than an epoch.
+        def drawn(path: Sequence[jax.tree_util.DictKey], leaf: jax.ShapeDtypeStruct) -> Parameters:
+            deviation = {"bias": 0, "embedding": 0.1}.get(str(path[-1].key), leaf.shape[0] ** -0.5)
+            return rng.normal(0, deviation, leaf.shape).astype(np.float32)
+
+        shapes = jax.eval_shape(self._network.scorer.network.init, jax.random.key(0), self._example)
+        return jax.tree.map_with_path(drawn, shapes), hyper
+
+    def summary(self, parameters: Parameters) -> dict[str, int]:
+        return {"weights": sum(each.size for each in jax.tree.leaves(parameters))}
+
+    def trained(self, parameters: Parameters) -> NetworkScorer:
+        return replace(self._network, parameters=parameters)
+
+
+@functools.lru_cache(maxsize=8)  # The same object, so that JAX finds its compiled code again.
+def optimiser(rate: float, steps: int, units: int) -> optax.GradientTransformation:
+    """AdamW with a warm-up, for a loss that is summed over about so many `units`."""
+    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps + 1)
+
+    def clipped(gradient: Parameters, _: Parameters) -> Parameters:
+        mean = optax.tree.scale(1 / units, gradient)
+        return optax.projections.projection_l2_ball(mean, _MOST_GRADIENT)
+
+    return optax.chain(
+        optax.stateless(clipped), optax.adamw(schedule, b2=0.98, weight_decay=_WEIGHT_DECAY)
+    )

@@ -1,0 +1,73 @@
+"""Labelled sentences as the parts of lattices: candidate phrases, and pairs and triples of them."""
+
+from collections.abc import Mapping, Sequence, Set
+
+import numpy as np
+import scipy.sparse
+
+from jstruct.features.batching import Batches, rounded
+from jstruct.features.lattices.lattice_graph import LatticeGraph
+from jstruct.features.lattices.patterns import Tokens
+from jstruct.features.lattices.phrase_expansion import CandidateColumns, PhraseExpansion
+from jstruct.features.lattices.phrasebook import GOLD, Phrasebook
+from jstruct.features.templates.template import Line
+from jstruct.models.phrases import lattice_model
+from jstruct.models.phrases.annotation import PhraseAnnotation
+from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
+from jstruct.training.featuriser import Blocks
+
+
+class LatticeParts:
+    def __init__(
+        self,
+        tokens: Tokens,
+        annotation: PhraseAnnotation,
+        book: Phrasebook,
+        single: Set[tuple[str, str]],
+        lines: Sequence[Sequence[Line]],
+    ) -> None:
+        """`single` is from `Phrasebook.taught`, and `lines` has those of each family."""
+        self._gold, self._lines = annotation.gold(), lines
+        proposals = book.propose_for_training(tokens, self._gold, single)
+        self._mistakes, self._is_labelled = annotation.mistakes(proposals)
+        self._evidence = annotation.evidence(proposals)
+        self._columns = CandidateColumns(tokens, proposals, book.entries)
+        order = len(lines) - 1
+        self._graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, order)
+        self.sizes = self._graph.steps
+
+    def occurrences(self, policies: Sequence[VocabularyPolicy]) -> Sequence[Occurrences]:
+        # The last two stand for the sentence's edges.
+        named = np.append((self._mistakes == 0) & self._is_labelled, [True, True])
+        return [
+            Occurrences.find(
+                PhraseExpansion(self._columns, members, lines),
+                lines,
+                scipy.sparse.coo_array(named[members].all(0, keepdims=True).T),
+                policy,
+            )
+            for members, lines, policy in zip(
+                self._graph.members, self._lines, policies, strict=True
+            )
+        ]
+
+    def blocks(self, batches: Batches) -> Blocks:
+        blocks = self._graph.blocks(batches.packing())
+        candidates, *others = blocks.parts
+        spare = rounded(candidates.shape[1]) - candidates.shape[1]
+        candidates = np.pad(candidates, ((0, 0), (0, spare)), constant_values=len(self._evidence))
+        blocks = blocks._replace(parts=(candidates, *others))
+        costs = self._mistakes.astype(np.float32)
+        return Blocks(
+            blocks.parts,
+            blocks.sentence.astype(np.intp),
+            lattice_model.annotation(blocks, self._evidence, costs),
+        )
+
+    def summary(self) -> Mapping[str, int]:
+        proposals = self._columns.proposals
+        return {
+            "candidates": len(proposals.start),
+            "gold_phrases": sum(phrase.whole for phrase in self._gold),
+            "added_phrases": int(np.count_nonzero(proposals.origin == GOLD)),
+        }

@@ -1,0 +1,53 @@
+"""What the tasks that read tokens with labels have in common."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from jstruct.corpus import lists
+from jstruct.corpus.sentence import Layout, Sentence
+from jstruct.models.feature_task import FeatureTask, Trained
+from jstruct.models.tagging.label_checks import corpus_summary, count_labels
+from jstruct.models.tagging.model import check_columns
+from jstruct.training import host_sharding
+
+
+class TokenTask(FeatureTask[Sentence, Trained]):
+    def read(self, data: Any, labels: Iterable[Any] | None) -> Iterable[Sentence]:
+        trained = getattr(self.start, "layout", None)
+        return lists.each(data, labels, reader=self.reader, trained=trained)
+
+    def survey_layout(self, trained: Layout | None) -> None:
+        """Sets `layout`, and checks that all sentences have its columns."""
+        first = next(sentence for sentence in self.corpus.sample if len(sentence))
+        if self.corpus.sharding.of_files:
+            own = next(iter(self.corpus.shards()))[0].layout
+            host_sharding.check_same({"the columns that they read": own})
+        width = len(first.columns)
+        count, whose = width, "the first sentence has"
+        if trained is not None:
+            count, whose = len(trained.inputs), "the model to continue from reads"
+
+        def checked(sentences: list[Sentence]) -> list[Sentence]:
+            check_columns(sentences, count, whose)
+            return sentences
+
+        self.corpus = self.corpus.mapped(checked)
+        self.layout = first.layout or Layout("columns", width + 1, tuple(range(width)), width)
+
+    def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[Sentence]:
+        sentences = lists.sentences(data, labels, reader=self.reader, trained=self.layout)
+        count_labels(sentences, "dev")
+        check_columns(sentences, len(self.layout.inputs), "the training data has")
+        return sentences
+
+    def is_useful(self, example: Sentence) -> bool:
+        return any(example.labels or ())
+
+    def label_counts(self) -> dict[str, int]:
+        """How many sentences there are, and how many tokens with each sort of label."""
+        own = Counter[str]()
+        for sentences in self.corpus.shards():
+            own.update(corpus_summary(sentences))
+        everywhere = self.corpus.sharding.gather(own)
+        return {name: sum(each[name] for each in everywhere) for name in own}

@@ -1,0 +1,72 @@
+"""Training one model of any kind that has a `Task`."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from jstruct.learning import devices, steps
+from jstruct.learning.optimisers.lbfgs import LBFGS
+from jstruct.scorers.base import Parameters
+from jstruct.scorers.linear.tables import common_size
+from jstruct.training import loop, optimisation, packing
+from jstruct.training.checkpoints import Checkpoint
+from jstruct.training.progress import OnProgress
+from jstruct.training.run_hash import digest
+from jstruct.training.task import Record, Task, Trained
+
+# An iteration of L-BFGS changes much less than an epoch does.
+_ITERATIONS_PER_CHECK = 5
+
+
+def fit(
+    task: Task[Any, Trained],
+    dev: list[Any] | None = None,
+    progress: OnProgress = None,
+    with_parts: bool = True,
+) -> Trained:
+    """Trains on the corpus that the task has loaded. `dev` is from its `held_out`.
+
+    A model that will only be scored can go without what `Task.train_parts` adds.
+    """
+    if (model := task.untrained()) is not None:
+        return model
+    mesh = optimisation.mesh(task.settings)
+    checkpoint = Checkpoint(
+        task.settings,
+        "weights",
+        lambda: {"dev": digest(dev), "devices": devices.count(mesh)} | task.identity(),
+    )
+    if with_parts:
+        task.train_parts()
+    resolved = task.resolved()
+    settings, featuriser = resolved.settings, resolved.featuriser()
+    shards, weights, batches, counts = packing.pack(resolved, featuriser, mesh)
+
+    # Padded, so that corpora of like sizes share compiled code.
+    weights = np.pad(weights, (0, common_size(len(weights), 1024) - len(weights)))
+    initial, hyper = featuriser.start(
+        optimisation.hyperparameters(settings, weights),
+        devices.count(mesh),
+        checkpoint.scales_steps,
+    )
+    trainer = resolved.trainer(batches)
+
+    def dev_score(parameters: Parameters) -> tuple[str, float]:
+        return resolved.headline(resolved.model(featuriser, parameters, None), dev or [])
+
+    period = _ITERATIONS_PER_CHECK if isinstance(trainer, LBFGS) else 1
+    result = loop.run(
+        functools.partial(steps.iterate, trainer, shards, hyper, initial, settings.seed),
+        initial,
+        settings.iterations,
+        checkpoint,
+        progress,
+        loop.Dev(dev_score, settings.patience, period) if dev else None,
+    )
+    del shards
+    if result.stopped == "converged" and featuriser.hides_progress():
+        result = result._replace(stopped="stalled")
+    summary = result.summary() | featuriser.summary(result.weights) | resolved.summary(featuriser)
+    record = Record(resolved.recorded(), summary | counts | {"devices": devices.count(mesh)})
+    return result.raise_if_interrupted(resolved.model(featuriser, result.weights, record))
