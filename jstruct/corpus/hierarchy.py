@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates
+from jstruct.corpus.sentence import Candidates, relabelled
 from jstruct.corpus.textfiles import side_files, text
 from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
 from jstruct.errors import InputError, unknown_name
@@ -129,12 +129,13 @@ class Hierarchy:
         return label if category is None else prefix + (*self.ancestors(category), category)[0]
 
     def expand(self, candidates: Candidates) -> Candidates:
-        """The candidates with each coarse label replaced by its leaves."""
-        leaves = set()
-        for label in candidates:
+        """The candidates with each coarse label replaced by its leaves, at its probability."""
+
+        def leaves(label: str) -> list[str]:
             prefix, category = self.split(label)
-            leaves |= {label} if category is None else {prefix + x for x in self._leaves[category]}
-        return tuple(sorted(leaves))
+            return [label] if category is None else [prefix + x for x in self._leaves[category]]
+
+        return relabelled(candidates, leaves)
 
     def distance(self, first: str, second: str) -> int:
         """The length of the path between two categories."""

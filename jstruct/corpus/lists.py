@@ -8,14 +8,14 @@ from dataclasses import replace
 from typing import Any
 
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence
+from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, from_probabilities
 from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 # A token is a word, or a tuple of columns such as (word, part of speech).
 Tokens = Sentence | Iterable[str] | Iterable[Iterable[str]]
-# A label is a string, a collection of candidates, or None for unknown.
-Labels = Iterable[str | Iterable[str] | None]
+# A label is a string, a collection of candidates, a dict of probabilities, or None for unknown.
+Labels = Iterable[str | Iterable[str] | Mapping[str, float] | None]
 Data = FilePath | Iterable[Tokens] | Iterable[os.PathLike[str]]
 
 
@@ -44,13 +44,13 @@ def each(
 ) -> Iterator[Sentence]:
     """As `sentences`, one at a time."""
     reader = reader or Reader()
-    found = _of_data(data, reader, trained, labelled)
+    unlabelled = _of_data(data, reader, trained, labelled)
     if labels is None:
-        yield from found
+        yield from unlabelled
         return
     rows = _iterator(labels, "the labels", "a list with one list of labels for each sentence")
     missing: Any = object()
-    pairs = itertools.zip_longest(found, rows, fillvalue=missing)
+    pairs = itertools.zip_longest(unlabelled, rows, fillvalue=missing)
     for number, (tokens, row) in enumerate(pairs):
         if tokens is missing or row is missing:
             counts = number, number + 1 + sum(1 for _ in pairs)
@@ -86,13 +86,17 @@ def sentence(tokens: Tokens, number: int = 0) -> Sentence:
     )
 
 
-def candidates(label: Any, place: str, notation: Notation) -> Candidates:
+def candidates(label: object, place: str, notation: Notation) -> Candidates:
     """What one label, as a caller gives it, allows."""
     if label is None:
         return ()
     if isinstance(label, str):
         return notation.parse(str(label))
-    expected = "a string, a set of strings or None"
+    expected = "a string, a set of strings, a dict from strings to probabilities, or None"
+    if isinstance(label, Mapping):
+        if not all(isinstance(key, str) and key for key in label):
+            raise InputError(f"the label of {place} is {label!r}; expected {expected}")
+        return from_probabilities({str(x): p for x, p in label.items()}, f"the label of {place}")
     options = _items(label, f"the label of {place}", expected)
     if not options or not all(isinstance(option, str) and option for option in options):
         raise InputError(f"the label of {place} is {label!r}; expected {expected}")
@@ -112,11 +116,11 @@ def _of_data(
             count += 1
             continue
         has_labels = not (labelled and count)  # If the first file has none, that is an error.
-        for found in reader.sentences(item, trained=trained, labelled=labelled):
-            if found.layout and found.layout.format == "conllu":
-                trained = trained or found.layout  # All files must give the same column.
-            has_labels, count = has_labels or any(found.labels or ()), count + 1
-            yield found
+        for read in reader.sentences(item, trained=trained, labelled=labelled):
+            if read.layout and read.layout.format == "conllu":
+                trained = trained or read.layout  # All files must give the same column.
+            has_labels, count = has_labels or any(read.labels or ()), count + 1
+            yield read
         if not has_labels:
             message = f"{item}: no token has a label; check --label_column"
             warnings.warn(message, JstructWarning, stacklevel=2)
@@ -138,15 +142,15 @@ def _are_strings(items: Iterable[Any]) -> bool:
     return True
 
 
-def _row(token: Any, what: str, expected: str) -> list[Any]:
+def _row(token: object, what: str, expected: str) -> list[Any]:
     return [token] if isinstance(token, str) else _items(token, what, expected)
 
 
-def _items(value: Any, what: str, expected: str) -> list[Any]:
+def _items(value: object, what: str, expected: str) -> list[Any]:
     return value if type(value) is list else list(_iterator(value, what, expected))
 
 
-def _iterator(value: Any, what: str, expected: str) -> Iterator[Any]:
+def _iterator(value: object, what: str, expected: str) -> Iterator[Any]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what}: got {repr(value)[:60]}; expected {expected}")
     return iter(value)

@@ -11,7 +11,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import (
+    Candidates,
+    Sentence,
+    evidence,
+    is_soft,
+    likeliest,
+    plausible,
+    relabelled,
+)
 from jstruct.errors import InputError
 
 OTHER = "*,*"  # A token outside all phrases. As a label of a token, it is written O.
@@ -124,20 +132,46 @@ def in_iob2(sentence: Sentence, number: int) -> list[Candidates]:
 
 @functools.lru_cache(maxsize=1 << 14)
 def _in_iob2(before: Candidates, candidates: Candidates) -> Candidates:
-    going, written = {kind for role, kind in map(spans.split, before) if role in "BI"}, set()
-    for label, (role, kind) in zip(candidates, map(spans.split, candidates), strict=True):
+    open_kinds = {kind for role, kind in map(spans.split, before) if role in "BI"}
+
+    def rename(label: str) -> list[str]:
+        role, kind = spans.split(label)
         if not kind and label != spans.OUTSIDE:
             raise InputError(
                 f"{label!r} marks no phrase; write B-{label} on a phrase's first token, I-{label} "
                 "on its others, and O outside"
             )
-        goes_on = role in "IE" and (not before or kind in going)
-        written.add(spans.OUTSIDE if kind in ("", OTHER) else f"{'BI'[goes_on]}-{kind}")
-    return tuple(sorted(written))
+        if kind in ("", OTHER):
+            return [spans.OUTSIDE]
+        goes_on = role in "IE" and (not before or kind in open_kinds)
+        return [f"I-{kind}" if goes_on else f"B-{kind}"]
+
+    return relabelled(candidates, rename)
 
 
 def gold(labels: Sequence[Candidates], offset: int = 0) -> Iterator[Gold]:
-    """The phrases that IOB2 annotation names, each as far as its I labels reach."""
+    """The phrases that IOB2 annotation names, each as far as its I labels reach.
+
+    Probabilities name the phrases of their plausible labels, and the likeliest say which are whole.
+    """
+    if not any(map(is_soft, labels)):
+        return _named(labels, offset)
+    whole = {phrase[:3] for phrase in _named(list(map(likeliest, labels)), offset) if phrase.whole}
+    return (x._replace(whole=x[:3] in whole) for x in _named(_plausible_labels(labels), offset))
+
+
+def _plausible_labels(labels: Sequence[Candidates]) -> list[Candidates]:
+    """Each token's plausible labels, and those of one valid path, so that some path is left."""
+    kept, on_path = [], spans.OUTSIDE
+    for candidates in reversed(labels):
+        ranked = sorted(zip(evidence(candidates), candidates, strict=True), reverse=True)
+        fitting = [label for _, label in ranked if spans.may_follow(label, on_path, "iob2")]
+        on_path = fitting[0] if fitting else spans.OUTSIDE
+        kept.append(tuple(sorted({*plausible(candidates), *fitting[:1]})))
+    return kept[::-1]
+
+
+def _named(labels: Sequence[Candidates], offset: int) -> Iterator[Gold]:
     for start, candidates in enumerate(labels):
         following = labels[start + 1] if start + 1 < len(labels) else ()
         opening = (

@@ -2,17 +2,143 @@
 
 import functools
 import itertools
+import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
 from jstruct.corpus.attributes import Attributes
 from jstruct.errors import InputError
 
 Column = Sequence[str]
 # The labels that a token may have: one if it is known, several if ambiguous, none if unknown.
+# If they were given with probabilities, the tuple is a `SoftCandidates`.
 Candidates = tuple[str, ...]
+
+_Label = TypeVar("_Label", str, int)  # A token's label, or a unit's head.
+_ROUNDING = 1e-4  # A model's own float32 marginals may exceed 1 by a little.
+_PLAUSIBLE = 0.05
+
+
+class SoftCandidates(tuple[_Label, ...]):
+    """Sorted candidates with probabilities, which are positive and not all equal.
+
+    Code that needs only the set can treat it as a tuple, and `tuple(candidates)` is that set.
+    Equality and the hash include the probabilities, so no cache confuses two of these.
+    """
+
+    probabilities: tuple[float, ...]
+
+    def __new__(cls, labels: Iterable[_Label], probabilities: Iterable[float]) -> Self:
+        candidates = super().__new__(cls, labels)
+        candidates.probabilities = tuple(probabilities)
+        return candidates
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (tuple(self), self.probabilities)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, SoftCandidates)
+            and self.probabilities == other.probabilities
+            and super().__eq__(other)
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((super().__hash__(), self.probabilities))
+
+    def __repr__(self) -> str:
+        return repr(dict(zip(self, self.probabilities, strict=True)))
+
+
+def from_probabilities(given: Mapping[_Label, Any], what: str) -> tuple[_Label, ...]:
+    """The labels whose probability is above 0. `what` names the dict in an error.
+
+    Only ratios matter, so equal probabilities give plain candidates.
+
+    >>> [from_probabilities(x, "") for x in ({"A": 1, "B": 0}, {"B": 0.7, "A": 0.3})]
+    [('A',), {'A': 0.3, 'B': 0.7}]
+    """
+    positive = {}
+    for label, value in given.items():
+        try:
+            probability = math.nan if isinstance(value, str | bytes) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            probability = math.nan
+        if not 0 <= probability <= 1 + _ROUNDING:
+            raise InputError(
+                f"{what} gives {label!r} the probability {value!r}; expected a number from 0 to 1"
+            )
+        if probability > 0:
+            positive[label] = probability
+    if not positive:
+        raise InputError(f"{what} has no probability above 0; give None if it is not known")
+    return _candidates(positive)
+
+
+def is_soft(candidates: tuple[_Label, ...]) -> bool:
+    """Whether the candidates carry probabilities."""
+    return isinstance(candidates, SoftCandidates)
+
+
+def probabilities(candidates: tuple[_Label, ...]) -> tuple[float, ...] | None:
+    """One for each candidate, or None for a plain set. They need not sum to 1."""
+    return candidates.probabilities if isinstance(candidates, SoftCandidates) else None
+
+
+def evidence(candidates: tuple[_Label, ...]) -> list[float]:
+    """The log-probability of each candidate, shifted so that the likeliest has 0."""
+    if not isinstance(candidates, SoftCandidates):
+        return [0.0] * len(candidates)
+    top = math.log(max(candidates.probabilities))
+    return [math.log(p) - top for p in candidates.probabilities]
+
+
+def likeliest(candidates: tuple[_Label, ...]) -> tuple[_Label, ...]:
+    """The candidates that count as right in scoring, as a plain set."""
+    return _at_least(candidates, 1.0)
+
+
+def plausible(candidates: tuple[_Label, ...]) -> tuple[_Label, ...]:
+    """The likeliest candidates, and those with a twentieth of the total probability or more.
+
+    A model's marginals give every label some probability. Only the plausible ones count as seen
+    when parameters and phrases are chosen, since otherwise everything would be seen everywhere.
+    """
+    return _at_least(candidates, _PLAUSIBLE)
+
+
+def relabelled(candidates: Candidates, rename: Callable[[str], Iterable[str]]) -> Candidates:
+    """With each label replaced by one or more others, each of which takes its probability.
+
+    A label that several lead to takes the largest, which for plain sets is their union.
+    """
+    renamed: dict[str, float] = {}
+    given = probabilities(candidates) or itertools.repeat(1.0)
+    for label, probability in zip(candidates, given, strict=False):
+        for new in rename(label):
+            renamed[new] = max(probability, renamed.get(new, 0.0))
+    return _candidates(renamed)
+
+
+def _candidates(positive: Mapping[_Label, float]) -> tuple[_Label, ...]:
+    labels = sorted(positive)
+    if len(set(positive.values())) <= 1:
+        return tuple(labels)
+    return SoftCandidates(labels, map(positive.__getitem__, labels))
+
+
+def _at_least(candidates: tuple[_Label, ...], fraction: float) -> tuple[_Label, ...]:
+    """The likeliest candidates, and those with this fraction of the total probability."""
+    if not isinstance(candidates, SoftCandidates):
+        return candidates
+    given = candidates.probabilities
+    least = min(max(given), fraction * sum(given))
+    return tuple(label for label, p in zip(candidates, given, strict=True) if p >= least)
 
 
 class Control(NamedTuple):
@@ -37,11 +163,11 @@ class Layout(NamedTuple):
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Layout":
-        found = cls(**data)
-        return found._replace(
-            inputs=tuple(found.inputs),
-            names=tuple(found.names),
-            controls=tuple(Control(*each) for each in found.controls),
+        layout = cls(**data)
+        return layout._replace(
+            inputs=tuple(layout.inputs),
+            names=tuple(layout.names),
+            controls=tuple(Control(*each) for each in layout.controls),
         )
 
 
@@ -129,10 +255,10 @@ class Notation:
 
 @functools.lru_cache(maxsize=1 << 14)
 def _parse(cell: str, unknown: str, separator: str) -> Candidates:
-    pieces = cell.split(separator) if separator else [cell]
-    if not all(pieces):  # The separator is part of the label here, as in `|`.
-        pieces = [cell]
-    return () if unknown in pieces or not cell else tuple(sorted(set(pieces)))
+    labels = cell.split(separator) if separator else [cell]
+    if not all(labels):  # The separator is part of the label here, as in `|`.
+        labels = [cell]
+    return () if unknown in labels or not cell else tuple(sorted(set(labels)))
 
 
 def transpose(rows: Iterable[Sequence[str]]) -> tuple[Column, ...]:

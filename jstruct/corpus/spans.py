@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from jstruct.corpus.sentence import Candidates
+from jstruct.corpus.sentence import Candidates, likeliest
 
 SCHEMES = ("iob1", "iob2", "iobes")
 OUTSIDE = "O"
@@ -54,7 +54,8 @@ def detect_scheme(sentences: Iterable[Sequence[Candidates]]) -> str | None:
     if {"E", "S"} & set(roles):
         return "iobes"
     # IOB1 opens spans with I, and has B only between two spans of one type.
-    exact = [(before[0], after[0]) for before, after in pairs if len(before) == len(after) == 1]
+    best = {(likeliest(before), likeliest(after)) for before, after in pairs}
+    exact = [(before[0], after[0]) for before, after in best if len(before) == len(after) == 1]
     breaks = {name: sum(not may_follow(*pair, name) for pair in exact) for name in SCHEMES[:2]}
     return "iob1" if breaks["iob1"] < breaks["iob2"] or "B" not in roles else "iob2"
 

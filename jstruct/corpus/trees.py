@@ -2,14 +2,15 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus.formats import mecab
+from jstruct.corpus.sentence import from_probabilities
 from jstruct.errors import InputError
 
 BUNSETSU, WORDS, MORPHEMES = "bunsetsu", "words", "morphemes"  # The last are not grouped yet.
@@ -18,7 +19,10 @@ MAX_UNITS = 256
 # A morpheme has the columns of `mecab.NAMES`. A word has its form, and then any tags.
 Token = tuple[str, ...]
 # The heads that a unit may have, counted from 1 with 0 for the root; none if that is not known.
+# If they were given with probabilities, the tuple is a `SoftCandidates`.
 Heads = tuple[int, ...]
+# A head as a caller gives it: a number, a set of them, a dict of probabilities, or None.
+Head = int | Iterable[int] | Mapping[int, float] | None
 
 
 class Source(NamedTuple):
@@ -78,31 +82,35 @@ def defect(tree: DependencyTree, projective: bool) -> str | None:
     return "two arcs cross" if projective and _cross(arcs) else None
 
 
-def from_lists(units: Any, heads: Any, number: int) -> DependencyTree:
+def from_lists(units: object, heads: Iterable[Head] | None, number: int) -> DependencyTree:
     """A word is a string or a tuple of columns, and a bunsetsu is a list of such tuples."""
     place = f"sentence {number}"
     if isinstance(units, str | bytes | os.PathLike) or not isinstance(units, Iterable):
         raise InputError(f"{place}: got {repr(units)[:60]}; expected a list of words or bunsetsu")
-    units = [(unit,) if isinstance(unit, str) else unit for unit in units]
-    grouped = any(isinstance(x, Sequence) and x and not isinstance(x[0], str) for x in units)
-    found = tuple(tuple(_token(x, place) for x in (unit if grouped else [unit])) for unit in units)
-    if not all(found):
+    items = [(unit,) if isinstance(unit, str) else unit for unit in units]
+    grouped = any(isinstance(x, Sequence) and x and not isinstance(x[0], str) for x in items)
+    tokens = tuple(tuple(_token(x, place) for x in (unit if grouped else [unit])) for unit in items)
+    if not all(tokens):
         raise InputError(f"{place}: a bunsetsu is empty")
-    given = [None] * len(found) if heads is None else list(heads)
-    if len(given) != len(found):
-        raise InputError(f"{place} has {len(found)} units but {len(given)} heads")
-    return DependencyTree(
-        found, tuple(_heads(x, place) for x in given), BUNSETSU if grouped else WORDS
-    )
+    given = [None] * len(tokens) if heads is None else list(heads)
+    if len(given) != len(tokens):
+        raise InputError(f"{place} has {len(tokens)} units but {len(given)} heads")
+    candidates = tuple(_heads(head, place, unit) for unit, head in enumerate(given, 1))
+    return DependencyTree(tokens, candidates, BUNSETSU if grouped else WORDS)
 
 
-def _token(token: Any, place: str) -> Token:
+def _token(token: object, place: str) -> Token:
     if not (isinstance(token, list | tuple) and token and all(isinstance(x, str) for x in token)):
         raise InputError(f"{place}: got {repr(token)[:60]}; expected a tuple of strings")
     return (*token, *"*" * len(mecab.NAMES))[: len(mecab.NAMES)]
 
 
-def _heads(head: Any, place: str) -> Heads:
+def _heads(head: Head, place: str, unit: int) -> Heads:
+    if isinstance(head, Mapping):
+        what = f"{place}: the head of unit {unit}"
+        if not all(isinstance(key, int | np.integer) for key in head):
+            raise InputError(f"{what} is {head!r}; expected a dict from numbers to probabilities")
+        return from_probabilities({int(key): p for key, p in head.items()}, what)
     options = [] if head is None else head if isinstance(head, Iterable) else [head]
     if not all(isinstance(each, int | np.integer) for each in options):
         raise InputError(f"{place}: a head is a number, a set of numbers or None, not {head!r}")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jstruct.arrays import Floats
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.sentence import Sentence, evidence
 from jstruct.decoding.chains import ChainScores
 from jstruct.errors import InputError, unknown_name
 
@@ -16,22 +16,26 @@ from jstruct.errors import InputError, unknown_name
 def keep_given(
     scores: ChainScores, sentences: Sequence[Sentence], labels: Sequence[str], first: int = 0
 ) -> ChainScores:
-    """Allows each token only its given labels. `first` is the first sentence's number."""
+    """Adds the evidence of the given labels to the scores. `first` is the first sentence's number.
+
+    A token is allowed only its candidates, each at its log-probability if it has one.
+    """
     index = {label: i for i, label in enumerate(labels)}
-    allowed = np.ones(scores.unary.shape, bool)
+    given = np.zeros_like(scores.unary)
     offset = 0
     for number, sentence in enumerate(sentences, first):
         for t, candidates in enumerate(sentence.labels or ()):
             if not candidates:
                 continue
-            known = [index[label] for label in candidates if label in index]
-            if not known:
+            if index.keys().isdisjoint(candidates):
                 cause = unknown_name("label", "|".join(candidates), labels)
                 raise InputError(f"{sentence.place(number, t)}: the model cannot keep an {cause}")
-            allowed[offset + t] = False
-            allowed[offset + t, known] = True
+            given[offset + t] = -np.inf
+            for label, term in zip(candidates, evidence(candidates), strict=True):
+                if label in index:
+                    given[offset + t, index[label]] = term
         offset += len(sentence)
-    return scores._replace(unary=np.where(allowed, scores.unary, -np.inf))
+    return scores._replace(unary=scores.unary + given)
 
 
 def keep_valid(scores: ChainScores, labels: tuple[str, ...], scheme: str) -> ChainScores:

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jstruct.corpus import trees
+from jstruct.corpus.sentence import likeliest
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
 from jstruct.errors import InputError
 
@@ -40,15 +41,16 @@ class Attachment:
         return "accuracy", self.accuracy
 
     def as_dict(self) -> dict[str, Any]:
-        shares = {
+        fractions = {
             name: getattr(self, name) for name in ("accuracy", "coverage", "answered_accuracy")
         }
-        return shares | {name: value for name, value in vars(self).items() if value is not None}
+        return fractions | {name: value for name, value in vars(self).items() if value is not None}
 
 
 def scored_heads(tree: DependencyTree, without_last: int = 1) -> list[int]:
-    """The gold heads, with -1 for those that are not scored."""
-    gold, left_out = tree.known_heads(), min(without_last * (tree.kind == BUNSETSU), len(tree))
+    """The gold heads, with -1 for those that are not scored. Of probabilities, the likeliest."""
+    gold = replace(tree, heads=tuple(map(likeliest, tree.heads))).known_heads()
+    left_out = min(without_last, len(tree)) if tree.kind == BUNSETSU else 0
     return gold[: len(gold) - left_out] + [-1] * left_out
 
 
@@ -57,11 +59,11 @@ def compare_heads(
 ) -> Attachment:
     """For sentences with the same units."""
     counts: Counter[str] = Counter()
-    for number, (truth, found) in enumerate(zip(gold, predicted, strict=True)):
+    for number, (truth, guess) in enumerate(zip(gold, predicted, strict=True)):
         if truth.kind == MORPHEMES:
             raise InputError(f"{truth.place(number)}: no bunsetsu or heads are marked to score by")
         pairs, fewer = (
-            [x for x in zip(scored_heads(truth, n), found.known_heads(), strict=True) if x[0] >= 0]
+            [x for x in zip(scored_heads(truth, n), guess.known_heads(), strict=True) if x[0] >= 0]
             for n in (1, 2)
         )
         right = sum(a == b for a, b in pairs)
@@ -70,11 +72,13 @@ def compare_heads(
         counts.update(fewer=len(fewer), fewer_right=sum(a == b for a, b in fewer))
     if not counts["heads"]:
         raise InputError("there is nothing to score: no head is known")
-    paper = (
+    without_last_two = (
         counts["fewer_right"] / max(counts["fewer"], 1)
         if counts["fewer"] < counts["heads"]
         else None
     )
     defects = Counter(filter(None, (trees.defect(tree, projective) for tree in gold)))
-    totals = (counts[name] for name in ("sentences", "heads", "answered", "correct", "whole"))
-    return Attachment(*totals, paper, dict(defects))  # type: ignore[call-arg, arg-type]
+    totals = {name: counts[name] for name in ("sentences", "heads", "answered", "correct", "whole")}
+    return Attachment(
+        **totals, accuracy_without_last_two=without_last_two, ill_formed=dict(defects)
+    )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Candidates, Sentence, is_soft, relabelled
 from jstruct.corpus.textfiles import side_files, text
 from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
 from jstruct.errors import InputError, unknown_name
@@ -110,7 +110,13 @@ def for_scoring(
 
 def expanded(sentences: Sequence[Sentence], costs: Costs) -> list[Sentence]:
     """The sentences with coarse labels as sets of leaves. Fails at a label that has no cost."""
-    expand = functools.cache(costs.expand)
+    expand_set = functools.cache(costs.expand)
+
+    def expand(candidates: Candidates) -> Candidates:
+        if is_soft(candidates):  # These seldom repeat, but their labels do.
+            return relabelled(candidates, lambda label: expand_set((label,)))
+        return expand_set(candidates)
+
     result = []
     for number, sentence in enumerate(sentences):
         labels: list[Candidates] = []

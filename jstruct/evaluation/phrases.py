@@ -8,7 +8,7 @@ import numpy as np
 
 from jstruct.corpus import phrases
 from jstruct.corpus.phrases import ENDINGS, OTHER, Phrase
-from jstruct.corpus.sentence import Candidates
+from jstruct.corpus.sentence import Candidates, likeliest
 from jstruct.evaluation.scores import Matches, Scores, compare
 
 Item = tuple[tuple[str, str], ...]  # The text and the label of each of some phrases.
@@ -60,11 +60,12 @@ def compare_phrases(
 ) -> PhraseScores:
     """`gold` is in IOB2. Only sentences whose labels are all exact are aligned."""
     totals = {name: np.zeros(3, int) for name in BREAKDOWNS}
-    for tokens, labels, found in zip(words, gold, predicted, strict=True):
+    for tokens, row, guess in zip(words, gold, predicted, strict=True):
+        labels = list(map(likeliest, row))
         if all(len(each) == 1 for each in labels):
             truth = phrases.from_labels(tokens, [label for [label] in labels])
             for name, items in BREAKDOWNS.items():
-                first, second = items(truth), items(found)
+                first, second = items(truth), items(guess)
                 totals[name] += len(first), len(second), aligned_matches(first, second)
     spans = compare(gold, list(map(phrases.token_labels, predicted)), scheme="iob2")
     aligned = {name: Matches(*total.tolist()) for name, total in totals.items() if total.any()}

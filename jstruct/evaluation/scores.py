@@ -4,15 +4,17 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from jstruct.corpus import lists, spans
 from jstruct.corpus.hierarchy import Hierarchy
-from jstruct.corpus.sentence import Candidates, Notation
+from jstruct.corpus.sentence import Candidates, Notation, likeliest
 from jstruct.errors import InputError, unknown_name
 from jstruct.evaluation import spellings
 from jstruct.evaluation.costs import Costs, Table, for_scoring
 from jstruct.files import FilePath
+
+_Label = TypeVar("_Label")
 
 
 class Matches(NamedTuple):
@@ -126,7 +128,8 @@ def evaluate(
 ) -> Scores:
     """Scores predicted labels against gold ones, sentence by sentence.
 
-    A gold label may be a set, any member of which is right, or None, which is not scored.
+    A gold label may be a set, any member of which is right, or None, which is not scored. Of a
+    dict of probabilities, the likeliest labels are right.
     `scheme` is iob1, iob2, iobes, or none for plain tags; by default the gold labels tell it.
     A `hierarchy` or a `cost` matrix adds the mean cost, and the former the top-level scores.
 
@@ -136,7 +139,10 @@ def evaluate(
     """
     notation = Notation(unknown_label, label_separator)
     annotation = [
-        [lists.candidates(label, f"sentence {number}", notation) for label in _row(row, number)]
+        [
+            lists.candidates(label, f"sentence {number}, token {t}", notation)
+            for t, label in enumerate(_row(row, number))
+        ]
         for number, row in enumerate(gold)
     ]
     guesses = [list(map(notation.answer, _row(row, n))) for n, row in enumerate(predicted)]
@@ -167,6 +173,7 @@ def compare(
     costs: Costs | None = None,
 ) -> Scores:
     """`evaluate` for labels that are already parsed and of matching lengths."""
+    gold = [list(map(likeliest, row)) for row in gold]
     if costs is None and scheme not in (spans.GAPS, "none"):
         gold, predicted = spellings.respelt(
             gold, predicted, scheme if scheme in spans.SCHEMES else None
@@ -211,7 +218,8 @@ def compare(
 
 def mostly_exact(gold: Iterable[Sequence[Candidates]]) -> bool:
     """Whether at least half of the labelled tokens are in sentences with only exact labels."""
-    sizes = [(len(row) - row.count(()), set(map(len, row)) <= {1}) for row in gold]
+    rows = (list(map(likeliest, row)) for row in gold)
+    sizes = [(len(row) - row.count(()), set(map(len, row)) <= {1}) for row in rows]
     return 2 * sum(size for size, exact in sizes if exact) >= sum(size for size, _ in sizes)
 
 
@@ -245,14 +253,16 @@ def _count(
             counts[0][label if label and label in candidates else candidates[0]] += count
             if label is not None:
                 counts[1][label] += count
-                counts[2][label] += count * (label in candidates)
+            if label in candidates:
+                counts[2][label] += count
     else:
         marked: Callable[[Sequence[str | None]], list[spans.Span]] = spans.words
         if scheme != spans.GAPS:
             marked = functools.partial(spans.spans, strict=scheme if strict else None)
         for i in exact:
-            true, found = set(marked([labels[0] for labels in gold[i]])), set(marked(predicted[i]))
-            for counter, group in zip(counts, (true, found, true & found), strict=True):
+            true = set(marked([labels[0] for labels in gold[i]]))
+            guessed = set(marked(predicted[i]))
+            for counter, group in zip(counts, (true, guessed, true & guessed), strict=True):
                 counter.update(span.type for span in group)
 
     tokens = sum(scored.values())
@@ -273,7 +283,7 @@ def _count(
     )
 
 
-def _row(labels: Iterable[Any], number: int) -> list[Any]:
+def _row(labels: Iterable[_Label], number: int) -> list[_Label]:
     if isinstance(labels, str):
         raise InputError(f"sentence {number} is {labels!r}; expected a list of labels per sentence")
     return list(labels)

@@ -11,10 +11,10 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jstruct.arrays import Floats, Indices, log_potential
-from jstruct.corpus.trees import BUNSETSU, DependencyTree
+from jstruct.arrays import Floats, Indices, Mask, log_potential
+from jstruct.corpus.sentence import evidence, is_soft, plausible
+from jstruct.corpus.trees import BUNSETSU, DependencyTree, Heads
 from jstruct.errors import InputError
 from jstruct.features import bunsetsu
 from jstruct.features.expansion import Coded, Expander, coded
@@ -53,7 +53,7 @@ def check(template: Template, kind: str) -> None:
 
 
 class Arcs:
-    """Of sentences end to end. Each has its root as *node* 0, and then its units.
+    """The possible arcs of some sentences. A sentence's *nodes* are its root and then its units.
 
     Arcs are sorted by dependent. A bunsetsu's head comes later, and only the last has the root.
     """
@@ -80,27 +80,42 @@ class Arcs:
     def __len__(self) -> int:
         return len(self.head)
 
-    def allowed(
-        self, trees: Sequence[DependencyTree]
-    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Whether the annotation allows each arc, and whether it names it."""
-        size, node = int(self.lengths.max()) + 1, self.roots[self.sentence] + self.dependent
-        heads = [each for tree in trees for each in ((), *tree.heads)]
-        named = np.isin(
-            node * size + self.head, [i * size + h for i, x in enumerate(heads) for h in x]
-        )
-        return named | np.array([not each for each in heads])[node], named
+    def allowed(self, trees: Sequence[DependencyTree]) -> tuple[Mask, Mask]:
+        """Whether the annotation allows each arc, and whether it names it; see `plausible`."""
+        heads = _heads_of_nodes(trees)
+        unknown = np.array([not each for each in heads])[self._dependent_nodes()]
+        named = self._are_among(heads)
+        if any(map(is_soft, heads)):
+            return named | unknown, self._are_among(list(map(plausible, heads)))
+        return named | unknown, named
 
     def evidence(self, trees: Sequence[DependencyTree]) -> Floats:
         """The annotation as a log-potential of each arc."""
-        return log_potential(self.allowed(trees)[0])
+        potential, heads = log_potential(self.allowed(trees)[0]), _heads_of_nodes(trees)
+        first = np.searchsorted(self._dependent_nodes(), np.arange(len(heads) + 1))
+        for node, candidates in enumerate(heads):
+            if is_soft(candidates):
+                terms = dict(zip(candidates, evidence(candidates), strict=True))
+                own = slice(first[node], first[node + 1])
+                potential[own] = [terms.get(head, -np.inf) for head in self.head[own].tolist()]
+        return potential
+
+    def _dependent_nodes(self) -> Indices:
+        return self.roots[self.sentence] + self.dependent
+
+    def _are_among(self, heads: Sequence[Heads]) -> Mask:
+        """Whether each arc's head is among those that are listed for its dependent's node."""
+        size = int(self.lengths.max()) + 1
+        listed = [node * size + h for node, each in enumerate(heads) for h in each if 0 <= h < size]
+        return np.isin(self._dependent_nodes() * size + self.head, listed)
 
     def _column(self, source: str, column: int) -> Coded:
-        """For the sources that describe a whole arc."""
+        """The value at each arc of a macro that describes the whole arc, such as %between."""
         head, dependent = (self.roots[self.sentence] + each for each in (self.head, self.dependent))
         if source == ARC and column == 0:
             length = np.searchsorted(_LENGTHS, abs(head - dependent), "right")
-            codes = np.where(self.head == 0, 0, length + len(_LENGTHS) * (head < dependent))
+            signed = np.where(head < dependent, length + len(_LENGTHS), length)
+            codes = np.where(self.head == 0, 0, signed)
             return Coded(codes, [ROOT, *(f"{sign}{n}" for sign in "+-" for n in _LENGTHS)])
         if source == ARC:
             last = np.maximum(self.head, self.dependent) == self.lengths[self.sentence]
@@ -143,6 +158,10 @@ class ArcExpansion(Expander):
         inside = arcs.columns[view.column].codes.take(arcs.roots[arcs.sentence] + at, mode="clip")
         beyond = -at if offset < 0 else at - arcs.lengths[arcs.sentence]
         return self._or_outside(view, inside, beyond, offset > 0)
+
+
+def _heads_of_nodes(trees: Sequence[DependencyTree]) -> list[Heads]:
+    return [each for tree in trees for each in ((), *tree.heads)]
 
 
 @functools.cache

@@ -55,7 +55,8 @@ class CRF(BaseEstimator):
     """A chain CRF over ready-made features. None stands for CRFsuite's default.
 
     A token's features are a dict, a list of names, a vector, or a row of a sparse matrix. A label
-    is a string or an integer, a set of them, or None if it is not known.
+    is a string or an integer, a set of them, a dict from them to probabilities, or None if it
+    is not known.
 
     >>> X, y = [[{"word": "the"}, {"word": "dog", "size": 0.5}]], [["D", "N"]]
     >>> CRF(c2=0.1).fit(X, y).predict_single(X[0])

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from jstruct.corpus import attributes
 from jstruct.corpus.attributes import Attributes
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Candidates, Sentence, from_probabilities
 from jstruct.errors import InputError
 
 Names = dict[str, Hashable]  # The caller's label for each of the tagger's.
@@ -27,7 +27,7 @@ def sentences(
     rows = (
         itertools.repeat(None) if y is None else iter(_iterable(y, "y", "a list for each sentence"))
     )
-    weighing, found = itertools.repeat(1.0) if weights is None else iter(weights), []
+    weighing, result = itertools.repeat(1.0) if weights is None else iter(weights), []
     for number, tokens in enumerate(_iterable(X, "X", "a list of sentences")):
         own = _attributes(tokens, f"sentence {number}")
         row, weight = next(rows, _NOTHING), next(weighing, -1)
@@ -36,15 +36,15 @@ def sentences(
         if not 0 <= weight < np.inf:
             raise InputError(f"sentence {number} needs a sample_weight of 0 or more")
         labels = None if y is None else _labels(row, len(own.counts), number, names)
-        found.append(
+        result.append(
             Sentence((("",) * len(own.counts),), labels, attributes=own, weight=float(weight))
         )
     if y is not None and next(rows, _NOTHING) is not _NOTHING:
-        raise InputError(f"sentence {len(found)} is in y but not in X")
-    return found
+        raise InputError(f"sentence {len(result)} is in y but not in X")
+    return result
 
 
-def _attributes(tokens: Any, place: str) -> Attributes:
+def _attributes(tokens: object, place: str) -> Attributes:
     if not scipy.sparse.issparse(tokens):
         return attributes.of_tokens(
             _iterable(tokens, place, "a list with the features of each token"), place
@@ -55,24 +55,33 @@ def _attributes(tokens: Any, place: str) -> Attributes:
     )
 
 
-def _labels(row: Any, size: int, number: int, names: Names) -> tuple[Candidates, ...]:
+def _labels(row: object, size: int, number: int, names: Names) -> tuple[Candidates, ...]:
     given = list(
         _iterable(row, f"the labels of sentence {number}", "a list with one for each token")
     )
     if len(given) != size:
         raise InputError(f"sentence {number} has {size} tokens but {len(given)} labels")
-    found = []
-    for label in given:
-        several = label if isinstance(label, set | frozenset | list | tuple) else [label]
-        options = [x.item() if isinstance(x, np.generic) else x for x in several if x is not None]
-        for each in options:
-            if not isinstance(each, str | int) or names.setdefault(str(each), each) != each:
-                raise InputError(
-                    f"sentence {number} has the label {each!r}; "
-                    "expected all strings or all integers, sets of them, or None"
-                )
-        found.append(tuple(sorted(set(map(str, options)))))
-    return tuple(found)
+    labels = []
+    for t, label in enumerate(given):
+        if isinstance(label, Mapping):
+            named = {_name(x, number, names): p for x, p in label.items()}
+            labels.append(from_probabilities(named, f"the label of sentence {number}, token {t}"))
+        else:
+            several = label if isinstance(label, set | frozenset | list | tuple) else [label]
+            options = {_name(x, number, names) for x in several if x is not None}
+            labels.append(tuple(sorted(options)))
+    return tuple(labels)
+
+
+def _name(label: object, number: int, names: Names) -> str:
+    """The tagger's name for one of the caller's labels."""
+    label = label.item() if isinstance(label, np.generic) else label
+    if not isinstance(label, str | int) or names.setdefault(str(label), label) != label:
+        raise InputError(
+            f"sentence {number} has the label {label!r}; expected all strings or all integers, "
+            "sets of them, dicts from them to probabilities, or None"
+        )
+    return str(label)
 
 
 def _cut(rows: Any, lengths: Any, name: str) -> Iterator[Any]:
@@ -84,7 +93,7 @@ def _cut(rows: Any, lengths: Any, name: str) -> Iterator[Any]:
     return (rows[start:stop] for start, stop in itertools.pairwise(bounds))
 
 
-def _iterable(value: Any, what: str, expected: str) -> Iterable[Any]:
+def _iterable(value: object, what: str, expected: str) -> Iterable[Any]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what}: got {repr(value)[:60]}; expected {expected}")
     return value

@@ -15,6 +15,7 @@ from jstruct.corpus.trees import (
     MORPHEMES,
     WORDS,
     DependencyTree,
+    Head,
     Heads,
     Source,
     Token,
@@ -71,7 +72,7 @@ def parse(lines: Iterable[str], format: str, name: str) -> Iterator[DependencyTr
 
 def read_trees(
     data: Trees,
-    heads: Iterable[Any] | None = None,
+    heads: Iterable[Iterable[Head] | None] | None = None,
     *,
     format: str | None = None,
     encoding: str | None = None,

@@ -23,7 +23,7 @@ from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.segmented import UNKNOWN, Segmented
-from jstruct.corpus.sentence import Layout, Record, Sentence
+from jstruct.corpus.sentence import Layout, Record, Sentence, is_soft
 from jstruct.corpus.trees import WORDS, DependencyTree
 from jstruct.corpus.writers import standoff
 from jstruct.errors import InputError
@@ -64,6 +64,8 @@ def sentences(found: Iterable[Sentence], to: str, reader: Reader) -> Iterator[st
         return
     header = ""
     for number, sentence in enumerate(filter(len, found)):
+        if to != "words" and any(map(is_soft, sentence.labels or ())):
+            raise _cannot(sentence.place(number), to, "its labels have probabilities")
         cells = [reader.notation.format(each) for each in sentence.labels or ((),) * len(sentence)]
         if to in ("csv", "tsv") and not number:
             names = ["token", *(f"column{c}" for c in range(1, len(sentence.columns)))]
@@ -111,6 +113,8 @@ def segmented(texts: Iterable[Segmented], to: str) -> Iterator[str]:
 def trees(found: Iterable[DependencyTree], to: str) -> Iterator[str]:
     """Only what a parser reads is carried over, unless the format stays the same."""
     for number, tree in enumerate(filter(len, found)):
+        if any(map(is_soft, tree.heads)):
+            raise _cannot(tree.place(number), to, "its heads have probabilities")
         if to != "jsonl" and (tree.kind == WORDS) != (to == "conllu"):
             raise _cannot(tree.place(number), to, f"it has {tree.kind}")
         written = (

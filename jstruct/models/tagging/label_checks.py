@@ -1,4 +1,4 @@
-"""Counting a corpus's labels, and seeing that they are as they were meant."""
+"""Counting a corpus's labels, and checking them for signs of a mistake."""
 
 import itertools
 import warnings
@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from jstruct.config.settings import ONLINE, Settings
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates, Sentence, annotation
+from jstruct.corpus.sentence import Candidates, Sentence, annotation, is_soft
 from jstruct.errors import InputError, JstructWarning
 from jstruct.models.tagging import label_count
 
@@ -44,7 +44,7 @@ def corpus_summary(sentences: Sequence[Sentence]) -> dict[str, int]:
 def check_written(
     sentences: Sequence[Sentence], counts: Counter[Candidates], chosen: bool = False
 ) -> None:
-    """Complains if the labels do not look as they were meant. Their column may be `chosen`."""
+    """Warns or fails if the labels look misread. `chosen` says that the user named their column."""
     label_count.check(sentences, counts, chosen)
     labels = set[str]().union(*counts)
     sample = [sentence for sentence in sentences[:200] if len(sentence)]
@@ -62,6 +62,7 @@ def check_written(
         is_odd = (
             sentence.labels
             and counts[sentence.labels[0]] == 1
+            and not is_soft(sentence.labels[0])
             and counts.total() > 20 * len(counts)
         )
         if is_odd and (not number or sentence.columns[0][0].startswith("#")):
@@ -70,7 +71,7 @@ def check_written(
                 f"{sentence.place(number)}: no other token has this label; if the line is {advice}"
             )
             break
-    never_alone = labels - {each[0] for each in counts if len(each) == 1}
+    never_alone = labels.difference(*(x for x in counts if len(x) == 1 or is_soft(x)))
     if 4 * len(never_alone) > len(labels):
         _warn(
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
@@ -133,7 +134,8 @@ def with_closed_spans(
 
 
 def _some(labels: set[str]) -> str:
-    return "the labels " + ", ".join(map(repr, sorted(labels)[:5])) + ", ..." * (len(labels) > 5)
+    shown = ", ".join(map(repr, sorted(labels)[:5]))
+    return f"the labels {shown}, ..." if len(labels) > 5 else f"the labels {shown}"
 
 
 def _warn(message: str) -> None:

@@ -8,19 +8,25 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from jstruct.arrays import Floats, log_potential
-from jstruct.corpus.sentence import Candidates
+from jstruct.arrays import Floats, Integers, log_potential
+from jstruct.corpus.sentence import Candidates, evidence, is_soft, plausible
 
 
 @dataclass(frozen=True)
 class LabelSets:
-    """Each token names one of a few sets: first each single label, and last "unknown"."""
+    """Each token's candidates, as a row of a table of the distinct sets.
+
+    The table has each single label first, then the larger sets, and last the empty one for
+    "unknown". A token with probabilities has the set of the labels whose probability is above 0.
+    """
 
     members: NDArray[np.bool_]  # [sets, L]
     of_token: NDArray[np.int32]  # [N]
     exact: bool  # Whether every label is known.
     # [N, L], if any label is given as probabilities: evidence to add to that of the sets.
     soft: Floats | None = None
+    # [N, L], along with `soft`: the labels that count as seen at each token.
+    seen: scipy.sparse.csr_array | None = None
 
     @classmethod
     def of(
@@ -29,17 +35,27 @@ class LabelSets:
         labels: Sequence[str],
         elsewhere: Set[Candidates] = frozenset(),
     ) -> "LabelSets":
-        """The sets include those that other pieces of the corpus have."""
+        """`elsewhere` has the candidates of other shards, so that all shards get one table."""
         tokens = list(itertools.chain.from_iterable(annotation))
         written = {*tokens, *elsewhere}
-        ambiguous = sorted(candidates for candidates in written if len(candidates) > 1)
+        ambiguous = sorted({tuple(candidates) for candidates in written if len(candidates) > 1})
         sets = [*((label,) for label in labels), *ambiguous, ()]
         numbers = {candidates: i for i, candidates in enumerate(sets)}
         members = np.zeros((len(sets), len(labels)), bool)
         for row, candidates in zip(members, sets, strict=True):
             row[[numbers[label,] for label in candidates]] = True
-        of_token = np.fromiter(map(numbers.__getitem__, tokens), np.int32, len(tokens))
-        return cls(members, of_token, not ambiguous and () not in written)
+        of_token = np.fromiter(map(numbers.__getitem__, map(tuple, tokens)), np.int32, len(tokens))
+        if not (any(map(is_soft, written)) and any(map(is_soft, tokens))):
+            return cls(members, of_token, not ambiguous and () not in written)
+
+        column = {label: k for k, label in enumerate(labels)}
+        soft, seen = np.zeros((len(tokens), len(labels)), np.float32), members[of_token]
+        for t, candidates in enumerate(tokens):
+            if is_soft(candidates):
+                soft[t, [column[label] for label in candidates]] = evidence(candidates)
+                seen[t] = False
+                seen[t, [column[label] for label in plausible(candidates)]] = True
+        return cls(members, of_token, False, soft, scipy.sparse.csr_array(seen))
 
     def allowed(self, width: int) -> NDArray[np.bool_]:
         """[sets, width]: an unknown label allows all, and nothing allows the padding."""
@@ -60,8 +76,8 @@ class LabelSets:
         return np.asarray(self.members[np.unique(self.of_token[tokens])].any(0))
 
     def named_labels(self) -> scipy.sparse.coo_array:
-        """[N, L]: the labels that the annotation names at each token."""
-        return scipy.sparse.csr_array(self.members)[self.of_token].tocoo()
+        """[N, L]: the labels that the annotation names at each token; see `plausible`."""
+        return self._named_at(np.arange(len(self.of_token)))
 
     def named_pairs(self, starts: NDArray[np.bool_]) -> scipy.sparse.coo_array:
         """[N, L²]: the pairs that it names for the step into each token."""
@@ -69,6 +85,11 @@ class LabelSets:
         second = self.named_labels()
         inner = ~starts[second.row]
         token, label = second.row[inner], second.col[inner]
-        first = scipy.sparse.csr_array(self.members)[self.of_token[token - 1]].tocoo()
+        first = self._named_at(token - 1)
         where = token[first.row], first.col * num_labels + label[first.row]
         return scipy.sparse.coo_array((first.data, where), (size, num_labels**2))
+
+    def _named_at(self, tokens: Integers) -> scipy.sparse.coo_array:
+        if self.seen is not None:
+            return self.seen[tokens].tocoo()
+        return scipy.sparse.csr_array(self.members)[self.of_token[tokens]].tocoo()
