@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.errors import InputError
 
 MAX_ATTRIBUTES = 4096  # Of one token, besides its vectors.
@@ -80,11 +81,12 @@ def checked(
 ) -> Attributes:
     limit, counts = np.finfo(np.float32).max, np.asarray(counts, np.intp)
     if not all((np.abs(each) <= limit).all() for each in (values, *(vectors or {}).values())):
-        raise InputError(f"{place}: a feature's value is not a finite number")
+        raise PlacedError(place, "a feature's value is not a finite number")
     if counts.max(initial=0) > MAX_ATTRIBUTES:
-        raise InputError(
-            f"{place}: a token has {counts.max():,} features, and the limit is {MAX_ATTRIBUTES:,}; "
-            "give many numbers as one vector"
+        raise PlacedError(
+            place,
+            f"a token has {counts.max():,} features, and the limit is {MAX_ATTRIBUTES:,}; "
+            "give many numbers as one vector",
         )
     return Attributes(
         list(map(sys.intern, names)), np.asarray(values, np.float32), counts, vectors or {}

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, relabelled
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles.cells import Row
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
@@ -189,9 +190,8 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
         # Even where a label is called child, the usual header is one, unless the tree has parent.
         is_usual = titles == ["parent", "child"] and uses["parent"] == 1
         if columns and (is_usual or stand_apart(titles)):
-            side_files.announce_titles(path, rows[:at])
             unused = [name for column, name in enumerate(row.cells) if column not in columns]
-            side_files.announce_columns(path, row, unused)
+            side_files.announce_unused(path, rows[:at], row, unused)
             return [
                 Row(number, [cells[column] for column in columns if column < len(cells)])
                 if len(cells) == 2 or unused
@@ -206,7 +206,7 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
     # Only the labels in use can tell a header in other words from a branch of its own.
     if categories and first < len(rows) - 1 and stand_apart(rows[first].cells):
         first += 1
-    side_files.announce_titles(path, rows[:first])
+    side_files.announce_unused(path, rows[:first])
     return rows[first:]
 
 

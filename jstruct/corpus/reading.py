@@ -21,6 +21,7 @@ from jstruct.corpus.formats import (
     word_lines,
 )
 from jstruct.corpus.formats.json_exports import json_lines, json_spans
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.readers import label_names, layout, recognition
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.label_names import Names
@@ -94,6 +95,11 @@ class Reader:
         for_output: bool = False,
     ) -> Iterator[Record]:
         """The file's sentences, not yet split into inputs and labels. Sets `account.format`."""
+        return self._records(path, account, self._request(path, trained, for_output), trained)
+
+    def _records(
+        self, path: FilePath, account: Account, request: Request, trained: Layout | None
+    ) -> Iterator[Record]:
         if self.format is not None and self.format not in FORMATS:
             raise InputError(unknown_name("format", self.format, FORMATS))
         format = _ALIASES.get(self.format or "", self.format)
@@ -102,7 +108,6 @@ class Reader:
             account.format = "brat"
             return brat.read(path, self.encoding, account)
 
-        request = self._request(path, trained, for_output)
         lines = text.lines(path, self.encoding, account.note_encoding)
         if format not in (None, "columns", "csv"):
             return self.parse(format, lines, account, request)
@@ -137,10 +142,12 @@ class Reader:
         was not taken as written becomes warnings at the end, unless the caller keeps the `account`.
         """
         own = account or self.account(path, labelled)
-        records = self.records(path, own, trained=trained, for_output=for_output)
-        live = for_output and not text.is_file(path)
+        request = self._request(path, trained, for_output)
+        records = self._records(path, own, request, trained)
         watch, is_empty = Watch(own, self.label_column is None and trained is None), True
-        for sentence in self.arranged(records, own, trained=trained, labelled=labelled, live=live):
+        for sentence in self.arranged(
+            records, own, trained=trained, labelled=labelled, live=request.live
+        ):
             if len(sentence):
                 is_empty = False
                 watch.see(sentence)
@@ -161,7 +168,7 @@ class Reader:
         labelled: bool,
         live: bool = False,
     ) -> Iterator[Sentence]:
-        """Records as sentences. One of comments or a blank line is an empty sentence."""
+        """Splits records into inputs and labels. One without tokens gives an empty sentence."""
         format, chosen, key = account.format, None, None
         if format == "conllu":
             sample, records = streaming.read_ahead(records, 1 if live else _SAMPLE_SENTENCES)
@@ -173,18 +180,17 @@ class Reader:
             chosen = chosen or self._layout(record, account, trained, labelled, key)
             with account.skippable():
                 if len(record.fields) != chosen.width:
-                    raise InputError(
-                        f"{record.source}:{record.lines[0]}: the tokens here have another number "
-                        "of columns than those before"
+                    raise PlacedError(
+                        f"{record.source}:{record.lines[0]}",
+                        "the tokens here have another number of columns than those before",
                     )
                 yield self._sentence(record, chosen, key)
 
     def _is_brat(self, path: FilePath, account: Account) -> bool:
-        if found := brat.documents(path):
-            if Path(path).suffix.lower() == ".txt" and not found[0].stat().st_size:
-                message = (
-                    f"this is read as brat's text, since the empty {found[0].name} is beside it"
-                )
+        if annotations := brat.documents(path):
+            if Path(path).suffix.lower() == ".txt" and not annotations[0].stat().st_size:
+                name = annotations[0].name
+                message = f"this is read as brat's text, since the empty {name} is beside it"
                 account.announce(None, f"{message}; if it is not, give its --format")
             return True
         if text.exists(path) and Path(path).is_dir():

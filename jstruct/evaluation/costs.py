@@ -14,7 +14,8 @@ from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, Sentence, is_soft, relabelled
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles.cells import Row
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
@@ -140,7 +141,7 @@ def read_table(path: FilePath, encoding: str | None = None) -> Table:
     if len(rows) < 2:
         raise InputError(f"{path}: a cost matrix needs a row of labels, then a row for each label")
     at = _header_index(rows)
-    side_files.announce_titles(path, rows[:at])
+    side_files.announce_unused(path, rows[:at])
     header, *body = _without_remarks(path, rows[at:])
     written = header.cells[-(len(body[0].cells) - 1) :]  # The corner may be empty or left out.
     columns = [_as_among(name, [cells[0] for _, cells in body]) for name in written]
@@ -176,7 +177,7 @@ def _without_remarks(path: FilePath, rows: Sequence[Row]) -> Sequence[Row]:
     remarks = [cell for _, cells in body for cell in cells[len(body) + 1 :]]
     if stop < len(body) or stop == len(header.cells) or any(map(_is_number, remarks)):
         return rows
-    side_files.announce_columns(path, header, header.cells[stop:])
+    side_files.announce_unused(path, [], header, header.cells[stop:])
     body = [Row(number, cells[: len(body) + 1]) for number, cells in body]
     return [Row(header.number, header.cells[:stop]), *body]
 
@@ -203,7 +204,7 @@ def _with_point(cell: str, place: str) -> str:
     return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
 
 
-def _checked(rows: Sequence[tuple[str, str, Mapping[str, Any]]]) -> Table:
+def _checked(rows: Sequence[tuple[str, str, Mapping[str, str | float]]]) -> Table:
     table: dict[str, dict[str, float]] = {}
     names = {gold for _, gold, _ in rows}
     for place, gold, row in rows:
@@ -216,7 +217,7 @@ def _checked(rows: Sequence[tuple[str, str, Mapping[str, Any]]]) -> Table:
     return table
 
 
-def _number(cell: Any, place: str) -> float:
+def _number(cell: str | float, place: str) -> float:
     try:
         value = float(cell)
     except (TypeError, ValueError):

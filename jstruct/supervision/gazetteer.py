@@ -53,12 +53,12 @@ class Gazetteer:
         words = [sentence.tokens for sentence in sentences]
         labels = [each for s in sentences for each in s.labels or [()] * len(s)]
         start, stop, entry = (column.tolist() for column in self._dictionary.find(words))
-        for first, end, found in sorted(
+        for first, end, number in sorted(
             zip(start, stop, entry, strict=True), key=lambda m: (m[0], -m[1])
         ):
             if not any(labels[first:end]):
                 paths = (
-                    spans.mark(kind, end - first, "iob2") for kind in sorted(self._types[found])
+                    spans.mark(kind, end - first, "iob2") for kind in sorted(self._types[number])
                 )
                 labels[first:end] = zip(*paths, strict=True)
         bounds = itertools.pairwise([0, *itertools.accumulate(map(len, sentences))])
@@ -69,17 +69,17 @@ class Gazetteer:
 
 
 def _rows(path: FilePath, encoding: str | None) -> list[tuple[int, str, str]]:
-    """Without a header and what stands above it. A spreadsheet may have put commas for tabs."""
-    numbered = side_files.filled(side_files.lines(path, encoding))
-    mark = side_files.separator([line for _, line in numbered])
+    """The line, name and type of each row below any header. Commas may stand in for tabs."""
+    numbered = cells.filled(side_files.lines(path, encoding))
+    mark = cells.separator([line for _, line in numbered])
     rows = []
     for number, line in numbered:
         name, *others = cells.split(line.rstrip(" \t"), mark if mark != " " else "\t")
         rows.append((number, name, "\t".join(others).rstrip("\t")))
     for at, (_, name, kind) in enumerate(rows[: side_files.MAX_TITLES + 1]):
         if _NAME.fullmatch(name) and _TYPE.fullmatch(kind):
-            titles = [side_files.Row(row[0], list(row[1:])) for row in rows[:at]]
-            side_files.announce_titles(path, titles)
+            titles = [cells.Row(row[0], list(row[1:])) for row in rows[:at]]
+            side_files.announce_unused(path, titles)
             return rows[at + 1 :]
         if kind:  # An entry, so no header can follow.
             break

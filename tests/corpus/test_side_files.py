@@ -130,3 +130,12 @@ def test_an_empty_file_of_rules_is_announced(write):
         rules.find(write("# nothing\n"))
     with pytest.raises(InputError, match=r"data\.txt:2: .* needs label"):
         rules.find(write("\n[[ pattern ]]\n"))
+
+
+def test_a_first_row_that_only_begins_like_excels_separator_is_kept(write):
+    assert cluster_files.read(write("sep=x\t1\ndog\t2\n")) == {"sep=x": "1", "dog": "2"}
+
+
+def test_quotes_hold_a_cell_together_between_spaces(write):
+    tree = Hierarchy.read(write('place  "big ""old"" city"\n"place" town\n'))
+    assert tree.parents == {'big "old" city': "place", "town": "place"}

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import pickle
 import warnings
 
 import pytest
@@ -11,6 +12,7 @@ import jstruct
 from jstruct import InputError
 from jstruct.corpus.readers import recognition
 from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.readers.description import describe
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout
 from tests.corpus.test_json import cells, read
@@ -229,3 +231,28 @@ def test_a_pipe_is_answered_before_more_is_read(write):
         sample, lines = recognition.sample(pipe(*opening), live=True)
         format = recognition.recognise("-", sample, account, False, None)
         assert next(Reader().parse(format, lines, account, request)).fields[0][0] == "a"
+
+
+@pytest.mark.parametrize("content", ["a,X\n# a remark\nb,Y\n", "# a remark\na,X\nb,Y\n"])
+def test_comments_in_a_table_are_accounted_for(write, content):
+    described = describe(write(content), Reader(format="csv"))
+    assert (described["counts"]["tokens"], described["ignored"]) == (2, ["comments"])
+
+
+@pytest.mark.parametrize(
+    ("format", "good", "bad", "cause"),
+    [
+        ("columns", "a X\nb Y\n", "c\n", "1 column where other lines have 2"),
+        ("conllu", "1\ta" + "\tX" * 8 + "\n#\n", "1\ta\n", "CoNLL-U has 10 columns"),
+        ("crfsuite", "X\ta\nY\tb\n", "X\ta:b\n", "'b' after a colon is not a number"),
+    ],
+)
+def test_a_skipped_record_keeps_its_place_whatever_the_file_is_called(
+    write, format, good, bad, cause
+):
+    path = write(f"{good}\n{bad}", "draft: 2.txt")
+    _, [said] = read(path, format=format, skip_bad_lines=True)
+    assert said.startswith(f"{path}:4: a bad record is skipped: {cause}")
+    with pytest.raises(InputError) as caught:
+        read(path, format=format)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)

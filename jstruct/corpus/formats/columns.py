@@ -62,7 +62,7 @@ class _Table:
         )
 
     def plain_rows(self, block: list[str]) -> list[list[str]]:
-        """Most blocks need no look at each line. No rows for those that may."""
+        """The quick way to split an ordinary block. Empty if its lines need `record`'s care."""
         text = "".join(block)
         if "#" in text or '"' in text or DOCUMENT in text or self._header in block:
             return []
@@ -155,7 +155,7 @@ def _is_plain(text: str) -> bool:
     return text.isascii() and text.isprintable()
 
 
-def _opening(found: Iterator[Block], request: Request) -> tuple[list[Block], Iterator[Block]]:
+def _opening(unread: Iterator[Block], request: Request) -> tuple[list[Block], Iterator[Block]]:
     """Enough blocks to tell the columns by, and the rest."""
     count = 0
 
@@ -174,7 +174,7 @@ def _opening(found: Iterator[Block], request: Request) -> tuple[list[Block], Ite
             or any(not {" ", "\t"} <= set(line.strip(" \t")) for line in lines)
         )
 
-    opening, everything = streaming.read_ahead(found, _SAMPLE_LINES, is_enough)
+    opening, everything = streaming.read_ahead(unread, _SAMPLE_LINES, is_enough)
     return opening, itertools.islice(everything, len(opening), None)
 
 
@@ -196,7 +196,7 @@ def _header(opening: list[Block], account: Account, request: Request) -> str | N
     is_odd = headers.is_odd_row(_cells(line), below, request.notation.unknown)
     if line.startswith(("#", DOCUMENT)) or not is_odd:
         return None
-    account.announce(first, "this line is read as a header; if it is a token, give --noheader")
+    account.announce(first, headers.GUESSED)
     return line
 
 
@@ -221,7 +221,7 @@ def _with_spaced_label(row: list[str]) -> list[str]:
 
 
 def _is_no_token(line: str, row: list[str], width: int, inside: bool) -> bool:
-    """A comment that has as many words as there are columns is told by an equals sign."""
+    """Whether the line is a comment or -DOCSTART-. A comment that fits the columns needs a `=`."""
     if line[0] == "-":
         return row[0].split(" ")[0] == DOCUMENT
     if len(row) == width:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from jstruct.corpus.formats.columns import blocks
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Record, transpose
-from jstruct.errors import InputError
 
 NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 FORM, UPOS, XPOS, FEATS, MISC = map(NAMES.index, ("form", "upos", "xpos", "feats", "misc"))
@@ -42,14 +42,16 @@ def _record(first: int, block: Sequence[str], source: str, document: str) -> Rec
             continue
         row = line.rstrip(" \t").split("\t")
         if len(row) != len(NAMES):
-            raise InputError(
-                f"{source}:{number}: CoNLL-U has {len(NAMES)} columns separated by tabs, and "
-                f"this line has {len(row)}; write _ in an empty one, or use --format=columns"
+            raise PlacedError(
+                f"{source}:{number}",
+                f"CoNLL-U has {len(NAMES)} columns separated by tabs, and "
+                f"this line has {len(row)}; write _ in an empty one, or use --format=columns",
             )
         if row[0] != str(len(rows) + 1):
-            raise InputError(
-                f"{source}:{number}: the word id is {row[0]!r} where {len(rows) + 1} is due; "
-                "number the words from 1, with a blank line between sentences"
+            raise PlacedError(
+                f"{source}:{number}",
+                f"the word id is {row[0]!r} where {len(rows) + 1} is due; "
+                "number the words from 1, with a blank line between sentences",
             )
         rows.append(row)
         numbers.append(number)
@@ -79,7 +81,7 @@ def write(
         lines.insert(0, f"# {comment}")
     for position, line in reversed(record.other_lines):
         after_comment = bool(comment) and not (position == 0 and line.startswith("#"))
-        lines.insert(position + after_comment, line)
+        lines.insert(position + 1 if after_comment else position, line)
     return "\n".join([*lines, "", ""])
 
 

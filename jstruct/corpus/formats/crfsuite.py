@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from jstruct.corpus import attributes
 from jstruct.corpus.attributes import Attributes
 from jstruct.corpus.formats import columns
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Record
-from jstruct.errors import InputError
 
 _WEIGHT = "@weight:"
 _FIELD = re.compile(r"((?:[^\\:]++|\\[\\:]?+)*+)(?::(.*))?", re.DOTALL)
@@ -41,7 +41,7 @@ def _record(first: int, block: Sequence[str], source: str) -> Record:
         if label.startswith(_WEIGHT):
             weight = _number(label.removeprefix(_WEIGHT), f"{source}:{number}")
             if weight < 0:
-                raise InputError(f"{source}:{number}: a sequence's weight cannot be negative")
+                raise PlacedError(f"{source}:{number}", "a sequence's weight cannot be negative")
             continue
         fields = list(filter(None, written.split("\t")))
         for field in fields:
@@ -99,6 +99,6 @@ def _number(text: str, place: str) -> float:
             return value
     except ValueError:
         pass
-    raise InputError(
-        f"{place}: {text[:40]!r} after a colon is not a number; write a colon in a name as \\:"
+    raise PlacedError(
+        place, f"{text[:40]!r} after a colon is not a number; write a colon in a name as \\:"
     )

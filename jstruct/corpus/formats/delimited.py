@@ -51,7 +51,8 @@ def recognises(block: Sequence[str], is_csv: bool, has_header: bool | None = Non
     if header is not None and _is_of_table(header, has_header):
         return True
     if any("\t" in line.strip(" \t") for line in block):
-        rows = _rows(enumerate(block), "\t", len(split(block[0].rstrip(" \t"), "\t")))
+        width = len(split(block[0].rstrip(" \t"), "\t"))
+        rows = _rows(enumerate(block), "\t", width, Account(""))
         return any("\n" in row.written for row in rows)
     for mark in ";,":
         filled = [line for line in block if line.strip(f" {mark}")]
@@ -84,7 +85,9 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     for number, opening in rest:  # noqa: B007
         if declared := SEPARATOR_LINE.fullmatch(opening):
             mark = declared[1] if declared[1] in MARKS else None
-        elif opening.strip(" \t,;") and not opening.startswith("# "):
+        elif opening.startswith("# "):
+            account.ignore("comments")
+        elif opening.strip(" \t,;"):
             break
     else:
         return
@@ -96,70 +99,68 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     if not has_header:  # Its last cell may be an empty label.
         names = split(opening.rstrip(" "), mark)
     ends_in_note = has_header and headers.role(names[-1]) is Role.NOTE
-    rows = _rows(itertools.chain([(number, opening)], numbered), mark, len(names), ends_in_note)
+    rows = _rows(
+        itertools.chain([(number, opening)], numbered), mark, len(names), account, ends_in_note
+    )
     sample, rows = streaming.read_ahead(rows, 1 if request.live else _SAMPLE_LINES)
     if request.header is None and not has_header:
         filled = [row.cells for row in sample[1:] if any(row.cells)]
         has_header = headers.is_odd_row(names, filled, request.notation.unknown)
         if has_header:
-            message = "this line is read as a header; if it is a token, give --noheader"
-            account.announce(number, message)
+            account.announce(number, headers.GUESSED)
     if has_header:
         next(rows)
-        table = _Table(names, mark, sample[1:], account, bool(request.header))
+        table = _Table(len(names), mark, account)
+        table.name_columns(names, sample[1:], declared=bool(request.header))
     else:
-        table = _Table.without_header(sample, mark, account)
+        table = _Table(_width_without_header(sample), mark, account)
     yield from table.records(rows, opening if has_header else None)
 
 
 class _Table:
     """What each column of a file means."""
 
-    def __init__(
-        self, names: list[str], mark: str, sample: Sequence[_Row], account: Account, declared: bool
-    ) -> None:
-        self._names, self._mark, self._account = names, mark, account
-        self._roles = roles = list(map(headers.role, names))
-        self._sentence = self._column(Role.SENTENCE)
-        files = (i for i, name in enumerate(names) if _FILE.fullmatch(name))
-        self._document = (
-            self._column(Role.DOCUMENT) if Role.DOCUMENT in roles else next(files, None)
-        )
-        self._unnamed = 0  # Columns after the last name.
+    def __init__(self, width: int, mark: str, account: Account) -> None:
+        """Until `name_columns` is called, every column is data, as in a file without a header."""
+        self._width, self._mark, self._account = width, mark, account
+        self._names: list[str] = []
+        self._roles = [Role.UNKNOWN] * width
+        self._sentence: int | None = None
+        self._document: int | None = None
         self._counter: int | None = None
-        self._kept = list(range(len(names)))
+        self._unnamed = 0  # Columns after the last name.
+        self._kept = list(range(width))
+        self._headings: tuple[str, ...] = ()
+
+    def name_columns(self, names: list[str], sample: Sequence[_Row], declared: bool) -> None:
+        """Takes the roles of the columns from a header, which the user may have `declared`."""
+        self._names, self._roles = names, list(map(headers.role, names))
+        self._sentence, self._document = self._column(Role.SENTENCE), self._column(Role.DOCUMENT)
+        if self._document is None:
+            self._document = next((i for i, x in enumerate(names) if _FILE.fullmatch(x)), None)
         if self._sentence is not None or declared or headers.is_plain(names):
             self._kept = _reordered(names)
             self._announce_late_inputs()
         if self._sentence is None and all(any(row.cells) for row in sample):
             self._find_breaks(sample)
         self._headings = tuple(names[i] for i in self._kept)
-        for name, role in zip(names, roles, strict=True):
+        for name, role in zip(names, self._roles, strict=True):
             if role is Role.COUNTER and name not in self._headings:
-                account.ignore(f"the column {name!r}")
-
-    @classmethod
-    def without_header(cls, sample: Sequence[_Row], mark: str, account: Account) -> "_Table":
-        """A last column that is empty in all the first rows is only a trailing separator."""
-        first = sample[0].cells
-        filled = (i for i in range(len(first)) if any(any(x.cells[i : i + 1]) for x in sample))
-        table = cls(["?"] * (max(filled, default=0) + 1), mark, (), account, declared=False)
-        table._headings = ()
-        return table
+                self._account.ignore(f"the column {name!r}")
 
     def records(self, rows: Iterator[_Row], header: str | None) -> Iterator[Record]:
         source, has_ids = self._account.source, self._sentence is not None
-        self._unnamed = len(split(header, self._mark)) - len(self._names) if header else 0
+        self._unnamed = len(split(header, self._mark)) - self._width if header else 0
         tokens = self._in_sentences(rows, header)
         for (_, document), group in itertools.groupby(tokens, lambda token: token[0]):
-            found = [row for _, row in itertools.islice(group, columns.MAX_TOKENS + 2) if row]
-            if not found:
+            own = [row for _, row in itertools.islice(group, columns.MAX_TOKENS + 2) if row]
+            if not own:
                 continue
-            columns.check_length(len(found), source, found[-1].number)
+            columns.check_length(len(own), source, own[-1].number)
             with self._account.skippable():
-                fields = transpose(map(self._data, found))
-                extra = Rows(self._mark, header, list(map(self._written, found)), has_ids)
-                numbers, header = [row.number for row in found], None
+                fields = transpose(map(self._data, own))
+                extra = Rows(self._mark, header, list(map(self._written, own)), has_ids)
+                numbers, header = [row.number for row in own], None
                 yield Record(source, numbers, fields, (), document, self._headings, extra=extra)
 
     def _in_sentences(
@@ -198,11 +199,11 @@ class _Table:
             yield (sentence, document), row
 
     def _data(self, row: _Row) -> list[str]:
-        cells = row.cells if len(row.cells) == len(self._names) else self._fitted(row)
+        cells = row.cells if len(row.cells) == self._width else self._fitted(row)
         return [_unguarded(cells[i]) for i in self._kept]
 
     def _fitted(self, row: _Row) -> list[str]:
-        width, cells = len(self._names), row.cells
+        width, cells = self._width, row.cells
         # Spreadsheets and editors leave out empty cells at the end of a row.
         missing = set(self._roles[len(cells) :])
         is_label_lost = Role.LABEL in missing and " " not in cells[-1] and len(missing) < width
@@ -224,7 +225,7 @@ class _Table:
 
     def _written(self, row: _Row) -> str:
         """The row with exactly its cells, so that what is added stands under its heading."""
-        width, mark = len(self._names), self._mark
+        width, mark = self._width, self._mark
         if len(row.cells) > width and mark == " ":  # The words of a note.
             return " ".join([*row.cells[: width - 1], "_".join(row.cells[width - 1 :])])
         if len(row.cells) > width:
@@ -237,7 +238,7 @@ class _Table:
     def _find_breaks(self, sample: Sequence[_Row]) -> None:
         """With no blank rows, an id that repeats, or a count that restarts, marks sentences."""
         word = self._column(Role.WORD)
-        before_word = range(word if word is not None else 1 if len(self._names) > 2 else 0)
+        before_word = range(word if word is not None else 1 if self._width > 2 else 0)
         for column, role in enumerate(self._roles):
             is_unknown = role is Role.UNKNOWN or self._names[column].lower() == "text"
             if not (role is Role.COUNTER or (is_unknown and column in before_word)):
@@ -265,12 +266,22 @@ class _Table:
                 self._account.announce_labels(None, message)
 
 
+def _width_without_header(sample: Sequence[_Row]) -> int:
+    """A last column that is empty in all the first rows is only a trailing separator."""
+    filled = (i for i in range(len(sample[0].cells)) if any(row.cell(i) for row in sample))
+    return max(filled, default=0) + 1
+
+
 def _mark(line: str) -> str:
     return next((mark for mark in "\t;," if len(split(line.rstrip(" "), mark)) > 1), ",")
 
 
 def _rows(
-    numbered: Iterable[tuple[int, str]], mark: str, width: int, ends_in_note: bool = False
+    numbered: Iterable[tuple[int, str]],
+    mark: str,
+    width: int,
+    account: Account,
+    ends_in_note: bool = False,
 ) -> Iterator[_Row]:
     """A row goes on over the end of its line if a quoted cell is open there.
 
@@ -281,6 +292,7 @@ def _rows(
     while pair := unread.pop() if unread else next(lines, None):
         number, line = pair
         if line.startswith("# ") and len(split(line, mark)) != width:
+            account.ignore("comments")
             continue
         line = line.rstrip(" ")
         row = _Row(number, line, split(line, mark))
@@ -321,12 +333,14 @@ def write(
     rows = [f"{line}{mark}{cells}" for line, cells in zip(lines, added, strict=True)]
     if header and (len(ranking) < 2 or ranking[0] == "0"):
         rows.insert(0, f"{header.rstrip(f' {mark}')}{mark}{row(names, mark)}")
-    return "\n".join([*rows, *[""] * (not has_ids), ""])
+    if not has_ids:  # Only a blank row can end the sentence.
+        rows.append("")
+    return "\n".join([*rows, ""])
 
 
 def row(cells: Iterable[str], mark: str) -> str:
     line = io.StringIO()
-    guarded = ["'" * bool(_FORMULA.match(cell)) + cell for cell in cells]
+    guarded = [f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells]
     csv.writer(line, delimiter=mark, lineterminator="").writerow(guarded)
     return line.getvalue()
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from jstruct.corpus.formats import morphemes
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Layout, Record, Sentence, transpose
 from jstruct.errors import InputError
@@ -65,15 +66,16 @@ def morpheme(line: str, place: str) -> tuple[str, ...] | None:
         return None
     cells = _cells(line)
     if len(cells) < 2:
-        raise InputError(
-            f"{place}: a line of MeCab's is a word, a tab and its features, or {morphemes.END}"
+        raise PlacedError(
+            place, f"a line of MeCab's is a word, a tab and its features, or {morphemes.END}"
         )
     if tabbed := _tabbed(cells):
         return tabbed[0]
     if len(cells) > 4 and "," not in cells[1]:
-        raise InputError(
-            f"{place}: these fields are not in MeCab's default order, UniDic's or ChaSen's; "
-            "run MeCab with -O '' to have its features between commas"
+        raise PlacedError(
+            place,
+            "these fields are not in MeCab's default order, UniDic's or ChaSen's; "
+            "run MeCab with -O '' to have its features between commas",
         )
     return columns(cells[0], cells[1])
 
@@ -93,7 +95,7 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
                     raise account.error(number, "other lines have one label after the features")
                 if labels and not labelled:
                     account.announce_labels(number, "the cells after the features are not used")
-                rows.append((*found, *labels[:labelled]))
+                rows.append((*found, *labels) if labelled else found)
                 numbers.append(number)
             fields = transpose(rows) or ((),) * len(NAMES)
             yield Record(account.source, numbers, fields, tuple(block))

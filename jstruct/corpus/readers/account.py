@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.sentence import Control, Layout, Notation
 from jstruct.errors import InputError, JstructWarning
 
@@ -68,11 +69,11 @@ class Account:
             return self.source
         return line if isinstance(line, str) else f"{self.source}:{line}"
 
-    def error(self, line: int | str | None, cause: str) -> InputError:
-        return InputError(f"{self.place(line)}: {cause}")
+    def error(self, line: int | str | None, cause: str) -> PlacedError:
+        return PlacedError(self.place(line), cause)
 
     def announce(self, line: int | str | None, message: str, example: str = "") -> None:
-        """Notes a guess, a repair or a loss. The first `example` stands for all."""
+        """Notes a guess, a repair or a loss. The first `example` fills in the {example}."""
         if message in self.notices:
             self.notices[message].count += 1
         else:
@@ -92,18 +93,16 @@ class Account:
 
     @contextlib.contextmanager
     def skippable(self, advise: bool = False) -> Iterator[None]:
-        """Surrounds the reading of one record, which the user may choose to lose if it is bad."""
+        """Surrounds the reading of one record, which --skip_bad_lines leaves out if it is bad.
+
+        With `advise`, an error that is not skipped mentions that flag.
+        """
         try:
             yield
         except InputError as error:
             if self.skips_bad_lines:
-                place, _, cause = str(error).partition(": ")
-                self._skipped += 1
-                if self._skipped <= _NAMED_SKIPS:
-                    message = f"a bad record is skipped: {cause.partition(';')[0]}"
-                    self.notices[f"skip {self._skipped}"] = Notice(place, message)
-                else:
-                    self.announce(place, "further bad records are skipped")
+                placed = error if isinstance(error, PlacedError) else self.error(None, str(error))
+                self._note_skip(placed)
             elif advise and not str(error).endswith(_ADVICE):
                 raise InputError(f"{error}; {_ADVICE}") from None
             else:
@@ -112,3 +111,11 @@ class Account:
     def warn(self) -> None:
         for notice in self.notices.values():
             warnings.warn(str(notice), JstructWarning, stacklevel=2)
+
+    def _note_skip(self, error: PlacedError) -> None:
+        self._skipped += 1
+        if self._skipped <= _NAMED_SKIPS:
+            message = f"a bad record is skipped: {error.cause.partition(';')[0]}"
+            self.notices[f"skip {self._skipped}"] = Notice(error.place, message)
+        else:
+            self.announce(error.place, "further bad records are skipped")

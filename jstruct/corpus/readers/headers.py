@@ -8,11 +8,12 @@ from typing import NamedTuple
 from jstruct.corpus import spans
 from jstruct.corpus.textfiles.cells import MARKS, split
 
+GUESSED = "this line is read as a header; if it is a token, give --noheader"  # See `is_odd_row`.
 _MAX_TITLE_LINES = 10
 
 
 class Role(enum.Enum):
-    """Each with the names that give it. A name has the first role that fits."""
+    """What a column holds. A heading has the first role whose regular expression matches it."""
 
     SENTENCE = r"(?:sentence|sent|snt)[ _-]?(?:#|id|idx|index|no\.?|nr|num|number)?|sid"
     DOCUMENT = r"(?:doc|document)[ _-]?(?:id|idx|index|no)"
@@ -81,7 +82,7 @@ def is_odd_row(cells: Sequence[str], below: Sequence[Sequence[str]], unknown: st
 
 
 def is_comment(line: str) -> bool:
-    """Above a header. A first column may be named `#`."""
+    """Whether a line above the header is a comment, rather than a header that begins with `#`."""
     return line.startswith("#") and line[1:2] not in tuple("\t;,|")
 
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.sentence import Column, Notation, Record
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
@@ -42,9 +43,10 @@ def apply(cells: Column, notation: Notation, record: Record) -> Column:
         if not (label.isascii() and label.isdecimal()) or label in notation.names:
             return label
         if len(label) > 9 or int(label) >= len(notation.names):
-            raise InputError(
-                f"{record.source}:{line}: the label {label[:20]} has no name, since there are "
-                f"only {len(notation.names)}, from 0; list them all in --label_names"
+            raise PlacedError(
+                f"{record.source}:{line}",
+                f"the label {label[:20]} has no name, since there are "
+                f"only {len(notation.names)}, from 0; list them all in --label_names",
             )
         return notation.names[int(label)]
 

@@ -9,6 +9,7 @@ from jstruct.corpus import spans
 from jstruct.corpus.readers import layout
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.textfiles import cells
 
 _SAMPLE_TOKENS = 2000
 _MAX_TAGS = 200  # A column with more different values holds words.
@@ -17,7 +18,7 @@ _TABLES = "columns", "csv"
 
 
 class Watch:
-    """Looks at each sentence of a file, and speaks at the end."""
+    """Collects evidence from each sentence of a file; `report` then announces what is suspect."""
 
     def __init__(self, account: Account, is_label_guessed: bool) -> None:
         self._account, self._is_label_guessed = account, is_label_guessed
@@ -126,8 +127,10 @@ class Watch:
         """A table with a whole text in each row would be one long sentence of such tokens."""
         if self._account.format not in _TABLES or sentence.record is None:
             return
-        cells = (column[0] for column in sentence.record.fields)
-        has_json = any(re.match(r"""\[\s*(?:\{\s*["']|\[\s*\d|["'].*["'],)""", x) for x in cells)
+        first_row = (column[0] for column in sentence.record.fields)
+        has_json = any(
+            re.match(r"""\[\s*(?:\{\s*["']|\[\s*\d|["'].*["'],)""", x) for x in first_row
+        )
         texts = sum(token.count(" ") > 2 for token in sentence.tokens)
         are_texts = has_json or (texts > 1 and 2 * texts > len(sentence))
         if are_texts and not self._account.is_format_given:
@@ -147,7 +150,7 @@ def _look_alike(names: Iterable[str]) -> list[tuple[str, str]]:
     seen: dict[str, str] = {}
     pairs = []
     for name in names:
-        key = unicodedata.normalize("NFKC", name).casefold().strip()
+        key = cells.folded(name).strip()
         key = key.removesuffix(".") if key[:1].isalpha() else key
         if seen.setdefault(key, name) != name and any(map(str.isalpha, key)):
             pairs.append((seen[key], name))

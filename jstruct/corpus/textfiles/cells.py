@@ -1,9 +1,18 @@
 """The cells of a row, as spreadsheets write them."""
 
 import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 MARKS = "\t;,| "  # What may stand between cells, the likeliest first.
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\t;,]*', re.IGNORECASE)  # Excel's, above the header.
+_BETWEEN_SPACES = re.compile(r'"((?:[^"]|"")*+)"(?![^ ])|([^ ]+)')
+
+
+class Row(NamedTuple):
+    number: int  # Of its line.
+    cells: list[str]
 
 
 def split(line: str, mark: str) -> list[str]:
@@ -15,8 +24,40 @@ def split(line: str, mark: str) -> list[str]:
     # With tabs, `"<TAB>"` is two cells, as in the tagged token `"`.
     quoted = r'(?!\t*")(?:[^"]|"")*+|(?:[^"\t]|"")*+' if mark == "\t" else r'(?:[^"]|"")*+'
     cell = re.compile(f' *"({quoted})" *(?=[{mark}]|$)|([^{mark}]*)')
-    found, at = [], 0
+    cells, at = [], 0
     while at <= len(line) and (match := cell.match(line, at)):
-        found.append(match[2].strip(" ") if match[1] is None else match[1].replace('""', '"'))
+        cells.append(match[2].strip(" ") if match[1] is None else match[1].replace('""', '"'))
         at = match.end() + 1
-    return found
+    return cells
+
+
+def trimmed(line: str, mark: str) -> list[str]:
+    """The cells of a hand-made table: `split`, without spaces around them or marks at the end.
+
+    Here quotes also hold a cell together where spaces separate the cells.
+    """
+    line = line.rstrip(f" \t{mark}")
+    if mark != " ":
+        return [cell.strip(" ") for cell in split(line, mark)]
+    return [bare or x.replace('""', '"').strip(" ") for x, bare in _BETWEEN_SPACES.findall(line)]
+
+
+def filled(lines: Iterable[str]) -> list[tuple[int, str]]:
+    """The numbered lines that have any cell, without Excel's `sep=` line."""
+    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;")]
+    return numbered[1:] if numbered and SEPARATOR_LINE.fullmatch(numbered[0][1]) else numbered
+
+
+def separator(lines: Sequence[str]) -> str:
+    """The first of tab, semicolon and comma that most of the lines have, or else a space."""
+    if 2 * sum("\t" in line.rstrip() for line in lines) >= len(lines):
+        return "\t"
+    for mark in ";,":  # Either may be a word, so half the lines are not enough.
+        if 2 * sum(mark in line.rstrip() for line in lines) > len(lines):
+            return mark
+    return " "
+
+
+def folded(name: str) -> str:
+    """The name without differences of case, of width, or of how its accents are encoded."""
+    return unicodedata.normalize("NFKC", name).casefold()

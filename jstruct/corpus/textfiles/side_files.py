@@ -1,23 +1,14 @@
 """The files that go with a corpus, such as hierarchies and matrices, as people save them."""
 
-import csv
-import unicodedata
-import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
+from jstruct.corpus.readers.account import Account
 from jstruct.corpus.textfiles import text
-from jstruct.corpus.textfiles.cells import SEPARATOR_LINE
+from jstruct.corpus.textfiles.cells import Row, folded
 from jstruct.corpus.textfiles.side_encodings import encoding_of
-from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 MAX_TITLES = 5  # Rows above a table.
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[str]
 
 
 def lines(path: FilePath, encoding: str | None = None) -> list[str]:
@@ -25,57 +16,33 @@ def lines(path: FilePath, encoding: str | None = None) -> list[str]:
     return list(text.lines(path, encoding_of(path, encoding)))
 
 
-def filled(lines: Sequence[str]) -> list[tuple[int, str]]:
-    """The numbered lines that have any cell."""
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;")]
-    return numbered[1:] if numbered and SEPARATOR_LINE.match(numbered[0][1]) else numbered
-
-
-def separator(lines: Sequence[str]) -> str:
-    """The first of tab, semicolon and comma that most lines have, so a title does not decide."""
-    if 2 * sum("\t" in line.rstrip() for line in lines) >= len(lines):
-        return "\t"
-    for mark in ";,":  # Either may be a word, so half the lines are not enough.
-        if 2 * sum(mark in line.rstrip() for line in lines) > len(lines):
-            return mark
-    return " "
-
-
-def split(line: str, separator: str, place: str) -> list[str]:
-    """The cells, without their quotes and without empty ones at the end."""
-    try:
-        [cells] = csv.reader(
-            [line.rstrip(f" \t{separator}")], delimiter=separator, skipinitialspace=True
-        )
-    except csv.Error as error:
-        raise InputError(f"{place}: {error}") from None
-    cells = [cell.strip(" ") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def table(path: FilePath, encoding: str | None = None) -> list[Row]:
-    """The rows, without blank lines and `# ` comments."""
-    numbered = [(n, line) for n, line in filled(lines(path, encoding)) if not line.startswith("# ")]
-    mark = separator([line for _, line in numbered])
-    rows = (Row(n, split(line, mark, f"{text.name(path)}:{n}")) for n, line in numbered)
-    return [row for row in rows if row.cells]
+    """The rows of a table and of any titles above it, without blank lines and `# ` comments."""
+    return without_padding(text.table(path, encoding_of(path, encoding), titles=True))
+
+
+def without_padding(rows: Iterable[Row]) -> list[Row]:
+    """Without the empty cells at the end of each row, and the rows that have no others."""
+    kept = []
+    for number, cells in rows:
+        if width := max((at for at, cell in enumerate(cells, 1) if cell), default=0):
+            kept.append(Row(number, cells[:width]))
+    return kept
 
 
 def plain(name: str) -> str:
-    """Without the differences of case, width and accents' encoding that typing brings."""
-    return unicodedata.normalize("NFKC", name).casefold().strip(". ")
+    """The name without the differences that typing brings, for comparing it with another."""
+    return folded(name).strip(". ")
 
 
-def announce_titles(path: FilePath, rows: Sequence[Row]) -> None:
-    if rows:
-        shown = ", ".join(repr(" ".join(filter(None, row.cells))) for row in rows)
-        message = f"{text.name(path)}:{rows[0].number}: skipped as a title or a header: {shown}"
-        warnings.warn(message, JstructWarning, stacklevel=2)
-
-
-def announce_columns(path: FilePath, header: Row, names: Sequence[str]) -> None:
-    if named := ", ".join(filter(None, names)):
-        message = f"{text.name(path)}:{header.number}: these columns are not used: {named}"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+def announce_unused(
+    path: FilePath, titles: Sequence[Row], header: Row | None = None, columns: Sequence[str] = ()
+) -> None:
+    """Warns of the rows that are skipped above a table, and of the header's unused columns."""
+    account = Account(text.name(path))
+    if titles:
+        shown = ", ".join(repr(" ".join(filter(None, row.cells))) for row in titles)
+        account.announce(titles[0].number, "skipped as a title or a header: {example}", shown)
+    if header is not None and (named := ", ".join(filter(None, columns))):
+        account.announce(header.number, "these columns are not used: {example}", named)
+    account.warn()

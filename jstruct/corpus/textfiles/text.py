@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import csv
 import gzip
 import io
 import itertools
@@ -15,7 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jstruct.corpus.textfiles import encodings
+from jstruct.corpus.placed_error import PlacedError
+from jstruct.corpus.textfiles import cells, encodings
 from jstruct.errors import InputError, JstructWarning
 from jstruct.files import MODEL_OPENING, FilePath
 
@@ -111,14 +111,14 @@ def _faults(path: FilePath, lines_read: Callable[[], int]) -> Iterator[None]:
         yield
     except _NotText as error:
         line = lines_read() + error.lines_before + 1
-        raise InputError(f"{name(path)}:{line}: {error.cause}") from None
+        raise PlacedError(f"{name(path)}:{line}", error.cause) from None
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(
-            f"{name(path)}:{lines_read() + 1}: the gzip data is cut short or damaged; "
-            "copy the file again"
+        raise PlacedError(
+            f"{name(path)}:{lines_read() + 1}",
+            "the gzip data is cut short or damaged; copy the file again",
         ) from error
     except OSError as error:
-        raise InputError(f"{name(path)}: cannot read: {error.strerror or error}") from error
+        raise PlacedError(name(path), f"cannot read: {error.strerror or error}") from error
 
 
 class _NotText(Exception):
@@ -182,9 +182,8 @@ def _decode(
     for chunk in itertools.chain([first], chunks, [b""]):
         is_first, is_last = chunk is first, not chunk
         if encoding is None and not chunk.isascii():  # Until now, every encoding read the same.
-            chunk += b"".join(
-                itertools.islice(chunks, is_file(path) or not chunk.endswith((b"\n", b"\r")))
-            )
+            if is_file(path) or not chunk.endswith((b"\n", b"\r")):  # A pipe is not waited for.
+                chunk += next(chunks, b"")
             encoding = _guess(chunk, path)
             on_encoding(encoding)
             decoder = _decoder(encoding)
@@ -213,11 +212,14 @@ def _decoder(encoding: str) -> codecs.IncrementalDecoder:
 
 
 def _guess(sample: bytes, path: FilePath) -> str:
-    found = encodings.candidates(sample)
-    if len(found) > 1:
+    fitting = encodings.candidates(sample)
+    if len(fitting) > 1:
         before = re.split(rb"[\x80-\xff]", sample, maxsplit=1)[0].decode()
-        raise _NotText(f"this is not UTF-8, and could be {' or '.join(found)}; {_ADVICE}", before)
-    return (found != ["utf-8"] and _announced(next(iter(found), None), path)) or "utf-8"
+        raise _NotText(f"this is not UTF-8, and could be {' or '.join(fitting)}; {_ADVICE}", before)
+    if fitting in ([], ["utf-8"]):
+        return "utf-8"
+    _announced(fitting[0], path)
+    return fitting[0]
 
 
 def _announced(encoding: str | None, path: FilePath) -> str | None:
@@ -228,24 +230,15 @@ def _announced(encoding: str | None, path: FilePath) -> str | None:
 
 
 def table(
-    path: FilePath, encoding: str | None = None, spaces: bool = True
-) -> Iterator[tuple[int, list[str]]]:
+    path: FilePath, encoding: str | None = None, spaces: bool = True, titles: bool = False
+) -> Iterator[cells.Row]:
     """The numbered rows of a small table, without blank lines and `# ` comments.
 
-    Cells are separated by tabs, semicolons, commas or, if allowed, spaces: the first of them in the
-    first row.
+    Cells are separated by tabs, semicolons, commas or, if allowed, `spaces`. The first row says
+    which, unless `titles` may stand above the table; then most rows do.
     """
-    delimiter = None
-    for number, line in enumerate(lines(path, encoding), 1):
-        if not line.strip(" \t,;") or line.startswith("# "):
-            continue
-        delimiter = delimiter or next(
-            (mark for mark in "\t;," if mark in line.rstrip()), " " if spaces else "\t"
-        )
-        try:
-            [row] = csv.reader(
-                [line.rstrip(f" \t{delimiter}")], delimiter=delimiter, skipinitialspace=True
-            )
-        except csv.Error as error:
-            raise InputError(f"{name(path)}:{number}: {error}") from None
-        yield number, [cell.strip(" ") for cell in row]
+    numbered = [(n, x) for n, x in cells.filled(lines(path, encoding)) if not x.startswith("# ")]
+    mark = cells.separator([line for _, line in (numbered if titles else numbered[:1])])
+    if mark == " " and not spaces:
+        mark = "\t"
+    return (cells.Row(number, cells.trimmed(line, mark)) for number, line in numbered)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 from jstruct.corpus.formats import word_lines
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row
+from jstruct.corpus.textfiles.cells import Row, filled, separator, trimmed
+from jstruct.corpus.textfiles.side_files import MAX_TITLES
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
@@ -49,12 +50,11 @@ def read(path: FilePath, encoding: str | None = None) -> dict[str, str]:
 
 def _rows(path: FilePath, encoding: str | None) -> list[Row]:
     """The tools quote nothing and have no comments: `"` and `#` are words like any other."""
-    numbered = side_files.filled(list(text.lines(path, encoding)))
-    mark = side_files.separator([line for _, line in numbered])
+    numbered = filled(text.lines(path, encoding))
+    mark = separator([line for _, line in numbered])
     if mark not in ";," and not _is_quoted([line for _, line in numbered], mark):
         return [Row(number, _cells(line)) for number, line in numbered]
-    rows = [Row(n, side_files.split(line, mark, f"{path}:{n}")) for n, line in numbered]
-    return [row for row in rows if row.cells]
+    return side_files.without_padding(Row(n, trimmed(line, mark)) for n, line in numbered)
 
 
 def _cells(line: str) -> list[str]:
@@ -85,9 +85,9 @@ def _below_header(path: FilePath, rows: Sequence[Row]) -> list[Row] | None:
         )
         if word and cluster:
             used = word + cluster + count
-            side_files.announce_titles(path, [x for x in rows[:at] if not _is_comment(x)])
+            titles = [row for row in rows[:at] if not _is_comment(row)]
             unused = [name for column, name in enumerate(header.cells) if column not in used]
-            side_files.announce_columns(path, header, unused)
+            side_files.announce_unused(path, titles, header, unused)
             return [
                 Row(number, [cells[column] for column in used if column < len(cells)])
                 if max(word + cluster) < len(cells) <= len(names)
@@ -103,7 +103,7 @@ def _below_titles(path: FilePath, rows: list[Row], column: int) -> list[Row]:
     first = numbered.index(True) if any(numbered) else 0
     if first > MAX_TITLES or not all(numbered[first:]) or len(rows) - first < 2:
         first = next((at for at, row in enumerate(rows) if not _is_comment(row)), 0)
-    side_files.announce_titles(path, [row for row in rows[:first] if not _is_comment(row)])
+    side_files.announce_unused(path, [row for row in rows[:first] if not _is_comment(row)])
     return rows[first:]
 
 

@@ -1,23 +1,16 @@
 """Dictionaries of phrases: a TSV of surface, label and any further columns."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
+from jstruct.corpus.formats.dictionaries import tsutsuji
+from jstruct.corpus.formats.dictionaries.entry import AFTER, Entry
 from jstruct.corpus.textfiles import side_encodings, text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
-AFTER = "after"  # The column that tests the token before the phrase.
-
-
-class Entry(NamedTuple):
-    surface: str
-    label: str
-    columns: Mapping[str, str] = {}
-    place: str = ""
-
+__all__ = ["AFTER", "Entries", "Entry", "entries"]
 
 # A path, or several `Path`s and entries: each (surface, label), with any further columns.
 Entries = FilePath | Iterable[Entry | Sequence[str] | os.PathLike[str]]
@@ -38,8 +31,6 @@ def entries(source: Entries, encoding: str | None = None) -> list[Entry]:
 
 
 def _read(path: Path, encoding: str | None) -> Iterator[Entry]:
-    from jstruct.corpus.formats.dictionaries import tsutsuji
-
     encoding = side_encodings.encoding_of(path, encoding)
     if tsutsuji.recognises(path):
         yield from tsutsuji.read(path, encoding)

@@ -9,10 +9,9 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from jstruct.corpus.formats import mecab
-from jstruct.corpus.formats.dictionaries.phrase_dictionary import AFTER, Entry
+from jstruct.corpus.formats.dictionaries.entry import AFTER, Entry
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 
@@ -39,7 +38,7 @@ def read(path: Path, encoding: str | None = None) -> Iterator[Entry]:
             found = _ENTRY.fullmatch(written)
             if not found:
                 raise InputError(f"{path}:{number}: {written!r} is not class:name,id:surface")
-            about: Any = headwords.get(found["id"][:5])
+            about = headwords.get(found["id"][:5])
             if not isinstance(about, dict) or "meaning" not in about:
                 raise InputError(
                     f"{path}:{number}: {meanings.name} has no meaning for {found['id']}"
@@ -50,7 +49,8 @@ def read(path: Path, encoding: str | None = None) -> Iterator[Entry]:
                 "class": found["name"],
             }
             left = [test for code in about.get("left", ()) for test in tests.get(code[:2], ())]
-            columns |= {AFTER: "|".join(dict.fromkeys(left))} if left else {}
+            if left:
+                columns[AFTER] = "|".join(dict.fromkeys(left))
             surface = found["surface"].replace(".", "")
             yield Entry(surface, f"F,{about['meaning']}", columns, f"{path}:{number}")
 
