@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from jstruct.arrays import Floats
 from jstruct.corpus.placed_error import PlacedError
 from jstruct.errors import InputError
 
@@ -15,7 +16,7 @@ MAX_ATTRIBUTES = 4096  # Of one token, besides its vectors.
 
 
 class Attributes(NamedTuple):
-    """Those of a sentence's tokens, end to end."""
+    """The features of a sentence's tokens, one token after another."""
 
     names: list[str]
     values: NDArray[np.float32]
@@ -74,11 +75,12 @@ def of_tokens(tokens: Iterable[Any], place: str) -> Attributes:
 
 def checked(
     names: Sequence[str],
-    values: Any,
-    counts: Any,
+    values: ArrayLike,
+    counts: ArrayLike,
     place: str,
-    vectors: dict[str, Any] | None = None,
+    vectors: dict[str, Floats] | None = None,
 ) -> Attributes:
+    """Fails if a value is not finite, or if a token has too many features."""
     limit, counts = np.finfo(np.float32).max, np.asarray(counts, np.intp)
     if not all((np.abs(each) <= limit).all() for each in (values, *(vectors or {}).values())):
         raise PlacedError(place, "a feature's value is not a finite number")
@@ -93,7 +95,7 @@ def checked(
     )
 
 
-def _text(name: Any) -> str:
+def _text(name: object) -> str:
     if not isinstance(name, str | bytes):
         raise TypeError(f"{name!r} is not a name")
     return name.decode() if isinstance(name, bytes) else str(name)
@@ -105,12 +107,12 @@ def _is_vector(value: Any) -> bool:
     return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], numbers.Real)
 
 
-def _matrices(rows: dict[tuple[str, int], Any], size: int, place: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _matrices(rows: dict[tuple[str, int], Floats], size: int, place: str) -> dict[str, Floats]:
+    matrices: dict[str, Floats] = {}
     for (name, token), row in rows.items():
-        if name not in found:
-            found[name] = np.zeros((size, len(row)), np.float32)
-        if row.shape != found[name].shape[1:]:
+        if name not in matrices:
+            matrices[name] = np.zeros((size, len(row)), np.float32)
+        if row.shape != matrices[name].shape[1:]:
             raise InputError(f"{place}, token {token}: the vector {name!r} changes its size")
-        found[name][token] = row
-    return found
+        matrices[name][token] = row
+    return matrices

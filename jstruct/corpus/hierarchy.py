@@ -181,7 +181,7 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
     uses = Counter(plain(cell) for _, cells in rows for cell in cells)
 
     def stand_apart(cells: Iterable[str]) -> bool:
-        """False for a branch such as superhero > toy, which joins the tree or is in use."""
+        """Whether the names occur nowhere else, unlike those of a branch of the tree."""
         return all(uses[name] == 1 and name not in categories for name in map(plain, cells) if name)
 
     for at, row in enumerate(rows[: MAX_TITLES + 1]):

@@ -34,16 +34,16 @@ def parse(given: object) -> dict[str, float] | None:
         raise InputError(
             f"label_weights must give labels with their weights, such as PER=3,O=0.5, not {given!r}"
         )
-    found: dict[str, float] = {}
+    weights: dict[str, float] = {}
     for name, weight in pairs:
-        if name in found:
+        if name in weights:
             raise InputError(f"label_weights must name each label once, and has {name!r} twice")
         if not isinstance(weight, numbers.Real) or not 0 < float(weight) < math.inf:
             raise InputError(
                 f"label_weights must be finite numbers above 0, and that of {name!r} is {weight!r}"
             )
-        found[name] = float(weight)
-    return dict(sorted(found.items())) or None
+        weights[name] = float(weight)
+    return dict(sorted(weights.items())) or None
 
 
 def of_labels(given: LabelWeights, labels: Sequence[str]) -> list[float]:

@@ -78,29 +78,31 @@ def part_of(label: str) -> str:
 
 
 def join(words: Sequence[str]) -> str:
-    """With spaces, except beside a character of a script that has none.
+    """Joins words with spaces, except beside a character of a script that has none.
 
     >>> join(["New", "York"]), join(["かも", "知れ", "ない"])
     ('New York', 'かも知れない')
     """
-    gaps = (" " * (is_spaced(a[-1:]) and is_spaced(b[:1])) for a, b in itertools.pairwise(words))
+    gaps = (
+        " " if is_spaced(a[-1:]) and is_spaced(b[:1]) else "" for a, b in itertools.pairwise(words)
+    )
     return "".join(itertools.chain(*zip(["", *gaps], words, strict=False)))
 
 
 def predicates(phrases: Sequence[Phrase]) -> list[Predicate]:
     """Groups a sentence's phrases."""
-    found: list[Predicate] = []
+    groups: list[Predicate] = []
     end = -1
     for phrase in (each for each in phrases if each.part in (CONTENT, *ENDINGS)):
-        if phrase.start != end or (phrase.part == CONTENT and found[-1].chain):
-            found.append(Predicate([], []))
-        (found[-1].content if phrase.part == CONTENT else found[-1].chain).append(phrase)
+        if phrase.start != end or (phrase.part == CONTENT and groups[-1].chain):
+            groups.append(Predicate([], []))
+        (groups[-1].content if phrase.part == CONTENT else groups[-1].chain).append(phrase)
         end = phrase.stop
-    return found
+    return groups
 
 
 def token_labels(phrases: Sequence[Phrase]) -> list[str]:
-    """In IOB2, for phrases that cover a sentence."""
+    """The IOB2 label of each token, given phrases that cover the sentence."""
     return [
         label
         for start, stop, _, kind, *_ in phrases
@@ -111,16 +113,16 @@ def token_labels(phrases: Sequence[Phrase]) -> list[str]:
 def from_labels(words: Sequence[str], labels: Sequence[str | None]) -> list[Phrase]:
     """The inverse of `token_labels`."""
     inside = {start: (stop, kind) for start, stop, kind in spans.spans(labels)}
-    found, start = [], 0
+    result, start = [], 0
     while start < len(words):
         stop, kind = inside.get(start, (start + 1, OTHER))
-        found.append(Phrase(start, stop, join(words[start:stop]), kind))
+        result.append(Phrase(start, stop, join(words[start:stop]), kind))
         start = stop
-    return found
+    return result
 
 
 def in_iob2(sentence: Sentence, number: int) -> list[Candidates]:
-    """The annotation, whatever its scheme. An I that cannot go on from a phrase opens one."""
+    """The labels converted to IOB2. An I that cannot continue a phrase opens one."""
     labels, result = sentence.labels or ((),) * len(sentence), []
     for t, pair in enumerate(itertools.pairwise([(spans.OUTSIDE,), *labels])):
         try:

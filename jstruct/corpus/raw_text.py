@@ -67,16 +67,16 @@ class Spool:
     """Sentences as the numbers of their `tokens`, in a temporary file. Empty ones are left out."""
 
     def __init__(self, sentences: Iterable[Sequence[str]], folder: FilePath | None = None) -> None:
-        """A sentence that is `Passed` only numbers its tokens."""
+        """A sentence that is `Passed` is not stored, but its tokens get their numbers."""
         self._file, self._folder = disk_list.scratch_file(self, folder), folder
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         lengths, codes = array.array("i"), array.array("i")
         self.counts = np.zeros(0, np.int64)
         for sentence in filter(None, sentences):
-            found = list(map(numbers.__getitem__, sentence))
+            numbered = list(map(numbers.__getitem__, sentence))
             if type(sentence) is not Passed:
-                lengths.append(len(found))
-                codes.fromlist(found)
+                lengths.append(len(numbered))
+                codes.fromlist(numbered)
             if len(codes) >= _FLUSH:
                 self._write(codes, len(numbers))
         self._write(codes, len(numbers))
@@ -139,10 +139,10 @@ def _read(
     if format == "raw":
         return (split(line, unit) for line in text.lines(path, encoding))
     if format in segmented_reading.FORMATS and format != "columns":
-        found: Iterable[Segmented | Sentence] = segmented_reading.read(path, format, encoding)
+        annotated: Iterable[Segmented | Sentence] = segmented_reading.read(path, format, encoding)
     else:
-        found = Reader(format, encoding).sentences(path, labelled=False)
-    return sentences(found, unit)
+        annotated = Reader(format, encoding).sentences(path, labelled=False)
+    return sentences(annotated, unit)
 
 
 def _recognise(path: FilePath, encoding: str | None) -> str:

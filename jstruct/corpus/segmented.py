@@ -65,12 +65,12 @@ class Segmented:
 
     def words(self) -> list[str]:
         """The words that are wholly known."""
-        found, start = [], 0
+        words, start = [], 0
         for marks in self.gaps.split(BOUNDARY) if self.text else ():
             if UNKNOWN not in marks:
-                found.append(self.text[start : start + len(marks) + 1])
+                words.append(self.text[start : start + len(marks) + 1])
             start += len(marks) + 1
-        return found
+        return words
 
     def units(self) -> tuple[Sequence[str], str]:
         """The graphemes, and the marks between them. A boundary inside a grapheme is dropped."""

@@ -16,7 +16,7 @@ Column = Sequence[str]
 # If they were given with probabilities, the tuple is a `SoftCandidates`.
 Candidates = tuple[str, ...]
 
-_Label = TypeVar("_Label", str, int)  # A token's label, or a unit's head.
+_Label = TypeVar("_Label", bound=str | int)  # A token's label, or a unit's head.
 _ROUNDING = 1e-4  # A model's own float32 marginals may exceed 1 by a little.
 _PLAUSIBLE = 0.05
 

@@ -71,9 +71,11 @@ def respelling(labels: Iterable[str]) -> dict[str, str]:
     if all(split(label)[0] != OUTSIDE for label in marked):
         return {}
     for pattern in _RESPELLINGS:
-        found = {x: match for x in marked if (match := pattern.fullmatch(x))}
-        if len(found) == len(marked) and {"B", "I"} & {x["role"].upper() for x in found.values()}:
-            usual = {label: f"{x['role'].upper()}-{x['type']}" for label, x in found.items()}
+        matches = {x: match for x in marked if (match := pattern.fullmatch(x))}
+        if len(matches) == len(marked) and {"B", "I"} & {
+            x["role"].upper() for x in matches.values()
+        }:
+            usual = {label: f"{x['role'].upper()}-{x['type']}" for label, x in matches.items()}
             return usual | ({"o": OUTSIDE} if "o" in labels else {})
     return {}
 
@@ -111,16 +113,16 @@ def spans(labels: Sequence[str | None], strict: str | None = None) -> list[Span]
     >>> spans(["I-X", "I-X", "B-Y"], strict="iob2")
     [Span(start=2, stop=3, type='Y')]
     """
-    found, start, current = [], None, ""
+    result, start, current = [], None, ""
     closed = False
     for t, (role, type_) in enumerate([*map(split, labels), (OUTSIDE, "")]):
         if start is not None and (closed or role not in "IE" or type_ != current):
-            found.append(Span(start, t, current))
+            result.append(Span(start, t, current))
             start = None
         if start is None and role != OUTSIDE:
             start, current = t, type_
         closed = role in "ES"
-    return [span for span in found if strict is None or _well_formed(labels, span, strict)]
+    return [span for span in result if strict is None or _well_formed(labels, span, strict)]
 
 
 def mark(kind: str, length: int, scheme: str, known: Iterable[str] = ()) -> list[str]:

@@ -4,7 +4,7 @@ import itertools
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
-from typing import Any, TypeVar
+from typing import Never, TypeVar
 
 Sentence = TypeVar("Sentence", bound=Sized)
 Item = TypeVar("Item")
@@ -65,7 +65,7 @@ def read_ahead(
     return sample, itertools.chain(sample, items)
 
 
-def _raising(error: Exception) -> Iterator[Any]:
+def _raising(error: Exception) -> Iterator[Never]:
     yield from ()
     raise error
 

@@ -13,7 +13,7 @@ from jstruct.errors import InputError
 
 @dataclass(frozen=True)
 class Attachment:
-    """A sentence's last bunsetsu has no choice of head, so it is never scored."""
+    """Attachment scores. A sentence's last bunsetsu has no choice of head, so it is not scored."""
 
     sentences: int
     heads: int  # Those with one gold head.
@@ -57,7 +57,7 @@ def scored_heads(tree: DependencyTree, without_last: int = 1) -> list[int]:
 def compare_heads(
     gold: Sequence[DependencyTree], predicted: Sequence[DependencyTree], projective: bool
 ) -> Attachment:
-    """For sentences with the same units."""
+    """Scores the predicted heads against the gold ones. The sentences must have the same units."""
     counts: Counter[str] = Counter()
     for number, (truth, guess) in enumerate(zip(gold, predicted, strict=True)):
         if truth.kind == MORPHEMES:

@@ -43,7 +43,7 @@ class Costs:
         return self.hierarchy.worst if predicted is None else self.hierarchy.cost(gold, predicted)
 
     def expand(self, candidates: Candidates) -> Candidates:
-        """With each coarse label replaced by its leaves. Fails if a label has no cost."""
+        """Replaces each coarse label by its leaves. Fails if a label has no cost."""
         leaves = candidates if self.hierarchy is None else self.hierarchy.expand(candidates)
         for label in leaves:
             self(label, label)
@@ -170,7 +170,7 @@ def _header_index(rows: Sequence[Row]) -> int:
 
 
 def _without_remarks(path: FilePath, rows: Sequence[Row]) -> Sequence[Row]:
-    """Without the columns after the last label's, if they hold no numbers."""
+    """The rows without the columns after the last label's, if those hold no numbers."""
     header, *body = rows
     labels = {plain(cells[0]) for _, cells in body}
     stop = max((at + 1 for at, x in enumerate(header.cells) if plain(x) in labels), default=0)
@@ -195,7 +195,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _with_point(cell: str, place: str) -> str:
-    """A cost from a matrix in which some have commas."""
+    """The cost with a decimal point, for a matrix in which some costs have decimal commas."""
     if _MAYBE_THOUSANDS.fullmatch(cell):
         whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
         raise InputError(

@@ -27,8 +27,8 @@ def correction_cost(
         return Effort(corrections, tokens[0])
     for i, j in itertools.pairwise(range(len(tokens))):
         reached = scores[j] >= target
-        share = (target - scores[i]) / (scores[j] - scores[i]) if reached else 1
-        added = share * (tokens[j] - tokens[i])
+        fraction = (target - scores[i]) / (scores[j] - scores[i]) if reached else 1
+        added = fraction * (tokens[j] - tokens[i])
         corrections += added * (1 - accuracies[i])
         if reached:
             return Effort(corrections, tokens[i] + added)

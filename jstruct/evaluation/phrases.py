@@ -20,13 +20,13 @@ def _items(groups: Iterable[Sequence[Phrase]]) -> list[Item]:
 
 # What each breakdown makes of a sentence's phrases.
 BREAKDOWNS: dict[str, Callable[[Sequence[Phrase]], list[Item]]] = {
-    "all labels": lambda found: _items([x] for x in found),
-    "labelled": lambda found: _items([x] for x in found if x.label != OTHER),
-    "expressions": lambda found: _items([x] for x in found if x.part in ENDINGS),
-    "predicates": lambda found: _items(x.content + x.chain for x in phrases.predicates(found)),
-    "expression chains": lambda found: _items(x.chain for x in phrases.predicates(found)),
-    "content words": lambda found: _items(x.content for x in phrases.predicates(found)),
-    "predicate heads": lambda found: _items([x.head] for x in phrases.predicates(found) if x.head),
+    "all labels": lambda row: _items([x] for x in row),
+    "labelled": lambda row: _items([x] for x in row if x.label != OTHER),
+    "expressions": lambda row: _items([x] for x in row if x.part in ENDINGS),
+    "predicates": lambda row: _items(x.content + x.chain for x in phrases.predicates(row)),
+    "expression chains": lambda row: _items(x.chain for x in phrases.predicates(row)),
+    "content words": lambda row: _items(x.content for x in phrases.predicates(row)),
+    "predicate heads": lambda row: _items([x.head] for x in phrases.predicates(row) if x.head),
 }
 
 

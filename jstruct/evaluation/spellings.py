@@ -15,7 +15,7 @@ _OTHER_OUTSIDES = "o", "0", "_", "-"
 
 
 def respelt(gold: Gold, predicted: Predicted, scheme: str | None) -> tuple[Gold, Predicted]:
-    """In the usual spelling. Runs of a bare type are spans only if a `scheme` is asked for."""
+    """Respells the labels as B-X. Runs of a bare type are spans only if a `scheme` is given."""
     truths = sorted({label for row in gold for candidates in row for label in candidates})
     guesses = sorted({label for row in predicted for label in row if label is not None})
     if scheme is None and not {spans.OUTSIDE, "o"} & set(truths):  # Such as the tags NP-B and VP-I.

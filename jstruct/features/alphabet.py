@@ -53,17 +53,18 @@ class Alphabet:
         kept = dict.fromkeys(key for key, n in totals.most_common(size) if n >= min_count)
         pairs = zip(tokens, counts, strict=True)
         rest = [(empty._classes(x), n) for x, n in pairs if classes and empty._key(x) not in kept]
-        found: dict[str, None] = {}
+        frequent: dict[str, None] = {}
         for level in range(len(empty._classes(""))):
             totals = Counter()
             for names, count in rest:
                 totals[names[level]] += count
-            found |= dict.fromkeys(name for name, n in totals.items() if n >= _CLASS_TOKENS)
-            rest = [(names, count) for names, count in rest if names[level] not in found]
-        return replace(empty, tokens=tuple(kept), classes=tuple(found))
+            frequent |= dict.fromkeys(name for name, n in totals.items() if n >= _CLASS_TOKENS)
+            rest = [(names, count) for names, count in rest if names[level] not in frequent]
+        return replace(empty, tokens=tuple(kept), classes=tuple(frequent))
 
     def __len__(self) -> int:
-        return (len(self.tokens) + len(self.classes) + 1) * (1 + (self.unit == CHARACTERS))
+        size = len(self.tokens) + len(self.classes) + 1
+        return 2 * size if self.unit == CHARACTERS else size
 
     def names(self) -> list[str]:
         """Each symbol as people read it. A bar marks a change of character type."""
@@ -97,8 +98,8 @@ class Alphabet:
 
     @classmethod
     def from_array(cls, array: NDArray[np.uint8]) -> "Alphabet":
-        found = json.loads(array.tobytes())
-        return cls(**found | {name: tuple(found[name]) for name in ("tokens", "classes")})
+        stored = json.loads(array.tobytes())
+        return cls(**stored | {name: tuple(stored[name]) for name in ("tokens", "classes")})
 
     def _key(self, token: str) -> str:
         return (

@@ -119,10 +119,9 @@ class Arcs:
             return Coded(codes, [ROOT, *(f"{sign}{n}" for sign in "+-" for n in _LENGTHS)])
         if source == ARC:
             last = np.maximum(self.head, self.dependent) == self.lengths[self.sentence]
-            return Coded(
-                2 * (np.minimum(self.head, self.dependent) == 1) + last,
-                ["", "last", "first", "both"],
-            )
+            first = np.minimum(self.head, self.dependent) == 1
+            codes = np.select([first & last, first, last], [3, 2, 1])
+            return Coded(codes, ["", "last", "first", "both"])
         codes, values = self.columns[column]
         if source == SAME:
             return Coded((codes[head] == codes[dependent]).astype(np.intp), ["false", "true"])

@@ -31,17 +31,17 @@ def gather(sentences: Sequence[Sentence]) -> Gathered:
                 f"{sentence.place(number)}: the model reads CRFsuite's attributes, and this has "
                 "columns; check --format"
             )
-    found = [each.attributes for each in sentences if each.attributes is not None]
-    flat, names = coded(list(itertools.chain.from_iterable(each.names for each in found)))
-    counts = np.concatenate([np.empty(0, np.intp), *(each.counts for each in found)])
+    given = [each.attributes for each in sentences if each.attributes is not None]
+    flat, names = coded(list(itertools.chain.from_iterable(each.names for each in given)))
+    counts = np.concatenate([np.empty(0, np.intp), *(each.counts for each in given)])
     used = np.arange(max(counts.max(initial=0), 1)) < counts[:, None]
     codes, values = np.full(used.shape, len(names), np.int32), np.ones(used.shape, np.float32)
-    codes[used], values[used] = flat, np.concatenate([np.empty(0), *(x.values for x in found)])
+    codes[used], values[used] = flat, np.concatenate([np.empty(0), *(x.values for x in given)])
 
-    sizes = {name: rows.shape[1] for each in found for name, rows in each.vectors.items()}
+    sizes = {name: rows.shape[1] for each in given for name, rows in each.vectors.items()}
     first = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0), strict=False))
     vectors, at = np.zeros((len(counts), sum(sizes.values())), np.float32), 0
-    for number, each in enumerate(found):
+    for number, each in enumerate(given):
         for name, rows in each.vectors.items():
             if rows.shape[1] != sizes[name]:
                 raise InputError(f"sentence {number}: the vector {name!r} has another size later")

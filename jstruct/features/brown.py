@@ -53,9 +53,9 @@ def cluster(
     for _ in range(count - 1):
         kept, gone = window.merge_best()
         for leaf in np.flatnonzero((root == kept) | (root == gone)):
-            paths[leaf] = "01"[int(root[leaf] == gone)] + paths[leaf]
+            paths[leaf] = ("1" if root[leaf] == gone else "0") + paths[leaf]
         root[root == gone] = kept
-    return [paths[i] or "0" * int(i >= 0) for i in slot], information
+    return [(paths[i] or "0") if i >= 0 else "" for i in slot], information
 
 
 class _Window:
@@ -109,10 +109,10 @@ class _Window:
 
     def information(self, tokens: float) -> float:
         """Per pair of neighbours."""
-        pairs, shares = self._pairs, np.maximum(self.size, 1) / tokens
+        pairs, frequencies = self._pairs, np.maximum(self.size, 1) / tokens
         total = max(pairs.sum(), 1)
         joint = _xlogx(pairs).sum() / total - np.log(total)
-        return float(joint - (pairs.sum(0) + pairs.sum(1)) @ np.log(shares) / total)
+        return float(joint - (pairs.sum(0) + pairs.sum(1)) @ np.log(frequencies) / total)
 
     def _change_neighbour(self, old: Matrix, new: Matrix) -> None:
         """Touches only the clusters whose count with it changes: few, for a rare symbol."""

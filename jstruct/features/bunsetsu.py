@@ -50,6 +50,8 @@ def summarise(unit: tuple[Token, ...]) -> Summary:
     )
     ending = last[0] if last[1].startswith("助詞") else last[3] if last[3] != "*" else last[1]
     category = _category(content, rest)
+    opening = "(" if re.search("括弧[始開]", marks) else ""
+    closing = ")" if re.search("括弧[終閉]", marks) else ""
     return Summary(
         content=content[4],
         pos=content[1],
@@ -58,23 +60,21 @@ def summarise(unit: tuple[Token, ...]) -> Summary:
         form=next((token[3] for token in words[::-1] if token[3] != "*"), ""),
         particles="".join(particles),
         punctuation=punctuation,
-        brackets="(" * bool(re.search("括弧[始開]", marks))
-        + ")" * bool(re.search("括弧[終閉]", marks)),
+        brackets=opening + closing,
         first=words[0][4],
         first_pos=words[0][1],
         category=category,
         signature=ending + punctuation,
         suffix="".join(suffixes[-1:]),
         character=content[0][-1:],
-        topic="は" * ("は" in particles),
-        predicate=category * (category in "VAD"),
+        topic="は" if "は" in particles else "",
+        predicate=category if category in "VAD" else "",
     )
 
 
 def _category(content: Token, rest: Sequence[Token]) -> str:
-    if any(x[1].startswith(("判定詞", "助動詞")) and x[4] in _COPULAS for x in rest) and content[
-        1
-    ].startswith("名詞"):
+    has_copula = any(x[1].startswith(("判定詞", "助動詞")) and x[4] in _COPULAS for x in rest)
+    if has_copula and content[1].startswith("名詞"):
         return "D"
     if content[1].startswith("動詞") or any("動詞性" in token[1] for token in rest):
         return "V"
@@ -103,7 +103,7 @@ FITTED = (
 
 def problem_class(unit: Summary, following: Summary | None) -> str:
     """The narrowest of `CLASSES` that fits."""
-    comma, ending = str(int(unit.punctuation == "、")), unit.ending
+    comma, ending = "1" if unit.punctuation == "、" else "0", unit.ending
     before_no = comma == "0" and following is not None and following.ending == "の"
     if unit.last_pos.startswith("助詞") and not (unit.category == "V" and ending in ("て", "で")):
         if ending in ("や", "か", "やら", "とか", "および", "及び") or "並立" in unit.last_pos:
@@ -125,9 +125,14 @@ def problem_class(unit: Summary, following: Summary | None) -> str:
         "サ変": "サ変名詞",
         "^指示詞|^連体詞": "指示詞",
     }
-    found = [name + comma for expression, name in kinds.items() if re.search(expression, unit.pos)]
-    found += ["数詞"] * ("数" in unit.pos) + ["接続詞"] * unit.pos.startswith("接続詞")
-    return next((name for name in found if name in CLASSES), "他")
+    fitting = [
+        name + comma for expression, name in kinds.items() if re.search(expression, unit.pos)
+    ]
+    if "数" in unit.pos:
+        fitting.append("数詞")
+    if unit.pos.startswith("接続詞"):
+        fitting.append("接続詞")
+    return next((name for name in fitting if name in CLASSES), "他")
 
 
 def modifies_a_noun(unit: Summary) -> bool:

@@ -57,7 +57,7 @@ class Dictionary:
         (keys, shifts), ends = _encode(sequences)
         limit = ends.repeat(np.diff(ends, prepend=0))
         start, node = np.arange(len(keys)), np.zeros(len(keys), np.uint64)
-        found = [Matches(start[:0], start[:0], start[:0])]
+        matches = [Matches(start[:0], start[:0], start[:0])]
         for depth in itertools.count():
             if not len(start):
                 break
@@ -65,12 +65,12 @@ class Dictionary:
             ids = self._nodes.lookup(node)
             known = ids < len(self._nodes)
             complete = known & (self._entry[ids] >= 0)
-            found.append(
+            matches.append(
                 Matches(start[complete], start[complete] + depth + 1, self._entry[ids[complete]])
             )
             going = known & (start + depth + 1 < limit[start])
             start, node = start[going], node[going]
-        return Matches(*map(np.concatenate, zip(*found, strict=True)))
+        return Matches(*map(np.concatenate, zip(*matches, strict=True)))
 
 
 def read_words(source: FilePath | Iterable[FilePath], encoding: str | None = None) -> list[str]:

@@ -95,12 +95,12 @@ class Expander(abc.ABC):
 
     def names(self, line: Line, tokens: Indices) -> list[str]:
         """The line's expansion at some tokens, as text."""
-        pieces: list[Sequence[str]] = [[line.literals[0]] * len(tokens)]
+        parts: list[Sequence[str]] = [[line.literals[0]] * len(tokens)]
         for macro, literal in zip(line.macros, line.literals[1:], strict=True):
             places = self._codes_at(macro)[tokens] + self._first[macro.view]
-            pieces.append(list(map(self._values.__getitem__, places.tolist())))
-            pieces.append([literal] * len(tokens))
-        return list(map("".join, zip(*pieces, strict=True)))
+            parts.append(list(map(self._values.__getitem__, places.tolist())))
+            parts.append([literal] * len(tokens))
+        return list(map("".join, zip(*parts, strict=True)))
 
     def _apply(self, view: View) -> list[str]:
         """The view of each distinct token. Views that begin alike share that work."""
@@ -115,9 +115,11 @@ class Expander(abc.ABC):
             self._codes[key] = self._find_codes(*key)
         return self._codes[key]
 
-    def _or_outside(self, view: View, inside: Any, beyond: Any, after: bool) -> Indices:
+    def _or_outside(
+        self, view: View, inside: Indices | int, beyond: Indices | int, after: bool
+    ) -> Indices:
         """The codes `inside`, except at places that lie so many steps `beyond` their sentence."""
-        first = len(self._distinct[view]) + self._reach * after
+        first = len(self._distinct[view]) + (self._reach if after else 0)
         return np.where(beyond > 0, beyond + (first - 1), inside)
 
     @abc.abstractmethod
@@ -232,8 +234,8 @@ class _Plan(NamedTuple):
 
     macros: list[Macro]
     opening: Keys  # [lines, 1]
-    steps: list[tuple[Any, Fingerprints]]  # Each line's next macro, and the literal after it.
-    rank: Any  # Where each line has been put.
+    steps: list[tuple[slice | Indices, Fingerprints]]  # Each line's next macro, and next literal.
+    rank: slice | Indices  # Where each line has been put.
 
 
 @functools.lru_cache(maxsize=4096)
@@ -251,6 +253,6 @@ def _plan(lines: tuple[Line, ...]) -> _Plan:
     return _Plan(macros, literals(ordered, 0).keys, steps, _index(order.argsort()))
 
 
-def _index(rows: Any) -> Any:
+def _index(rows: list[int] | Indices) -> slice | Indices:
     """One row is taken as a slice, which copies nothing: a whole corpus goes line by line."""
     return slice(rows[0], rows[0] + 1) if len(rows) == 1 else np.array(rows)

@@ -46,9 +46,9 @@ def labels(marks: str) -> tuple[Candidates, ...]:
     return tuple(map(LABELS.__getitem__, marks))
 
 
-def segmented(units: Units, found: Sequence[Candidates]) -> Segmented:
+def segmented(units: Units, gap_labels: Sequence[Candidates]) -> Segmented:
     """The inverse of `labels`. Both labels together are as good as none."""
-    return Segmented.from_units(units, (MARKS.get(each, UNKNOWN) for each in found))
+    return Segmented.from_units(units, (MARKS.get(each, UNKNOWN) for each in gap_labels))
 
 
 def _length_masks(matches: Matches, size: int) -> NDArray[np.uint8]:

@@ -132,8 +132,8 @@ class CRF(BaseEstimator):
 
     def predict(self, X: Any, *, lengths: Any = None) -> NDArray[np.object_]:
         """A list of labels for each sentence."""
-        names, found = self._names(), self._fitted().predict(inputs.sentences(X, None, {}, lengths))
-        return _objects([[names[label] for label in row] for row in found])
+        names, rows = self._names(), self._fitted().predict(inputs.sentences(X, None, {}, lengths))
+        return _objects([[names[label] for label in row] for row in rows])
 
     def predict_single(self, xseq: Any) -> list[Hashable]:
         return list(self.predict([xseq])[0])
@@ -141,9 +141,9 @@ class CRF(BaseEstimator):
     def predict_marginals(self, X: Any, *, lengths: Any = None) -> NDArray[np.object_]:
         """For each token of each sentence, a dict from label to probability."""
         labels = list(self._names().values())
-        found = self._fitted().predict_marginals(inputs.sentences(X, None, {}, lengths))
+        rows = self._fitted().predict_marginals(inputs.sentences(X, None, {}, lengths))
         return _objects(
-            [[dict(zip(labels, row, strict=True)) for row in x.marginals.tolist()] for x in found]
+            [[dict(zip(labels, row, strict=True)) for row in x.marginals.tolist()] for x in rows]
         )
 
     def predict_marginals_single(self, xseq: Any) -> list[dict[Hashable, float]]:
@@ -154,8 +154,8 @@ class CRF(BaseEstimator):
     ) -> list[list[tuple[list[Hashable], float]]]:
         """Each sentence's n most probable lists of labels, with their probabilities."""
         names = self._names()
-        found = self._fitted().predict_nbest(inputs.sentences(X, None, {}, lengths), n)
-        return [[([names[x] for x in labels], p) for labels, p in paths] for paths in found]
+        rows = self._fitted().predict_nbest(inputs.sentences(X, None, {}, lengths), n)
+        return [[([names[x] for x in labels], p) for labels, p in paths] for paths in rows]
 
     def score(self, X: Any, y: Any, *, lengths: Any = None) -> float:
         """The accuracy over the tokens that have a label."""

@@ -12,7 +12,7 @@ from types import ModuleType
 
 
 def register(estimator: type) -> None:
-    """With eli5 now, or as soon as it is imported."""
+    """Registers the class with eli5 now, or as soon as eli5 is imported."""
     if sys.modules.get("eli5") is not None:
         _register(sys.modules["eli5"], estimator)
     elif "eli5" not in sys.modules and importlib.util.find_spec("eli5") is not None:

@@ -20,7 +20,7 @@ __all__ = [
 Rows = Iterable[Sequence[Any]]
 
 
-def flat_accuracy_score(y_true: Rows, y_pred: Rows) -> Any:
+def flat_accuracy_score(y_true: Rows, y_pred: Rows) -> float:
     return metrics.accuracy_score(*_flat(y_true, y_pred))
 
 
@@ -47,7 +47,7 @@ def flat_classification_report(
 
 
 def sequence_accuracy_score(y_true: Rows, y_pred: Rows) -> float:
-    """The share of sentences that are wholly right."""
+    """The fraction of sentences that are wholly right."""
     right = [list(a) == list(b) for a, b in zip(y_true, y_pred, strict=True)]
     return sum(right) / max(len(right), 1)
 

@@ -27,7 +27,7 @@ _LINE = re.compile(r"[^\r\n]+")
 
 
 class Position(NamedTuple):
-    """Of a sentence in its document."""
+    """How many characters and tokens come before a sentence in its document."""
 
     characters: int
     tokens: int
@@ -55,22 +55,22 @@ def text_file(annotations: Path) -> Path | None:
 
 
 def all_files(paths: Iterable[FilePath]) -> list[Path]:
-    """Those that reading these paths opens, so that none is written over."""
-    found = [each for path in paths for each in documents(path)]
-    return [*found, *filter(None, map(text_file, found))]
+    """The files that reading these paths opens, so that none is written over."""
+    annotations = [each for path in paths for each in documents(path)]
+    return [*annotations, *filter(None, map(text_file, annotations))]
 
 
 def read(path: FilePath, encoding: str | None, account: Account) -> Iterator[Record]:
     """A line is a sentence, except that lines which share a span stay together."""
-    found, resolver = documents(path), offsets.Resolver(account)
-    if not found and Path(path).is_file() and not account.needs_labels:
+    ann_files, resolver = documents(path), offsets.Resolver(account)
+    if not ann_files and Path(path).is_file() and not account.needs_labels:
         yield from _document(Path(path), None, encoding, account, resolver)
         return
-    if not found:
+    if not ann_files:
         cause = "no such file" if not text.exists(path) else "there is no .ann file here"
         raise account.error(None, f"{cause}; brat keeps a text in NAME.txt, its spans in NAME.ann")
-    for annotations in found:
-        with account.skippable(advise=len(found) > 1):
+    for annotations in ann_files:
+        with account.skippable(advise=len(ann_files) > 1):
             document = text_file(annotations)
             if document is None:
                 raise account.error(str(annotations), "its text is missing; put NAME.txt beside it")
@@ -94,26 +94,26 @@ def write(record: Record, known: Sequence[str | None]) -> str:
 
 def span_line(number: int, mark: Mark, shift: int = 0) -> str:
     """A span cannot hold a line end, so one that runs over lines has a fragment on each."""
-    start, pieces = mark.start + shift, list(_LINE.finditer(mark.text or ""))
-    fragments = ";".join(f"{start + each.start()} {start + each.end()}" for each in pieces)
+    start, lines = mark.start + shift, list(_LINE.finditer(mark.text or ""))
+    fragments = ";".join(f"{start + each.start()} {start + each.end()}" for each in lines)
     kind = "_".join(mark.types[0].split())
-    return f"T{number}\t{kind} {fragments}\t{' '.join(each[0] for each in pieces)}\n"
+    return f"T{number}\t{kind} {fragments}\t{' '.join(each[0] for each in lines)}\n"
 
 
 def parse_span(line: str, content: str) -> list[Mark] | None:
     """One span, or one for each fragment if there is text between them."""
-    found = _SPAN.fullmatch(line)
-    if found is None:
+    match = _SPAN.fullmatch(line)
+    if match is None:
         return None
-    edges = sorted(tuple(map(int, each.split())) for each in found[2].split(";"))
+    edges = sorted(tuple(map(int, each.split())) for each in match[2].split(";"))
     joined = [list(edges[0])]
     for start, end in edges[1:]:
         if content[joined[-1][1] : start].strip():
             joined.append([start, end])
         else:
             joined[-1][1] = max(end, joined[-1][1])
-    covered = found[3] if len(joined) == 1 else None
-    return [Mark(start, end, (found[1],), covered or None) for start, end in joined]
+    covered = match[3] if len(joined) == 1 else None
+    return [Mark(start, end, (match[1],), covered or None) for start, end in joined]
 
 
 def _document(
@@ -174,13 +174,13 @@ def _marks(
     everything = [mark for _, fragments in listed for mark in fragments]
     resolver.observe(content, everything)
     # All at once is quick, and finds the unit. One by one finds the line of a fault.
-    if (found := resolver.resolve_quietly(content, everything, str(path))) is not None:
-        return found
-    found = []
+    if (resolved := resolver.resolve_quietly(content, everything, str(path))) is not None:
+        return resolved
+    resolved = []
     for place, fragments in listed:
         with account.skippable(advise=True):
-            found += resolver.resolve(content, fragments, place)
-    return found
+            resolved += resolver.resolve(content, fragments, place)
+    return resolved
 
 
 def _has_suffix(path: Path, suffix: str) -> bool:

@@ -17,7 +17,7 @@ _ESCAPED = re.compile(r"\\([\\:])")
 
 
 def recognises(block: Sequence[str]) -> bool:
-    """By a weight; or by a first field with no `=`, before several that all have one."""
+    """Whether the block opens with a weight, or each line is a label and mostly `a=b` fields."""
     rows = [line.rstrip(" \t").split("\t") for line in block]
     named = (
         len(row) > 2 and "=" not in row[0] and 2 * sum("=" in x for x in row) >= len(row)
@@ -51,12 +51,12 @@ def _record(first: int, block: Sequence[str], source: str) -> Record:
         counts.append(len(fields))
         numbers.append(number)
         cells.append((written, _ESCAPED.sub(r"\1", label.strip(" "))))
-    found = attributes.checked(names, values, counts, f"{source}:{first}")
+    features = attributes.checked(names, values, counts, f"{source}:{first}")
     return Record(
         source,
         numbers,
         tuple(zip(*cells, strict=True)) or ((), ()),
-        attributes=found,
+        attributes=features,
         weight=weight,
     )
 
@@ -66,18 +66,18 @@ def write(
 ) -> str:
     """Each label takes the place of the one that was there. Notes follow the attributes."""
     rows = zip(map(escape, labels), record.fields[0], *notes, strict=True)
-    opening = [f"# {comment}"] * bool(comment) + [f"{_WEIGHT}{record.weight!r}"] * (
-        record.weight != 1
-    )
+    opening = [f"# {comment}"] if comment else []
+    if record.weight != 1:
+        opening.append(f"{_WEIGHT}{record.weight!r}")
     return "\n".join([*opening, *map("\t".join, rows), "", ""])
 
 
-def written(found: Attributes) -> list[str]:
+def written(features: Attributes) -> list[str]:
     """Each token's attributes."""
-    pairs = iter(zip(found.names, found.values.tolist(), strict=True))
-    rows = ([next(pairs) for _ in range(count)] for count in found.counts.tolist())
+    pairs = iter(zip(features.names, features.values.tolist(), strict=True))
+    rows = ([next(pairs) for _ in range(count)] for count in features.counts.tolist())
     return [
-        "\t".join(escape(name) + f":{value:.9g}" * (value != 1) for name, value in row)
+        "\t".join(escape(name) if x == 1 else f"{escape(name)}:{x:.9g}" for name, x in row)
         for row in rows
     ]
 
@@ -87,13 +87,13 @@ def escape(text: str) -> str:
 
 
 def _split(field: str) -> tuple[str, str]:
-    found = _FIELD.fullmatch(field)
-    assert found is not None
-    return _ESCAPED.sub(r"\1", found[1]), found[2] or ""
+    match = _FIELD.fullmatch(field)
+    assert match is not None
+    return _ESCAPED.sub(r"\1", match[1]), match[2] or ""
 
 
 def _number(text: str, place: str) -> float:
-    """CRFsuite would take what is no number for 0, without a word."""
+    """Refuses what is not a number, which CRFsuite would silently read as 0."""
     try:
         if math.isfinite(value := float(text)):
             return value

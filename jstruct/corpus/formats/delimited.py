@@ -66,8 +66,8 @@ def recognises(block: Sequence[str], is_csv: bool, has_header: bool | None = Non
 
 
 def _opening_header(lines: Sequence[str]) -> headers.Header | None:
-    found = headers.find(lines[:3])
-    return found if found is not None and found.position == 0 else None
+    header = headers.find(lines[:3])
+    return header if header is not None and header.position == 0 else None
 
 
 def _is_of_table(header: headers.Header, has_header: bool | None) -> bool:
@@ -92,10 +92,10 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     else:
         return
     below, numbered = streaming.read_ahead(rest, 0 if request.live else 2)
-    found = _opening_header([opening, *(line for _, line in below)])
-    mark = mark or (found.mark if found else _mark(opening))
+    header = _opening_header([opening, *(line for _, line in below)])
+    mark = mark or (header.mark if header else _mark(opening))
     names = split(opening.rstrip(f" \t{mark}"), mark)
-    has_header = found is not None if request.header is None else request.header
+    has_header = header is not None if request.header is None else request.header
     if not has_header:  # Its last cell may be an empty label.
         names = split(opening.rstrip(" "), mark)
     ends_in_note = has_header and headers.role(names[-1]) is Role.NOTE

@@ -18,8 +18,8 @@ _TAG_BEFORE_SPACE = re.compile(r"/(?:[^-| \\]|\\.)* ")
 
 def parse_full(line: str, place: str) -> Segmented:
     """`word/tag1/tag2`, with spaces between words."""
-    found = _scan(_WORD, line.lstrip(" "), place, "a word; escape a / in the text as \\/")
-    return Segmented.from_words((_ESCAPED.sub(r"\1", word[1]) for word in found), place)
+    words = _scan(_WORD, line.lstrip(" "), place, "a word; escape a / in the text as \\/")
+    return Segmented.from_words((_ESCAPED.sub(r"\1", word[1]) for word in words), place)
 
 
 def parse_partial(line: str, place: str) -> Segmented:
@@ -69,17 +69,17 @@ def write_partial(text: Segmented) -> str:
     return "".join(a + b for a, b in itertools.zip_longest(characters, text.gaps, fillvalue=""))
 
 
-def _partial(found: list[re.Match[str]], place: str) -> Segmented:
-    gaps = "".join(each[2] for each in found[:-1]).replace("?", UNKNOWN)
-    return Segmented("".join(each[1][-1] for each in found), gaps, place)
+def _partial(matches: list[re.Match[str]], place: str) -> Segmented:
+    gaps = "".join(each[2] for each in matches[:-1]).replace("?", UNKNOWN)
+    return Segmented("".join(each[1][-1] for each in matches), gaps, place)
 
 
 def _scan(pattern: re.Pattern[str], line: str, place: str, expected: str) -> list[re.Match[str]]:
-    found, at = [], 0
+    matches, at = [], 0
     while at < len(line):
         match = pattern.match(line, at)
         if match is None:
             raise InputError(f"{place}: at {line[at : at + 8]!r}, expected {expected}")
-        found.append(match)
+        matches.append(match)
         at = match.end()
-    return found
+    return matches

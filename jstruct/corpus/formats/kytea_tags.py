@@ -78,15 +78,15 @@ def write(
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """At each mark that is not escaped."""
+    """Splits at each mark that is not escaped."""
     if "\\" not in text:
         return text.split(mark)
     parts = [""]
-    for piece in re.findall(r"\\.|.", text):
-        if piece == mark:
+    for character in re.findall(r"\\.|.", text):
+        if character == mark:
             parts.append("")
         else:
-            parts[-1] += piece
+            parts[-1] += character
     return parts
 
 

@@ -45,11 +45,11 @@ def columns(surface: str, features: str) -> tuple[str, ...]:
     >>> columns("壊れ", "動詞,自立,*,*,一段,連用形,壊れる,コワレ,コワレ")
     ('壊れ', '動詞-自立', '一段', '連用形', '壊れる', 'コワレ')
     """
-    found = next(csv.reader([features])) if '"' in features else features.split(",")
-    if len(found) == _JUMAN_FIELDS and found[4:6] != ["*", "*"]:
-        found = [*found[:2], "*", "*", *found[2:6]]
-    padded = [*found, *"*" * 8]
-    lemma, reading = padded[6:8] if len(found) <= _IPADIC_FIELDS + 2 else padded[7:5:-1]
+    fields = next(csv.reader([features])) if '"' in features else features.split(",")
+    if len(fields) == _JUMAN_FIELDS and fields[4:6] != ["*", "*"]:
+        fields = [*fields[:2], "*", "*", *fields[2:6]]
+    padded = [*fields, *"*" * 8]
+    lemma, reading = padded[6:8] if len(fields) <= _IPADIC_FIELDS + 2 else padded[7:5:-1]
     pos = "-".join(level for level in padded[:4] if level not in ("*", "")) or "*"
     return (
         surface,
@@ -61,7 +61,7 @@ def columns(surface: str, features: str) -> tuple[str, ...]:
 
 
 def morpheme(line: str, place: str) -> tuple[str, ...] | None:
-    """Its columns, whatever else follows its features; None for CaboCha's own lines."""
+    """A line's columns, ignoring what follows its features; None for CaboCha's own lines."""
     if morphemes.is_cabocha(line) or (line.startswith("#") and "\t" not in line):
         return None
     cells = _cells(line)
@@ -87,7 +87,7 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
         with account.skippable():
             rows, numbers = [], []
             for number, line in block:
-                if not (found := morpheme(line, account.place(number))):
+                if not (token := morpheme(line, account.place(number))):
                     continue
                 labels = _cells(line.rstrip("\t"))[_own_cells(line) :]
                 labelled = len(labels) == 1 if labelled is None else labelled
@@ -95,7 +95,7 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
                     raise account.error(number, "other lines have one label after the features")
                 if labels and not labelled:
                     account.announce_labels(number, "the cells after the features are not used")
-                rows.append((*found, *labels) if labelled else found)
+                rows.append((*token, *labels) if labelled else token)
                 numbers.append(number)
             fields = transpose(rows) or ((),) * len(NAMES)
             yield Record(account.source, numbers, fields, tuple(block))
@@ -134,7 +134,7 @@ def write(
 
 
 def _cells(line: str) -> list[str]:
-    """The word may itself be a tab."""
+    """Splits at tabs, except that the word may itself be a tab."""
     rest, *cells = line[1:].split("\t")
     return [line[:1] + rest, *cells]
 
@@ -152,8 +152,8 @@ def _tabbed(cells: Sequence[str]) -> tuple[tuple[str, ...], int] | None:
         (surface, reading, lemma, pos, conjugation, form), own = padded[:6], _CHASEN_CELLS
     else:
         return None
-    found = surface, pos, conjugation or "*", form or "*", lemma or surface, reading or surface
-    return found, own
+    token = surface, pos, conjugation or "*", form or "*", lemma or surface, reading or surface
+    return token, own
 
 
 def _own_cells(line: str) -> int:
@@ -167,7 +167,7 @@ def _padded(line: str) -> str:
 
 
 def _analyser() -> Any:
-    """One for each thread, since MeCab's holds the last sentence."""
+    """This thread's analyser. Threads cannot share one, since it holds the last sentence."""
     if not hasattr(_threads, "analyser"):
         try:
             import fugashi

@@ -60,11 +60,11 @@ def choose(
 
 
 def _values(sample: Iterable[Record]) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = defaultdict(set)
+    values: dict[str, set[str]] = defaultdict(set)
     for misc in dict.fromkeys(x for record in sample for x in record.fields[conllu.MISC]):
         for key, value in conllu.misc_values(misc).items():
-            found[key].add(value)
-    return dict(found)
+            values[key].add(value)
+    return dict(values)
 
 
 def _only_key(values: dict[str, set[str]], account: Account, line: int) -> str:

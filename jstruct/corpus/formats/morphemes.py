@@ -45,9 +45,9 @@ def knp_morpheme(line: str, place: str) -> tuple[str, ...] | None:
     cells = line.split(" ", 11)
     if len(cells) > 10 and all(cells) and "".join(cells[4:11:2]).isdecimal():
         return _knp_columns(*cells[:4], *cells[5:10:2])  # The usual case, without the expression.
-    found = _KNP_MORPHEME.match(line)
-    if found and not (line.startswith("@ ") and _KNP_MORPHEME.match(line[2:])):
-        return _knp_columns(*found.groups())
+    match = _KNP_MORPHEME.match(line)
+    if match and not (line.startswith("@ ") and _KNP_MORPHEME.match(line[2:])):
+        return _knp_columns(*match.groups())
     if _KNP_PHRASE.match(line) or line.startswith(("#", "@ ")):
         return None
     raise InputError(f"{place}: a KNP morpheme has 11 or more fields, separated by spaces")

@@ -78,37 +78,39 @@ def read_trees(
     encoding: str | None = None,
 ) -> list[DependencyTree]:
     """The sentences of files or lists. `heads` has a list for each sentence that is a list."""
-    found: list[DependencyTree] = []
+    trees: list[DependencyTree] = []
     items = [data] if isinstance(data, str | os.PathLike) else list(data)
     rows = [None] * len(items) if heads is None else list(heads)
     if len(rows) != len(items):
         raise InputError(f"there are {len(items)} sentences but {len(rows)} lists of heads")
     for item, row in zip(items, rows, strict=True):
         if item is data or isinstance(item, os.PathLike):
-            found += read(item, format, encoding)  # type: ignore[arg-type]
+            trees += read(item, format, encoding)  # type: ignore[arg-type]
         elif isinstance(item, DependencyTree) and row is None:
-            found.append(item)
+            trees.append(item)
         else:
-            given = from_lists(getattr(item, "units", item), row, len(found))
-            found.append(
+            given = from_lists(getattr(item, "units", item), row, len(trees))
+            trees.append(
                 replace(item, heads=given.heads) if isinstance(item, DependencyTree) else given
             )
-    return found
+    return trees
 
 
 def write(tree: DependencyTree, confidence: bool = False) -> str:
     """The sentence as its file had it, with these units and heads. An open head is -1, or `_`."""
-    source, odds = tree.source, None
+    source, confidences = tree.source, None
     if source is None or source.format == "jsonl":
         return tree_json.write(tree)
     if confidence and tree.probabilities is not None:
         pairs = zip(tree.probabilities, tree.known_heads(), strict=True)
-        odds = [f"{row[head] if head >= 0 else row.max():.6f}" for row, head in pairs]
-    return (_write_conllu if source.format == "conllu" else _write_bunsetsu)(tree, source, odds)
+        confidences = [f"{row[head] if head >= 0 else row.max():.6f}" for row, head in pairs]
+    return (_write_conllu if source.format == "conllu" else _write_bunsetsu)(
+        tree, source, confidences
+    )
 
 
 def _recognise(line: str, place: str) -> str | None:
-    """None if the line does not tell."""
+    """The format that this line shows, or None if it could belong to several."""
     if line.lstrip().startswith("{"):
         return "jsonl"
     if conllu.recognises(line):
@@ -133,7 +135,8 @@ def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> Depen
     cells, token_lines, opened = [], [], False
     for at, (number, line) in enumerate(block):
         if token := morpheme(line, f"{name}:{number}"):
-            units += [] if opened else [[]]
+            if not opened:  # Without * lines, each morpheme is a unit.
+                units.append([])
             units[-1].append(token)
             token_lines.append(at)
         elif opening := _OPENING.fullmatch(line):
@@ -180,7 +183,7 @@ def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
         yield DependencyTree(tuple(((*row, "*"),) for row in rows), heads, WORDS, None, source)
 
 
-def _write_conllu(tree: DependencyTree, source: Source, odds: list[str] | None) -> str:
+def _write_conllu(tree: DependencyTree, source: Source, confidences: list[str] | None) -> str:
     if len(tree) != len(source.token_lines):
         raise InputError(
             f"{tree.place(0)}: words were merged here, which CoNLL-U cannot say; add --json"
@@ -192,15 +195,15 @@ def _write_conllu(tree: DependencyTree, source: Source, odds: list[str] | None) 
         if old and head not in old and old != tree.heads[i]:  # They describe another tree.
             cells[_RELATION] = cells[_GRAPH] = conllu.EMPTY
         cells[_HEAD] = conllu.EMPTY if head < 0 else str(head)
-        if odds:
+        if confidences:
             cells[conllu.MISC] = conllu.with_notes(
-                cells[conllu.MISC], [f"HeadConfidence={odds[i]}"]
+                cells[conllu.MISC], [f"HeadConfidence={confidences[i]}"]
             )
         lines[at] = "\t".join(cells)
     return "\n".join([*lines, "", ""])
 
 
-def _write_bunsetsu(tree: DependencyTree, source: Source, odds: list[str] | None) -> str:
+def _write_bunsetsu(tree: DependencyTree, source: Source, confidences: list[str] | None) -> str:
     """Each * line is written anew, or added, or dropped if its bunsetsu has joined the last."""
     lines, tokens = [line for _, line in source.lines], set(source.token_lines)
     openings: dict[int, tuple[int, re.Match[str]]] = {}  # By the line of their first morpheme.
@@ -208,18 +211,19 @@ def _write_bunsetsu(tree: DependencyTree, source: Source, odds: list[str] | None
     for at, line in enumerate(lines):
         if at in tokens and waiting:
             openings[at], waiting = waiting, None
-        elif at not in tokens and (found := _OPENING.fullmatch(line)):
-            waiting, lines[at] = (at, found), ""
+        elif at not in tokens and (match := _OPENING.fullmatch(line)):
+            waiting, lines[at] = (at, match), ""
     firsts = itertools.accumulate(map(len, tree.units), initial=0)
     for i, (head, first) in enumerate(zip(tree.known_heads(), firsts, strict=False)):
         at, old = openings.get(source.token_lines[first], (source.token_lines[first], None))
         is_knp, rest = source.format == "knp", (old and old["rest"]) or ""
         if is_knp:
             rest = _PROBABILITY.sub("", rest)
-            rest += f"{' ' * (not rest)}<probability:{odds[i]}>" if odds else ""
-        elif odds or not old:
-            rest = f" {[*rest.split(), '0/0'][0]} {odds[i] if odds else '0.000000'}"
-        number = f" {i}" * (not is_knp or bool(old and old["id"]))
+            if confidences:
+                rest = f"{rest or ' '}<probability:{confidences[i]}>"
+        elif confidences or not old:
+            rest = f" {[*rest.split(), '0/0'][0]} {confidences[i] if confidences else '0.000000'}"
+        number = f" {i}" if not is_knp or (old and old["id"]) else ""
         kind = (old and old["type"]) or "D"
         if old and head > 0 and head not in (_heads(old["heads"] or "?", 1) or [head]):
             kind = "D"  # The type of the input's arc says nothing of another.

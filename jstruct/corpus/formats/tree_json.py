@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jstruct.arrays import Doubles
 from jstruct.corpus.trees import BUNSETSU, WORDS, DependencyTree, Source, from_lists
 from jstruct.errors import InputError
 
@@ -31,26 +32,33 @@ def write(tree: DependencyTree) -> str:
     return json.dumps(line, ensure_ascii=False) + "\n"
 
 
-def _tree(line: Any) -> DependencyTree:
+def _tree(line: object) -> DependencyTree:
     if not isinstance(line, dict) or not isinstance(line.get("units"), list):
         raise ValueError('it needs a list of "units"')
     if line.get("kind", WORDS) not in (WORDS, BUNSETSU):
         raise ValueError(f'"kind" is {WORDS} or {BUNSETSU}')
     tree, size = from_lists(line["units"], line.get("heads"), 0), len(line["units"])
-    odds = _from_nbest(line["nbest"], size) if "nbest" in line else line.get("probabilities")
-    if odds is not None and size:
-        odds = np.array(odds, np.float32)
-        if odds.shape != (size, size + 1) or not (np.isfinite(odds) & (odds >= 0)).all():
+    probabilities = (
+        _from_nbest(line["nbest"], size) if "nbest" in line else line.get("probabilities")
+    )
+    if probabilities is not None and size:
+        probabilities = np.array(probabilities, np.float32)
+        if (
+            probabilities.shape != (size, size + 1)
+            or not (np.isfinite(probabilities) & (probabilities >= 0)).all()
+        ):
             raise ValueError(f'"probabilities" needs {size} rows of {size + 1} numbers from 0 up')
-        odds /= np.where(odds.any(1), odds.sum(1), 1)[:, None]
+        probabilities /= np.where(probabilities.any(1), probabilities.sum(1), 1)[:, None]
         heads = (
-            tree.heads if "heads" in line else tuple((head,) for head in odds.argmax(1).tolist())
+            tree.heads
+            if "heads" in line
+            else tuple((head,) for head in probabilities.argmax(1).tolist())
         )
-        tree = replace(tree, heads=heads, probabilities=odds)
+        tree = replace(tree, heads=heads, probabilities=probabilities)
     return replace(tree, kind=line.get("kind", tree.kind))
 
 
-def _from_nbest(listed: Any, size: int) -> Any:
+def _from_nbest(listed: list[Any], size: int) -> Doubles:
     if not listed or not all(
         isinstance(x, dict) and {"heads", "score"} <= x.keys() for x in listed
     ):
@@ -59,5 +67,5 @@ def _from_nbest(listed: Any, size: int) -> Any:
     if heads.shape != (len(listed), size) or not ((heads >= 0) & (heads <= size)).all():
         raise ValueError(f'each tree in "nbest" needs {size} heads from 0 to {size}')
     scores = np.array([float(each["score"]) for each in listed])
-    odds = np.exp(scores - np.logaddexp.reduce(scores))
-    return np.tensordot(odds, heads[..., None] == np.arange(size + 1), 1)
+    probabilities = np.exp(scores - np.logaddexp.reduce(scores))
+    return np.tensordot(probabilities, heads[..., None] == np.arange(size + 1), 1)

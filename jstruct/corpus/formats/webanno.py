@@ -112,14 +112,14 @@ def _sentences(
     rows: list[_Row] = []
     is_header = True
     for number, line in itertools.chain(numbered, [(0, "")]):
-        found = _ROW.fullmatch(line)
-        if rows and (found is None or found[1] != rows[0].sentence):
+        match = _ROW.fullmatch(line)
+        if rows and (match is None or match[1] != rows[0].sentence):
             yield "\n".join(texts), rows
             texts, rows, is_header = [], [], False
-        if found is not None:
-            cells = found[6].rstrip("\t ").split("\t")[1:]
-            place = int(found[3]), int(found[4])
-            rows.append(_Row(number, found[1], not found[2], *place, _unescaped(found[5]), cells))
+        if match is not None:
+            cells = match[6].rstrip("\t ").split("\t")[1:]
+            place = int(match[3]), int(match[4])
+            rows.append(_Row(number, match[1], not match[2], *place, _unescaped(match[5]), cells))
             columns.check_length(len(rows), account.source, number)
         elif line.startswith(_TEXT):
             texts.append(_unescaped(line.removeprefix(_TEXT)))
@@ -199,7 +199,7 @@ def _record(
     previous: set[str],
     account: Account,
 ) -> tuple[Record, set[str]]:
-    """And the ids of its spans. `previous` has those of the sentence before."""
+    """A sentence's record, and the ids of its spans. `previous` has those of the one before."""
     first, line = rows[0].start, rows[0].line
     text = _text(written, [row for row in rows if row.is_token], account)
     units = offsets.in_utf16(text)
@@ -215,7 +215,8 @@ def _record(
     types: dict[str, tuple[str, ...]] = {}
     token = 0
     for row in rows if chosen is not None else ():
-        token += row.is_token
+        if row.is_token:
+            token += 1
         if len(row.cells) <= (chosen or 0):
             raise account.error(row.line, f"the column of {column.name} is missing; write _ in it")
         for position, (value, name) in enumerate(_values(row, chosen or 0)):
@@ -225,15 +226,15 @@ def _record(
                 types[name] = (_unescaped(value),)
             elif not column.feature:
                 types[name] = (column.name,)
-    found = {
+    by_id = {
         name: Mark(min(parts.values())[0], max(parts.values())[1], types.get(name, ()))
         for name, parts in extents.items()
     }
-    if previous & found.keys():
+    if previous & by_id.keys():
         account.announce_labels(line, "a span runs over the end of a sentence, and is read as two")
 
     tokens = [row for row in rows if row.is_token and row.start < row.end]
-    marks = marked_text.flattened(text, list(found.values()), account, line)
+    marks = marked_text.flattened(text, list(by_id.values()), account, line)
     record = marked_text.record(
         text, marks, account, line, complete=chosen is not None, tokens=list(map(extent, tokens))
     )
@@ -244,7 +245,7 @@ def _record(
     if column.short_layer in _OF_TOKENS:
         tags = tuple(tuple(x[2:] for x in each if x != "O") for each in record.labels or ())
         record = record._replace(labels=tags, fields=(record.fields[0], tuple(map("|".join, tags))))
-    return record, set(found)
+    return record, set(by_id)
 
 
 def _text(written: str, tokens: Sequence[_Row], account: Account) -> str:
@@ -273,7 +274,7 @@ def _values(row: _Row, column: int) -> list[tuple[str, str]]:
     if cell == _EMPTY:
         return []
     parsed = ((_VALUE.fullmatch(each), each) for each in _VALUES.findall(cell))
-    return [(found[1], found[2] or "") if found else (each, "") for found, each in parsed]
+    return [(match[1], match[2] or "") if match else (each, "") for match, each in parsed]
 
 
 def _unescaped(text: str) -> str:

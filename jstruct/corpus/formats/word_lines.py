@@ -8,23 +8,23 @@ from jstruct.corpus import streaming
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Record, transpose
 
-_PIECE = re.compile(r"[^ \t]+")
+_ITEM = re.compile(r"[^ \t]+")
 _KYTEA_SIGNS = re.compile(r"\\/.*/|/[^/]*[^\x00-\x7f]&[^/]*$")
 _SAMPLE_LINES = 100
 
 
 def split(line: str) -> list[str]:
-    """At ASCII spaces and tabs only."""
-    return _PIECE.findall(line)
+    """Splits at ASCII spaces and tabs only."""
+    return _ITEM.findall(line)
 
 
-def tagged_share(lines: Sequence[str], mark: str) -> float:
-    """The share of the words that have the mark inside them. 0 if these may be columns."""
+def tagged_fraction(lines: Sequence[str], mark: str) -> float:
+    """The fraction of the words that have the mark inside them. 0 if these may be columns."""
     rows = [split(line.replace("\\ ", "")) for line in lines]  # KyTea escapes a space in a word.
     if any("\t" in line.strip() for line in lines) or not any(len(row) > 1 for row in rows):
         return 0
-    pieces = [piece for row in rows for piece in row]
-    return sum(mark in piece[1:-1] for piece in pieces) / len(pieces)
+    items = [item for row in rows for item in row]
+    return sum(mark in item[1:-1] for item in items) / len(items)
 
 
 def read_words(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:
@@ -34,12 +34,12 @@ def read_words(lines: Iterable[str], account: Account, request: Request) -> Iter
 
 
 def read_tagged(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:
-    """A tag follows the last slash. A piece without one is part of the next word."""
+    """A tag follows the last slash. An item without one is part of the next word."""
     for number, line in enumerate(lines, 1):
         rows, waiting = [], []
-        for piece in split(line):
-            word, _, tag = piece.rpartition("/")
-            waiting.append(word if word and tag else piece)
+        for item in split(line):
+            word, _, tag = item.rpartition("/")
+            waiting.append(word if word and tag else item)
             if word and tag:
                 rows.append((" ".join(waiting), tag))
                 waiting = []
@@ -60,11 +60,11 @@ def read_pipes(lines: Iterable[str], account: Account, request: Request) -> Iter
     """`word|TAG`, or `word|POS|TAG`: the first lines set the number of columns."""
     most = _SAMPLE_LINES
     sample, lines = streaming.read_ahead(lines, most, lambda line: request.live and line.strip())
-    bars = Counter(piece[1:].count("|") for line in sample for piece in split(line))
+    bars = Counter(item[1:].count("|") for line in sample for item in split(line))
     tags = max(bars.most_common(1)[0][0], 1) if bars else 1
     for number, line in enumerate(lines, 1):
         with account.skippable():
-            rows = [piece.rsplit("|", tags) for piece in split(line)]
+            rows = [item.rsplit("|", tags) for item in split(line)]
             for row in rows:
                 if len(row) <= tags or not row[0]:
                     raise account.error(

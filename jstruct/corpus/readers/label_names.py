@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Sequence
-from typing import Any
 
 from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.sentence import Column, Notation, Record
@@ -28,10 +27,10 @@ def find(names: Names, key: str | None = None) -> tuple[str, ...]:
     if not "".join(lines).lstrip().startswith(("[", "{")):
         return _checked([line.strip() for line in lines if line.strip()], str(names))
     try:
-        found = _in_json(json.loads("\n".join(lines)), key)
+        listed = _in_json(json.loads("\n".join(lines)), key)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{names}: cannot read this JSON: {error}") from None
-    return _checked(found, str(names))
+    return _checked(listed, str(names))
 
 
 def apply(cells: Column, notation: Notation, record: Record) -> Column:
@@ -57,8 +56,8 @@ def apply(cells: Column, notation: Notation, record: Record) -> Column:
     )
 
 
-def _in_json(data: Any, key: str | None) -> Any:
-    """From a list, a mapping either way, a model's config.json or a dataset_info.json."""
+def _in_json(data: object, key: str | None) -> object:
+    """The names in a list, a mapping to or from numbers, a config.json or a dataset_info.json."""
     if not isinstance(data, dict):
         return data
     for name in ("id2label", "label2id", "features", key, "ner_tags", "tags", "labels"):
@@ -72,7 +71,7 @@ def _in_json(data: Any, key: str | None) -> Any:
     return [data.get(str(number)) for number in range(len(data))]
 
 
-def _checked(names: Any, source: str) -> tuple[str, ...]:
+def _checked(names: object, source: str) -> tuple[str, ...]:
     if (
         not isinstance(names, list)
         or len(names) < 2

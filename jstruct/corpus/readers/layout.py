@@ -49,13 +49,14 @@ def choose(
         )
     if trained is not None and len(inputs) != len(trained.inputs):
         wanted = len(trained.inputs)
+        reads = "1 column" if wanted == 1 else f"{wanted} columns"
+        has = f"gives {len(inputs)}" if columns or format == "conllu" else f"has {width}"
+        advice = "name the input columns with --columns, and the label with --label_column"
+        if wanted == 1:
+            advice += "; or, for a sentence on each line, give --format=words"
         raise InputError(
-            f"{place}: the model reads {wanted} column{'s' * (wanted != 1)}, which a label may "
-            f"follow, but this file {'gives' if columns or format == 'conllu' else 'has'} "
-            f"{len(inputs) if columns or format == 'conllu' else width}; "
-            "name the input columns with --columns, and the label with --label_column"
-            + "; or, for a sentence on each line, give --format=words"
-            * (wanted == 1)
+            f"{place}: the model reads {reads}, which a label may follow, but this file {has}; "
+            f"{advice}"
         )
     if labelled and (label is None or not inputs):
         raise NoLabels(
@@ -116,9 +117,10 @@ def _usual(
     width, data = len(record.fields), _data_columns(format, record)
     named = data[-1] if data and _is_label(record, data[-1]) else None
     if trained is not None and (
-        found := _by_names(trained, record, data, named) or _by_places(trained, format, width, data)
+        as_trained := _by_names(trained, record, data, named)
+        or _by_places(trained, format, width, data)
     ):
-        return found
+        return as_trained
     if format == "conllu":
         filled = {c for c in (conllu.UPOS, conllu.XPOS) if set(record.fields[c]) != {conllu.EMPTY}}
         return (conllu.FORM,), conllu.UPOS if filled == {conllu.UPOS} else conllu.XPOS
@@ -134,7 +136,7 @@ def _usual(
         return tuple(data[:-1]), data[-1]
     lacks_the_label = (trained.format, trained.width) == (format, width + 1) and named is None
     if lacks_the_label and not labelled and trained.label is not None:
-        return tuple(column - (column > trained.label) for column in trained.inputs), None
+        return tuple(x - 1 if x > trained.label else x for x in trained.inputs), None
     if len(data) <= len(trained.inputs) and named is None:
         return tuple(data), None
     return tuple(data[:-1]), data[-1]
@@ -175,7 +177,7 @@ def _by_places(
 
 
 def _data_columns(format: str, record: Record) -> list[int]:
-    """Those that are not notes or ids, with the likeliest label last."""
+    """The columns that are not notes or ids, with the likeliest column of labels last."""
     if not record.names:
         return list(range(len(record.fields)))
     return headers.data_columns(record.names, in_order=format == "columns")

@@ -90,11 +90,11 @@ def record(
 
 def marks(passage: Passage, labels: Sequence[str | None]) -> list[Mark]:
     """The spans that labels mark. A plain tag is a span of its one token; None marks nothing."""
-    found = spans.spans(labels)
+    marked = spans.spans(labels)
     for t, label in enumerate(labels):
         if label and label != spans.OUTSIDE and spans.split(label)[0] == spans.OUTSIDE:
-            found.append(spans.Span(t, t + 1, label))
-    edges = ((passage.offsets[a][0], passage.offsets[b - 1][1], x) for a, b, x in sorted(found))
+            marked.append(spans.Span(t, t + 1, label))
+    edges = ((passage.offsets[a][0], passage.offsets[b - 1][1], x) for a, b, x in sorted(marked))
     return [Mark(start, end, (kind,), passage.text[start:end]) for start, end, kind in edges]
 
 

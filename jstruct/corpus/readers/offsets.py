@@ -98,7 +98,7 @@ class Resolver:
         self._spans = self._inside_words = 0
 
     def report(self) -> None:
-        """At the end of the file."""
+        """At the end of the file, announces it if most of its spans cut words."""
         if self._inside_words > 1 and 2 * self._inside_words > self._spans:
             self._account.announce_labels(
                 None,
@@ -107,6 +107,7 @@ class Resolver:
             )
 
     def observe(self, text: str, marks: Sequence[Mark]) -> None:
+        """Lets the spans vote for the units in which they fit better than in code points."""
         plain = _within(text, marks)
         for unit, moved in _readings(text, marks):
             self._votes[unit.name] += len(marks) * (
@@ -119,10 +120,10 @@ class Resolver:
             return []
         if any(mark.text is not None for mark in marks):
             return self._by_own_text(text, marks, place)
-        found = self._by_word_edges(text, marks, place)
-        self._spans += len(found)
-        self._inside_words += sum(not _fits(text, [mark]) for mark in found)
-        return found
+        resolved = self._by_word_edges(text, marks, place)
+        self._spans += len(resolved)
+        self._inside_words += sum(not _fits(text, [mark]) for mark in resolved)
+        return resolved
 
     def _by_word_edges(self, text: str, marks: Sequence[Mark], place: int | str) -> list[Mark]:
         plain, tie = _within(text, marks), False
@@ -164,8 +165,8 @@ class Resolver:
                     message = f"by the spans' own text, the offsets count {how}; they are read so"
                     self._account.announce_labels(place, message)
                 return moved
-        found = _within(text, marks) or self._clipped(text, marks, place)
-        for mark in found:
+        resolved = _within(text, marks) or self._clipped(text, marks, place)
+        for mark in resolved:
             if not _agree(text, [mark]):
                 raise self._account.error(
                     place,
@@ -173,21 +174,21 @@ class Resolver:
                     f"but the text has {text[mark.start : mark.end][:40]!r} there; "
                     "correct its offsets",
                 )
-        return found
+        return resolved
 
     def _clipped(self, text: str, marks: Sequence[Mark], place: int | str) -> list[Mark]:
         """Spans that took in white space which the text has lost since."""
         clipped = []
         for mark in marks:
-            found = _within(text, [mark._replace(end=min(mark.end, len(text)))])
+            inside = _within(text, [mark._replace(end=min(mark.end, len(text)))])
             is_explained = mark.text is not None or mark.end - len(text) <= _MAX_OVERRUN
-            if not found or (mark.end > len(text) and not (is_explained and _fits(text, found))):
+            if not inside or (mark.end > len(text) and not (is_explained and _fits(text, inside))):
                 raise self._account.error(
                     place,
                     f"the span from {mark.start} to {mark.end} is not within the text, which has "
                     f"{len(text):,} characters; correct its offsets",
                 )
-            clipped += found
+            clipped += inside
         self._account.announce_labels(
             place, "a span runs past the end of its text by a line end or a space, and is cut there"
         )
@@ -222,7 +223,7 @@ def _readings(text: str, marks: Sequence[Mark]) -> Iterator[tuple[_Unit, list[Ma
 
 
 def _all_readings(text: str, marks: Sequence[Mark]) -> Iterator[tuple[str, list[Mark] | None]]:
-    """With those that only a span's own text could prove."""
+    """The spans in every unit, and also shifted in ways that only their own text can prove."""
     yield "", _within(text, marks)
     yield from ((unit.name, moved) for unit, moved in _readings(text, marks))
     yield "up to the last character", _within(text, [x._replace(end=x.end + 1) for x in marks])
@@ -234,25 +235,25 @@ def _all_readings(text: str, marks: Sequence[Mark]) -> Iterator[tuple[str, list[
 def _converted(unit: _Unit, text: str, marks: Sequence[Mark]) -> list[Mark] | None:
     """None if an offset falls inside a character, or outside the text."""
     counted = list(itertools.accumulate(unit.widths(text), initial=0))
-    found = []
+    converted = []
     for mark in marks:
         start, end = (bisect.bisect_right(counted, edge) - 1 for edge in mark[:2])
         if (counted[start], counted[end]) != mark[:2]:
             return None
-        found.append(mark._replace(start=start, end=end))
-    return found
+        converted.append(mark._replace(start=start, end=end))
+    return converted
 
 
 def _within(text: str, marks: Sequence[Mark]) -> list[Mark] | None:
-    """Without white space at their edges. None if one is not within the text."""
-    found = []
+    """The spans without white space at their edges. None if one is not within the text."""
+    stripped = []
     for mark in marks:
         if not 0 <= mark.start <= mark.end <= len(text):
             return None
         covered = text[mark.start : mark.end]
         start = mark.start + _indent(covered)
-        found.append(mark._replace(start=start, end=start + len(covered.strip())))
-    return found
+        stripped.append(mark._replace(start=start, end=start + len(covered.strip())))
+    return stripped
 
 
 def _fits(text: str, marks: Sequence[Mark] | None) -> bool:

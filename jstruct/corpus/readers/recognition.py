@@ -66,13 +66,13 @@ def sample(
         is_whole = is_first and (_sentence_format([line]) or (analysed and "\t" not in line))
         return size > _SAMPLE_CHARACTERS or (live and bool(is_over or is_whole))
 
-    found, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
-    fence = next(filter(None, found), "").strip()
-    has_several_cells = any(len(re.split(r"[ \t,;]", line.strip())) > 1 for line in found)
+    opening, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
+    fence = next(filter(None, opening), "").strip()
+    has_several_cells = any(len(re.split(r"[ \t,;]", line.strip())) > 1 for line in opening)
     if not (_FENCE.fullmatch(fence) and has_several_cells):  # Alone on its line, it may be a token.
-        return found, lines
+        return opening, lines
     unfenced = ("" if _FENCE.fullmatch(line.strip()) else line for line in lines)
-    return streaming.read_ahead(unfenced, len(found))
+    return streaming.read_ahead(unfenced, len(opening))
 
 
 def recognise(
@@ -130,7 +130,7 @@ def advice(lines: Sequence[str]) -> str:
     rows = list(map(word_lines.split, data))
     if len(set(map(len, rows))) < 3 and len(data) > 2:
         return ""
-    if word_lines.tagged_share(data, "_") > _MOST:
+    if word_lines.tagged_fraction(data, "_") > _MOST:
         return "it looks like word_TAG, which is not read: write word/TAG"
     if any("\t" in line.strip() for line in data):
         return ""
@@ -159,11 +159,11 @@ def _is_data(line: str) -> bool:
 
 
 def _sentence_format(data: Sequence[str], name: str = "") -> str | None:
-    """One of those that have a whole sentence on each line."""
+    """The format, if it is one of those that have a whole sentence on each line."""
     if is_json(data) or (name.endswith((".json", ".jsonl")) and data[0].lstrip()[:1] in "[{"):
         return "jsonl"
     for lines in (data, data[:1]):
-        slashes, bars = (word_lines.tagged_share(lines, mark) for mark in "/|")
+        slashes, bars = (word_lines.tagged_fraction(lines, mark) for mark in "/|")
         if bars > max(slashes, _MOST):
             return "pipes"
         if slashes > 0.5 and kytea_tags.recognises(data):
@@ -174,7 +174,7 @@ def _sentence_format(data: Sequence[str], name: str = "") -> str | None:
 
 
 def _refuse_other_formats(lines: list[str], data: list[str], account: Account) -> None:
-    """Each of these would be read as columns of nonsense, or get advice that misleads."""
+    """Fails at formats that would be read as columns of nonsense, or get misleading advice."""
     place = account.place(lines.index(data[0]) + 1)
     as_columns = "if these are columns, give --format=columns"
     if brat.recognises(data[0]):

@@ -82,10 +82,10 @@ def read_segmented(
     result: list[Segmented] = []
     for number, item in enumerate([data] if isinstance(data, str | os.PathLike) else data):
         if item is data or isinstance(item, os.PathLike):
-            found = [each for each in read(item, format, encoding) if each.text]  # type: ignore[arg-type]
-            if not found:
+            texts = [each for each in read(item, format, encoding) if each.text]  # type: ignore[arg-type]
+            if not texts:
                 raise InputError(f"{item}: the file is empty: it has no sentences")
-            result += found
+            result += texts
         elif isinstance(item, Segmented):
             result.append(item)
         elif isinstance(item, list | tuple) and all(isinstance(word, str) for word in item):
@@ -118,7 +118,7 @@ def recognise(sample: list[str]) -> str:
             return "vaporetto"
         return max(marked, key=marked.__getitem__)
     are_tagged = 2 * sum(map(kytea.has_tags, lines)) > len(lines)
-    return "kytea" if are_tagged or word_lines.tagged_share(lines, "/") > 0.5 else "words"
+    return "kytea" if are_tagged or word_lines.tagged_fraction(lines, "/") > 0.5 else "words"
 
 
 def _are_characters(rows: list[list[str]]) -> bool:
@@ -139,8 +139,8 @@ def _of_characters(record: Record, account: Account) -> Segmented:
             )
     units = [(unit, label) for unit, label in zip(record.fields[0], labels, strict=True) if unit]
     marks = itertools.starmap(_gap, itertools.pairwise(label for _, label in units))
-    found = Segmented.from_units([unit for unit, _ in units], marks)
-    return replace(found, place=account.place(record.lines[0]))
+    segmented = Segmented.from_units([unit for unit, _ in units], marks)
+    return replace(segmented, place=account.place(record.lines[0]))
 
 
 def _gap(before: str, after: str) -> str:

@@ -27,7 +27,7 @@ def marked(opening: bytes) -> str | None:
 
 
 def wide(opening: bytes) -> str | None:
-    """UTF-16 without a mark, by its line ends. No other text has a NUL."""
+    """Recognises UTF-16 without a byte-order mark by its line ends. No other text has a NUL."""
     for name in ("utf-16-le", "utf-16-be") if b"\0" in opening else ():
         text = _decoded(opening, name)
         if (
@@ -55,7 +55,7 @@ def candidates(sample: bytes) -> list[str]:
 
 
 def _decoded(sample: bytes, encoding: str) -> str | None:
-    """The sample may end inside a character, unless it ends a line."""
+    """None if it cannot be decoded. It may end inside a character, unless it ends a line."""
     try:
         return codecs.getincrementaldecoder(encoding)().decode(
             sample, sample.endswith((b"\n", b"\r"))
@@ -65,7 +65,7 @@ def _decoded(sample: bytes, encoding: str) -> str | None:
 
 
 def _everyday(text: str, encoding: str) -> float:
-    """The share of the characters beyond ASCII that are common."""
+    """The fraction of the characters beyond ASCII that are common."""
     runs = _FOREIGN.findall(text)
     if encoding == "cp1252":
         common = sum(len(run) for run in runs if _WESTERN.fullmatch(run))

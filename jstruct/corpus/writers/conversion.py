@@ -57,13 +57,13 @@ _SUFFIXES = {
 _CONLLU_INPUTS = conllu.FORM, conllu.UPOS, conllu.NAMES.index("lemma"), conllu.FEATS
 
 
-def sentences(found: Iterable[Sentence], to: str, reader: Reader) -> Iterator[str]:
-    """`words` leaves out the labels, and `crfsuite` needs attributes."""
+def sentences(corpus: Iterable[Sentence], to: str, reader: Reader) -> Iterator[str]:
+    """Each sentence in the format `to`. `words` drops the labels; `crfsuite` needs attributes."""
     if to == "label-studio":
-        yield from standoff.label_studio_tasks(found)
+        yield from standoff.label_studio_tasks(corpus)
         return
     header = ""
-    for number, sentence in enumerate(filter(len, found)):
+    for number, sentence in enumerate(filter(len, corpus)):
         if to != "words" and any(map(is_soft, sentence.labels or ())):
             raise _cannot(sentence.place(number), to, "its labels have probabilities")
         cells = [reader.notation.format(each) for each in sentence.labels or ((),) * len(sentence)]
@@ -89,7 +89,7 @@ def format_of(path: str | None) -> str | None:
 
 
 def segmented(texts: Iterable[Segmented], to: str) -> Iterator[str]:
-    """`raw` leaves out the boundaries."""
+    """Each text in the format `to`. `raw` drops the boundaries."""
     for number, text in enumerate(each for each in texts if each.text):
         words, place = text.words(), text.place or f"sentence {number}"
         if UNKNOWN in text.gaps and to not in ("partial", "vaporetto", "raw"):
@@ -110,9 +110,9 @@ def segmented(texts: Iterable[Segmented], to: str) -> Iterator[str]:
         yield written
 
 
-def trees(found: Iterable[DependencyTree], to: str) -> Iterator[str]:
+def trees(corpus: Iterable[DependencyTree], to: str) -> Iterator[str]:
     """Only what a parser reads is carried over, unless the format stays the same."""
-    for number, tree in enumerate(filter(len, found)):
+    for number, tree in enumerate(filter(len, corpus)):
         if any(map(is_soft, tree.heads)):
             raise _cannot(tree.place(number), to, "its heads have probabilities")
         if to != "jsonl" and (tree.kind == WORDS) != (to == "conllu"):
@@ -171,16 +171,16 @@ def _spans(sentence: Sentence, cells: list[str]) -> dict[str, Any]:
     tokens: list[dict[str, Any]] = [
         {"text": text[start:end], "start": start, "end": end} for start, end in offsets
     ]
-    found = [
+    marks = [
         {"start": tokens[a]["start"], "end": tokens[b - 1]["end"], "label": x}
         for a, b, x in spans.spans(cells)
     ]
     return {"text": text, "tokens": tokens} | (
-        {"spans": found} if any(sentence.labels or ()) else {}
+        {"spans": marks} if any(sentence.labels or ()) else {}
     )
 
 
-def _content(sentence: Sentence, to: str) -> Any:
+def _content(sentence: Sentence, to: str) -> object:
     """What the format must keep. As spans, labels may change their scheme."""
     if to == "words":
         return tuple(sentence.columns[0])
@@ -216,11 +216,8 @@ def _read_back(parse: Callable[..., Iterable[Any]], written: str, *arguments: An
 def _tree(tree: DependencyTree, to: str) -> str:
     if to == "jsonl":
         return tree_json.write(tree)
-    offset = 0 if to == "conllu" else 1
-    cells = [
-        "|".join(str(head - offset) for head in heads) or "?_"[to == "conllu"]
-        for heads in tree.heads
-    ]
+    offset, unknown = (0, conllu.EMPTY) if to == "conllu" else (1, "?")
+    cells = ["|".join(str(head - offset) for head in heads) or unknown for heads in tree.heads]
     if to == "conllu":
         given = zip(
             tree_files.WORD_COLUMNS,

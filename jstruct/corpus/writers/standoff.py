@@ -52,10 +52,10 @@ def brat_documents(sentences: Iterable[Sentence], whole: bool = False) -> Iterat
     names: set[str] = set()
     groups = itertools.groupby(_marked(sentences, "brat"), lambda x: whole or _origin(x[0]))
     for _, group in groups:
-        found = list(group)
+        members = list(group)
         lines: list[str] = []
         texts, size = [], 0
-        for sentence, text, marks in found:
+        for sentence, text, marks in members:
             for mark in marks:
                 if len(mark.types[0].split()) != 1:
                     raise InputError(
@@ -65,7 +65,7 @@ def brat_documents(sentences: Iterable[Sentence], whole: bool = False) -> Iterat
                 lines.append(brat.span_line(len(lines) + 1, mark, size))
             texts.append(f"{text}\n")
             size += len(text) + 1
-        stem = PurePath(_origin(found[0][0])[0].removesuffix(".gz")).stem.strip("<>.") or "text"
+        stem = PurePath(_origin(members[0][0])[0].removesuffix(".gz")).stem.strip("<>.") or "text"
         name = next(x for x in _numbered(stem, len(names)) if x.lower() not in names)
         names.add(name.lower())
         yield Document(name, "".join(texts), "".join(lines))
@@ -83,14 +83,14 @@ def _marked(sentences: Iterable[Sentence], to: str) -> Iterator[tuple[Sentence, 
         labels = [each[0] if len(each) == 1 else None for each in sentence.labels or ()]
         if None in labels and any(sentence.labels or ()):
             unsure, place = unsure + labels.count(None), place or sentence.place(number)
-        found = passage(sentence)
-        marks = marked_text.marks(found, labels)
+        running = passage(sentence)
+        marks = marked_text.marks(running, labels)
         if not all(mark.types[0] for mark in marks):
             raise InputError(
                 f"{sentence.place(number)}: {to} cannot hold a span without a type; write B-X, "
                 f"I-X and {spans.OUTSIDE}"
             )
-        yield sentence, found.text, marks
+        yield sentence, running.text, marks
     if unsure:
         message = f"{unsure:,} token(s) have no single label, which {to} cannot say"
         warnings.warn(f"{place}: {message}; they are left unmarked", JstructWarning, stacklevel=2)

@@ -74,15 +74,15 @@ class LatticeGraph:
             candidate = np.append(self.members[1][0], -1)[node]
             parts.insert(0, np.where(node < 0, sizes[1], node))
         candidate = np.where(candidate < 0, sizes[0], candidate)
-        found = [np.unique(block, return_inverse=True) for block in candidate]
-        listed = np.full((len(found), size or max(len(x) for x, _ in found) + 1), sizes[0])
-        for row, (distinct, _) in zip(listed, found, strict=True):
+        uniques = [np.unique(block, return_inverse=True) for block in candidate]
+        listed = np.full((len(uniques), size or max(len(x) for x, _ in uniques) + 1), sizes[0])
+        for row, (distinct, _) in zip(listed, uniques, strict=True):
             row[: len(distinct)] = distinct
         return Blocks(
             np.moveaxis(at(self._back, -1), 3, 2).astype(np.int32),
             np.isin(np.arange(count + 1), self.steps.cumsum() - 1)[packing.token],
             at(np.arange(len(self.steps)).repeat(self.steps), len(self.steps)).astype(np.int32),
-            np.stack([places for _, places in found]).astype(np.int32),
+            np.stack([places for _, places in uniques]).astype(np.int32),
             (listed, *parts),
         )
 
@@ -104,11 +104,11 @@ def _split(source: Indices, target: Indices) -> tuple[Indices, Indices, Indices]
     """
     counts = np.bincount(target)
     rank = np.arange(len(target)) - (counts.cumsum() - counts)[target]
-    piece = np.maximum(rank - 1, 0) // (_ARCS - 1)
-    pieces = np.maximum(counts - 2, 0) // (_ARCS - 1) + 1
-    last_step = pieces.cumsum() - 1
-    step, slot = (last_step - pieces + 1)[target] + piece, rank - piece * (_ARCS - 1)
-    back, arc = (np.full((pieces.sum(), _ARCS), fill) for fill in (-1, len(target)))
+    state = np.maximum(rank - 1, 0) // (_ARCS - 1)
+    num_states = np.maximum(counts - 2, 0) // (_ARCS - 1) + 1
+    last_step = num_states.cumsum() - 1
+    step, slot = (last_step - num_states + 1)[target] + state, rank - state * (_ARCS - 1)
+    back, arc = (np.full((num_states.sum(), _ARCS), fill) for fill in (-1, len(target)))
     back[:, 0] = 1
     back[step, slot] = np.where(source < 0, 0, step - last_step[source])
     arc[step, slot] = np.arange(len(target))

@@ -65,14 +65,14 @@ class Tokens:
         spans = np.arange(len(self))[None].repeat(2, 0)
         for step in pattern:
             passes, repeat = np.append(self.passing(step), False), step.repeat
-            found = [spans] if repeat in ("?", "*") else []
+            reached = [spans] if repeat in ("?", "*") else []
             while spans.size:
                 start, stop = spans
                 going = passes[stop] & (stop < self.limit[start]) & (stop - start < longest)
-                found.append(spans := np.stack([start[going], stop[going] + 1]))
+                reached.append(spans := np.stack([start[going], stop[going] + 1]))
                 if repeat not in ("*", "+"):
                     break
-            spans = np.concatenate([spans[:, :0], *found], axis=1)
+            spans = np.concatenate([spans[:, :0], *reached], axis=1)
             spans = np.unique(spans, axis=1) if repeat else spans
         start, stop = spans[:, spans[1] > spans[0]]
         return start, stop
@@ -88,11 +88,11 @@ class Tokens:
         return np.isin(stop, self.find(pattern)[0]) & (stop < self.limit[stop - 1])
 
     def passing(self, step: Step, at: Indices | slice = slice(None)) -> Mask:
-        found = [
+        options = [
             np.all([self._matching_cells(*term, step.place)[at] for term in terms], axis=0)
             for terms in step.test
         ]
-        return np.asarray(np.any(found, axis=0))
+        return np.asarray(np.any(options, axis=0))
 
     def _matching_cells(self, column: int, expression: re.Pattern[str], place: str) -> Mask:
         if column >= len(self.columns):  # A dictionary's test of a column that the text lacks.
@@ -115,14 +115,14 @@ def matching(expression: re.Pattern[str], texts: Sequence[str], place: str) -> M
 def _parse(text: str) -> Pattern:
     steps, at = [], 0
     while at < len(text):
-        if not (found := _STEP.match(text, at)):
+        if not (match := _STEP.match(text, at)):
             raise re.error(f"expected <...> at {text[at:]!r}")
-        options = found[1][1:-1].split(">|<")
-        steps.append(Step(tuple(tuple(map(_term, x.split(" & "))) for x in options), found[2]))
-        at = found.end()
+        options = match[1][1:-1].split(">|<")
+        steps.append(Step(tuple(tuple(map(_term, x.split(" & "))) for x in options), match[2]))
+        at = match.end()
     return tuple(steps)
 
 
 def _term(text: str) -> tuple[int, re.Pattern[str]]:
-    found = _COLUMN.fullmatch(text)
-    return (int(found[1]), re.compile(found[2])) if found else (TAGS, re.compile(text))
+    match = _COLUMN.fullmatch(text)
+    return (int(match[1]), re.compile(match[2])) if match else (TAGS, re.compile(text))

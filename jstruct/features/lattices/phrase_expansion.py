@@ -52,19 +52,21 @@ def families(template: Template, columns: int) -> tuple[list[Line], list[Line], 
     template.refuse_wapiti("a phrase tagger")
     for source in (INPUT, PHRASE, FIRST, LAST):
         template.check_columns(columns, source)
-    found: tuple[list[Line], ...] = [], [], []
-    for line in (*template.lines, *[Line("B", "", ("B",), ())] * template.transitions):
-        rows = [0, -(line.text[0] == "B")]
+    lines: tuple[list[Line], ...] = [], [], []
+    transitions = [Line("B", "", ("B",), ())] if template.transitions else []
+    for line in (*template.lines, *transitions):
+        rows, farthest = ([0, -1], -2) if line.text[0] == "B" else ([0], 0)
         for view, row, _ in line.macros:
             if view.source not in (INPUT, PHRASE, FIRST, LAST, LABEL, ENTRY, CANDIDATE):
                 raise InputError(f"{line.place}: %{view.source} is for taggers, not for phrases")
             if view.source in (LABEL, CANDIDATE) and view.column > 1:
                 raise InputError(f"{line.place}: %{view.source} has only columns 0 and 1")
-            if view.source != INPUT and not -2 * (line.text[0] == "B") <= row <= 0:
+            if view.source != INPUT and not farthest <= row <= 0:
                 raise InputError(
                     f"{line.place}: %{view.source} reads row 0, and in a B line also -1 and -2"
                 )
-            rows += [row] * (view.source != INPUT)
+            if view.source != INPUT:
+                rows.append(row)
         # Row 0 of the input is the phrase itself.
         macros = (
             Macro(view._replace(source=PHRASE) if (view.source, row) == (INPUT, 0) else view, row)
@@ -77,8 +79,8 @@ def families(template: Template, columns: int) -> tuple[list[Line], list[Line], 
             line = line._replace(
                 literals=literals, macros=(*line.macros, Macro(View(0, ("x",), None, LABEL), row))
             )
-        found[-min(rows)].append(line)
-    return found[0], found[1], found[2]
+        lines[-min(rows)].append(line)
+    return lines[0], lines[1], lines[2]
 
 
 class CandidateColumns:

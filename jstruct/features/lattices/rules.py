@@ -79,10 +79,10 @@ def find(rules: FilePath | None, encoding: str | None = None) -> Rules:
         path = resources.files("jstruct.features") / "builtin" / f"{rules}.toml"
         return parse(path.read_text(encoding="utf-8"), f"the {rules} rules")
     if text.exists(rules):
-        found = parse("\n".join(side_files.lines(rules, encoding)), str(rules))
-        if found == Rules(found.text):
+        parsed = parse("\n".join(side_files.lines(rules, encoding)), str(rules))
+        if parsed == Rules(parsed.text):
             warnings.warn(f"{rules}: the file has no rules", JstructWarning, stacklevel=2)
-        return found
+        return parsed
     if "\n" in str(rules):
         return parse(str(rules), "the rules")
     advice = unknown_name("built-in rule set", str(rules), BUILT_IN)
@@ -101,7 +101,7 @@ def parse(written: str, source: str) -> Rules:
             raise InputError(
                 f"{source}: write {f'[[{name}]]' if name in _TABLES else f'{name} as text'}"
             )
-    found = {kind: _tables(kind, data.get(kind, []), written, source) for kind in _TABLES}
+    tables = {kind: _tables(kind, data.get(kind, []), written, source) for kind in _TABLES}
 
     def pattern(table: dict[str, Any], key: str) -> Pattern:
         return patterns.parse(table.get(key, ""), table["place"])
@@ -124,16 +124,16 @@ def parse(written: str, source: str) -> Rules:
                 pattern(x, "before"),
                 x.get("weak", False),
             )
-            for x in found["pattern"]
+            for x in tables["pattern"]
         ),
-        tuple(Variant(x["of"], x["part"], pattern(x, "match")) for x in found["variant"]),
+        tuple(Variant(x["of"], x["part"], pattern(x, "match")) for x in tables["variant"]),
         tuple(
             Entry(surface, x["label"], {AFTER: x["after"]} if "after" in x else {}, x["place"])
-            for x in found["entry"]
+            for x in tables["entry"]
             for surface in x["surfaces"]
         ),
-        tuple((expression(x, "label"), expression(x, "after")) for x in found["order"]),
-        tuple(x["place"] for x in found["order"]),
+        tuple((expression(x, "label"), expression(x, "after")) for x in tables["order"]),
+        tuple(x["place"] for x in tables["order"]),
     )
 
 

@@ -26,7 +26,7 @@ class Verdict(enum.Enum):
 
 
 def judge(lines: Iterable[str]) -> Verdict:
-    """From the lines that are not blank or comments.
+    """Judges a template by its lines that are not blank or comments.
 
     >>> judge(["U0:%x[0,0]", "u1:%x[1,0]", "B"]).name, judge(["u0:%x[0,0]", "b"]).name
     ('SLIP', 'SURE')
@@ -37,9 +37,12 @@ def judge(lines: Iterable[str]) -> Verdict:
         sure |= bool(_ONLY_WAPITI.search(code))
         extended |= bool(_ONLY_CRFPP.search(code))
         hint = bool(_OTHER_CASE.search(code) or _PERCENT_IN_COMMENT.search(line))
-        hints += hint
+        if hint:
+            hints += 1
         if "%" in code:
-            readers, hinting_readers = readers + 1, hinting_readers + hint
+            readers += 1
+            if hint:
+                hinting_readers += 1
     if extended:
         return Verdict.MIXED if sure else Verdict.NO
     if sure or 2 * hinting_readers > readers:

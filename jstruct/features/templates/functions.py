@@ -78,8 +78,8 @@ def spelling(token: str) -> str:
     >>> [spelling(token) for token in ("kappa", "IV", "AACAAAG", "IL2R", "mRNA", "cell")]
     ['greek', 'roman', 'bases', 'alpha_digit_alpha', 'lower_mixed', 'other']
     """
-    found = _SPELLING.fullmatch(token)
-    return str(found.lastgroup) if found else "other"
+    match = _SPELLING.fullmatch(token)
+    return str(match.lastgroup) if match else "other"
 
 
 def _type_of(character: str) -> str:
@@ -118,11 +118,11 @@ def _runs(text: str) -> str:
 
 
 def _test(pattern: re.Pattern[str], tokens: Sequence[str]) -> list[str]:
-    return ["false" if found is None else "true" for found in regexes.find(pattern, tokens)]
+    return ["false" if match is None else "true" for match in regexes.find(pattern, tokens)]
 
 
 def _match(pattern: re.Pattern[str], tokens: Sequence[str]) -> list[str]:
-    return [found or "" for found in regexes.find(pattern, tokens)]
+    return [match or "" for match in regexes.find(pattern, tokens)]
 
 
 PLAIN: dict[str, Callable[[str], str]] = {

@@ -61,7 +61,7 @@ def find(expression: re.Pattern[str], tokens: Sequence[str], whole: bool = False
 
     With `whole`, a match must cover its token. Raises `TooSlow`.
     """
-    account, found = _account(expression), []
+    account, results = _account(expression), []
     per_character = _SECONDS_PER_CHARACTER * max(len(expression.pattern) / _USUAL_LENGTH, 1)
     for first in range(0, len(tokens), _BATCH):
         batch = tokens[first : first + _BATCH]
@@ -80,8 +80,8 @@ def find(expression: re.Pattern[str], tokens: Sequence[str], whole: bool = False
         if unfinished or account.debt > MAX_DEBT:
             account.debt = 0  # A server goes on to its next request.
             raise TooSlow(batch[len(matches)] if unfinished else max(batch, key=len))
-        found += matches
-    return found
+        results += matches
+    return results
 
 
 @dataclass

@@ -251,7 +251,7 @@ def _wapiti_line(written: str, place: str) -> Line:
     literals, macros, at = [], [], 0
     code = text[0].lower() + text[1:]  # So U:... and u:... share their weights.
     while (sign := code.find("%", at)) >= 0:
-        if not (found := _COMMAND.match(code, sign)):
+        if not (match := _COMMAND.match(code, sign)):
             advice = (
                 "# starts a comment in Wapiti's patterns, even within quotes"
                 if _COMMAND.match(written, sign)
@@ -259,13 +259,13 @@ def _wapiti_line(written: str, place: str) -> Line:
             )
             raise InputError(f"{place}: cannot read {code[sign:]!r}; {advice}")
         literals.append(code[at:sign])
-        macros.append(_command(found, place))
-        at = found.end()
+        macros.append(_command(match, place))
+        at = match.end()
     return Line(text, place, (*literals, code[at:]), tuple(macros), wapiti=True)
 
 
-def _command(found: re.Match[str], place: str) -> Macro:
-    name, pattern = found["name"], found["pattern"]
+def _command(match: re.Match[str], place: str) -> Macro:
+    name, pattern = match["name"], match["pattern"]
     if name in "xX" and pattern is not None:
         raise InputError(f"{place}: {name} takes only a row and a column, as in %{name}[0,0]")
     if name not in "xX" and pattern is None:
@@ -275,9 +275,9 @@ def _command(found: re.Match[str], place: str) -> Macro:
     except re.error as error:
         raise InputError(f'{place}: bad regular expression "{pattern}": {error}') from None
     bases = {"hexadecimal": 16, "octal": 8, "decimal": 10}
-    [row] = (int(found["sign"] + found[key], base) for key, base in bases.items() if found[key])
-    view = View(int(found["column"]), (name,), pattern, wapiti=True)
-    return Macro(view, row, bool(found["absolute"]))
+    [row] = (int(match["sign"] + match[key], base) for key, base in bases.items() if match[key])
+    view = View(int(match["column"]), (name,), pattern, wapiti=True)
+    return Macro(view, row, bool(match["absolute"]))
 
 
 def _line(text: str, place: str) -> Line:
@@ -292,10 +292,10 @@ def _line(text: str, place: str) -> Line:
         if text.startswith("%%", sign):
             literals[-1] += "%"
             at = sign + 2
-        elif found := _MACRO.match(text, sign):
-            macros.append(_macro(found, place))
+        elif match := _MACRO.match(text, sign):
+            macros.append(_macro(match, place))
             literals.append("")
-            at = found.end()
+            at = match.end()
         else:
             raise InputError(
                 f"{place}: cannot read {text[sign:]!r}; "
@@ -305,8 +305,8 @@ def _line(text: str, place: str) -> Line:
     return Line(text, place, tuple(literals), tuple(macros))
 
 
-def _macro(found: re.Match[str], place: str) -> Macro:
-    names = tuple(found["names"].split("."))
+def _macro(match: re.Match[str], place: str) -> Macro:
+    names = tuple(match["names"].split("."))
     source = names[0] if names[0] in _SOURCES else INPUT
     names = (names[1:] or ("x",)) if source else names
     known = [*functions.PLAIN, *functions.WITH_LENGTH, *functions.WITH_PATTERN]
@@ -316,21 +316,21 @@ def _macro(found: re.Match[str], place: str) -> Macro:
         if position < len(names) and name not in functions.PLAIN:
             raise InputError(f"{place}: {name} takes an argument, so it must be the last function")
 
-    last, length, pattern = names[-1], int(found["length"] or 0), found["pattern"]
+    last, length, pattern = names[-1], int(match["length"] or 0), match["pattern"]
     if last in functions.WITH_LENGTH and not length:
         raise InputError(f"{place}: {last} needs a length of 1 or more, as in %{last}[0,0,3]")
     if last in functions.WITH_PATTERN and pattern is None:
         raise InputError(f'{place}: {last} needs a regular expression, as in %{last}[0,0,"^[A-Z]"]')
-    if last in functions.PLAIN and (found["length"] or pattern is not None):
+    if last in functions.PLAIN and (match["length"] or pattern is not None):
         raise InputError(f"{place}: {last} takes only a row and a column, as in %{last}[0,0]")
-    if abs(int(found["row"])) > MAX_OFFSET:
+    if abs(int(match["row"])) > MAX_OFFSET:
         raise InputError(
-            f"{place}: rows run from -{MAX_OFFSET} to {MAX_OFFSET}, not {found['row']}"
+            f"{place}: rows run from -{MAX_OFFSET} to {MAX_OFFSET}, not {match['row']}"
         )
 
-    view = View(int(found["column"]), names, length or pattern, source)
+    view = View(int(match["column"]), names, length or pattern, source)
     try:
         re.compile(pattern or "")
     except (re.error, OverflowError, RecursionError) as error:
         raise InputError(f"{place}: bad regular expression {pattern!r}: {error}") from None
-    return Macro(view, int(found["row"]))
+    return Macro(view, int(match["row"]))

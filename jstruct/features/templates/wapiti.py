@@ -43,11 +43,11 @@ def apply(command: str, expression: str, tokens: Sequence[str]) -> list[str]:
     if command in "xX":
         results = list(tokens)
     else:
-        found = regexes.find(translate(expression), list(map(_as_bytes, tokens)))
+        matches = regexes.find(translate(expression), list(map(_as_bytes, tokens)))
         if command in "tT":
-            results = ["false" if match is None else "true" for match in found]
+            results = ["false" if match is None else "true" for match in matches]
         else:
-            results = [_as_text(match or "") for match in found]
+            results = [_as_text(match or "") for match in matches]
     return [result.translate(_LOWER) for result in results] if command.isupper() else results
 
 
@@ -55,16 +55,16 @@ def apply(command: str, expression: str, tokens: Sequence[str]) -> list[str]:
 def translate(expression: str) -> re.Pattern[str]:
     """Python's expression of the same meaning, for text in which each character is a byte."""
     body = _as_bytes(expression.removeprefix("^"))
-    pieces = [r"\A"] if expression.startswith("^") else []
+    parts = [r"\A"] if expression.startswith("^") else []
     for item in _ITEM.finditer(body):
         character, repeat = item.groups()
         if character in ("*", "?"):
             raise re.error(f"{character} has nothing to repeat; write \\{character} for the sign")
         if item[0] == "$" and item.end() == len(body):
-            pieces.append(r"\Z")
+            parts.append(r"\Z")
         else:
-            pieces.append(_one_byte(character) + _REPEATS[repeat])
-    return re.compile("".join(pieces), re.DOTALL)
+            parts.append(_one_byte(character) + _REPEATS[repeat])
+    return re.compile("".join(parts), re.DOTALL)
 
 
 def foreign_syntax(expression: str) -> str | None:
@@ -74,8 +74,8 @@ def foreign_syntax(expression: str) -> str | None:
     ['[A-Z]', '\\d+', None, None, None]
     """
     unescaped = _ESCAPE.sub(lambda x: x[0] if x[0][1].lower() in _CLASSES else "_", expression)
-    found = _FOREIGN.search(unescaped)
-    return found[0] if found else None
+    match = _FOREIGN.search(unescaped)
+    return match[0] if match else None
 
 
 def _one_byte(written: str) -> str:

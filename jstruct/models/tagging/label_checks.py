@@ -117,7 +117,7 @@ def check_coverage(
 def with_closed_spans(
     sentences: list[Sentence], labels: tuple[str, ...], scheme: str | None
 ) -> list[Sentence]:
-    """A marked entity is whole, so an unknown token after it cannot go on with it."""
+    """Forbids I labels at an unknown token after a labelled one, since a marked entity is whole."""
     if scheme != "iob2":
         return sentences
     opening = tuple(label for label in labels if spans.may_follow(None, label, scheme))

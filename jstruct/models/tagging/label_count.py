@@ -23,7 +23,7 @@ class _Column(NamedTuple):
 
 
 def check(sentences: Sequence[Sentence], counts: Counter[Candidates], chosen: bool) -> None:
-    """Refuses too many labels; and many that look like words, unless their column was `chosen`."""
+    """Refuses too many labels, or many that look like words unless the user chose their column."""
     labels = set[str]().union(*counts)
     if len(labels) <= _MANY_LABELS:
         return

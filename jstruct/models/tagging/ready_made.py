@@ -9,7 +9,7 @@ from jstruct.corpus.sentence import Sentence
 
 
 def as_sentences(data: Data) -> Data:
-    """Paths, sentences and what is no list at all pass, for `lists.sentences` to read or refuse."""
+    """Turns lists of features into sentences. All else is left to `lists.sentences`."""
     if isinstance(data, str | bytes | os.PathLike | Mapping) or not isinstance(data, Iterable):
         return data
     return _each(data)
@@ -22,5 +22,5 @@ def _each(data: Iterable[Tokens | os.PathLike[str]]) -> Iterator[Tokens]:
         if isinstance(tokens, str | bytes | Mapping) or not isinstance(tokens, Iterable):
             yield tokens  # type: ignore[misc]
             continue
-        found = attributes.of_tokens(tokens, f"sentence {number}")
-        yield Sentence((("",) * len(found.counts),), attributes=found)
+        features = attributes.of_tokens(tokens, f"sentence {number}")
+        yield Sentence((("",) * len(features.counts),), attributes=features)

@@ -34,7 +34,7 @@ def read(path: FilePath, encoding: str | None = None) -> dict[str, str]:
     rows = _below_titles(path, rows, 0 if cluster_first else 1) if named is None else named
     if not rows:
         raise InputError(f"{path}: the file is empty: it has no clusters")
-    found: dict[str, str] = {}
+    clusters: dict[str, str] = {}
     counts: dict[str, int] = {}
     for number, row in rows:
         well_formed = len(row) == 2 or (len(row) == 3 and row[2].isdecimal())
@@ -42,10 +42,10 @@ def read(path: FilePath, encoding: str | None = None) -> dict[str, str]:
             form = "a path of 0 and 1, a word" if paths_first else "a word, its cluster"
             raise InputError(f"{path}:{number}: a line of clusters has {form} and perhaps a count")
         word, cluster = row[1::-1] if cluster_first else row[:2]
-        if found.setdefault(word, cluster) != cluster:
-            raise InputError(f"{path}:{number}: {word!r} is already in cluster {found[word]}")
+        if clusters.setdefault(word, cluster) != cluster:
+            raise InputError(f"{path}:{number}: {word!r} is already in cluster {clusters[word]}")
         counts[word] = int(row[2][:18]) if len(row) == 3 else 0
-    return dict(sorted(found.items(), key=lambda item: -counts[item[0]]))
+    return dict(sorted(clusters.items(), key=lambda item: -counts[item[0]]))
 
 
 def _rows(path: FilePath, encoding: str | None) -> list[Row]:

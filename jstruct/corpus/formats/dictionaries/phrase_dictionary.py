@@ -17,17 +17,17 @@ Entries = FilePath | Iterable[Entry | Sequence[str] | os.PathLike[str]]
 
 
 def entries(source: Entries, encoding: str | None = None) -> list[Entry]:
-    found: list[Entry] = []
+    result: list[Entry] = []
     for number, item in enumerate([source] if isinstance(source, str | os.PathLike) else source):
         if item is source or isinstance(item, os.PathLike):
-            found += _read(Path(item), encoding)  # type: ignore[arg-type]
+            result += _read(Path(item), encoding)  # type: ignore[arg-type]
         elif isinstance(item, Entry):
-            found.append(item)
+            result.append(item)
         elif isinstance(item, list | tuple) and all(isinstance(cell, str) for cell in item):
-            found.append(_entry(item, (), f"entry {number}"))
+            result.append(_entry(item, (), f"entry {number}"))
         else:
             raise InputError(f"entry {number}: got {repr(item)[:60]}; expected (surface, label)")
-    return found
+    return result
 
 
 def _read(path: Path, encoding: str | None) -> Iterator[Entry]:

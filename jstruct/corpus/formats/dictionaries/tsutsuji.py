@@ -35,31 +35,31 @@ def read(path: Path, encoding: str | None = None) -> Iterator[Entry]:
     tests = _connections(path.parent, encoding)
     for number, line in enumerate(text.lines(path, encoding), 1):
         for written in line.strip().partition("\t")[2].split("/") if line.strip() else ():
-            found = _ENTRY.fullmatch(written)
-            if not found:
+            match = _ENTRY.fullmatch(written)
+            if not match:
                 raise InputError(f"{path}:{number}: {written!r} is not class:name,id:surface")
-            about = headwords.get(found["id"][:5])
+            about = headwords.get(match["id"][:5])
             if not isinstance(about, dict) or "meaning" not in about:
                 raise InputError(
-                    f"{path}:{number}: {meanings.name} has no meaning for {found['id']}"
+                    f"{path}:{number}: {meanings.name} has no meaning for {match['id']}"
                 )
             columns = {
-                "id": found["id"],
+                "id": match["id"],
                 "headword": about.get("headword", ""),
-                "class": found["name"],
+                "class": match["name"],
             }
             left = [test for code in about.get("left", ()) for test in tests.get(code[:2], ())]
             if left:
                 columns[AFTER] = "|".join(dict.fromkeys(left))
-            surface = found["surface"].replace(".", "")
+            surface = match["surface"].replace(".", "")
             yield Entry(surface, f"F,{about['meaning']}", columns, f"{path}:{number}")
 
 
 def _beside(folder: Path, pattern: str) -> Path:
-    found = sorted(folder.glob(pattern))
-    if not found:
+    paths = sorted(folder.glob(pattern))
+    if not paths:
         raise InputError(f"{folder}: a folder with Tsutsuji needs a file named {pattern}")
-    return found[-1]
+    return paths[-1]
 
 
 def _connections(folder: Path, encoding: str | None) -> dict[str, list[str]]:

@@ -29,12 +29,12 @@ class Keys:
         self._has_labels = self._has_labels or not is_empty
 
     def lack(self, place: str) -> None:
-        """A record has no annotation."""
+        """Notes that a record has no annotation."""
         self._unlabelled += 1
         self._first_unlabelled = self._first_unlabelled or place
 
     def pass_over(self, keys: Iterable[str], place: str) -> None:
-        """Annotation that could have been the labels."""
+        """Notes keys that are not used, though they could have held the labels."""
         for key in keys:
             self._unused.setdefault(key, place)
 
@@ -63,7 +63,7 @@ class Keys:
         return is_elsewhere
 
     def report(self) -> None:
-        """At the end of the file. Fails if it has annotation, and none of that was used."""
+        """Announces the unused keys at the end of the file. Fails if no annotation was used."""
         account, place = self._account, self._first_unlabelled or None
         if not account.needs_labels or not self._seen:
             return
@@ -91,7 +91,7 @@ class Keys:
             account.announce(place, f"{message} unknown; an empty list of spans would mean O")
 
 
-def _could_be_labels(value: Any, tokens: int) -> bool:
+def _could_be_labels(value: object, tokens: int) -> bool:
     if isinstance(value, dict):
         return any(map(json_spans.are_spans, value.values()))
     return json_spans.are_spans(value) or json_tokens.are_labels(value, tokens)

@@ -42,11 +42,11 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
         with account.skippable(advise=True):
             marks = resolver.resolve(text, each.marks, place)
             marks = marked_text.flattened(text, marks, account, place)
-            found = marked_text.record(
+            record = marked_text.record(
                 text, marks, account, line, complete=each.complete, tokens=each.tokens, place=place
             )
-            assert found.passage is not None
-            yield found._replace(extra=each.line._replace(offsets=found.passage.offsets))
+            assert record.passage is not None
+            yield record._replace(extra=each.line._replace(offsets=record.passage.offsets))
     parser.keys.report()
     resolver.report()
 
@@ -98,7 +98,8 @@ def _written_spans(line: Line, marks: Sequence[Mark]) -> Any:
         written = [x | y for x, y in zip(plain, written, strict=True)] if has_own_names else plain
     for number, (span, mark) in enumerate(zip(written, marks, strict=True), 1):
         if isinstance(span, dict):
-            span.update({"id": number} if isinstance(example, dict) and "id" in example else {})
+            if isinstance(example, dict) and "id" in example:
+                span["id"] = number
             span.update(prodigy.token_range(line.data, mark))
     group = json_spans.group(old)
     return written if group is None else old | {group: written}

@@ -65,7 +65,7 @@ class Parser:
         if account.text_key and not request.text_key:
             self._text_keys.insert(0, account.text_key)
         self.keys = Keys(account, named)
-        self._annotators: dict[int, Any] = {}  # Of each text, by its hash.
+        self._annotators: dict[int, str] = {}  # Of each text, by its hash.
 
     def parse(self, lines: Iterable[str]) -> Iterator[Record | Text]:
         account = self._account
@@ -83,11 +83,11 @@ class Parser:
                 continue
             with account.skippable(advise=True):
                 try:
-                    found = self._record(item)
+                    record = self._record(item)
                 except (ValueError, RecursionError) as error:
                     raise account.error(item.place, f"cannot read this record: {error}") from None
-                if found is not None:
-                    yield found
+                if record is not None:
+                    yield record
 
     def _learn(self, data: dict[str, Any], place: str) -> None:
         """Records with spans show which keys the others have their text and spans under."""
@@ -101,7 +101,7 @@ class Parser:
                 self._own_text(data, place)
                 self._span_key_of_file = key
 
-    def _is_record(self, value: Any) -> bool:
+    def _is_record(self, value: object) -> bool:
         if isinstance(value, list):
             return len(value) == 2 and isinstance(value[0], str) and isinstance(value[1], dict)
         if not isinstance(value, dict):
@@ -172,7 +172,7 @@ class Parser:
         return next((key for key in keys if key and isinstance(data[key], list)), None)
 
     def _own_text(self, data: dict[str, Any], place: str) -> str:
-        """Under a usual key; or else, beside spans, the one string that can hold them."""
+        """The text under a usual key, or else the record's only string that its spans fit."""
         text = find_value(data, self._text_keys)
         if isinstance(text, str):
             return text
@@ -252,7 +252,7 @@ class Parser:
         return Text(item, line._replace(key=key), text, marks, complete, tokens)
 
     def _of_one_user(self, spans: list[Any], place: str) -> list[Any]:
-        """doccano lists all users' spans together."""
+        """The first user's spans, since doccano lists those of all users together."""
         users = [span.get("user") if isinstance(span, dict) else None for span in spans]
         others = [user for user in users if user != users[0]]
         if not others:
@@ -295,31 +295,33 @@ class Parser:
     def _labelled_tokens(self, item: Item, line: Line, tokens_key: str) -> Record:
         data, named = line.data, self._request.label_key
         keys = [named] if named else [*self._first_keys, *json_tokens.LABEL_KEYS]
-        found = json_tokens.beside(data, data[tokens_key], keys, self._request.notation)
-        self._sort_out(data, found.key, len(found.rows), item.place)
-        key = found.key or named or find_key(data, keys[:4]) or json_tokens.LABEL_KEYS[0]
-        return self._of_tokens(item, line._replace(key=key), found)
+        labelled = json_tokens.beside(data, data[tokens_key], keys, self._request.notation)
+        self._sort_out(data, labelled.key, len(labelled.rows), item.place)
+        key = labelled.key or named or find_key(data, keys[:4]) or json_tokens.LABEL_KEYS[0]
+        return self._of_tokens(item, line._replace(key=key), labelled)
 
     def _token_objects(self, item: Item, line: Line, tokens_key: str, text: object) -> Record:
         tokens, named = line.data[tokens_key], self._request.label_key
         keys = [key for key in self._first_keys if named or key in tokens[0]]
-        found = json_tokens.within(tokens, text, keys, self._request.notation)
+        labelled = json_tokens.within(tokens, text, keys, self._request.notation)
         self.keys.see(tokens[0])
         self._sort_out(line.data, None, len(tokens), item.place)
-        self.keys.pass_over((x for x in json_tokens.own_keys(tokens) if x != found.key), item.place)
-        key = found.key or next(iter(keys), "ner")
-        return self._of_tokens(item, line._replace(key=key, tokens_key=tokens_key), found)
+        self.keys.pass_over(
+            (x for x in json_tokens.own_keys(tokens) if x != labelled.key), item.place
+        )
+        key = labelled.key or next(iter(keys), "ner")
+        return self._of_tokens(item, line._replace(key=key, tokens_key=tokens_key), labelled)
 
-    def _of_tokens(self, item: Item, line: Line, found: json_tokens.Tokens) -> Record:
-        cells = found.cells
-        if found.key is not None:
-            self.keys.use(found.key)
-        elif found.rows:
+    def _of_tokens(self, item: Item, line: Line, labelled: json_tokens.Tokens) -> Record:
+        cells = labelled.cells
+        if labelled.key is not None:
+            self.keys.use(labelled.key)
+        elif labelled.rows:
             self.keys.lack(item.place)
         if prodigy.answer(line.data) in (prodigy.REJECT, prodigy.IGNORE):
             cells = [""] * len(cells)
             self._account.announce_labels(item.place, prodigy.REJECTED)
-        fields = (*(transpose(found.rows) or ((),)), tuple(cells))
+        fields = (*(transpose(labelled.rows) or ((),)), tuple(cells))
         return Record(self._account.source, [item.line] * len(cells), fields, extra=line)
 
     def _sort_out(self, data: Mapping[str, Any], used: str | None, size: int, place: str) -> bool:
@@ -327,15 +329,15 @@ class Parser:
         return self.keys.sort_out(data, (used, *text_keys, "answer"), size, place)
 
 
-def _aligned(text: str, tokens: Sequence[Any]) -> list[tuple[int, int]]:
-    found, reached = [], 0
+def _aligned(text: str, tokens: Sequence[object]) -> list[tuple[int, int]]:
+    edges, reached = [], 0
     for token in tokens:
-        start = text.find(token, reached) if isinstance(token, str) else -1
-        if start < 0:
+        if not isinstance(token, str) or (start := text.find(token, reached)) < 0:
             raise ValueError(f"its token {str(token)[:40]!r} is not in its text")
         reached = start + len(token)
-        found += [(start, reached)] if token else []
-    return found
+        if token:
+            edges.append((start, reached))
+    return edges
 
 
 def _uncovered(text: str, tokens: Sequence[tuple[int, int]]) -> bool:

@@ -28,16 +28,16 @@ def find_value(data: Mapping[str, Any], names: Sequence[str]) -> Any:
     return None if key is None else data[key]
 
 
-def integer(value: Any) -> int | None:
-    """Also where a spreadsheet or a data frame has made `12` into `12.0` or `"12"`."""
+def integer(value: object) -> int | None:
+    """The value as an integer, even if a spreadsheet wrote `12.0` or `"12"`; or else None."""
     if type(value) is int:
         return value
-    found = _WHOLE_NUMBER.fullmatch(str(value)) if isinstance(value, str | float) else None
-    return int(found[1]) if found else None
+    match = _WHOLE_NUMBER.fullmatch(str(value)) if isinstance(value, str | float) else None
+    return int(match[1]) if match else None
 
 
-def is_span(value: Any) -> bool:
-    """Whether it has the shape of one, whatever is in it."""
+def is_span(value: object) -> bool:
+    """Whether the value has the shape of a span, valid or not."""
     if isinstance(value, dict):
         return find_key(value, (*_START, *_END)) is not None
     return (
@@ -48,7 +48,7 @@ def is_span(value: Any) -> bool:
     )
 
 
-def are_spans(value: Any) -> bool:
+def are_spans(value: object) -> bool:
     return isinstance(value, list) and any(map(is_span, value))
 
 
@@ -85,27 +85,27 @@ def texts_that_fit(data: Mapping[str, Any], marks: Sequence[Mark]) -> list[str]:
     ]
 
 
-def like(example: Any, found: Mark, as_object: bool) -> Any:
+def like(example: object, marked: Mark, as_object: bool) -> Any:
     """A span in the shape of an `example` from the same place, if there is one."""
-    label = found.types[0]
+    label = marked.types[0]
     if not isinstance(example, dict):
         if as_object:
-            return {"start": found.start, "end": found.end, "label": label}
-        return [found.start, found.end, label]
+            return {"start": marked.start, "end": marked.end, "label": label}
+        return [marked.start, marked.end, label]
     start, end, kind = (find_key(example, keys) or keys[0] for keys in (_START, _END, _TYPE))
-    span = {start: found.start, end: found.end, kind: [label] if kind == "labels" else label}
-    return span | {"text": found.text} if "text" in example else span
+    span = {start: marked.start, end: marked.end, kind: [label] if kind == "labels" else label}
+    return span | {"text": marked.text} if "text" in example else span
 
 
-def group(value: Any) -> str | None:
-    """Spans may stand one level down, as in spaCy's {"spans": {"sc": [...]}}."""
+def group(value: object) -> str | None:
+    """The key of spans that stand one level down, as in spaCy's {"spans": {"sc": [...]}}."""
     if not isinstance(value, dict):
         return None
     filled = (key for key, spans in value.items() if are_spans(spans))
     return next(filled, find_key(value, (*KEYS, "sc")))
 
 
-def is_minimal(value: Any) -> bool:
+def is_minimal(value: object) -> bool:
     """Whether it is spans as Label Studio's JSON-MIN has them."""
     first = value[0] if isinstance(value, list) and value else None
     return isinstance(first, dict) and {"start", "end", "labels"} <= first.keys()

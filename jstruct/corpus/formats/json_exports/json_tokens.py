@@ -22,7 +22,7 @@ class Tokens(NamedTuple):
     key: str | None  # None if the record has no labels.
 
 
-def are_labels(value: Any, count: int) -> bool:
+def are_labels(value: object, count: int) -> bool:
     """Whether a value looks like a label for each of so many tokens."""
     return (
         isinstance(value, list)
@@ -86,7 +86,7 @@ def own_keys(tokens: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def for_spacy(labels: Sequence[str | None]) -> list[str]:
-    """In BILUO, with `-` for unknown."""
+    """The labels in BILUO, with `-` for unknown."""
     known = [f"{role}-{kind}" for role, kind in itertools.product("LU", _types(labels))]
     written = [label or "-" for label in labels]
     for start, stop, kind in spans.spans(labels):
@@ -111,7 +111,7 @@ def is_span(label: Any) -> bool:
     )
 
 
-def _cell(label: Any, notation: Notation) -> str:
+def _cell(label: object, notation: Notation) -> str:
     if type(label) is str:
         return label
     options = [] if label is None else label if isinstance(label, list) else [label]

@@ -61,7 +61,7 @@ def items(
     yield from _document("".join(parts), 1, account, is_record)
 
 
-def write(value: Any, before: str | None, repeated: bool = False) -> str:
+def write(value: object, before: str | None, repeated: bool = False) -> str:
     """A record in its frame. It is `repeated` if a copy of it has just been written."""
     written = json.dumps(value, ensure_ascii=False)
     if before is None:
@@ -105,8 +105,8 @@ def _document(
     def skip_space() -> str:
         """Moves to the next character that is no space, and returns it."""
         nonlocal at, counted, line
-        found = _SPACE.match(text, at)
-        at = found.end() if found else at
+        space = _SPACE.match(text, at)
+        at = space.end() if space else at
         line, counted = line + text.count("\n", counted, at), at
         return text[at : at + 1]
 
@@ -122,13 +122,15 @@ def _document(
                     value.append(element)
                     if (sign := skip_space()) not in (",", "]"):
                         raise json.JSONDecodeError("Expecting ',' or ']'", text, at)
-                    at += sign == ","
+                    if sign == ",":
+                        at += 1
                 at += 1
         except (ValueError, RecursionError) as error:
             number = getattr(error, "lineno", line)
             raise account.error(number, f"cannot read this JSON: {_cause(error)}") from None
         yield from _framed(value, lines or [line], account, is_record)
-        at += skip_space() == ","
+        if skip_space() == ",":
+            at += 1
 
 
 def _framed(

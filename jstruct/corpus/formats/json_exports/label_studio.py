@@ -97,7 +97,7 @@ def with_prediction(
 def _chosen(
     answers: list[dict[str, Any]], key: str, account: Account, place: str
 ) -> dict[str, Any] | None:
-    """The one that is marked as ground truth, or else the first."""
+    """The answer that is marked as ground truth, or else the first that was not cancelled."""
     given = [each for each in answers if not (each.get("was_cancelled") or each.get("skipped"))]
     if len(given) < len(answers):
         account.announce_labels(place, "an annotation that was cancelled is not used")
@@ -113,7 +113,7 @@ def _chosen(
     return chosen
 
 
-def _objects(value: Any, name: str) -> list[dict[str, Any]]:
+def _objects(value: object, name: str) -> list[dict[str, Any]]:
     if not (isinstance(value, list) and all(isinstance(each, dict) for each in value)):
         raise ValueError(f'"{name}" is not a list of objects')
     return value

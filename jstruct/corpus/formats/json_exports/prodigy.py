@@ -14,8 +14,8 @@ _ORIGIN_KEYS = {"answer", "source", "pattern"}
 
 
 def answer(data: Mapping[str, Any]) -> str | None:
-    found = str(data.get("answer")).lower()
-    return found if found in (ACCEPT, REJECT, IGNORE) else None
+    verdict = str(data.get("answer")).lower()
+    return verdict if verdict in (ACCEPT, REJECT, IGNORE) else None
 
 
 def accepted(
