@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates
+from jstruct.corpus.sentence import Candidates, relabelled
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles.cells import Row
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
@@ -129,12 +130,13 @@ class Hierarchy:
         return label if category is None else prefix + (*self.ancestors(category), category)[0]
 
     def expand(self, candidates: Candidates) -> Candidates:
-        """The candidates with each coarse label replaced by its leaves."""
-        leaves = set()
-        for label in candidates:
+        """The candidates with each coarse label replaced by its leaves, at its probability."""
+
+        def leaves(label: str) -> list[str]:
             prefix, category = self.split(label)
-            leaves |= {label} if category is None else {prefix + x for x in self._leaves[category]}
-        return tuple(sorted(leaves))
+            return [label] if category is None else [prefix + x for x in self._leaves[category]]
+
+        return relabelled(candidates, leaves)
 
     def distance(self, first: str, second: str) -> int:
         """The length of the path between two categories."""
@@ -179,7 +181,7 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
     uses = Counter(plain(cell) for _, cells in rows for cell in cells)
 
     def stand_apart(cells: Iterable[str]) -> bool:
-        """False for a branch such as superhero > toy, which joins the tree or is in use."""
+        """Whether the names occur nowhere else, unlike those of a branch of the tree."""
         return all(uses[name] == 1 and name not in categories for name in map(plain, cells) if name)
 
     for at, row in enumerate(rows[: MAX_TITLES + 1]):
@@ -188,9 +190,8 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
         # Even where a label is called child, the usual header is one, unless the tree has parent.
         is_usual = titles == ["parent", "child"] and uses["parent"] == 1
         if columns and (is_usual or stand_apart(titles)):
-            side_files.announce_titles(path, rows[:at])
             unused = [name for column, name in enumerate(row.cells) if column not in columns]
-            side_files.announce_columns(path, row, unused)
+            side_files.announce_unused(path, rows[:at], row, unused)
             return [
                 Row(number, [cells[column] for column in columns if column < len(cells)])
                 if len(cells) == 2 or unused
@@ -205,7 +206,7 @@ def _edges(path: FilePath, rows: list[Row], categories: set[str]) -> list[Row]:
     # Only the labels in use can tell a header in other words from a branch of its own.
     if categories and first < len(rows) - 1 and stand_apart(rows[first].cells):
         first += 1
-    side_files.announce_titles(path, rows[:first])
+    side_files.announce_unused(path, rows[:first])
     return rows[first:]
 
 

@@ -11,7 +11,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import (
+    Candidates,
+    Sentence,
+    evidence,
+    is_soft,
+    likeliest,
+    plausible,
+    relabelled,
+)
 from jstruct.errors import InputError
 
 OTHER = "*,*"  # A token outside all phrases. As a label of a token, it is written O.
@@ -70,29 +78,31 @@ def part_of(label: str) -> str:
 
 
 def join(words: Sequence[str]) -> str:
-    """With spaces, except beside a character of a script that has none.
+    """Joins words with spaces, except beside a character of a script that has none.
 
     >>> join(["New", "York"]), join(["かも", "知れ", "ない"])
     ('New York', 'かも知れない')
     """
-    gaps = (" " * (is_spaced(a[-1:]) and is_spaced(b[:1])) for a, b in itertools.pairwise(words))
+    gaps = (
+        " " if is_spaced(a[-1:]) and is_spaced(b[:1]) else "" for a, b in itertools.pairwise(words)
+    )
     return "".join(itertools.chain(*zip(["", *gaps], words, strict=False)))
 
 
 def predicates(phrases: Sequence[Phrase]) -> list[Predicate]:
     """Groups a sentence's phrases."""
-    found: list[Predicate] = []
+    groups: list[Predicate] = []
     end = -1
     for phrase in (each for each in phrases if each.part in (CONTENT, *ENDINGS)):
-        if phrase.start != end or (phrase.part == CONTENT and found[-1].chain):
-            found.append(Predicate([], []))
-        (found[-1].content if phrase.part == CONTENT else found[-1].chain).append(phrase)
+        if phrase.start != end or (phrase.part == CONTENT and groups[-1].chain):
+            groups.append(Predicate([], []))
+        (groups[-1].content if phrase.part == CONTENT else groups[-1].chain).append(phrase)
         end = phrase.stop
-    return found
+    return groups
 
 
 def token_labels(phrases: Sequence[Phrase]) -> list[str]:
-    """In IOB2, for phrases that cover a sentence."""
+    """The IOB2 label of each token, given phrases that cover the sentence."""
     return [
         label
         for start, stop, _, kind, *_ in phrases
@@ -103,16 +113,16 @@ def token_labels(phrases: Sequence[Phrase]) -> list[str]:
 def from_labels(words: Sequence[str], labels: Sequence[str | None]) -> list[Phrase]:
     """The inverse of `token_labels`."""
     inside = {start: (stop, kind) for start, stop, kind in spans.spans(labels)}
-    found, start = [], 0
+    result, start = [], 0
     while start < len(words):
         stop, kind = inside.get(start, (start + 1, OTHER))
-        found.append(Phrase(start, stop, join(words[start:stop]), kind))
+        result.append(Phrase(start, stop, join(words[start:stop]), kind))
         start = stop
-    return found
+    return result
 
 
 def in_iob2(sentence: Sentence, number: int) -> list[Candidates]:
-    """The annotation, whatever its scheme. An I that cannot go on from a phrase opens one."""
+    """The labels converted to IOB2. An I that cannot continue a phrase opens one."""
     labels, result = sentence.labels or ((),) * len(sentence), []
     for t, pair in enumerate(itertools.pairwise([(spans.OUTSIDE,), *labels])):
         try:
@@ -124,20 +134,46 @@ def in_iob2(sentence: Sentence, number: int) -> list[Candidates]:
 
 @functools.lru_cache(maxsize=1 << 14)
 def _in_iob2(before: Candidates, candidates: Candidates) -> Candidates:
-    going, written = {kind for role, kind in map(spans.split, before) if role in "BI"}, set()
-    for label, (role, kind) in zip(candidates, map(spans.split, candidates), strict=True):
+    open_kinds = {kind for role, kind in map(spans.split, before) if role in "BI"}
+
+    def rename(label: str) -> list[str]:
+        role, kind = spans.split(label)
         if not kind and label != spans.OUTSIDE:
             raise InputError(
                 f"{label!r} marks no phrase; write B-{label} on a phrase's first token, I-{label} "
                 "on its others, and O outside"
             )
-        goes_on = role in "IE" and (not before or kind in going)
-        written.add(spans.OUTSIDE if kind in ("", OTHER) else f"{'BI'[goes_on]}-{kind}")
-    return tuple(sorted(written))
+        if kind in ("", OTHER):
+            return [spans.OUTSIDE]
+        goes_on = role in "IE" and (not before or kind in open_kinds)
+        return [f"I-{kind}" if goes_on else f"B-{kind}"]
+
+    return relabelled(candidates, rename)
 
 
 def gold(labels: Sequence[Candidates], offset: int = 0) -> Iterator[Gold]:
-    """The phrases that IOB2 annotation names, each as far as its I labels reach."""
+    """The phrases that IOB2 annotation names, each as far as its I labels reach.
+
+    Probabilities name the phrases of their plausible labels, and the likeliest say which are whole.
+    """
+    if not any(map(is_soft, labels)):
+        return _named(labels, offset)
+    whole = {phrase[:3] for phrase in _named(list(map(likeliest, labels)), offset) if phrase.whole}
+    return (x._replace(whole=x[:3] in whole) for x in _named(_plausible_labels(labels), offset))
+
+
+def _plausible_labels(labels: Sequence[Candidates]) -> list[Candidates]:
+    """Each token's plausible labels, and those of one valid path, so that some path is left."""
+    kept, on_path = [], spans.OUTSIDE
+    for candidates in reversed(labels):
+        ranked = sorted(zip(evidence(candidates), candidates, strict=True), reverse=True)
+        fitting = [label for _, label in ranked if spans.may_follow(label, on_path, "iob2")]
+        on_path = fitting[0] if fitting else spans.OUTSIDE
+        kept.append(tuple(sorted({*plausible(candidates), *fitting[:1]})))
+    return kept[::-1]
+
+
+def _named(labels: Sequence[Candidates], offset: int) -> Iterator[Gold]:
     for start, candidates in enumerate(labels):
         following = labels[start + 1] if start + 1 < len(labels) else ()
         opening = (

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Candidates, Sentence, is_soft, relabelled
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.corpus.textfiles.side_files import MAX_TITLES, Row, plain
+from jstruct.corpus.textfiles.cells import Row
+from jstruct.corpus.textfiles.side_files import MAX_TITLES, plain
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
@@ -42,7 +43,7 @@ class Costs:
         return self.hierarchy.worst if predicted is None else self.hierarchy.cost(gold, predicted)
 
     def expand(self, candidates: Candidates) -> Candidates:
-        """With each coarse label replaced by its leaves. Fails if a label has no cost."""
+        """Replaces each coarse label by its leaves. Fails if a label has no cost."""
         leaves = candidates if self.hierarchy is None else self.hierarchy.expand(candidates)
         for label in leaves:
             self(label, label)
@@ -110,7 +111,13 @@ def for_scoring(
 
 def expanded(sentences: Sequence[Sentence], costs: Costs) -> list[Sentence]:
     """The sentences with coarse labels as sets of leaves. Fails at a label that has no cost."""
-    expand = functools.cache(costs.expand)
+    expand_set = functools.cache(costs.expand)
+
+    def expand(candidates: Candidates) -> Candidates:
+        if is_soft(candidates):  # These seldom repeat, but their labels do.
+            return relabelled(candidates, lambda label: expand_set((label,)))
+        return expand_set(candidates)
+
     result = []
     for number, sentence in enumerate(sentences):
         labels: list[Candidates] = []
@@ -134,7 +141,7 @@ def read_table(path: FilePath, encoding: str | None = None) -> Table:
     if len(rows) < 2:
         raise InputError(f"{path}: a cost matrix needs a row of labels, then a row for each label")
     at = _header_index(rows)
-    side_files.announce_titles(path, rows[:at])
+    side_files.announce_unused(path, rows[:at])
     header, *body = _without_remarks(path, rows[at:])
     written = header.cells[-(len(body[0].cells) - 1) :]  # The corner may be empty or left out.
     columns = [_as_among(name, [cells[0] for _, cells in body]) for name in written]
@@ -163,14 +170,14 @@ def _header_index(rows: Sequence[Row]) -> int:
 
 
 def _without_remarks(path: FilePath, rows: Sequence[Row]) -> Sequence[Row]:
-    """Without the columns after the last label's, if they hold no numbers."""
+    """The rows without the columns after the last label's, if those hold no numbers."""
     header, *body = rows
     labels = {plain(cells[0]) for _, cells in body}
     stop = max((at + 1 for at, x in enumerate(header.cells) if plain(x) in labels), default=0)
     remarks = [cell for _, cells in body for cell in cells[len(body) + 1 :]]
     if stop < len(body) or stop == len(header.cells) or any(map(_is_number, remarks)):
         return rows
-    side_files.announce_columns(path, header, header.cells[stop:])
+    side_files.announce_unused(path, [], header, header.cells[stop:])
     body = [Row(number, cells[: len(body) + 1]) for number, cells in body]
     return [Row(header.number, header.cells[:stop]), *body]
 
@@ -188,7 +195,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _with_point(cell: str, place: str) -> str:
-    """A cost from a matrix in which some have commas."""
+    """The cost with a decimal point, for a matrix in which some costs have decimal commas."""
     if _MAYBE_THOUSANDS.fullmatch(cell):
         whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
         raise InputError(
@@ -197,7 +204,7 @@ def _with_point(cell: str, place: str) -> str:
     return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
 
 
-def _checked(rows: Sequence[tuple[str, str, Mapping[str, Any]]]) -> Table:
+def _checked(rows: Sequence[tuple[str, str, Mapping[str, str | float]]]) -> Table:
     table: dict[str, dict[str, float]] = {}
     names = {gold for _, gold, _ in rows}
     for place, gold, row in rows:
@@ -210,7 +217,7 @@ def _checked(rows: Sequence[tuple[str, str, Mapping[str, Any]]]) -> Table:
     return table
 
 
-def _number(cell: Any, place: str) -> float:
+def _number(cell: str | float, place: str) -> float:
     try:
         value = float(cell)
     except (TypeError, ValueError):

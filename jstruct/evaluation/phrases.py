@@ -8,7 +8,7 @@ import numpy as np
 
 from jstruct.corpus import phrases
 from jstruct.corpus.phrases import ENDINGS, OTHER, Phrase
-from jstruct.corpus.sentence import Candidates
+from jstruct.corpus.sentence import Candidates, likeliest
 from jstruct.evaluation.scores import Matches, Scores, compare
 
 Item = tuple[tuple[str, str], ...]  # The text and the label of each of some phrases.
@@ -20,13 +20,13 @@ def _items(groups: Iterable[Sequence[Phrase]]) -> list[Item]:
 
 # What each breakdown makes of a sentence's phrases.
 BREAKDOWNS: dict[str, Callable[[Sequence[Phrase]], list[Item]]] = {
-    "all labels": lambda found: _items([x] for x in found),
-    "labelled": lambda found: _items([x] for x in found if x.label != OTHER),
-    "expressions": lambda found: _items([x] for x in found if x.part in ENDINGS),
-    "predicates": lambda found: _items(x.content + x.chain for x in phrases.predicates(found)),
-    "expression chains": lambda found: _items(x.chain for x in phrases.predicates(found)),
-    "content words": lambda found: _items(x.content for x in phrases.predicates(found)),
-    "predicate heads": lambda found: _items([x.head] for x in phrases.predicates(found) if x.head),
+    "all labels": lambda row: _items([x] for x in row),
+    "labelled": lambda row: _items([x] for x in row if x.label != OTHER),
+    "expressions": lambda row: _items([x] for x in row if x.part in ENDINGS),
+    "predicates": lambda row: _items(x.content + x.chain for x in phrases.predicates(row)),
+    "expression chains": lambda row: _items(x.chain for x in phrases.predicates(row)),
+    "content words": lambda row: _items(x.content for x in phrases.predicates(row)),
+    "predicate heads": lambda row: _items([x.head] for x in phrases.predicates(row) if x.head),
 }
 
 
@@ -60,11 +60,12 @@ def compare_phrases(
 ) -> PhraseScores:
     """`gold` is in IOB2. Only sentences whose labels are all exact are aligned."""
     totals = {name: np.zeros(3, int) for name in BREAKDOWNS}
-    for tokens, labels, found in zip(words, gold, predicted, strict=True):
+    for tokens, row, guess in zip(words, gold, predicted, strict=True):
+        labels = list(map(likeliest, row))
         if all(len(each) == 1 for each in labels):
             truth = phrases.from_labels(tokens, [label for [label] in labels])
             for name, items in BREAKDOWNS.items():
-                first, second = items(truth), items(found)
+                first, second = items(truth), items(guess)
                 totals[name] += len(first), len(second), aligned_matches(first, second)
     spans = compare(gold, list(map(phrases.token_labels, predicted)), scheme="iob2")
     aligned = {name: Matches(*total.tolist()) for name, total in totals.items() if total.any()}

@@ -2,7 +2,14 @@
 
 import abc
 import functools
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Self
+from jstruct.config.settings import ONLINE
+from jstruct.corpus.sentence import is_soft, likeliest
+from jstruct.errors import JstructWarning
+from jstruct.training.host_sharding import HostSharding
 from typing import Any, ClassVar, TypeVar
 
 from jstruct.config.settings import DERIVED, LABELLED_TEXT
@@ -27,6 +34,7 @@ class FeatureTask(Task[Example, Trained]):
     """Handles `init`, the reading options, the template's name and the derived features."""
 
     reads_gaps: ClassVar[bool] = False  # See `DerivedFeatures.gaps`.
+    annotation: ClassVar[str] = "labels"  # The field of an example that has the candidates.
 
     template: Template | None  # Set by `survey`.
 
@@ -56,6 +64,28 @@ class FeatureTask(Task[Example, Trained]):
                 inherited, self.settings, self.reader.encoding, **self.wanted
             )
         )
+
+    def with_corpus(self, examples: Iterable[Example], sharding: HostSharding) -> Self:
+        if self.settings.algorithm in ONLINE:
+            examples = self._with_likeliest(examples)
+        return super().with_corpus(examples, sharding)
+
+    def _with_likeliest(self, examples: Iterable[Any]) -> Iterator[Any]:
+        """Weak evidence never outweighs a perceptron's scores, so it would correct nothing."""
+        is_first = True
+        for example in examples:
+            given = getattr(example, self.annotation) or ()
+            if any(map(is_soft, given)):
+                if is_first:
+                    warnings.warn(
+                        f"--algorithm={self.settings.algorithm} learns from the likeliest "
+                        f"{self.annotation} alone; to use their probabilities, train with lbfgs",
+                        JstructWarning,
+                        stacklevel=2,
+                    )
+                is_first = False
+                example = replace(example, **{self.annotation: tuple(map(likeliest, given))})
+            yield example
 
     def check_settings(self) -> None:
         """Refuses those that do not go together, and warns of those that have no effect."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.sentence import Sentence, probabilities
 from jstruct.corpus.trees import DependencyTree
 from jstruct.training.result_cache import DIGEST
 
@@ -29,12 +29,14 @@ def digest(items: Iterable[Any] | None) -> str | None:
 def _parts(item: Any) -> Iterator[Any]:
     if isinstance(item, Sentence):
         yield item.columns, item.labels, float(item.weight)
+        yield from filter(None, map(probabilities, item.labels or ()))
         if item.attributes is not None:
             names, values, counts, vectors = item.attributes
             yield from (names, values, np.asarray(counts).tolist())
             yield from (part for name in sorted(vectors) for part in (name, vectors[name]))
     elif isinstance(item, DependencyTree):
         yield item.units, item.heads
+        yield from filter(None, map(probabilities, item.heads))
         if item.weight != 1:
             yield float(item.weight)
     elif hasattr(item, "contents"):  # A model.

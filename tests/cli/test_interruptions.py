@@ -18,16 +18,17 @@ TAGGED, SPACED = "the D\ndog N\n\na D\ncat N\n\n" * 2, "the dog\na cat\n" * 2
 def interrupt(monkeypatch):
     """Sends SIGINT after the first iteration of the training with this number, from 0."""
 
+    original = loop.run
+
     def arrange(stage):
         stages = itertools.count()
 
-        def follow(run, like, limit, checkpoint, progress, *rest):
+        def run(steps, like, limit, checkpoint, progress, *rest):
             if next(stages) == stage:
                 progress = signal_once
-            return loop.run_loop(run, like, limit, checkpoint, progress, *rest)
+            return original(steps, like, limit, checkpoint, progress, *rest)
 
-        for module in (optimisation, hmm_task):
-            monkeypatch.setattr(module, "run_loop", follow)
+        monkeypatch.setattr(loop, "run", run)
 
     def signal_once(now):
         if now.iteration == 1:

@@ -7,7 +7,7 @@ import pytest
 import jstruct
 from jstruct import JstructWarning
 from jstruct.corpus.textfiles import side_encodings, text
-from jstruct.training import optimisation
+from jstruct.training import loop
 
 # No guess tries this encoding, so only the flag can get these files right.
 KOREAN = "euc-kr"
@@ -21,10 +21,10 @@ RULES = '[[entry]]\nlabel = "도시"\nsurfaces = ["부산"]\n'
 def untrained(monkeypatch):
     """Reading is what is tested, so the weights stay at zero and nothing is compiled."""
 
-    def fit(run, pieces, weights, *_):
-        return optimisation.Outcome(weights.initial(), jstruct.types.Progress(0, 0.0, None), 0, "")
+    def run(steps, initial, *_):
+        return loop.TrainResult(initial, jstruct.types.Progress(0, 0.0, None), 0, "")
 
-    monkeypatch.setattr(optimisation, "fit", fit)
+    monkeypatch.setattr(loop, "run", run)
 
 
 @pytest.mark.parametrize("saved_as", [KOREAN, "utf-8"])

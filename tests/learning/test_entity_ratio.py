@@ -10,13 +10,14 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 from jstruct import Gazetteer, JstructWarning, Tagger, chain, read, sweep
-from jstruct.config.settings import Settings
+from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import lists
 from jstruct.corpus.folds import Split
 from jstruct.learning import entity_ratio, objectives
 from jstruct.learning.adapters.chains import ChainAnnotation, Chains
 from jstruct.learning.problem import Block
-from jstruct.models.tagging import chain_problem
+from jstruct.models.tagging.task import TaggerTask
+from jstruct.features.batching import training_plan
 from jstruct.training import optimisation, shards
 
 
@@ -33,7 +34,7 @@ def test_the_penalty_and_its_gradient_match_autodiff_of_the_marginals(ratio):
     structure = Chains(jnp.zeros((1, 3)), None, entities, None, exact=False)
     zeros = np.zeros((6, 1), int)
     block = Block((), zeros, ChainAnnotation(np.arange(6)[:, None] == 0, zeros))
-    hyper = optimisation.hyperparameters(Settings(entity_ratio=ratio), np.ones(1, np.float32))
+    hyper = optimisation.hyperparameters(TaggerSettings(entity_ratio=ratio), np.ones(1, np.float32))
     loss, gradient, (share, by_score) = jax.jit(objectives.marginal_loss)(
         structure, scores, block, hyper
     )
@@ -82,9 +83,9 @@ def lowest():
 
 @pytest.mark.parametrize("way", ["one block", "many blocks", "streamed", "a fold", "sgd"])
 def test_the_objective_does_not_depend_on_how_the_corpus_is_cut(way, lowest, monkeypatch):
-    monkeypatch.setattr(shards, "PIECE_TOKENS", 25)
+    monkeypatch.setattr(shards, "SHARD_TOKENS", 25)
     if way in ("many blocks", "a fold"):
-        monkeypatch.setattr(chain_problem, "block_tokens", lambda *_: 8)
+        monkeypatch.setattr(TaggerTask, "plan", lambda _, sizes, __: training_plan(sizes, 8))
     if way == "a fold":
         folds = [Split(range(30), range(30, 35))]
         found = sweep(UNEVEN + UNEVEN[:5], folds=folds, **OPTIONS).cells[0].objective

@@ -86,7 +86,7 @@ def test_l1_alone_reaches_it_beside_a_useless_large_feature():
 
 
 def test_a_crfsuite_file_reaches_it_in_pieces(write, monkeypatch):
-    monkeypatch.setattr(shards, "PIECE_TOKENS", 100)
+    monkeypatch.setattr(shards, "SHARD_TOKENS", 100)
     values, text = np.float32(VALUES["nearly equal"]), ""
     for row in zip(names(LABELS), WORDS, values.tolist(), strict=True):
         for label, word, own in zip(*row, strict=True):

@@ -8,7 +8,7 @@ import pytest
 import jstruct
 from jstruct import InputError, JstructWarning, Tagger
 from jstruct.models.tagging import label_count
-from jstruct.models.tagging.preparation import Setup
+from jstruct.models.fitting import new_task
 
 
 def corpus(row, sentences=150):
@@ -40,7 +40,7 @@ def test_words_as_labels_are_refused_with_the_likely_column(
 def test_naming_the_column_is_the_way_through(write):
     path = write(corpus(lambda w: f"T{w % 9} w{w}"))
     with pytest.warns(JstructWarning, match="more different labels .* --label_column=0"):
-        assert len(Setup.of(path, None, None, {"label_column": 1}).labels) > 1000
+        assert len(new_task("tag", {"label_column": 1}).load(path).labels) > 1000
 
 
 def test_beyond_the_limit_the_likely_column_is_named_too(write):
@@ -55,10 +55,10 @@ def test_a_large_tag_set_is_taken_with_an_estimate_if_it_is_slow(write):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert len(Setup.of(write(corpus(row)), None, None, {}).labels) > 600
+        assert len(new_task("tag", {}).load(write(corpus(row))).labels) > 600
         label_count.warn_of_cost(50, 10**9)
     with pytest.warns(JstructWarning, match=r"799 labels .* 20,000 tokens will take roughly 4 s"):
-        Setup.of(write(corpus(row, 1000)), None, None, {})
+        new_task("tag", {}).load(write(corpus(row, 1000)))
 
 
 def test_real_supertags_pass_and_real_words_do_not(corpora, write):

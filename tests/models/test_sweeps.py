@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import jstruct
 from jstruct import InputError, Tagger
-from jstruct.config.settings import Settings
+from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import folds, lists
 from jstruct.corpus.folds import Split
 from jstruct.learning import devices, steps
@@ -83,7 +83,7 @@ def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
     )
 
     cell, packed = result.cells[3], ChainCorpus.of(setup.sentences, setup.recipe, setup.settings)
-    settings = setup.resolved(Settings(**options, **cell.settings))
+    settings = setup.resolved(TaggerSettings(**options, **cell.settings))
     members = np.isin(np.arange(len(setup.sentences)), splits[1].train)
     problem = packed.problem(
         settings, setup.cost_matrix() if settings.alpha else None, 1, ~members * 1
@@ -134,7 +134,7 @@ def test_an_interrupted_sweep_resumes_and_another_is_refused(tmp_path):
 
 def test_the_grid_is_split_to_fit_the_memory_budget():
     def fitting(gigabytes):
-        return memory.lanes(2**23, 0, Settings(max_memory=gigabytes), devices=2)  # 1 GB a cell.
+        return memory.lanes(2**23, 0, TaggerSettings(max_memory=gigabytes), devices=2)  # 1 GB a cell.
 
     assert [optimisation(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
 

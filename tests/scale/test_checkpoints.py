@@ -10,7 +10,7 @@ import pytest
 
 import jstruct
 from jstruct import HMM, Clusters, InputError, Parser, PhraseTagger, Tagger
-from jstruct.config.settings import Settings
+from jstruct.config.settings import TaggerSettings
 from jstruct.sklearn import inputs
 from jstruct.training import checkpoints, shards
 from jstruct.training.run_hash import digest
@@ -76,7 +76,7 @@ def stored(model, path):
     ],
 )
 def test_a_resumed_run_gives_the_same_file(kind, data, options, tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "PIECE_TOKENS", 60)
+    monkeypatch.setattr(shards, "SHARD_TOKENS", 60)
     whole, rest = [], []
     expected = stored(kind.train(*data, progress=whole.append, **options), tmp_path / "whole")
     options = options | {"checkpoint": tmp_path / "checkpoint", "resume": True}
@@ -174,7 +174,7 @@ def test_sigkill_at_random_moments_changes_nothing(recipes, tmp_path):
 def test_a_setting_that_a_checkpoint_lacks_must_have_its_default(tmp_path):
     def opened(**identity):
         return checkpoints.result_cache(
-            Settings(checkpoint=tmp_path, resume=True), "", lambda: identity
+            TaggerSettings(checkpoint=tmp_path, resume=True), "", lambda: identity
         )
 
     opened(seed=0).add("cell", {"score": 1})
@@ -186,7 +186,7 @@ def test_a_setting_that_a_checkpoint_lacks_must_have_its_default(tmp_path):
 
 
 def test_a_state_that_lacks_the_entity_totals_goes_on_with_none_counted(tmp_path):
-    settings = Settings(checkpoint=tmp_path, resume=True)
+    settings = TaggerSettings(checkpoint=tmp_path, resume=True)
     checkpoints.Checkpoint(settings, "", dict).save({"run": {"trainer": {"loss": np.ones(1)}}})
     fresh = {"run": {"trainer": {"loss": np.zeros(1), "entity_totals": [np.zeros(1)]}}}
     found = checkpoints.Checkpoint(settings, "", dict).restore(fresh)

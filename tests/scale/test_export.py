@@ -131,9 +131,11 @@ ARCS = {"template": "U:%head[0,0]\n"}
         (Parser, HEADS, ARCS | {"projective": False}),
         (Parser, HEADS, ARCS | {"algorithm": "perceptron"}),
         (Parser, HEADS, ARCS | {"method": "pairwise"}),
+        (Parser, HEADS, {"method": "network"}),
+        (Tagger, LABELS, {"template": UNARY, "algorithm": "adam"}),
     ],
 )
-def test_the_training_step_of_a_linear_model(kind, labels, options, monkeypatch):
+def test_the_training_step_of_each_model(kind, labels, options, monkeypatch):
     def lower(trainer, pieces, hyper, weights, *_):
         def step(weights, problem, hyper):
             state = trainer.visit(trainer.init(weights, jax.random.key(0), hyper), problem, hyper)
@@ -145,16 +147,6 @@ def test_the_training_step_of_a_linear_model(kind, labels, options, monkeypatch)
     monkeypatch.setattr(steps, "iterate", lower)
     with pytest.raises(Lowered):
         kind.train(SENTENCES, labels, **options)
-
-
-def test_the_training_step_of_the_network(monkeypatch):
-    def lower(*arguments, original=bilstm._step):
-        assert_lowers(functools.partial(original, *arguments[:2]), *arguments[2:])
-        raise Lowered
-
-    monkeypatch.setattr(bilstm, "_step", lower)
-    with pytest.raises(Lowered):
-        Parser.train(SENTENCES, HEADS, method="network")
 
 
 def test_the_steps_of_em():

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(shards, "PIECE_TOKENS", 25)
+    monkeypatch.setattr(shards, "SHARD_TOKENS", 25)
     monkeypatch.setattr(hmm_task, "_WINDOW_TOKENS", 25)
 
 

@@ -202,7 +202,8 @@ def test_the_packed_kernels_match_enumeration(order):
                 expected[n][at] += math.exp(value - totals[-1][0])
                 best[n][at] += value == worth.max()
 
-    [packed] = batching.pack_rounded(graph.steps, 1 << 12, 1, rng, 1 << 12)
+    plan = batching.fixed_plan(graph.steps, 1 << 12, 1 << 12)._replace(shapes="rounded")
+    [packed] = (each.packing() for each in batching.batch(graph.steps, plan, 1, rng))
     blocks = graph.blocks(packed)
     [parts], [sentence] = zip(*blocks.parts, strict=True), blocks.sentence
     parts = [same[at] for same, at in zip(alike, parts, strict=True)]

@@ -3,8 +3,8 @@
 import json
 import os
 from collections.abc import Sequence
-from typing import Any
 
+from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.sentence import Column, Notation, Record
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
@@ -27,10 +27,10 @@ def find(names: Names, key: str | None = None) -> tuple[str, ...]:
     if not "".join(lines).lstrip().startswith(("[", "{")):
         return _checked([line.strip() for line in lines if line.strip()], str(names))
     try:
-        found = _in_json(json.loads("\n".join(lines)), key)
+        listed = _in_json(json.loads("\n".join(lines)), key)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{names}: cannot read this JSON: {error}") from None
-    return _checked(found, str(names))
+    return _checked(listed, str(names))
 
 
 def apply(cells: Column, notation: Notation, record: Record) -> Column:
@@ -42,9 +42,10 @@ def apply(cells: Column, notation: Notation, record: Record) -> Column:
         if not (label.isascii() and label.isdecimal()) or label in notation.names:
             return label
         if len(label) > 9 or int(label) >= len(notation.names):
-            raise InputError(
-                f"{record.source}:{line}: the label {label[:20]} has no name, since there are "
-                f"only {len(notation.names)}, from 0; list them all in --label_names"
+            raise PlacedError(
+                f"{record.source}:{line}",
+                f"the label {label[:20]} has no name, since there are "
+                f"only {len(notation.names)}, from 0; list them all in --label_names",
             )
         return notation.names[int(label)]
 
@@ -55,8 +56,8 @@ def apply(cells: Column, notation: Notation, record: Record) -> Column:
     )
 
 
-def _in_json(data: Any, key: str | None) -> Any:
-    """From a list, a mapping either way, a model's config.json or a dataset_info.json."""
+def _in_json(data: object, key: str | None) -> object:
+    """The names in a list, a mapping to or from numbers, a config.json or a dataset_info.json."""
     if not isinstance(data, dict):
         return data
     for name in ("id2label", "label2id", "features", key, "ner_tags", "tags", "labels"):
@@ -70,7 +71,7 @@ def _in_json(data: Any, key: str | None) -> Any:
     return [data.get(str(number)) for number in range(len(data))]
 
 
-def _checked(names: Any, source: str) -> tuple[str, ...]:
+def _checked(names: object, source: str) -> tuple[str, ...]:
     if (
         not isinstance(names, list)
         or len(names) < 2

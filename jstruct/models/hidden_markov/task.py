@@ -18,7 +18,7 @@ from jstruct.config.settings import HMMSettings, SymbolSettings
 from jstruct.corpus import lists, raw_text
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.raw_text import Raw, Spool
-from jstruct.corpus.sentence import Candidates, annotation
+from jstruct.corpus.sentence import Candidates, annotation, likeliest
 from jstruct.errors import InputError
 from jstruct.features import batching
 from jstruct.features.alphabet import Alphabet
@@ -109,7 +109,7 @@ def supervised(
     if not 0 <= discount <= 1:
         raise InputError(f"the discount is from 0 to 1, not {discount}")
     sentences = [sentence for sentence in lists.sentences(data, labels) if len(sentence)]
-    gold = [annotation(sentence, number) for number, sentence in enumerate(sentences)]
+    gold = [list(map(likeliest, annotation(sentence, number))) for number, sentence in enumerate(sentences)]
     names = sorted({each[0] for row in gold for each in row if len(each) == 1})
     if not names:
         raise InputError("the training data has no token with one known label")

@@ -50,6 +50,7 @@ _OF_NETWORK = _OF_RULES | {"max_iterations", "batch_size", "min_count", "patienc
 
 class ParserTask(FeatureTask[DependencyTree, Parser]):
     name = "parse"
+    annotation = "heads"
 
     settings: ParserSettings
 

@@ -10,7 +10,7 @@ import numpy as np
 from jstruct.arrays import Floats, Indices, Mask
 from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import label_weights, spans
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Sentence, is_soft, likeliest
 from jstruct.errors import InputError
 from jstruct.evaluation import costs
 from jstruct.evaluation.scores import mostly_exact
@@ -79,11 +79,13 @@ class TaggerTask(TokenTask[Any]):
 
     def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
         """One for each two labels that are ever neighbours: they show the labels and the scheme."""
-        pairs: set[tuple[Candidates | None, ...]] = set()
+        pairs: set[tuple[object, ...]] = set()
         labels: set[str] = set()
         for sentence in examples:
             known, written = len(pairs), sentence.labels or ()
-            pairs.update(itertools.pairwise([None, *written]))
+            # Probabilities are all different, so only the labels that they favour are told apart.
+            keys = ((tuple(x), likeliest(x)) if is_soft(x) else x for x in written)
+            pairs.update(itertools.pairwise([None, *keys]))
             if len(pairs) > known:
                 labels.update(*written)
             yield sentence, len(pairs) > known
