@@ -5,17 +5,12 @@ import functools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Self
-from jstruct.config.settings import ONLINE
-from jstruct.corpus.sentence import is_soft, likeliest
-from jstruct.errors import JstructWarning
-from jstruct.training.host_sharding import HostSharding
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
-from jstruct.config.settings import DERIVED, LABELLED_TEXT
+from jstruct.config.settings import DERIVED, LABELLED_TEXT, ONLINE
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Notation
-from jstruct.errors import InputError
+from jstruct.corpus.sentence import Notation, is_soft, likeliest
+from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.scores import Scores
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import Template
@@ -23,6 +18,7 @@ from jstruct.models import derived_options, registry
 from jstruct.models.base import Model
 from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.loading import load_as
+from jstruct.training.host_sharding import HostSharding
 from jstruct.training.run_hash import digest
 from jstruct.training.shards import Example
 from jstruct.training.task import Task

@@ -6,8 +6,7 @@ import signal
 import pytest
 
 import jstruct
-from jstruct.models.hidden_markov import task as hmm_task
-from jstruct.training import loop, optimisation
+from jstruct.training import loop
 from tests.models.test_parser import CORPUS, HEADS, TEMPLATE
 
 LOOSE = "".join(line for line in CORPUS.splitlines(True) if line[0] != "*")

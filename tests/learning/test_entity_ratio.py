@@ -13,11 +13,11 @@ from jstruct import Gazetteer, JstructWarning, Tagger, chain, read, sweep
 from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import lists
 from jstruct.corpus.folds import Split
+from jstruct.features.batching import training_plan
 from jstruct.learning import entity_ratio, objectives
 from jstruct.learning.adapters.chains import ChainAnnotation, Chains
 from jstruct.learning.problem import Block
 from jstruct.models.tagging.task import TaggerTask
-from jstruct.features.batching import training_plan
 from jstruct.training import optimisation, shards
 
 

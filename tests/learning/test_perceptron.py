@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jstruct import Tagger
-from jstruct.models.tagging.chain_problem import ChainCorpus
-from jstruct.models.tagging.preparation import Setup
+from jstruct.models.fitting import new_task
+from jstruct.training import packing
 from tests.learning.test_training import EDGES, LABELS, UNARY, Objective, corpus, fired
 
 COST = {"A": {"A": 0, "B": 1, "C": 3}, "B": {"A": 2, "B": 0, "C": 1}, "C": {"A": 3, "B": 2, "C": 0}}
@@ -18,12 +18,8 @@ COST = {"A": {"A": 0, "B": 1, "C": 3}, "B": {"A": 2, "B": 0, "C": 1}, "C": {"A":
 
 def batches(data, options):
     """The sentences of each batch, in the order in which the trainer meets them."""
-    setup = Setup.of(*data, None, options)
-    [group] = (
-        ChainCorpus.of(setup.sentences, setup.recipe, setup.settings)
-        .problem(setup.settings, None, 1)
-        .groups
-    )
+    task = new_task("tag", options).load(*data)
+    [group] = packing.pack_whole(task, task.featuriser(), task.parts(task.corpus.sample), 1).groups
     for epoch in range(options["max_iterations"]):
         key = jax.random.fold_in(jax.random.key(0), epoch)
         for block in jax.random.permutation(key, len(group.example)).tolist():

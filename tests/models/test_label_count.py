@@ -7,8 +7,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError, JstructWarning, Tagger
-from jstruct.models.tagging import label_count
 from jstruct.models.fitting import new_task
+from jstruct.models.tagging import label_count
 
 
 def corpus(row, sentences=150):

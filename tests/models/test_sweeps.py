@@ -13,9 +13,8 @@ from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import folds, lists
 from jstruct.corpus.folds import Split
 from jstruct.learning import devices, steps
-from jstruct.models.tagging.chain_problem import ChainCorpus
-from jstruct.models.tagging.preparation import Setup
-from jstruct.training import memory, optimisation
+from jstruct.models.fitting import new_task
+from jstruct.training import memory, optimisation, packing
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 pytestmark = pytest.mark.slow
@@ -76,30 +75,30 @@ def test_a_cell_equals_training_on_its_fold_alone_so_nothing_leaks(kind):
 )
 def test_an_online_cell_equals_the_same_batches_without_vmap(options, grid):
     options = options | {"template": UNARY, "max_iterations": 3, "batch_size": 4}
-    setup = Setup.of(*corpus(False), None, options)
-    splits, taggers = folds.splits(setup.sentences, 2), []
+    task = new_task("tag", options).load(*corpus(False))
+    sentences, taggers = task.corpus.sample, []
+    splits = folds.splits(sentences, 2)
     result = jstruct.sweep(
-        setup.sentences, grid=grid, folds=splits, score=collecting(taggers), lanes=3, **options
+        sentences, grid=grid, folds=splits, score=collecting(taggers), lanes=3, **options
     )
 
-    cell, packed = result.cells[3], ChainCorpus.of(setup.sentences, setup.recipe, setup.settings)
-    settings = setup.resolved(TaggerSettings(**options, **cell.settings))
-    members = np.isin(np.arange(len(setup.sentences)), splits[1].train)
-    problem = packed.problem(
-        settings, setup.cost_matrix() if settings.alpha else None, 1, ~members * 1
-    )
-    active, labels, _ = packed.within(members, settings)
-    hyper = optimisation.hyperparameters(settings, np.float32(members))._replace(
-        active=active, labels=labels
+    cell = result.cells[3]
+    task = task.with_settings(**cell.settings).resolved()
+    members = np.isin(np.arange(len(sentences)), splits[1].train)
+    featuriser, parts = task.featuriser(), task.parts(sentences)
+    problem = packing.pack_whole(task, featuriser, parts, 1, ~members * 1)
+    active, _ = featuriser.within(members.repeat(parts.sizes), task.settings)
+    hyper = optimisation.hyperparameters(task.settings, np.float32(members))._replace(
+        active=active, labels=task.fold_labels(parts, members)
     )
     *_, (last, _) = steps.iterate(
-        optimisation.trainer(settings),
+        optimisation.trainer(task.settings),
         [devices.place(problem, None)],
         hyper,
-        packed.weights.initial(),
+        featuriser.index.initial(),
         0,
     )
-    alone = setup.tagger(packed.weights.model(np.array(last.weights)))
+    alone = task.model(featuriser, np.array(last.weights), None)
     assert weights(taggers[int(cell.scores["number"])]) == pytest.approx(weights(alone), abs=1e-5)
     assert_allclose(cell.objective, last.objective, rtol=1e-5)
 
@@ -134,7 +133,9 @@ def test_an_interrupted_sweep_resumes_and_another_is_refused(tmp_path):
 
 def test_the_grid_is_split_to_fit_the_memory_budget():
     def fitting(gigabytes):
-        return memory.lanes(2**23, 0, TaggerSettings(max_memory=gigabytes), devices=2)  # 1 GB a cell.
+        return memory.lanes(
+            2**23, 0, TaggerSettings(max_memory=gigabytes), devices=2
+        )  # 1 GB a cell.
 
     assert [optimisation(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
 

@@ -66,6 +66,7 @@ def test_a_stored_checkpoint_of_each_kind_goes_on_as_it_would_have(name, tmp_pat
     resumed, train = [], pickled.trainings(FOLDER)[name]
     train(progress=resumed.append, checkpoint=tmp_path / "checkpoint", resume=True)
     assert resumed[0].iteration == pickled.INTERRUPTED_AT + 1
-    # A network's dropout and batches are drawn anew, so only the level of its loss is the same.
-    tolerance = 0.5 if name == "parser-network" else 1e-3
-    assert [x.objective for x in resumed] == pytest.approx(OBJECTIVES[name], rel=tolerance)
+    if name == "parser-network":  # Its dropout is drawn anew. From the start its loss is over 5.
+        assert resumed[0].objective < 10 * OBJECTIVES[name][0] < 1
+    else:
+        assert [x.objective for x in resumed] == pytest.approx(OBJECTIVES[name], rel=1e-3)

@@ -11,7 +11,6 @@ import pytest
 from jstruct import Parser, PhraseTagger, Tagger, chain, committee, costs, hmm, lattice, tree
 from jstruct.learning import em, steps
 from jstruct.models.hidden_markov.baum_welch import Flat
-from jstruct.scorers.neural import bilstm
 from jstruct.structures import maxent
 from jstruct.structures.packed import chain as packed_chain
 from tests.learning.test_training import EDGES, UNARY, corpus

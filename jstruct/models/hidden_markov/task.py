@@ -109,7 +109,10 @@ def supervised(
     if not 0 <= discount <= 1:
         raise InputError(f"the discount is from 0 to 1, not {discount}")
     sentences = [sentence for sentence in lists.sentences(data, labels) if len(sentence)]
-    gold = [list(map(likeliest, annotation(sentence, number))) for number, sentence in enumerate(sentences)]
+    gold = [
+        list(map(likeliest, annotation(sentence, number)))
+        for number, sentence in enumerate(sentences)
+    ]
     names = sorted({each[0] for row in gold for each in row if len(each) == 1})
     if not names:
         raise InputError("the training data has no token with one known label")
