@@ -87,14 +87,14 @@ def assert_alike(first, second, tolerance=2e-3):
 
 @pytest.fixture
 def interrupt(monkeypatch):
-    """Sends SIGINT after the second iteration of the training loop with this number, from 0."""
+    """Sends SIGINT during the second iteration of the training loop with this number, from 0."""
     original = loop.run
 
     def arrange(stage):
         stages = itertools.count()
 
         def signal_once(now):
-            if now.iteration == 2:
+            if now.iteration == 1:
                 signal.raise_signal(signal.SIGINT)
 
         def run(steps, like, limit, checkpoint, progress, *rest):
@@ -298,6 +298,9 @@ def test_folds_on_the_command_line_choose_among_settings(name, cli, write, tmp_p
     }[name]
     case, model = CASES[name], tmp_path / "model"
     flags = f"--task={case.task}", f"--template={case.settings['template']}", f"--model={model}"
+    if name == "phrase tagger":  # Without it, no held-out phrase would be a candidate.
+        phrases = "".join(f"{' '.join(row[:-1])}\tNP\n" for row in WORDS)
+        flags += (f"--dictionary={write(phrases, 'phrases.tsv')}",)
     data = write("".join(itertools.starmap(text, rows)))
     summary = json.loads(cli("train", data, *flags, "--folds=2", "--l2=0.1,1e4", "--json").out)
     scores = [list(row.values())[1] for row in summary["folds"]]
