@@ -12,5 +12,9 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "tokens": 32,
             "repeats": 1 if tiny else 8,
             "torch": not tiny,  # Needs the extra `peers`.
+            "rules": not tiny,  # Whether to time the hand-written derivatives beside autodiff.
+            "lattice_block": (8, 2) if tiny else (2048, 16),  # States in a row, and rows.
+            # Blocks, tokens in each, frequent features and classes. Those of CoNLL-2000, roughly.
+            "linear_pass": (2, 8, 5, 8) if tiny else (8, 4096, 30_000, 24),
         }
     )

@@ -32,7 +32,8 @@ def marginals(scores: Parts, start: Array, pairs: Array | None) -> Array:
 
 @jax.jit
 def shares(scores: Parts, start: Array, pairs: Array | None) -> Array:
-    return packed_chain.expectation(scores, start, jnp.zeros(start.shape), pairs)[0]
+    """Terms [T, R] that add up to log Z over each sentence."""
+    return packed_chain.log_partition(scores, start, jnp.ones(start.shape), pairs)
 
 
 @jax.jit

@@ -41,16 +41,22 @@ class Running(NamedTuple):
 def expected_counts(
     parameters: Parameters, groups: tuple[Text, ...], mesh: Mesh | None = None
 ) -> tuple[Array, Parameters]:
-    """The log-likelihood of all the text, and the exact E-step. O(K²) for each token."""
+    """The log-likelihood of all the text, and the exact E-step. O(K²) for each token.
+
+    The expected counts are the gradient of the log-likelihood by the log-probabilities.
+    """
+
+    def log_likelihood(scores: Parts, text: Text) -> Array:
+        weight = text.real.astype(scores.unary.dtype)
+        return packed_chain.log_partition(scores, text.start, weight).sum()
 
     def on_device(parameters: Parameters, groups: tuple[Text, ...], _: None) -> Any:
         table = _by_symbol(parameters)
 
         def add(counts: Parameters, text: Text) -> tuple[Parameters, Array]:
             scores = Parts(_unary(parameters, table, text), parameters.transition)
-            weight = text.real.astype(table.dtype)
-            shares, found = packed_chain.expectation(scores, text.start, weight)
-            return _added(counts, text, *found[:2]), shares.sum(where=text.real)
+            total, by_score = jax.value_and_grad(log_likelihood)(scores, text)
+            return _added(counts, text, by_score.unary, by_score.transition), total
 
         counts, total = _zeros(parameters), jnp.zeros((), table.dtype)
         for group in groups:
@@ -72,7 +78,7 @@ def exact_step(
 def maximise(
     parameters: Parameters, expected: tuple[Array, Parameters], smoothing: Leaf
 ) -> tuple[Parameters, Array]:
-    """The M-step, from the result of `expected_counts`, or from its sum over pieces of text."""
+    """The M-step, from the result of `expected_counts`, or from its sum over shards of text."""
     total, counts = expected
     return hmm.estimate(counts, smoothing=smoothing), total + hmm.log_prior(parameters, smoothing)
 
@@ -98,12 +104,12 @@ def stepwise_step(
     """
     total, counts = expected_counts(parameters, (batch,), mesh)
     tokens = jnp.maximum(batch.real.sum(), 1)
-    share = jnp.minimum(tokens / full, 1)
-    rate = share * (running.updates + 2) ** -_FORGETTING
+    fraction = jnp.minimum(tokens / full, 1)
+    rate = fraction * (running.updates + 2) ** -_FORGETTING
     counts = jax.tree.map(
         lambda old, new: old + rate * (new / tokens - old), running.counts, counts
     )
-    running = Running(counts, running.updates + share)
+    running = Running(counts, running.updates + fraction)
     return hmm.estimate(counts, smoothing=smoothing), running, total
 
 
@@ -152,14 +158,15 @@ def sampled_step(
                 states = states.at[at].set(drawn)
                 # The conditional itself is counted, which has less variance than the draw.
                 here = jax.tree.map(lambda leaf: leaf[at], text)  # noqa: B023
-                nodes = probabilities * here.real[..., None]
-                steps = counts.transition.at[before].add(nodes * linked[at, :, None], **TRUSTED)
+                nodes = jnp.where(here.real[..., None], probabilities, 0)
+                entered = jnp.where(linked[at, :, None], nodes, 0)
+                steps = counts.transition.at[before].add(entered, **TRUSTED)
                 counts = _added(counts._replace(transition=steps), here, nodes, 0)
             return (counts, states), None
 
         (counts, states), _ = lax.scan(sweep, (counts, states), jax.random.split(key, sweeps))
-        shares, _, _ = packed_chain.path(Parts(unary, transition), text.start, text.real, states)
-        return counts, (states, shares.sum(where=text.real))
+        terms, _, _ = packed_chain.path(Parts(unary, transition), text.start, text.real, states)
+        return counts, (states, terms.sum(where=text.real))
 
     counts, total, moved = _zeros(parameters), hmm.log_prior(parameters, smoothing), []
     for blocks, old in zip(_with_keys(key, groups), states, strict=True):
@@ -194,6 +201,7 @@ def _unary(parameters: Parameters, table: Array, text: Text) -> Array:
 
 
 def _added(counts: Parameters, text: Text, nodes: Array, steps: Leaf) -> Parameters:
+    """Adds counts of states [T, R, K] and of transitions to those of the parameters, in place."""
     nodes = nodes.reshape(-1, nodes.shape[-1])
     first = jnp.matmul(text.start.ravel().astype(nodes.dtype), nodes, precision=numerics.PRECISION)
     emission = counts.emission.at[text.symbol.ravel()].add(nodes, **TRUSTED)

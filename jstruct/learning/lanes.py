@@ -1,6 +1,7 @@
-"""Training many cells, such as folds times hyperparameters, over one packed corpus.
+"""Training the cells of a sweep, such as folds times hyperparameters, over one packed corpus.
 
-Cells advance together in *lanes* under `jax.vmap`, and the lanes are shared among the devices.
+A *cell* is one trial. Cells advance together under `jax.vmap`, each in a *lane*: an index along
+the mapped axis. The lanes are divided among the devices.
 When a cell is done, the next one takes its lane, so none waits for the slowest.
 """
 
@@ -21,7 +22,7 @@ Name = TypeVar("Name")
 
 
 class PathPosition(NamedTuple):
-    """A cell's place on a path of cells whose optimum moves smoothly, such as along log l2."""
+    """A cell's position on a regularisation path, for warm-starting it from its neighbours."""
 
     path: Hashable
     position: float
@@ -42,7 +43,8 @@ def train_cells(
 
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
-    A cell starts from zero, or from the finished cells on the path that `kin` gives it.
+    `kin` gives a cell's position on a regularisation path, if it has one. The cell then starts from
+    the last optima on that path, extrapolated to its position, and otherwise from zero.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)

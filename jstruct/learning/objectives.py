@@ -1,9 +1,9 @@
 """The losses that training minimises, over any structure.
 
-Each is an operator over all structures, with costs, minus the same over the annotated ones.
+Each is an operator, log Z or max, on the scores with costs, minus the same on the scores with the
+annotation's evidence. Evidence is a log-potential of at most 0, so no loss is negative.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -27,40 +27,47 @@ class _Totals(NamedTuple):
 
 
 def marginal_loss(
-    structure: Structure, scores: PerFamily, block: Block, hyper: Hyperparameters
-) -> tuple[Array, PerFamily, tuple[EntityCounts, PerFamily] | None]:
-    """log Z(scores + α · cost) - log Z_allowed(scores), and its gradient by the scores.
+    scores: PerFamily, structure: Structure, block: Block, hyper: Hyperparameters
+) -> Array:
+    """log Z(scores + α · cost) - log Z(scores + evidence), summed over the block's examples.
 
-    With α = 0 this is the CRF's loss; otherwise softmax-margin (Gimpel and Smith 2010). If the
-    structure marks entities, their share comes last, with the gradient of their number.
+    With α = 0 this is the CRF's loss; otherwise softmax-margin (Gimpel and Smith 2010).
     """
     weight = hyper.example_weights[block.example]
     costed = structure.with_cost(scores, block.annotation, hyper.alpha)
-    everything = partial(
-        structure.expectation, annotation=block.annotation, weight=weight, annotated=False
-    )
-    marks, entities = structure.entity_marks(scores), None
-    if marks is None:
-        free, expected = everything(costed)
-    else:
-        # Along the marks, log Z's derivative is the expected number of entity tokens, and that
-        # of the expected counts is its gradient: the Hessian is symmetric.
-        (free, expected), (marked, by_score) = jax.jvp(everything, (costed,), (marks,))
-        entities = EntityCounts((weight * marked).sum(), weight.sum()), by_score
-    allowed, observed = structure.expectation(scores, block.annotation, weight, annotated=True)
-    loss = jnp.maximum((weight * (free - allowed)).sum(), 0)  # Rounding could take it below.
-    return loss, jax.tree.map(jnp.subtract, expected, observed), entities
+    everything = structure.log_partition(costed, block.annotation, weight, annotated=False)
+    annotated = structure.log_partition(scores, block.annotation, weight, annotated=True)
+    return (everything - annotated).sum()
 
 
 def hinge_loss(
-    structure: Structure, scores: PerFamily, block: Block, hyper: Hyperparameters
+    scores: PerFamily, structure: Structure, block: Block, hyper: Hyperparameters
 ) -> tuple[Array, tuple[Choice, ...]]:
-    """max(scores + α · cost) - max_allowed(scores), and its subgradient as a list of cells."""
+    """max(scores + α · cost) - max(scores + evidence), and its sparse subgradient."""
     weight = hyper.example_weights[block.example]
     costed = structure.with_cost(scores, block.annotation, hyper.alpha)
-    free, rival = structure.best(costed, block.annotation, weight, annotated=False)
-    allowed, target = structure.best(scores, block.annotation, weight, annotated=True)
-    return (weight * (free - allowed)).sum(), tuple(map(linear.difference, rival, target))
+    everything, rival = structure.best(costed, block.annotation, weight, annotated=False)
+    annotated, target = structure.best(scores, block.annotation, weight, annotated=True)
+    return (everything - annotated).sum(), tuple(map(linear.difference, rival, target))
+
+
+def with_entities(
+    scores: PerFamily, structure: Structure, block: Block, hyper: Hyperparameters
+) -> tuple[tuple[Array, PerFamily], Entities]:
+    """The marginal loss and the expected number of entity tokens, each with its gradient.
+
+    That number is the derivative of log Z by a bonus for each entity token. So the derivative of
+    the loss and its gradient by the bonus gives the number and its gradient, in the same pass.
+    """
+
+    def at(bonus: Array) -> tuple[Array, PerFamily]:
+        rewarding = structure.with_entity_bonus(bonus)
+        return jax.value_and_grad(marginal_loss)(scores, rewarding, block, hyper)
+
+    zero = jnp.zeros((), scores[0].dtype)
+    loss, (entities, by_score) = jax.jvp(at, (zero,), (zero + 1,))
+    tokens = hyper.example_weights[block.example].sum()
+    return loss, Entities(EntityCounts(entities, tokens), by_score)
 
 
 def loss_and_gradient(
@@ -89,13 +96,15 @@ def loss_and_gradient(
             scores, add_gradient = scorer.forward(prepared, block.features, own)
             if handicap is not None:
                 scores = scores[0] - handicap, *scores[1:]
-            loss, by_score, marked = marginal_loss(structure, scores, block, hyper)
-            gradient, entities = add_gradient(totals.gradient, by_score), totals.entities
-            if entities is not None and marked is not None:
-                entities = Entities(
-                    optax.tree.add(entities.share, marked[0]),
-                    add_gradient(entities.gradient, marked[1]),
-                )
+            arguments, entities = (scores, structure, block, hyper), totals.entities
+            if entities is None:
+                loss, by_score = jax.value_and_grad(marginal_loss)(*arguments)
+            else:
+                (loss, by_score), here = with_entities(*arguments)
+                counts = optax.tree.add(entities.share, here.share)
+                entities = Entities(counts, add_gradient(entities.gradient, here.gradient))
+            loss = jnp.maximum(loss, 0)  # Rounding could take it below.
+            gradient = add_gradient(totals.gradient, by_score)
             return _Totals(totals.loss + loss, gradient, entities, key)
 
         def collected(gradient: Prepared) -> Parameters:

@@ -23,35 +23,49 @@ class Block(NamedTuple):
     """Several examples in arrays of a fixed shape."""
 
     features: Inputs  # What the scorer is applied to.
-    example: Leaf  # Whose each share of a total is; one past the last example on padding.
+    example: Leaf  # The example that each term of a total belongs to. Padding's has no weight.
     annotation: Any  # The structure's own: the examples' extents and their labels.
 
 
 class Structure(Protocol):
     """A chain, a lattice or a tree, as the trainers see it. It must be a pytree.
 
-    `expectation` and `best` return a total as *shares*, in the shape of `weight`, and with it its
-    gradient times `weight`. With `annotated`, they range over what the annotation allows.
+    `log_partition` and `best` give a total over a block's examples, each times its `weight`. It
+    comes as terms in the shape of `weight`, so that a loss can subtract before it sums. With
+    `annotated`, the annotation's evidence is added to the scores first.
+
+    A subclass must write the first three methods, and inherits the others.
     """
 
-    def expectation(
+    def log_partition(
         self, scores: PerFamily, annotation: Any, weight: Array, *, annotated: bool
-    ) -> tuple[Array, PerFamily]:
-        """log Z, and the expected count of each part and class."""
+    ) -> Array:
+        """The terms of log Z. Their sum must be differentiable by the scores."""
 
     def best(
         self, scores: PerFamily, annotation: Any, weight: Array, *, annotated: bool
     ) -> tuple[Array, tuple[Choice, ...]]:
-        """The highest score, and the parts that attain it."""
+        """The terms of the highest score, and the weighted counts of the parts that attain it."""
 
     def with_cost(self, scores: PerFamily, annotation: Any, alpha: Array) -> PerFamily:
         """The scores plus `alpha` times what each part would cost."""
 
-    def entity_marks(self, scores: PerFamily) -> PerFamily | None:
-        """1 for each part and class that is in an entity, if their share is to be held in range."""
+    def expectation(
+        self, scores: PerFamily, annotation: Any, weight: Array, *, annotated: bool
+    ) -> tuple[Array, PerFamily]:
+        """The terms of log Z, and its gradient: the expected count of each part and class."""
+        terms, pull_back = jax.vjp(
+            lambda x: self.log_partition(x, annotation, weight, annotated=annotated), scores
+        )
+        return terms, pull_back(jnp.ones_like(terms))[0]
+
+    def with_entity_bonus(self, bonus: Array) -> Self:
+        """The structure whose `with_cost` also adds `bonus` for each token in an entity."""
+        return self
 
     def among(self, labels: Array) -> Self:
         """The structure with only some of its labels."""
+        return self
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +102,7 @@ class Hyperparameters(NamedTuple):
     alpha: Leaf
     learning_rate: Leaf
     aggressiveness: Leaf
-    entity_range: Leaf  # [2]: the least and the most that the expected share of entities may be.
+    entity_range: Leaf  # [2]: the least and the most that the expected ratio of entities may be.
     coupling: Coupling | None = None  # For L-BFGS, what `scale` alone cannot even out.
 
 

@@ -34,12 +34,12 @@ def test_the_penalty_and_its_gradient_match_autodiff_of_the_marginals(ratio):
     zeros = np.zeros((6, 1), int)
     block = Block((), zeros, ChainAnnotation(np.arange(6)[:, None] == 0, zeros))
     hyper = optimisation.hyperparameters(Settings(entity_ratio=ratio), np.ones(1, np.float32))
-    loss, gradient, (share, by_score) = jax.jit(objectives.marginal_loss)(
-        structure, scores, block, hyper
+    (loss, gradient), (counts, by_score) = jax.jit(objectives.with_entities)(
+        scores, structure, block, hyper
     )
-    slope = share.slope(hyper.entity_range)
+    slope = counts.slope(hyper.entity_range)
     found = (
-        loss + share.penalty(hyper.entity_range),
+        loss + counts.penalty(hyper.entity_range),
         jax.tree.map(lambda own, more: own + slope * more, gradient, by_score),
     )
     for ours, wanted in zip(

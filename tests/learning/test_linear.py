@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from jstruct.scorers.base import accumulator
 from jstruct.scorers.linear import apply as linear
 from jstruct.scorers.linear import tables as table_layout
 
@@ -28,13 +29,20 @@ def test_scores_and_their_transpose_equal_a_dense_matrix(reuse):
     np.add.at(fired, (np.arange(size), ids), 1)
     by_score = np.float32(rng.normal(size=(*parts.shape, width)))
 
-    tables = linear.spread(jax.numpy.array(weights), (index,))
+    scorer, weights = linear.LinearScorer((index,)), jax.numpy.array(weights)
+    assert accumulator(scorer) is scorer
+    tables = scorer.prepare(weights)
     gradient = jax.tree.map(jax.numpy.zeros_like, tables)
     for number, here in enumerate(parts):
         block = (jax.tree.map(lambda stack, number=number: stack[number], blocks),)
-        assert_allclose(linear.scores(tables, (index,), block)[0], fired[here] @ matrix, atol=1e-5)
-        gradient = linear.accumulate(
-            gradient, (index,), block, (jax.numpy.array(by_score[number]),)
-        )
+        [scores], add_gradient = scorer.forward(tables, block, None)
+        assert_allclose(scores, fired[here] @ matrix, atol=1e-5)
+        gradient = add_gradient(gradient, (jax.numpy.array(by_score[number]),))
     expected = (fired[parts.ravel()].T @ by_score.reshape(-1, width))[rows, classes]
-    assert_allclose(linear.collect(gradient, (index,)), [0, *expected], atol=1e-4)
+    assert_allclose(scorer.collect(gradient), [0, *expected], atol=1e-4)
+
+    def total(weights):
+        return (jax.vmap(scorer.apply, (None, 0))(weights, (blocks,))[0] * by_score).sum()
+
+    by_autodiff = scorer.constrain(jax.jit(jax.grad(total))(weights))
+    assert_allclose(scorer.collect(gradient), by_autodiff, atol=1e-4)

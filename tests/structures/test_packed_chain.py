@@ -1,5 +1,5 @@
+import chex
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -47,19 +47,19 @@ def alone(scores, span, row):
 def test_each_packed_sentence_matches_enumeration(edges, scale):
     for seed in range(15):
         scores, start, weight = block(seed, edges, scale)
-        shares, counts = jax.jit(packed_chain.expectation)(scores, start, weight, PAIRS)
+        terms, counts = jax.jit(packed_chain.expectation)(scores, start, weight, PAIRS)
         labels = np.array(jax.jit(packed_chain.viterbi)(scores, start, PAIRS))
-        shares, nodes, steps = np.array(shares), np.array(counts.unary), np.zeros((T, R, L, L))
+        terms, nodes, steps = np.array(terms), np.array(counts.unary), np.zeros((T, R, L, L))
         for span, row in SENTENCES:
             truth, w = Enumeration(*alone(scores, span, row)), weight[span.start, row]
-            assert_allclose(shares[span, row].sum(), truth.log_partition, rtol=1e-5, atol=1e-4)
+            assert_allclose(terms[span, row].sum(), truth.log_partition, rtol=1e-5, atol=1e-4)
             if truth.scores:
                 assert_allclose(nodes[span, row], w * truth.marginals(), atol=1e-4)
                 assert_array_equal(labels[span, row], truth.ranked()[0])
             else:
                 assert labels[span.start, row] == -1
             steps[span, row][1:] = w * truth.edge_marginals()
-        if np.isfinite(shares).all():
+        if np.isfinite(terms).all():
             assert_allclose(counts.transition, steps.sum((0, 1)), atol=2e-4)
             if edges:
                 assert_allclose(counts.edges, np.einsum("trij,pij->trp", steps, LISTED), atol=2e-4)
@@ -88,11 +88,45 @@ def test_hand_written_gradients_match_autodiff_of_the_reference(edges):
             for span, row in SENTENCES
         )
 
-    value, gradient = jax.value_and_grad(loss)(scores)
-    total, expected = jax.jit(packed_chain.expectation)(scores, start, weight, PAIRS)
-    gold, places, counts = jax.jit(packed_chain.path)(scores, start, weight, labels, PAIRS)
-    assert_allclose(((total - gold) * weight).sum(), value, rtol=1e-5)
-    for found, at, observed, wanted in zip(
-        *map(jax.tree.leaves, (expected, places, counts, gradient)), strict=True
-    ):
-        assert_allclose(jnp.ravel(found).at[at].add(-observed), wanted.ravel(), atol=1e-5)
+    def packed(scores):
+        everything = packed_chain.log_partition(scores, start, weight, PAIRS)
+        return (everything - packed_chain.score(scores, start, weight, labels, PAIRS)).sum()
+
+    ours, theirs = jax.jit(jax.value_and_grad(packed))(scores), jax.value_and_grad(loss)(scores)
+    chex.assert_trees_all_close(ours, theirs, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("edges", "scale"), [(False, 1), (True, 80)], ids=["rescaled", "in log space, with edges"]
+)
+def test_the_derivative_rules_match_autodiff_of_their_forward_passes(edges, scale):
+    scores, start, weight = block(1, edges, scale)
+    scores = scores._replace(unary=np.nan_to_num(scores.unary, neginf=-3))
+    rng = np.random.default_rng(0)
+    labels = rng.integers(0, L, (T, R))
+    change = jax.tree.map(lambda each: np.float32(rng.normal(size=each.shape)), scores)
+
+    def forward_pass(scores, start, weight, pairs):
+        recursion = packed_chain._in_log_space if edges else packed_chain._forward_backward
+        transition = packed_chain.transitions(scores, pairs)
+        return weight * recursion(scores.unary, transition, start, weight[..., None])[0]
+
+    def derivatives(log_partition, score):
+        def total(scores):
+            everything = log_partition(scores, start, weight, PAIRS).sum()
+            return 3 * everything - 2 * score(scores, start, weight, labels, PAIRS).sum()
+
+        return jax.jit(lambda x: jax.jvp(jax.value_and_grad(total), (x,), (change,)))(scores)
+
+    chex.assert_trees_all_close(
+        derivatives(packed_chain.log_partition, packed_chain.score),
+        derivatives(forward_pass, packed_chain.score.fun),
+        rtol=1e-4,
+        atol=2e-4,
+    )
+
+
+def test_a_weight_of_another_shape_is_refused():
+    scores, start, weight = block(1, False, 1)
+    with pytest.raises(AssertionError, match="shape"):
+        packed_chain.log_partition(scores, start, weight[:1])

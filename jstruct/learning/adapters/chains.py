@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jstruct.scorers.linear import apply as linear
-from jstruct.scorers.linear.apply import Choice, PerFamily
+from jstruct.learning.problem import Structure
+from jstruct.scorers.base import PerFamily
+from jstruct.scorers.linear.apply import Choice
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 from jstruct.structures.packed import chain as packed_chain
 from jstruct.structures.packed.chain import Parts
+from jstruct.structures.packed.terms import weighted
 
 
 class ChainAnnotation(NamedTuple):
@@ -23,59 +25,53 @@ class ChainAnnotation(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Chains:
+class Chains(Structure):
     """Packed chains over W labels, of which the last few may be padding.
 
     The families are tokens [T, R, W], the shared transitions [W²] and, if transitions depend on
     the input, edges [T, R, P] over the P label pairs that have weights.
     """
 
-    # [sets, W]: 0 or -inf. Row i allows label i alone, and the last row allows every real label.
+    # [sets, W]: log-potentials. Row i allows label i alone, and the last allows every real label.
     evidence: Leaf
     costs: Leaf  # [sets, W]: of predicting each label where the annotation has each set; or None.
     entities: Leaf  # bool [W], or None.
     pairs: Leaf  # [P], or None.
-    exact: bool = field(metadata={"static": True})  # Whether every label is known.
+    exact: bool = field(metadata={"static": True})  # Whether every label is known for certain.
     linked: bool = field(default=True, metadata={"static": True})  # Whether any pair has a weight.
+    bonus: Leaf = None  # Added to the cost of each label in `entities`.
 
-    def expectation(
+    def log_partition(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
-    ) -> tuple[Array, PerFamily]:
+    ) -> Array:
         if annotated and self.exact:  # A sum over one path needs no recursion.
-            shares, choices = self.best(scores, annotation, weight, annotated=True)
-            tokens = jax.nn.one_hot(annotation.label_set, scores[0].shape[2], dtype=shares.dtype)
-            return shares, (
-                tokens * weight[..., None],
-                *map(linear.counts, choices[1:], scores[1:]),
-            )
+            start, labels, _ = annotation
+            return packed_chain.score(_parts(scores), start, weight, labels, self.pairs)
         parts = self._allowed(_parts(scores), annotation, annotated)
         if not self.linked:  # Each token is a softmax of its own.
-            shares = numerics.logsumexp(parts.unary)
-            counts = numerics.softmax(parts.unary) * weight[..., None]
-            return shares, (counts, jnp.zeros_like(scores[1]))
-        shares, found = packed_chain.expectation(parts, annotation.start, weight, self.pairs)
-        return shares, _families(found._replace(transition=found.transition.ravel()))
+            return weighted(numerics.logsumexp(parts.unary), weight)
+        return packed_chain.log_partition(parts, annotation.start, weight, self.pairs)
 
     def best(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
     ) -> tuple[Array, tuple[Choice, ...]]:
         parts, (start, labels, _) = _parts(scores), annotation
         if not (annotated and self.exact):
-            allowed = self._allowed(parts, annotation, annotated)
-            labels = packed_chain.viterbi(allowed, start, self.pairs)
-        shares, places, counts = packed_chain.path(parts, start, weight, labels, self.pairs)
-        return shares, tuple(map(Choice, _families(places), _families(counts)))
+            parts = self._allowed(parts, annotation, annotated)
+            labels = packed_chain.viterbi(parts, start, self.pairs)
+        terms, places, counts = packed_chain.path(parts, start, weight, labels, self.pairs)
+        return weighted(terms, weight), tuple(map(Choice, _families(places), _families(counts)))
 
     def with_cost(self, scores: PerFamily, annotation: ChainAnnotation, alpha: Array) -> PerFamily:
-        if self.costs is None:
-            return scores
-        return scores[0] + alpha * self.costs[annotation.label_set], *scores[1:]
+        tokens, *others = scores
+        if self.costs is not None:
+            tokens += alpha * self.costs[annotation.label_set]
+        if self.bonus is not None:
+            tokens += jnp.where(self.entities, self.bonus, 0)
+        return tokens, *others
 
-    def entity_marks(self, scores: PerFamily) -> PerFamily | None:
-        if self.entities is None:
-            return None
-        tokens, *others = map(jnp.zeros_like, scores)
-        return tokens + self.entities, *others
+    def with_entity_bonus(self, bonus: Array) -> Self:
+        return self if self.entities is None else replace(self, bonus=bonus)
 
     def among(self, labels: Array) -> Self:
         if labels.ndim == 0:

@@ -1,29 +1,31 @@
 """The lattice as a `Structure`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jstruct.scorers.linear.apply import Choice, PerFamily
+from jstruct.learning.problem import Structure
+from jstruct.scorers.base import PerFamily
+from jstruct.scorers.linear.apply import Choice
 from jstruct.structures.numerics import TRUSTED, Leaf
 from jstruct.structures.packed import lattice as packed_lattice
 from jstruct.structures.packed.lattice import Graph
+from jstruct.structures.packed.terms import weighted
 
 
 class LatticeAnnotation(NamedTuple):
     graph: Graph
     candidate: Leaf  # [T, R]: the one that each state adds to the path. The last stands for none.
-    evidence: Leaf  # [candidates]
+    evidence: Leaf  # [candidates]: log-potentials.
     cost: Leaf  # [candidates]
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Lattices:
+class Lattices(Structure):
     """Packed lattices. Features are joined with their labels, so every family has one class.
 
     The first family is the candidates. In the first order a state is a candidate, and the second
@@ -31,40 +33,33 @@ class Lattices:
     family, and the arcs are triples.
     """
 
-    def expectation(
+    def log_partition(
         self, scores: PerFamily, annotation: LatticeAnnotation, weight: Array, *, annotated: bool
-    ) -> tuple[Array, PerFamily]:
-        return _run(packed_lattice.expectation, scores, annotation, weight, annotated)
+    ) -> Array:
+        states, arcs = _states_and_arcs(scores, annotation, annotated)
+        return packed_lattice.log_partition(states, arcs, annotation.graph, weight)
 
     def best(
         self, scores: PerFamily, annotation: LatticeAnnotation, weight: Array, *, annotated: bool
     ) -> tuple[Array, tuple[Choice, ...]]:
-        shares, counts = _run(packed_lattice.best, scores, annotation, weight, annotated)
-        return shares, tuple(Choice(jnp.arange(each.size), each.ravel()) for each in counts)
+        graph_scores, pull_back = jax.vjp(
+            lambda scores: _states_and_arcs(scores, annotation, annotated), scores
+        )
+        terms, by_state, by_arc = packed_lattice.best(*graph_scores, annotation.graph, weight)
+        [counts] = pull_back((by_state, by_arc))
+        choices = (Choice(jnp.arange(each.size), each.ravel()) for each in counts)
+        return weighted(terms, weight), tuple(choices)
 
     def with_cost(
         self, scores: PerFamily, annotation: LatticeAnnotation, alpha: Array
     ) -> PerFamily:
         return scores[0] + alpha * annotation.cost[:, None], *scores[1:]
 
-    def entity_marks(self, scores: PerFamily) -> None:
-        return None
 
-    def among(self, labels: Array) -> Self:
-        return self
-
-
-def _run(
-    kernel: Callable[..., Any],
-    scores: PerFamily,
-    annotation: LatticeAnnotation,
-    weight: Array,
-    annotated: bool,
-) -> tuple[Array, PerFamily]:
-    candidates, *pairs, arcs = (each[..., 0] for each in scores)
+def _states_and_arcs(
+    scores: PerFamily, annotation: LatticeAnnotation, annotated: bool
+) -> tuple[Array, Array]:
+    candidates, *pairs, arcs = (each.squeeze(-1) for each in scores)
     if annotated:
         candidates += annotation.evidence
-    states = sum(pairs, candidates.at[annotation.candidate].get(**TRUSTED))
-    shares, by_state, by_arc = kernel(states, arcs, annotation.graph, weight)
-    by_candidate = jnp.zeros_like(candidates).at[annotation.candidate].add(by_state, **TRUSTED)
-    return shares, tuple(x[..., None] for x in (by_candidate, *[by_state] * len(pairs), by_arc))
+    return sum(pairs, candidates.at[annotation.candidate].get(**TRUSTED)), arcs

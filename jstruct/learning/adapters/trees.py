@@ -1,27 +1,33 @@
 """The tree as a `Structure`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jstruct.scorers.linear.apply import Choice, PerFamily
+from jstruct.learning.problem import Structure
+from jstruct.scorers.base import PerFamily
+from jstruct.scorers.linear.apply import Choice
 from jstruct.structures import numerics, tree
 from jstruct.structures.numerics import TRUSTED, Leaf
+from jstruct.structures.packed.terms import weighted
+
+Result = TypeVar("Result")
 
 
 class TreeAnnotation(NamedTuple):
     arc: Leaf  # [B, N + 1, N + 1], by head and dependent: a place in the family. Place 0 is none.
     length: Leaf  # [B]
-    evidence: Leaf  # [arcs]
+    evidence: Leaf  # [arcs]: log-potentials.
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Trees:
+class Trees(Structure):
     """B sentences, whose one family is the arcs that they might have.
 
     `method` says what competes: whole trees, the heads of each dependent ("selection"), or each
@@ -30,55 +36,53 @@ class Trees:
 
     method: str = field(metadata={"static": True})
     projective: bool = field(metadata={"static": True})
-    exact: bool = field(metadata={"static": True})  # Whether every head is known.
+    exact: bool = field(metadata={"static": True})  # Whether every head is known for certain.
 
-    def expectation(
+    def log_partition(
         self, scores: PerFamily, annotation: TreeAnnotation, weight: Array, *, annotated: bool
-    ) -> tuple[Array, PerFamily]:
-        def total(scores: Array) -> Array:
-            every, named = (_matrices(scores, annotation, masked) for masked in (False, True))
-            arcs = named if annotated else every
-            if self.method == "pairwise":
-                # A dependent whose head is not known has the same term on both sides.
-                unknown = (jnp.isneginf(named) == jnp.isneginf(every)).all(1)
-                free = jax.nn.softplus(every).sum(1)
-                given = jnp.where(unknown, free, numerics.finite(numerics.logsumexp(named, 1)))
-                return (given if annotated else free).sum(1)
-            if self.method == "selection" or (annotated and self.exact):
-                return numerics.finite(numerics.logsumexp(arcs, 1)).sum(1)
-            over_trees = partial(tree.log_partition, projective=self.projective)
-            return jax.vmap(lambda arcs, length: over_trees(arcs, length=length))(
-                arcs, annotation.length
+    ) -> Array:
+        arcs = _matrices(scores, annotation, annotated)
+        if self.method == "tree" and not (annotated and self.exact):
+            return weighted(self._over_trees(tree.log_partition, arcs, annotation), weight)
+        by_dependent = numerics.finite(numerics.logsumexp(arcs, 1))
+        if self.method == "pairwise":
+            # The annotation says that exactly one of a dependent's arcs is there. If it prefers no
+            # head to another, it is taken to say nothing, and both totals have the same term.
+            evidence = annotation.evidence[annotation.arc]
+            unknown = jnp.all(evidence == 0, axis=1, where=annotation.arc > 0)
+            independent = jax.nn.softplus(arcs).sum(1)
+            by_dependent = (
+                jnp.where(unknown, independent, by_dependent) if annotated else independent
             )
-
-        shares, pull_back = jax.vjp(total, scores[0])
-        return shares, pull_back(weight.astype(shares.dtype))
+        return weighted(by_dependent.sum(1), weight)
 
     def best(
         self, scores: PerFamily, annotation: TreeAnnotation, weight: Array, *, annotated: bool
     ) -> tuple[Array, tuple[Choice, ...]]:
-        arcs = _matrices(scores[0], annotation, annotated)
-        if self.method != "tree" or (annotated and self.exact):
-            heads = arcs.argmax(1)
+        arcs = _matrices(scores, annotation, annotated)
+        if self.method == "tree" and not (annotated and self.exact):
+            heads = self._over_trees(tree.viterbi, arcs, annotation).heads
         else:
-            decode = partial(tree.viterbi, projective=self.projective)
-            heads = jax.vmap(lambda arcs, length: decode(arcs, length=length).heads)(
-                arcs, annotation.length
-            )
-        cells = jnp.take_along_axis(annotation.arc, jnp.maximum(heads, 0)[:, None], axis=1)[:, 0]
-        there = cells > 0
-        return scores[0][cells, 0].sum(1, where=there), (Choice(cells, there * weight[:, None]),)
+            heads = arcs.argmax(1)
+        places, chosen = (
+            jnp.take_along_axis(each, jnp.maximum(heads, 0)[:, None], axis=1)[:, 0]
+            for each in (annotation.arc, arcs)
+        )
+        choice = Choice(places, jnp.where(places > 0, weight[:, None], 0))
+        return weighted(numerics.finite(chosen).sum(1), weight), (choice,)
 
     def with_cost(self, scores: PerFamily, annotation: TreeAnnotation, alpha: Array) -> PerFamily:
-        return (scores[0] + alpha * jnp.isneginf(annotation.evidence)[:, None],)
+        """An arc costs 1 if the annotation rules it out."""
+        return (scores[0] + jnp.where(jnp.isneginf(annotation.evidence), alpha, 0)[:, None],)
 
-    def entity_marks(self, scores: PerFamily) -> None:
-        return None
+    def _over_trees(
+        self, function: Callable[..., Result], arcs: Array, annotation: TreeAnnotation
+    ) -> Result:
+        each = partial(function, projective=self.projective)
+        return jax.vmap(each)(arcs, length=annotation.length)
 
-    def among(self, labels: Array) -> Self:
-        return self
 
-
-def _matrices(scores: Array, annotation: TreeAnnotation, masked: bool) -> Array:
-    flat = scores[:, 0] + annotation.evidence if masked else scores[:, 0]
+def _matrices(scores: PerFamily, annotation: TreeAnnotation, annotated: bool) -> Array:
+    """[B, N + 1, N + 1]: the scores by head and dependent, with -inf where there is no arc."""
+    flat = scores[0][:, 0] + annotation.evidence if annotated else scores[0][:, 0]
     return flat.at[0].set(-jnp.inf).at[annotation.arc].get(**TRUSTED)

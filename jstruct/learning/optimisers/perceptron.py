@@ -74,7 +74,7 @@ class Perceptron:
         def learn(epoch: _Epoch, block: Block) -> _Epoch:
             block = jax.tree.map(lambda leaf: leaf[0], block)
             scores = linear.scores(epoch.tables, index, block.features)
-            loss, by_score = objectives.hinge_loss(structure, scores, block, hyper)
+            loss, by_score = objectives.hinge_loss(scores, structure, block, hyper)
             delta = functools.partial(
                 linear.fold_transpose,
                 index=index,
@@ -83,12 +83,10 @@ class Perceptron:
                 active=hyper.active,
             )
             epoch = self._update(epoch, delta, loss, hyper)
-            counts = hyper.example_weights[block.example].any()
-            return epoch._replace(batches=epoch.batches + counts, loss=epoch.loss + loss)
+            has_examples = hyper.example_weights[block.example].any()
+            return epoch._replace(batches=epoch.batches + has_examples, loss=epoch.loss + loss)
 
-        scratch = jnp.zeros_like(
-            state.weights, shape=len(state.weights) * (self.rule != "perceptron")
-        )
+        scratch = jnp.zeros_like(state.weights, shape=0 if self.rule == "perceptron" else None)
         tables, lags = (linear.spread(each, index) for each in (state.weights, state.lag))
         epoch = _Epoch(tables, lags, state.precision, scratch, state.batches, state.loss)
         key = jax.random.fold_in(state.key, state.epoch)
@@ -106,46 +104,50 @@ class Perceptron:
         )
 
     def finish(self, state: State, hyper: Hyperparameters) -> State:
-        return state._replace(epoch=state.epoch + 1, loss=0 * state.loss, objective=state.loss)
+        return state._replace(
+            epoch=state.epoch + 1, loss=jnp.zeros_like(state.loss), objective=state.loss
+        )
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
-        average = state.weights - self.averaged * state.lag / jnp.maximum(state.batches, 1)
-        return Status(average, state.epoch, state.objective, state.epoch >= self.epochs)
+        weights = state.weights
+        if self.averaged:
+            weights -= state.lag / jnp.maximum(state.batches, 1)
+        return Status(weights, state.epoch, state.objective, state.epoch >= self.epochs)
 
     def _update(
         self, epoch: _Epoch, delta: Callable[..., Any], loss: Array, hyper: Hyperparameters
     ) -> _Epoch:
-        """`delta` folds a function over the pieces of Δ. Their places may repeat, so where Δ² is
-        needed, Δ is first added up in the scratch vector.
+        """`delta` folds a function over the sparse updates that make up Δ. Their places may repeat,
+        so where Δ² is needed, Δ is first added up in the scratch vector.
         """
         size, scratch, precision = jnp.ones_like(loss), epoch.scratch, epoch.precision
 
-        def scaled(piece: SparseUpdate) -> Array:
+        def scaled(update: SparseUpdate) -> Array:
             if len(precision):
-                return piece.amounts / precision.at[piece.places].get(**TRUSTED)
+                return update.amounts / precision.at[update.places].get(**TRUSTED)
             if hyper.scale.ndim:
-                scale = hyper.scale.at[piece.places].get(**TRUSTED)
-                return piece.amounts * scale * scale
-            return piece.amounts
+                scale = hyper.scale.at[update.places].get(**TRUSTED)
+                return update.amounts * scale * scale
+            return update.amounts
 
-        def whole(piece: SparseUpdate) -> Array:
-            return scratch.at[piece.places].get(**TRUSTED)
+        def whole(update: SparseUpdate) -> Array:
+            return scratch.at[update.places].get(**TRUSTED)
 
-        def move(both: tuple[Tables, Tables], piece: SparseUpdate) -> tuple[Tables, Tables]:
-            piece = piece._replace(amounts=scaled(piece))
-            return linear.add_piece(both[0], piece, -size), linear.add_piece(
-                both[1], piece, -size * epoch.batches
+        def move(both: tuple[Tables, Tables], update: SparseUpdate) -> tuple[Tables, Tables]:
+            update = update._replace(amounts=scaled(update))
+            return linear.add_update(both[0], update, -size), linear.add_update(
+                both[1], update, -size * epoch.batches
             )
 
         def add(amounts: Callable[[SparseUpdate], Array], vector: Array) -> Array:
             return jnp.asarray(
-                delta(lambda x, piece: x.at[piece.places].add(amounts(piece), **TRUSTED), vector)
+                delta(lambda x, update: x.at[update.places].add(amounts(update), **TRUSTED), vector)
             )
 
         if self.rule != "perceptron":
-            scratch = add(lambda piece: piece.amounts, scratch)
+            scratch = add(lambda update: update.amounts, scratch)
             norm = jnp.maximum(
-                delta(lambda x, piece: x + (scaled(piece) * whole(piece)).sum(), 0 * loss), 0
+                delta(lambda x, update: x + (scaled(update) * whole(update)).sum(), 0 * loss), 0
             )
             slack = {"pa2": 0.5 / hyper.aggressiveness, "arow": self.gamma}.get(self.rule, 0)
             most = hyper.aggressiveness if self.rule == "pa1" else None
@@ -159,8 +161,8 @@ class Perceptron:
         )
         if self.rule == "arow":
             precision = add(
-                lambda piece: piece.amounts * whole(piece) / self.gamma + zero, precision
+                lambda update: update.amounts * whole(update) / self.gamma + zero, precision
             )
             zero = jnp.minimum(precision[0], 0)
-        scratch = delta(lambda x, piece: x.at[piece.places].set(zero, **TRUSTED), scratch)
+        scratch = delta(lambda x, update: x.at[update.places].set(zero, **TRUSTED), scratch)
         return epoch._replace(tables=tables, lag=lag, precision=precision, scratch=scratch)

@@ -5,7 +5,7 @@ and a score for each of C classes: the sum of its features' weights for that cla
 
 Trainers see the weights as one vector. To score quickly, frequent features are spread into a
 dense table, a row each, so that a part adds up K rows. Rare features are most of a vocabulary
-and have a weight or two each, so they stay in the vector and are added cell by cell.
+and have a weight or two each, so they stay in the vector and are added entry by entry.
 
 Features often go together: a word decides its affixes and its shape. The table can then have a
 further row for each *bundle* that occurs, summed once, so that a part adds one row for them all.
@@ -50,7 +50,7 @@ class Features(NamedTuple):
 class TableIndex(NamedTuple):
     """How one family's table is made from the vector."""
 
-    places: Leaf  # [rows, C]: each cell's place in the vector.
+    places: Leaf  # [rows, C]: each entry's place in the vector.
     bundles: tuple[Leaf, ...] = ()  # Each [members, bundles]: the rows that further rows sum.
     vector_rows: Leaf = None  # [D]
 
@@ -65,15 +65,15 @@ class Tables(NamedTuple):
 class Choice(NamedTuple):
     """Sparse counts of one family's parts, such as those of one path."""
 
-    cells: Array  # Places in the flattened scores. They may repeat.
+    entries: Array  # Places in the flattened scores. They may repeat.
     amounts: Array
 
 
 class SparseUpdate(NamedTuple):
-    """A part of a change to a few weights. Its places may repeat."""
+    """A change to a few weights. Its places may repeat."""
 
     family: int | None  # Whose table it changes; None for rare weights.
-    cells: Array  # In the flattened table.
+    entries: Array  # In the flattened table.
     places: Array  # In the vector.
     amounts: Array
 
@@ -137,14 +137,14 @@ def scores(
 ) -> PerFamily:
     """[*parts, C] for each family."""
     result = []
-    for table, each, (rows, cells, rare, vectors, values, rare_values) in zip(
+    for table, each, (rows, entries, rare, vectors, values, rare_values) in zip(
         weights.dense, index, features, strict=True
     ):
         # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
         total = _sum_rows(table, rows, values).reshape(-1, table.shape[1])
         if vectors is not None:
             total += _product(vectors.reshape(len(total), -1), table[each.vector_rows])
-        total = total.at[*cells.T].add(
+        total = total.at[*entries.T].add(
             _times(weights.vector.at[rare].get(**TRUSTED), rare_values), **TRUSTED
         )
         result.append(total.reshape(*rows.shape[1:], -1))
@@ -159,10 +159,10 @@ def accumulate(
 ) -> Tables:
     """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
     dense, vector = [], total.vector
-    for table, each, (rows, cells, rare, vectors, values, rare_values), update in zip(
+    for table, each, (rows, entries, rare, vectors, values, rare_values), update in zip(
         total.dense, index, features, by_score, strict=True
     ):
-        vector = vector.at[rare].add(_times(_at(update, cells), rare_values), **TRUSTED)
+        vector = vector.at[rare].add(_times(_at(update, entries), rare_values), **TRUSTED)
         if vectors is not None:
             table = table.at[each.vector_rows].add(_by_element(vectors, update), **TRUSTED)
         dense.append(_add_rows(table, rows, update, values))
@@ -171,15 +171,15 @@ def accumulate(
 
 def counts(choice: Choice, like: Array) -> Array:
     """The choice as a dense array in the shape of the scores `like`."""
-    flat = jnp.zeros(like.size, like.dtype).at[choice.cells].add(choice.amounts, **TRUSTED)
+    flat = jnp.zeros(like.size, like.dtype).at[choice.entries].add(choice.amounts, **TRUSTED)
     return flat.reshape(like.shape)
 
 
 def difference(first: Choice, second: Choice) -> Choice:
     """first - second, for choices of one shape. Where they agree, nothing is left to round."""
-    same = (first.cells == second.cells) & (first.amounts == second.amounts)
+    same = (first.entries == second.entries) & (first.amounts == second.amounts)
     amounts = jnp.where(same, 0, jnp.stack([first.amounts, -second.amounts]))
-    return Choice(jnp.stack([first.cells, second.cells]).ravel(), amounts.ravel())
+    return Choice(jnp.stack([first.entries, second.entries]).ravel(), amounts.ravel())
 
 
 def fold_transpose(
@@ -195,46 +195,53 @@ def fold_transpose(
     A trained model gets few parts wrong, so most amounts are zero. Those cost nothing here.
     """
 
-    def piece(family: int | None, cells: Array, places: Array, amounts: Array) -> SparseUpdate:
+    def sparse(family: int | None, entries: Array, places: Array, amounts: Array) -> SparseUpdate:
         is_active = active.at[places].get(**TRUSTED) if active.ndim else active
-        return SparseUpdate(family, cells, places, jnp.where((places > 0) & is_active, amounts, 0))
+        return SparseUpdate(
+            family, entries, places, jnp.where((places > 0) & is_active, amounts, 0)
+        )
 
     def in_table(family: int, carry: Carry, choice: Choice) -> Carry:
         table, own = index[family].places, features[family]
-        part, column = lax.div(choice.cells, table.shape[1]), lax.rem(choice.cells, table.shape[1])
+        part, column = (
+            lax.div(choice.entries, table.shape[1]),
+            lax.rem(choice.entries, table.shape[1]),
+        )
         rows, values = jax.tree.map(
             lambda x: x.reshape(len(x), math.prod(x.shape[1:])).at[:, part].get(**TRUSTED),
             (own.rows, own.values),
         )
-        cells = (rows * table.shape[1] + column).ravel()
+        entries = (rows * table.shape[1] + column).ravel()
         amounts = _times(jnp.broadcast_to(choice.amounts, rows.shape), values).ravel()
-        return body(carry, piece(family, cells, table.ravel().at[cells].get(**TRUSTED), amounts))
+        return body(
+            carry, sparse(family, entries, table.ravel().at[entries].get(**TRUSTED), amounts)
+        )
 
     for family, choice in enumerate(by_score):
         table, _, vector_rows = index[family]
-        rows, cells, rare, vectors, _, rare_values = features[family]
+        rows, entries, rare, vectors, _, rare_values = features[family]
         visit = functools.partial(in_table, family)
         carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
         shape = math.prod(rows.shape[1:]), table.shape[1]
         dense = counts(choice, jnp.empty(shape, choice.amounts.dtype))
         if len(rare):
-            carry = body(carry, piece(None, rare, rare, _times(_at(dense, cells), rare_values)))
+            carry = body(carry, sparse(None, rare, rare, _times(_at(dense, entries), rare_values)))
         if vectors is not None:
-            cells = (vector_rows[:, None] * shape[1] + jnp.arange(shape[1])).ravel()
+            entries = (vector_rows[:, None] * shape[1] + jnp.arange(shape[1])).ravel()
             amounts = _by_element(vectors, dense).ravel()
-            carry = body(carry, piece(family, cells, table.ravel()[cells], amounts))
+            carry = body(carry, sparse(family, entries, table.ravel()[entries], amounts))
     return carry
 
 
-def add_piece(weights: Tables, piece: SparseUpdate, scale: Array) -> Tables:
+def add_update(weights: Tables, update: SparseUpdate, scale: Array) -> Tables:
     """Adds in place. The vector's copies of the tables' weights go stale; see `unspread`."""
 
     def added(array: Array) -> Array:
-        flat = array.ravel().at[piece.cells].add(scale * piece.amounts, **TRUSTED)
+        flat = array.ravel().at[update.entries].add(scale * update.amounts, **TRUSTED)
         return flat.reshape(array.shape)
 
-    dense = (added(each) if i == piece.family else each for i, each in enumerate(weights.dense))
-    return Tables(tuple(dense), added(weights.vector) if piece.family is None else weights.vector)
+    dense = (added(each) if i == update.family else each for i, each in enumerate(weights.dense))
+    return Tables(tuple(dense), added(weights.vector) if update.family is None else weights.vector)
 
 
 def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
@@ -246,16 +253,16 @@ def unspread(weights: Tables, index: tuple[TableIndex, ...]) -> Array:
 
 
 def _fold_nonzero(body: Callable[[Carry, Choice], Carry], carry: Carry, choice: Choice) -> Carry:
-    """Folds `body` over the cells that have an amount, `_CHUNK` at a time."""
+    """Folds `body` over the entries that have an amount, `_CHUNK` at a time."""
     nonzero = choice.amounts != 0
     size = -(-len(nonzero) // _CHUNK) * _CHUNK
     position = jnp.where(nonzero, nonzero.cumsum() - 1, size)
-    cells, amounts = (
+    entries, amounts = (
         jnp.zeros(size, each.dtype).at[position].set(each, mode="drop").reshape(-1, _CHUNK)
         for each in choice
     )
     chunks = numerics.batch_max(-(-nonzero.sum() // _CHUNK))
-    return lax.fori_loop(0, chunks, lambda i, x: body(x, Choice(cells[i], amounts[i])), carry)
+    return lax.fori_loop(0, chunks, lambda i, x: body(x, Choice(entries[i], amounts[i])), carry)
 
 
 def _by_element(vectors: Array, by_score: Array) -> Array:
@@ -265,8 +272,8 @@ def _by_element(vectors: Array, by_score: Array) -> Array:
     )
 
 
-def _at(by_score: Array, cells: Array) -> Array:
-    return by_score.reshape(-1, by_score.shape[-1]).at[*cells.T].get(**TRUSTED)
+def _at(by_score: Array, entries: Array) -> Array:
+    return by_score.reshape(-1, by_score.shape[-1]).at[*entries.T].get(**TRUSTED)
 
 
 def _times(array: Array, values: Array | None) -> Array:

@@ -15,11 +15,14 @@ exist. Sentences stand end to end in R rows of T states:
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import chex
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.structures import numerics
 from jstruct.structures.numerics import TRUSTED, Leaf
+from jstruct.structures.packed.terms import opaque, tangent, weighted
 
 NO_ARC, FROM_START = -1, 0
 
@@ -29,6 +32,23 @@ class Graph(NamedTuple):
     final: Leaf  # bool [T, R]: each sentence's last state.
 
 
+@jax.custom_jvp
+def log_partition(states: Array, arcs: Array, graph: Graph, weight: Array) -> Array:
+    """The terms [T, R] of Σ weight · log Z over the sentences; see `packed.terms`.
+
+    Its derivative comes from the backward pass in `expectation`, which is faster than autodiff of
+    the forward pass. The kernel benchmark measures by how much. `weight` has no derivative.
+    """
+    return weighted(_forward(states, arcs, graph, _sum)[0], weight)
+
+
+@log_partition.defjvp
+def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    states, arcs, graph, weight = primals
+    totals, by_state, by_arc = opaque(expectation)(states, arcs, graph, weight)
+    return weighted(totals, weight), tangent(totals, (by_state, by_arc), tangents[:2])
+
+
 def expectation(
     states: Array, arcs: Array, graph: Graph, weight: Array
 ) -> tuple[Array, Array, Array]:
@@ -36,21 +56,20 @@ def expectation(
 
     The mass that reaches a state is handed back along its arcs, in proportion to what each brought.
     """
-    totals, brought, source = _forward(states, arcs, graph, lambda x: numerics.logsumexp(x, 0))
-    mass = jnp.exp(brought - numerics.peak(brought, 1))
-    shares = mass / jnp.maximum(mass.sum(1, keepdims=True), 1)
+    totals, brought, source = _forward(states, arcs, graph, _sum)
+    fractions = numerics.softmax(brought, 1)
     size, rows = states.shape
 
     def hand_back(visits: Array, inputs: Any) -> tuple[Array, None]:
-        t, source, shares = inputs
+        t, source, fractions = inputs
         here = lax.dynamic_slice(visits, [(t + 1) * rows], [rows])
-        return visits.at[source.ravel()].add((here * shares).ravel(), **TRUSTED), None
+        return visits.at[source.ravel()].add((here * fractions).ravel(), **TRUSTED), None
 
     ending = jnp.where(graph.final & (totals > -jnp.inf), weight, 0).astype(states.dtype)
     visits = jnp.pad(ending, ((1, 0), (0, 0))).ravel()
-    visits, _ = lax.scan(hand_back, visits, (jnp.arange(size), source, shares), reverse=True)
+    visits, _ = lax.scan(hand_back, visits, (jnp.arange(size), source, fractions), reverse=True)
     visits = visits[rows:].reshape(size, rows)
-    return totals, visits, visits[:, None] * shares
+    return totals, visits, visits[:, None] * fractions
 
 
 def best(states: Array, arcs: Array, graph: Graph, weight: Array) -> tuple[Array, Array, Array]:
@@ -66,8 +85,13 @@ def best(states: Array, arcs: Array, graph: Graph, weight: Array) -> tuple[Array
 
     inputs = back, graph.final & (totals > -jnp.inf)
     _, on_path = lax.scan(follow, jnp.full_like(back[0], -1), inputs, reverse=True)
-    visits = (on_path * weight).astype(states.dtype)
-    return totals, visits, visits[:, None] * (slot[:, None] == jnp.arange(arcs.shape[1])[:, None])
+    visits = jnp.where(on_path, weight, 0).astype(states.dtype)
+    taken = slot[:, None] == jnp.arange(arcs.shape[1])[:, None]
+    return totals, visits, jnp.where(taken, visits[:, None], 0)
+
+
+def _sum(brought: Array) -> Array:
+    return numerics.logsumexp(brought, 0)
 
 
 def _forward(
@@ -78,6 +102,8 @@ def _forward(
     α is kept flat, after a row of zeros that stands for the start.
     """
     size, rows = states.shape
+    chex.assert_shape(graph.final, (size, rows))
+    chex.assert_shape([arcs, graph.back], (size, arcs.shape[1], rows))
     after = jnp.arange(1, size + 1)[:, None, None]
     source = jnp.where(graph.back > 0, after - graph.back, 0) * rows + jnp.arange(rows)
     arcs = jnp.where(graph.back == NO_ARC, -jnp.inf, arcs)
