@@ -1,4 +1,4 @@
-"""Sharing the work among devices, each of which holds some of the blocks."""
+"""Dividing the work among devices, each of which holds some of the blocks."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -106,13 +106,13 @@ def sum_over_devices(
     def local(weights: Any, groups: Any, common: Any) -> tuple[Array, Any]:
         return function(weights, jax.tree.map(lambda stack: stack[:, 0], groups), common)
 
-    def shared(weights: Any, groups: Any, common: Any) -> tuple[Array, Any]:
+    def summed(weights: Any, groups: Any, common: Any) -> tuple[Array, Any]:
         return lax.psum(local(weights, groups, common), AXIS)
 
     if mesh is None:
         return local(weights, groups, common)
     return jax.shard_map(
-        shared,
+        summed,
         mesh=mesh,
         in_specs=(Spec(), Spec(None, AXIS), Spec()),
         out_specs=Spec(),

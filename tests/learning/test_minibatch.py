@@ -15,7 +15,7 @@ from flax import linen
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jstruct import chain
-from jstruct.learning import devices, objectives, steps
+from jstruct.learning import devices, lanes, objectives, steps
 from jstruct.learning.adapters.chains import ChainAnnotation, Chains
 from jstruct.learning.optimisers.lbfgs import LBFGS
 from jstruct.learning.optimisers.minibatch import Adam, MiniBatch
@@ -146,6 +146,18 @@ def test_adam_ends_near_the_optimum(l1):
     ours = trained(Adam(400), linear_problem(), zeros, hyper)
     assert_allclose(ours.objective, best.objective, rtol=1e-3)
     assert_allclose(ours.weights, best.weights, atol=0.02)
+
+
+def test_a_sweep_maps_adam_over_its_rate_and_its_examples():
+    other = HYPER._replace(
+        learning_rate=np.float32(0.3), example_weights=np.float32([1, 1, 1, 1, 0])
+    )
+    shard, cells = linear_problem(), [("first", HYPER), ("second", other)]
+    packed = replace(shard, groups=jax.tree.map(lambda stack: stack[:, 0], shard.groups))
+    swept = dict(lanes.train_cells(Adam(400), packed, cells, 16, lanes=2, seed=3))
+    for name, hyper in cells:
+        alone = trained(Adam(400), shard, np.zeros(16, np.float32), hyper)
+        assert_allclose(swept[name].weights, alone.weights, atol=1e-4)
 
 
 def test_no_transformation_moves_a_weight_that_does_not_exist():
