@@ -6,11 +6,13 @@ from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
 from jstruct.evaluation.phrases import PhraseScores
 from jstruct.evaluation.scores import Matches, Scores
+from jstruct.models.base import Analysis
 from jstruct.models.tagging.model import Candidate, Prediction
 from jstruct.training.progress import Progress
 from jstruct.training.sweeps import Cell, Sweep
 
 __all__ = [
+    "Analysis",
     "Attachment",
     "Candidate",
     "Cell",

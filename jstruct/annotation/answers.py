@@ -13,7 +13,7 @@ YES, NO, SKIP = VERDICTS = ("yes", "no", "skip")
 class Answer(NamedTuple):
     place: Place
     verdict: str
-    labels: tuple[str, ...] = ()  # For a tagger: what is confirmed, any one of them, or denied.
+    labels: tuple[str, ...] = ()  # The labels or heads that are confirmed (any one) or denied.
 
 
 class Resolution(NamedTuple):
@@ -41,22 +41,39 @@ def resolve(pool: Pool, answers: Iterable[Answer]) -> Resolution:
     for answer in dict.fromkeys(answers):
         if answer.verdict != SKIP:
             by_sentence[answer.place.sentence].append(answer)
-    result, everything = Resolution({}, []), frozenset(pool.labels)
+    result = Resolution({}, [])
     for sentence, here in sorted(by_sentence.items()):
-        known, clash = _deduce(pool, here, everything)
-        while clash:
+        possible = [pool.possible(sentence, t) for t in range(pool.size(sentence))]
+        while clash := _clash(pool, sentence, here, possible):
             result.conflicts.append(clash)
             here = [answer for answer in here if answer not in clash]
-            known, clash = _deduce(pool, here, everything)
-        sets = (known.get(t, everything) for t in range(pool.size(sentence)))
-        labels = tuple(() if each == everything else tuple(sorted(each)) for each in sets)
+        known, _ = _deduce(pool, here, possible)
+        labels = tuple(
+            () if known.get(t, each) == each else tuple(sorted(known[t]))
+            for t, each in enumerate(possible)
+        )
         if any(labels):
             result.annotation[sentence] = labels
     return result
 
 
+def _clash(
+    pool: Pool, sentence: int, answers: Sequence[Answer], possible: Sequence[frozenset[str]]
+) -> list[Answer]:
+    """Some answers that cannot all be true, if there are any."""
+    known, clash = _deduce(pool, answers, possible)
+    if clash or pool.is_consistent(sentence, known):
+        return clash
+    clash = list(answers)
+    for answer in answers:  # Keeps only those without which the others would be consistent.
+        others = [each for each in clash if each != answer]
+        if not pool.is_consistent(sentence, _deduce(pool, others, possible)[0]):
+            clash = others
+    return clash
+
+
 def _deduce(
-    pool: Pool, answers: Sequence[Answer], everything: frozenset[str]
+    pool: Pool, answers: Sequence[Answer], possible: Sequence[frozenset[str]]
 ) -> tuple[Pattern, list[Answer]]:
     """What one sentence's answers imply, by unit propagation; or the answers behind a clash."""
     known: Pattern = {}
@@ -68,7 +85,7 @@ def _deduce(
 
     for answer in (answer for answer in answers if answer.verdict == YES):
         for t, labels in patterns[answer][0].items():
-            known[t] = known.get(t, everything) & labels
+            known[t] = known.get(t, possible[t]) & labels
             reasons[t].add(answer)
             if not known[t]:
                 return known, involved(reasons[t])
@@ -79,14 +96,14 @@ def _deduce(
         changed = False
         for answer in denials:
             pattern = patterns[answer][0]
-            if any(not known.get(t, everything) & labels for t, labels in pattern.items()):
+            if any(not known.get(t, possible[t]) & labels for t, labels in pattern.items()):
                 continue  # It is known to be wrong already.
-            open_ = [t for t, labels in pattern.items() if known.get(t, everything) - labels]
+            open_ = [t for t, labels in pattern.items() if known.get(t, possible[t]) - labels]
             because = involved([answer], *(reasons[t] for t in pattern))
             if not open_:
                 return known, because
             if len(open_) == 1:
-                known[open_[0]] = known.get(open_[0], everything) - pattern[open_[0]]
+                known[open_[0]] = known.get(open_[0], possible[open_[0]]) - pattern[open_[0]]
                 reasons[open_[0]].update(because)
                 changed = True
     return known, []

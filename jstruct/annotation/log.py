@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from jstruct.annotation import answers
 from jstruct.annotation.answers import Answer
@@ -69,29 +69,29 @@ def read(pool: Pool, path: FilePath) -> list[Answer]:
 def _parse(pool: Pool, path: Path) -> tuple[dict[int, Answer], int, int]:
     """The answers, and the count and the size of the whole lines."""
     *lines, _ = path.read_bytes().split(b"\n")
-    found: dict[int, Answer] = {}
+    standing: dict[int, Answer] = {}
     for number, line in enumerate(lines, 1):
         try:
             entry = json.loads(line)
             if entry["version"] > _VERSION:
                 raise InputError("a newer jstruct wrote this; upgrade it")
             if "withdraw" in entry:
-                del found[entry["withdraw"]]
+                del standing[entry["withdraw"]]
                 continue
             place = Place(*(int(entry[name]) for name in Place._fields))
             if place.sentence >= len(pool.units) or pool.check(place.sentence) != entry["check"]:
                 raise InputError("this answer is about another text; give the file that it was for")
-            found[number] = answers.checked(
+            standing[number] = answers.checked(
                 pool, Answer(place, entry["answer"], tuple(entry["labels"]))
             )
         except InputError as error:
             raise InputError(f"{path}:{number}: {error}") from None
         except (ValueError, LookupError, TypeError):
             raise InputError(f"{path}:{number}: this line is damaged; restore the file") from None
-    return found, len(lines), sum(len(line) + 1 for line in lines)
+    return standing, len(lines), sum(len(line) + 1 for line in lines)
 
 
-def _lock(file: Any, path: FilePath) -> None:
+def _lock(file: BinaryIO, path: FilePath) -> None:
     if sys.platform != "win32":
         import fcntl
 

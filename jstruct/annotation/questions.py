@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstruct.annotation.pools import Model, Place, Pool
+from jstruct.annotation.pools import Place, Pool
 from jstruct.errors import InputError, unknown_name
 from jstruct.features.dictionary import Dictionary
+from jstruct.models.base import Model
 
 RANKINGS = ("entropy", "mean")
 
@@ -16,40 +17,27 @@ RANKINGS = ("entropy", "mean")
 class Question(NamedTuple):
     place: Place
     word: str
-    guess: str  # For a tagger, what "yes" confirms.
-    entropy: float  # Of the joint labels of the place, in nats; per label under "mean".
+    guess: str  # The label or the head that "yes" confirms.
+    entropy: float  # Of the model's answer there, in nats; per label under "mean".
 
 
 def rank(
     pool: Pool, model: Model, words: Sequence[str] | None = None, ranking: str = "entropy"
 ) -> list[Question]:
-    """Every occurrence of the words, or else every predicted span, the least certain first.
+    """Every occurrence of the words, or else every predicted span or head, the least certain first.
 
     A long word has more labels to be unsure of, so "entropy" favours it, and its answers are
     mostly "no boundary". "mean" divides by the number of labels.
     """
     if ranking not in RANKINGS:
         raise InputError(unknown_name("ranking", ranking, RANKINGS))
-    tagger, sentences = pool.chains(model)
-    labels, terms = tagger.predict_entropies(sentences)
-    if words is None:
-        places = [
-            place for number, row in enumerate(labels) for place in pool.predicted(number, row)
-        ]
-    else:
-        places = _occurrences(pool, words)
-
+    places = None if words is None else _occurrences(pool, words)
     questions = []
-    for place in places:
+    for place, guess, entropy in pool.guesses(model, places):
         asked, word = pool.positions(place), pool.text(*place)
         if asked and word.strip():
-            alone, given_previous = terms[place.sentence][asked.start : asked.stop].T.tolist()
-            entropy = (alone[0] + sum(given_previous[1:])) / (
-                len(asked) if ranking == "mean" else 1
-            )
-            questions.append(
-                Question(place, word, pool.guess(place, labels[place.sentence]), entropy)
-            )
+            value = entropy / len(asked) if ranking == "mean" else entropy
+            questions.append(Question(place, word, guess, value))
     return sorted(questions, key=lambda question: (-question.entropy, question.place))
 
 

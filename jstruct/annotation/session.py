@@ -9,11 +9,11 @@ from typing import Any
 from jstruct import files
 from jstruct.annotation import answers, log, questions
 from jstruct.annotation.answers import SKIP, Answer
-from jstruct.annotation.pools import Model, Place, Pool
+from jstruct.annotation.pools import Place, Pool
 from jstruct.annotation.questions import Question
-from jstruct.annotation.sheet import CONTEXT
 from jstruct.errors import InputError
 from jstruct.evaluation.report import score_text
+from jstruct.models.base import Model
 
 _SHOWN, _RECENT = 8, 4
 
@@ -147,12 +147,8 @@ class Session:
                 self._ranked, self._learnt, self._dev = ranked, numbers, self._dev + dev
 
     def _row(self, place: Place) -> dict[str, Any]:
-        return {
-            "place": place,
-            "left": self._pool.text(place.sentence, None, place.start)[-CONTEXT:],
-            "word": self._pool.text(*place),
-            "right": self._pool.text(place.sentence, place.stop)[:CONTEXT],
-        }
+        left, right = self._pool.context(place)
+        return {"place": place, "left": left, "word": self._pool.text(*place), "right": right}
 
     def _answer_row(self, number: int) -> dict[str, Any]:
         place, verdict, labels = self._log.answers[number]

@@ -17,8 +17,6 @@ from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
-CONTEXT = 60  # Characters on each side.
-
 _HEADER = ("id", "left", "word", "right", "guess", "answer", "entropy")
 _ID = re.compile(r"q(\d{1,12})_(\d{1,9})_(\d{1,9})_([0-9a-f]{8})")
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
@@ -31,28 +29,17 @@ def write(pool: Pool, questions: Iterable[Question]) -> str:
     output = io.StringIO()
     writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_HEADER)
-    for (sentence, start, stop), word, guess, entropy in questions:
-        cells = (
-            pool.text(sentence, None, start)[-CONTEXT:],
-            word,
-            pool.text(sentence, stop)[:CONTEXT],
-            guess,
-        )
-        name = f"q{sentence}_{start}_{stop}_{pool.check(sentence)}"
-        writer.writerow(
-            [
-                name,
-                *("'" * bool(_NOT_TEXT.match(cell)) + cell for cell in cells),
-                "",
-                round(entropy, 4),
-            ]
-        )
+    for place, word, guess, entropy in questions:
+        name = f"q{place.sentence}_{place.start}_{place.stop}_{pool.check(place.sentence)}"
+        left, right = pool.context(place)
+        cells = (f"'{x}" if _NOT_TEXT.match(x) else x for x in (left, word, right, guess))
+        writer.writerow([name, *cells, "", round(entropy, 4)])
     return output.getvalue()
 
 
 def read(pool: Pool, path: FilePath, encoding: str | None = None) -> list[Answer]:
-    """The rows that have an answer: y, n or s, or for a tagger a label or several, as A|B."""
-    rows, found = text.table(path, encoding), []
+    """The rows that have an answer: y, n or s; or a label or a head; or several, as A|B."""
+    rows, given = text.table(path, encoding), []
     header = [cell.lower() for cell in next(rows, (1, []))[1]]
     if not {"id", "answer"} <= set(header):
         raise InputError(
@@ -62,10 +49,10 @@ def read(pool: Pool, path: FilePath, encoding: str | None = None) -> list[Answer
         row = dict(zip(header, cells, strict=False))
         if row.get("answer"):
             try:
-                found.append(answers.checked(pool, _answer(pool, row)))
+                given.append(answers.checked(pool, _answer(pool, row)))
             except InputError as error:
                 raise InputError(f"{path}:{number}: {error}") from None
-    return found
+    return given
 
 
 def _answer(pool: Pool, row: dict[str, str]) -> Answer:
@@ -81,8 +68,8 @@ def _answer(pool: Pool, row: dict[str, str]) -> Answer:
 
     written = unquoted(row["answer"])
     verdict = None if written in pool.choices else _WORDS.get(written.lower())
-    if verdict is not None or not pool.choices:
-        return Answer(
-            place, verdict or written, (unquoted(row.get("guess", "")),) if pool.choices else ()
-        )
-    return Answer(place, YES, pool.model.notation.parse(written))
+    if not pool.has_labels:
+        return Answer(place, verdict or written)
+    if verdict is not None:
+        return Answer(place, verdict, (unquoted(row.get("guess", "")),))
+    return Answer(place, YES, pool.notation.parse(written))

@@ -9,19 +9,18 @@ import importlib.util
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from absl import flags
 
-import jstruct
 from jstruct import files
-from jstruct.cli import options
+from jstruct.cli import options, tasks
 from jstruct.cli.support import active_learning
-from jstruct.corpus import lists
 from jstruct.errors import InputError
 
 if TYPE_CHECKING:
-    from jstruct.annotation.pools import Model
+    from jstruct.annotation.pools import Pool
+    from jstruct.models.base import Model
 
 
 def define(values: flags.FlagValues) -> None:
@@ -54,6 +53,10 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             f"{output}: this file exists, and has no answers beside it; name a new one"
         )
     pool = active_learning.pool(arguments, values)
+    if not pool.fits_page:
+        raise InputError(
+            f"{values.model}: the page cannot ask about {pool.annotates}; use `jstruct suggest`"
+        )
     plan = Plan(
         output,
         words,
@@ -61,7 +64,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         values.budget,
         values.per_word,
         max(values.retrain_every, 0),
-        values.dev and _dev_score(pool.model, values),
+        values.dev and _dev_score(pool, values),
         values.save_model,
     )
     with contextlib.closing(Session(pool, plan)) as session:
@@ -72,11 +75,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     print(f"\n{session.view()['answered']:,} answers are in {output}", file=sys.stderr)
 
 
-def _dev_score(model: "Model", values: flags.FlagValues) -> Callable[["Model"], tuple[str, float]]:
-    data: Any
-    if isinstance(model, jstruct.Segmenter):
-        data = jstruct.read_segmented(values.dev, encoding=values.encoding)
-    else:  # --format is for the raw text.
-        reader = model.reader(**options.reading(values) | {"format": None})
-        data = lists.sentences(values.dev, reader=reader, trained=model.layout)
-    return lambda model: model.evaluate(data).headline
+def _dev_score(pool: "Pool", values: flags.FlagValues) -> Callable[["Model"], tuple[str, float]]:
+    values["format"].unparse()  # It was for the raw text.
+    gold = tasks.verbs(pool.model).read(pool.model, [values.dev], values)
+    return lambda model: pool.score(model, gold)

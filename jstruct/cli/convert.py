@@ -65,12 +65,14 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         written = conversion.trees(joined(tree_files.read(x, *how) for x in paths), to)
     else:
         labelled = not values.unlabelled and values.format not in ("words", "raw")
-        found: Iterable[Sentence] = joined(reader.sentences(x, labelled=labelled) for x in paths)
+        sentences: Iterable[Sentence] = joined(
+            reader.sentences(x, labelled=labelled) for x in paths
+        )
         if to == "brat":
-            _write_brat(found, Path(values.output), paths)
+            _write_brat(sentences, Path(values.output), paths)
             return
-        found = _with_attributes(found, values) if to == "crfsuite" else found
-        written = conversion.sentences(found, to, reader)
+        sentences = _with_attributes(sentences, values) if to == "crfsuite" else sentences
+        written = conversion.sentences(sentences, to, reader)
     with output.writer(values.output) as write:
         try:
             for batch in streaming.batches(written):

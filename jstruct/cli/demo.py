@@ -38,8 +38,8 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
     print("3. Unseen sentences, with each label's confidence.\n")
     examples = [sentence for sentence in unseen if 5 < len(sentence) < 10][:_SHOWN]
-    for sentence, found in zip(examples, tagger.predict_marginals(examples), strict=True):
-        _show(sentence.columns[0], found.labels, [f"{p:.2f}" for p in found.confidences])
+    for sentence, prediction in zip(examples, tagger.predict_marginals(examples), strict=True):
+        _show(sentence.columns[0], prediction.labels, [f"{p:.2f}" for p in prediction.confidences])
 
     print(f"4. The score on all {len(unseen)} unseen sentences.\n")
     print(report(tagger.evaluate(unseen), confusions=0))

@@ -11,10 +11,9 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import options, tasks
-from jstruct.cli.support import curves, unused
+from jstruct.cli.support import curves, prediction, unused
 from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructWarning
 from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report
@@ -45,25 +44,21 @@ def define(values: flags.FlagValues) -> None:
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     paths = options.inputs(arguments, "the files to score")
     options.check_probability(values, "threshold")
-    if values.curves or values.plot:
-        if not all(map(text.is_file, filter(text.exists, paths))) or text.STANDARD_INPUT in paths:
-            raise options.UsageError("the curves read the data a second time, so it must be a file")
-        if values.plot:
-            files.check_writable(values.plot, [*paths, *filter(None, [values.model])])
+    if values.plot:
+        files.check_writable(values.plot, [*paths, *filter(None, [values.model])])
     takes_strict = True
     if values.model:
         model = jstruct.load(values.model)
         verbs = tasks.verbs(model)
-        if values.threshold is not None and model.kind not in ("parser", "committee"):
-            raise options.UsageError("--threshold is for parsers and committees; try --curves")
         uses = verbs.uses(model)
         unused.in_scoring(values, uses)
         takes_strict = "strict" in uses.evaluate
-        plain, shown = verbs.evaluate(model, paths, values)
+        model = prediction.with_dictionary(model, values, uses.evaluate)
+        data = verbs.read(model, paths, values)
+        plain, shown = verbs.evaluate(model, data, values)
         if values.curves or values.plot:
-            plain, shown = curves.added(
-                (plain, shown), verbs.decisions(model, paths, values), values.plot
-            )
+            decisions = model.decisions(data, **options.given(values, uses.deciding))
+            plain, shown = curves.added((plain, shown), decisions, values.plot)
     elif given := options.given(
         values, ("valid", "decode", "dictionary", "threshold", "curves", "plot")
     ):

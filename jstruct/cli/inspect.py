@@ -63,11 +63,13 @@ def _inspect_corpora(paths: list[str], values: flags.FlagValues) -> None:
         raise options.UsageError(unknown_name("task", values.task, description.TASKS))
     reader = Reader(**options.reading(values))
     for number, path in enumerate(paths):
-        found = description.describe(path, reader, values.task)
+        described = description.describe(path, reader, values.task)
         if values.json:
-            print(json.dumps(found))
+            print(json.dumps(described))
         else:
-            print("\n" if number else "", corpus_report.report(found, values.top or None), sep="")
+            print(
+                "\n" if number else "", corpus_report.report(described, values.top or None), sep=""
+            )
 
 
 def _inspect_model(path: str, values: flags.FlagValues) -> None:
@@ -76,18 +78,20 @@ def _inspect_model(path: str, values: flags.FlagValues) -> None:
     if given := options.reading(values) | options.given(values, ["task"]):
         raise options.UsageError(f"--{next(iter(given))} is for a corpus, and this is a model")
     model = jstruct.load(path)
-    found = model.inspect(values.top or None)
-    if values.template and "template" not in found:
+    described = model.inspect(values.top or None)
+    if values.template and "template" not in described:
         raise options.UsageError(f"a model of kind {model.kind} has no template")
     if values.template:
-        print(found["template"].rstrip("\n"))
+        print(described["template"].rstrip("\n"))
     elif values.json:
-        print(json.dumps(found))
+        print(json.dumps(described))
     else:
         verbs = tasks.verbs(model)
-        settings = [(name, value) for name, value in found["settings"].items() if value is not None]
+        settings = [
+            (name, value) for name, value in described["settings"].items() if value is not None
+        ]
         opening = (
-            verbs.describe(model, found["summary"]),
+            verbs.describe(model, described["summary"]),
             f"settings\n{table((), settings, left=2)}",
         )
-        print(*opening, *verbs.details(found, values.top), sep="\n\n")
+        print(*opening, *verbs.details(described, values.top), sep="\n\n")

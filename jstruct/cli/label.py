@@ -48,7 +48,6 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
     pool = active_learning.pool(paths, values)
     from jstruct.annotation import answers, log, sheet
-    from jstruct.annotation.pools import TagPool
 
     given = [
         answer
@@ -72,13 +71,11 @@ def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
         warnings.warn(message, JstructWarning, stacklevel=1)
     print(f"{len(given):,} answers label {len(annotation):,} sentences", file=sys.stderr)
     to = conversion.format_of(values.output)
-    if to is None:
-        return pool.write(annotation)
-    if not isinstance(pool, TagPool):
+    if to is not None and to not in pool.formats:
         raise options.UsageError(
-            f"word boundaries are not written as {to}; name a .txt as --output"
+            f"{pool.annotates} are not written as {to}; name a .txt as --output"
         )
-    return "".join(conversion.sentences(pool.corpus(annotation), to, pool.model.reader()))
+    return pool.write(annotation, to)
 
 
 def _from_gazetteer(paths: list[str], values: flags.FlagValues) -> str:
@@ -87,10 +84,10 @@ def _from_gazetteer(paths: list[str], values: flags.FlagValues) -> str:
     gazetteer = Gazetteer.read(values.gazetteer, values.encoding)
     reader = Reader(**options.reading(values))
     # Labels in the input are kept only if the user says where they are.
-    found = [s for path in paths for s in reader.sentences(path, labelled=False)]
+    raw = [s for path in paths for s in reader.sentences(path, labelled=False)]
     if values.label_column is None:
-        found = [replace(sentence, labels=None) for sentence in found]
-    sentences = gazetteer.label(found)
+        raw = [replace(sentence, labels=None) for sentence in raw]
+    sentences = gazetteer.label(raw)
     cells = [list(map(reader.notation.format, sentence.labels or ())) for sentence in sentences]
     marked = sum(bool(labels) for sentence in sentences for labels in sentence.labels or ())
     print(f"{marked:,} of {sum(map(len, cells)):,} tokens are labelled", file=sys.stderr)

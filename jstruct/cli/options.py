@@ -166,7 +166,8 @@ def help_text(usage: str, values: flags.FlagValues) -> str:
         flag = values[name]
         default = "" if flag.default is None or flag.boolean else f" ({flag.default_unparsed})"
         first, rest = f"  --{name} ".ljust(22), " " * 22
-        default += f" (on; --no{name} turns it off)" * (flag.default is True)
+        if flag.default is True:
+            default = f" (on; --no{name} turns it off)"
         lines.append(
             textwrap.fill(flag.help + default, 96, initial_indent=first, subsequent_indent=rest)
         )

@@ -17,7 +17,7 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import options, tasks
-from jstruct.cli.support import output, unused
+from jstruct.cli.support import output, prediction, unused
 from jstruct.corpus.formats import brat
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import conversion
@@ -34,7 +34,7 @@ def define(values: flags.FlagValues) -> None:
     options.add(
         values, "marginals", bool, "Like --confidence, and add the probability of every label"
     )
-    options.add(values, "nbest", int, "Write this many best labellings, each with its probability")
+    options.add(values, "nbest", int, "Write this many best analyses, each with its probability")
     options.add(
         values,
         "threshold",
@@ -76,7 +76,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
     loaded = jstruct.load(model)
     verbs = tasks.verbs(loaded)
-    unused.in_predicting(values, verbs.uses(loaded))
+    uses = verbs.uses(loaded)
+    unused.in_predicting(values, uses)
+    loaded = prediction.with_dictionary(loaded, values, uses.predict)
     predict = functools.partial(verbs.predict, loaded, values=values)
     if is_folder:
         _into_folder(predict, paths, inputs, values)

@@ -30,5 +30,5 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     chosen = list(itertools.islice(questions.select(ranked, values.per_word), values.budget))
     with output.writer(values.output) as write:
         # Excel takes a file without a byte-order mark to be in the local code page.
-        write("\ufeff" * bool(values.output) + sheet.write(pool, chosen))
+        write(("\ufeff" if values.output else "") + sheet.write(pool, chosen))
     print(f"{len(chosen):,} questions, from {len(ranked):,} places", file=sys.stderr)

@@ -10,7 +10,6 @@ the order in which they were fitted. With --gold in place of --input, the vote i
 import json
 import sys
 from dataclasses import fields
-from typing import Any
 
 from absl import flags
 
@@ -49,15 +48,14 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         )
     options.check_probability(values, "threshold")
     read = [*arguments, *filter(None, [values.fit, values.input, values.gold])]
-    for path in filter(
-        None,
-        [
-            values.fit and options.required(values, "model", "the committee to write"),
-            values.output,
-            values.plot,
-        ],
-    ):
-        files.check_writable(path, read + [values.model] * bool(applies)) if path != "-" else None
+    written = [values.output, values.plot]
+    if values.fit:
+        written.insert(0, options.required(values, "model", "the committee to write"))
+    if applies:
+        read.append(values.model)
+    for path in written:
+        if path and path != "-":
+            files.check_writable(path, read)
 
     from jstruct.cli.tasks import committees, parsing
     from jstruct.models.loading import load_as
@@ -73,7 +71,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     committee.check_outputs(others)
     # The parsers may differ in format, so --format is only for the file that gives the text.
     gives_text = not (values.fit or values.input or values.gold)
-    outputs: list[Any] = [
+    outputs = [
         jstruct.read_trees(
             path, format=values.format if gives_text and m == 0 else None, encoding=values.encoding
         )
@@ -92,25 +90,21 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             sep="\n",
             file=sys.stderr,
         )
-        print(json.dumps(committee.summary) + "\n" if values.json else "", end="")
+        if values.json:
+            print(json.dumps(committee.summary))
         return
     with output.writer(values.output) as write:
         if values.gold:
-            scores = committees.evaluate(committee, [values.gold], values, outputs)
+            gold = committees.read(committee, [values.gold], values)
+            scores = committees.evaluate(committee, gold, values, outputs)
             if values.curves or values.plot:
-                scores = curves.added(
-                    scores,
-                    committees.decisions(committee, [values.gold], values, outputs),
-                    values.plot,
-                )
+                decisions = committee.decisions(gold, outputs=outputs)
+                scores = curves.added(scores, decisions, values.plot)
             write(f"{json.dumps(scores[0]) if values.json else scores[1]}\n")
         elif outputs:
-            data = parsing.read([values.input], values) if values.input else None
-            write(
-                parsing.written(
-                    committee.parse(data, outputs=outputs, threshold=values.threshold), values
-                )
-            )
+            data = parsing.read(committee, [values.input], values) if values.input else None
+            voted = committee.parse(data, outputs=outputs, threshold=values.threshold)
+            write("".join(parsing.written(voted, values)))
         else:
             for text in committees.predict(
                 committee, options.required(values, "input", "the text to vote on"), values

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _BLOCK_TOKENS = 4096
 _BLOCK_SCORES = 1 << 22
 _FEW_TOKENS = 256  # Up to here, and for any one sentence that fits a block, NumPy decodes.
-_MAX_UNSHIFTED = 128  # As in `packed_chain`.
+_MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
 # The compiled search keeps this many paths from every label at every token. More are found lazily.
 FEW_PATHS = 16
 
@@ -32,7 +32,7 @@ class ChainScores(NamedTuple):
     unary: Floats  # [N, L]
     transition: Floats  # [L, L]
     edges: Floats | None  # [N, P], added for the step into each token.
-    pairs: Integers | None  # [P], as `packed_chain` numbers them.
+    pairs: Integers | None  # [P], as `structures.packed.chain` numbers them.
     lengths: NDArray[np.intp]
     # A maximum-entropy model's log-probabilities, which the other scores only constrain.
     local: "Local | None" = None
@@ -62,17 +62,17 @@ def marginals(scores: ChainScores) -> Floats:
     """[N, L]."""
     size, num_labels = scores.unary.shape
     plain = scores.edges is None and scores.local is None
-    found = _in_blocks(
+    probabilities = _in_blocks(
         _kernels().marginals if scores.local is None else _kernels().local_marginals,
         scores,
         _BLOCK_TOKENS if plain else _tokens_with_matrices(scores),
         np.empty((size + 1, num_labels), np.float32),
     )
-    return np.minimum(found, 1)
+    return np.minimum(probabilities, 1)
 
 
-def shares(scores: ChainScores) -> Floats:
-    """[N]: numbers that add up to each sentence's log Z."""
+def log_partition_terms(scores: ChainScores) -> Floats:
+    """[N]: a term for each token. Those of a sentence add up to its log Z."""
     out = np.empty(len(scores.unary) + 1, np.float32)
     return _in_blocks(_kernels().shares, scores, _BLOCK_TOKENS, out)
 
@@ -196,7 +196,7 @@ def _kernels() -> Any:
 
 
 def _few_best_labels(scores: ChainScores) -> NDArray[np.int32]:
-    """`packed_chain.viterbi` in NumPy. It adds in the same order, so it gives the same labels."""
+    """The packed chain's `viterbi` in NumPy. It adds in the same order, so the labels agree."""
     beta, labels, stop = list(_shifted(scores.unary)), [], 0
     rows = np.arange(0, scores.transition.size, len(scores.transition))
     for length in filter(None, scores.lengths.tolist()):

@@ -1,4 +1,4 @@
-"""Predicting with care: the cheapest labels, and coarser ones where the model is unsure."""
+"""Minimum Bayes risk decoding, and backing off to a coarser label below a threshold."""
 
 import functools
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ Labels = NDArray[np.int32]
 Answer = tuple[str, float]  # A label and its probability.
 
 
-def cheapest(scores: ChainScores, marginals: Floats, cost: Floats, best: Labels) -> Labels:
+def decode(scores: ChainScores, marginals: Floats, cost: Floats, best: Labels) -> Labels:
     """The best path among the labels with the least expected cost at each token.
 
     B-X and I-X cost the same, so the path chooses between them. A sentence in which forbidden
@@ -46,7 +46,7 @@ def back_off(
     names, depth, members = _coarse_labels(labels, hierarchy)
     mass = np.minimum(marginals @ members, 1)
     column = {name: i for i, name in enumerate(names)}
-    # Depth first, and then probability.
+    # The deepest label wins, and of equally deep ones the most probable.
     ranking = np.where(mass >= threshold, depth + mass / 2, -np.inf)
     chosen = ranking.argmax(1)
     for t, label in enumerate(best):

@@ -1,4 +1,4 @@
-"""Long lists of a sentence's best paths, by Eppstein's algorithm, in NumPy and float64.
+"""Long lists of a chain's best paths, by Eppstein's algorithm, in NumPy and float64.
 
 A backward pass gives the best way on from each *state*: a token, with the labels before it that
 matter. Any other path follows those ways except at a few *detours*, and loses against the best path

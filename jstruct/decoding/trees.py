@@ -36,8 +36,8 @@ def best_heads(scores: Sequence[Floats], projective: bool) -> list[Indices]:
 
 def marginals(scores: Sequence[Floats], projective: bool) -> list[Floats]:
     """For each sentence [N, N + 1], by dependent and head."""
-    found = _each(_marginals, scores, projective)
-    return [np.minimum(odds[:size, 1:size].T, 1) for size, odds in found]
+    padded = _each(_marginals, scores, projective)
+    return [np.minimum(x[:size, 1:size].T, 1) for size, x in padded]
 
 
 def nbest_marginals(scores: Sequence[Floats]) -> list[Floats]:

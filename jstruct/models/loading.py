@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from jstruct import serialization
 from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Model, restore
 from jstruct.models.registry import BY_NAME as _KINDS
 
 Wanted = TypeVar("Wanted", bound=Model)
@@ -19,7 +19,7 @@ def load(path: FilePath) -> Any:
             f"{path}: models of kind {contents.kind!r} need a newer jstruct; upgrade it"
         )
     try:
-        return _KINDS[contents.kind].model_class().from_contents(contents)
+        return restore(contents)
     except (InputError, ValueError, LookupError, TypeError) as error:
         raise serialization.damaged(path, "its parts do not fit together") from error
 

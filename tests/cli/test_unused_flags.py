@@ -18,29 +18,29 @@ from jstruct.corpus.reading import Reader
 
 STORED = Path(__file__).parents[1] / "released/version-1"
 READING = " ".join(each.name for each in fields(Reader))
-TEXT, CURVES, ODDS = "format encoding", "curves plot", "confidence marginals threshold"
+TEXT, CURVES, PROBABILITIES = "format encoding", "curves plot", "confidence marginals threshold"
 # For each model, the flags that `eval` takes, and those that `predict` does.
 TAKEN = {
     "tagger": (
         f"{READING} {CURVES} scheme strict valid decode hierarchy cost",
-        f"{READING} {ODDS} nbest constrain valid decode",
+        f"{READING} {PROBABILITIES} nbest constrain valid decode",
     ),
-    "segmenter": (f"{TEXT} {CURVES}", f"{TEXT} {ODDS} nbest constrain"),
+    "segmenter": (f"{TEXT} {CURVES}", f"{TEXT} {PROBABILITIES} nbest constrain"),
     "phrase-tagger": (
         f"{READING} {CURVES} dictionary",
-        f"{READING} confidence constrain dictionary json",
+        f"{READING} confidence nbest constrain dictionary json",
     ),
     "longest-match": (f"{READING} {CURVES} dictionary", f"{READING} constrain dictionary json"),
-    "parser": (f"{TEXT} {CURVES} threshold", f"{TEXT} {ODDS} constrain json"),
+    "parser": (f"{TEXT} {CURVES} threshold", f"{TEXT} {PROBABILITIES} nbest constrain json"),
     "parser-of-rules": (f"{TEXT} {CURVES}", f"{TEXT} constrain json"),
-    "committee": (f"{TEXT} {CURVES} threshold", f"{TEXT} {ODDS} json"),
+    "committee": (f"{TEXT} {CURVES} threshold", f"{TEXT} {PROBABILITIES} json"),
     "hmm": (TEXT, f"{TEXT} confidence"),
     "clusters": (TEXT, TEXT),
 }
 
 # The flags that ask for what a model cannot give, in `eval` and in `predict`. The rest only warn.
 FIGURES = f"decode hierarchy cost threshold {CURVES}"
-OUTPUTS = f"{ODDS} nbest constrain valid decode dictionary json"
+OUTPUTS = f"{PROBABILITIES} nbest constrain valid decode dictionary json"
 HARMLESS = {"parser-of-rules": "confidence marginals", "longest-match": "confidence"}
 
 
@@ -115,7 +115,7 @@ def test_each_use_of_vote_names_the_flags_of_the_others(cli, model, tmp_path, mo
         for use, taken in {
             (f"--fit={data}", "--model=new"): "json",
             (f"--gold={data}",): f"json output threshold {CURVES}",
-            (f"--input={data}",): f"output {ODDS} {more}",
+            (f"--input={data}",): f"output {PROBABILITIES} {more}",
         }.items():
             for flag, written in others("vote", f"{always} {reading} {taken}").items():
                 if flag == "json":

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from absl import flags
 
 import jstruct
-from jstruct.cli import options
+from jstruct.cli import options, tasks
 from jstruct.corpus.textfiles import side_encodings, text
 from jstruct.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The segmenter or tagger to improve")
+    options.add(values, "model", str, "The model to improve")
     options.add(values, "words", str, "A word list to look for (without one, any uncertain span)")
     options.add(values, "budget", int, "How many questions to ask", 100)
     options.add(values, "per_word", int, "The most questions about one word; 0 for no limit", 1)
@@ -29,32 +29,19 @@ def define(values: flags.FlagValues) -> None:
 
 
 def pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
-    """The model with the raw text: a sentence a line for a segmenter, and tokens for a tagger."""
+    """The model with the raw text: what `predict` reads."""
     paths = options.inputs(arguments, "the raw text")
     from jstruct.annotation.pools import Pool
 
     model = jstruct.load(options.required(values, "model", "the model"))
-    if isinstance(model, jstruct.Segmenter):
-        found = Pool.of(
-            model, [line for path in paths for line in text.lines(path, values.encoding)]
-        )
-    elif not isinstance(model, jstruct.Tagger):
-        raise InputError(
-            f"{values.model}: questions are for a tagger or a segmenter, not this {model.kind}"
-        )
-    else:
-        reader = model.reader(**options.reading(values))
-        found = Pool.of(
-            model,
-            [
-                s
-                for path in paths
-                for s in reader.sentences(path, trained=model.layout, labelled=False)
-            ],
-        )
-    if not any(found.units):
+    try:
+        kind = Pool.class_for(model)
+    except InputError as error:
+        raise InputError(f"{values.model}: {error}") from None
+    result = kind.over(model, tasks.verbs(model).read_raw(model, paths, values))
+    if not any(result.units):
         raise InputError(f"{text.name(paths[0])}: the file is empty: it has no text to ask about")
-    return found
+    return result
 
 
 def words(values: flags.FlagValues) -> list[str] | None:

@@ -6,30 +6,32 @@ from typing import Any
 from jstruct.evaluation.report import table, visible
 
 
-def report(found: Mapping[str, Any], top: int | None) -> str:
-    """`found` is from `description.describe`."""
-    counts = found["counts"]
+def report(described: Mapping[str, Any], top: int | None) -> str:
+    """`described` is from `description.describe`."""
+    counts = described["counts"]
     kinds = {name: counts[name] for name in ("exact", "ambiguous", "unknown") if name in counts}
     sizes = {name: count for name, count in counts.items() if name not in kinds and count}
-    format = found["format"] + (f" ({found['dialect']})" if found["dialect"] else "")
+    format = described["format"] + (f" ({described['dialect']})" if described["dialect"] else "")
     rows = {
-        "format": format if found["task"] == "tag" else f"{format}, for --task={found['task']}",
-        "encoding": found["encoding"],
-        "offsets": found["offsets"],
-        "input": ", ".join(found.get("inputs", ())) or found.get("text_key"),
-        "label": found.get("label", "") or ("none" if found["task"] == "tag" else ""),
+        "format": format
+        if described["task"] == "tag"
+        else f"{format}, for --task={described['task']}",
+        "encoding": described["encoding"],
+        "offsets": described["offsets"],
+        "input": ", ".join(described.get("inputs", ())) or described.get("text_key"),
+        "label": described.get("label", "") or ("none" if described["task"] == "tag" else ""),
         "size": _counted(sizes),
         "tokens": _counted(kinds),
-        f"spans ({found.get('scheme')})": _commonest(found.get("spans", {}), top),
-        "labels": _commonest(found.get("labels", {}), top),
-        "ignored": ", ".join(found["ignored"]),
+        f"spans ({described.get('scheme')})": _commonest(described.get("spans", {}), top),
+        "labels": _commonest(described.get("labels", {}), top),
+        "ignored": ", ".join(described["ignored"]),
     }
     width = max(len(name) for name, value in rows.items() if value)
     lines = [f"  {name:{width}}  {value}" for name, value in rows.items() if value]
-    sections = ["\n".join([found["source"], *lines])]
-    if found["warnings"]:
-        sections.append("\n".join(f"warning: {each}" for each in found["warnings"]))
-    for example in filter(lambda each: each["rows"], found["examples"]):
+    sections = ["\n".join([described["source"], *lines])]
+    if described["warnings"]:
+        sections.append("\n".join(f"warning: {each}" for each in described["warnings"]))
+    for example in filter(lambda each: each["rows"], described["examples"]):
         cells = [[cell[:60] for cell in row] for row in example["rows"]]
         sections.append(f"{example['place']}\n{table((), cells, left=len(cells[0]))}")
     return "\n\n".join(sections)

@@ -2,9 +2,9 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -12,6 +12,9 @@ from jstruct import files
 from jstruct.cli import options
 from jstruct.errors import InputError
 from jstruct.evaluation.report import table
+
+if TYPE_CHECKING:
+    from jstruct.models.base import Decision
 
 _COVERAGES = [i / 20 for i in range(1, 21)]
 
@@ -22,16 +25,17 @@ def define(values: flags.FlagValues) -> None:
 
 
 def added(
-    scores: tuple[Any, str], decisions: Sequence[tuple[float, bool]], plot: str | None
+    scores: tuple[Any, str], decisions: "Iterable[Iterable[Decision]]", plot: str | None
 ) -> tuple[Any, str]:
     """The scores as data and as text, with the curves."""
     import jax.numpy as jnp
 
     from jstruct import committee
 
-    if not decisions:
+    scored = [(x.probability, x.correct) for row in decisions for x in row if x.correct is not None]
+    if not scored:
         raise InputError("there are no curves to draw: nothing was scored")
-    confidence, correct = map(jnp.array, zip(*decisions, strict=True))
+    confidence, correct = map(jnp.array, zip(*scored, strict=True))
     made = committee.Decisions(confidence, correct, jnp.ones_like(correct))
     by_probability, by_coverage = (
         [
@@ -56,7 +60,7 @@ def added(
     return scores[0] | {"eleven_point": eleven, "curves": curves}, text
 
 
-def _draw(curves: dict[str, list[Any]], path: str) -> None:
+def _draw(curves: dict[str, list[tuple[float, ...]]], path: str) -> None:
     try:
         from matplotlib.figure import Figure
     except ImportError:

@@ -5,7 +5,7 @@ warning. It is refused only if the result could be taken for the one that it ask
 """
 
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ TEXT = ("format", "encoding")  # For trees, segmented text and raw text.
 CURVES = ("curves", "plot")
 _OTHER_FIGURES = ("decode", "hierarchy", "cost", "threshold", *CURVES)
 _OTHER_SPANS = ("scheme", "strict")
+_ADVICE = {"threshold": ", and try --curves"}
 
 
 class Uses(NamedTuple):
@@ -31,6 +32,7 @@ class Uses(NamedTuple):
     evaluate: tuple[str, ...]
     harmless: tuple[str, ...] = ()  # Of `predict`: they change nothing, but get only a warning.
     scheme: str | None = None  # The one that it is always scored in; "none" for plain tags.
+    deciding: tuple[str, ...] = ()  # Of `evaluate`: keywords of the model's `decisions` too.
 
 
 def in_predicting(values: flags.FlagValues, uses: Uses) -> None:
@@ -52,7 +54,7 @@ def in_scoring(values: flags.FlagValues, uses: Uses, also_used: Iterable[str] = 
 
 
 def check(
-    values: flags.FlagValues, used: Iterable[str], case: str, refused: Container[str] = ()
+    values: flags.FlagValues, used: Collection[str], case: str, refused: Container[str] = ()
 ) -> None:
     """Warns of each flag that is not `used`, or fails if it is `refused`.
 
@@ -60,9 +62,9 @@ def check(
     """
     given = options.given(values, sorted(set(values).difference(used)))
     idle = [name for name, value in given.items() if value != values[name].default]
-    for name in idle:
-        if name in refused:
-            raise options.UsageError(f"--{name} has no meaning {case}; leave it out")
+    if wrong := [name for name in idle if name in refused]:
+        advice = _ADVICE.get(wrong[0], "") if "curves" in used else ""
+        raise options.UsageError(f"--{wrong[0]} has no meaning {case}; leave it out{advice}")
     for name in idle:
         message = f"--{name} has no meaning {case}, and is ignored"
         warnings.warn(message, JstructWarning, stacklevel=1)

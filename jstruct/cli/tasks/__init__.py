@@ -28,18 +28,19 @@ class Verbs(Protocol):
     def predict(self, model: Any, path: str, values: flags.FlagValues) -> Iterator[str]:
         """The output for each batch of a file."""
 
-    def evaluate(self, model: Any, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-        """The scores as plain data, and as text."""
+    def read(self, model: Any, paths: list[str], values: flags.FlagValues) -> Any:
+        """The data to score on, as the model's `evaluate` and `decisions` take it."""
 
-    def decisions(
-        self, model: Any, paths: list[str], values: flags.FlagValues
-    ) -> list[tuple[float, bool]]:
-        """The confidence of each scored answer, and whether it is right."""
+    def read_raw(self, model: Any, paths: list[str], values: flags.FlagValues) -> list[Any]:
+        """The sentences to ask about. Only a kind that has an `annotation.Pool` needs this."""
+
+    def evaluate(self, model: Any, gold: Any, values: flags.FlagValues) -> tuple[Any, str]:
+        """The scores as plain data, and as text."""
 
     def describe(self, model: Any, summary: dict[str, Any]) -> str:
         """The training summary in words."""
 
-    def details(self, found: dict[str, Any], top: int) -> list[str]:
+    def details(self, inspected: dict[str, Any], top: int) -> list[str]:
         """The result of the model's `inspect` as sections of text."""
 
 

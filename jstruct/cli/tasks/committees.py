@@ -1,17 +1,16 @@
 """The verbs for a committee whose members are all models. `jstruct vote` takes the others too."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from absl import flags
 
-from jstruct.cli import options
+from jstruct.cli.support import prediction
 from jstruct.cli.support.unused import CURVES, READING, TEXT, Uses
 from jstruct.cli.tasks import parsing, tagging
-from jstruct.corpus import streaming
-from jstruct.corpus.textfiles import text
-from jstruct.corpus.writers import writing
+from jstruct.corpus.formats import tree_files
+from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
 from jstruct.evaluation.report import report, table
 from jstruct.models.committees.model import Committee
@@ -26,46 +25,29 @@ def uses(model: Committee) -> Uses:
 
 
 def predict(model: Committee, path: str, values: flags.FlagValues) -> Iterator[str]:
+    def trees(batch: list[DependencyTree]) -> Iterator[str]:
+        return parsing.written(model.parse(batch, threshold=values.threshold), values)
+
+    def labels(batch: list[Sentence]) -> Iterator[str]:
+        predictions = model.predict_marginals(batch, threshold=values.threshold)
+        for sentence, each in zip(batch, predictions, strict=True):
+            yield tagging.written(sentence, each, panel.labels, notation, values)
+
     if not model.of_taggers:
-        for batch in parsing.batches(path, values):
-            yield parsing.written(model.parse(batch, threshold=values.threshold), values)
-        return
-    panel = model.panel()
-    reader = panel.reader(**options.reading(values))
-    sentences = reader.sentences(path, trained=panel.layout, labelled=False, for_output=True)
-    for tokens in streaming.batches(sentences, live=not text.is_file(path)):
-        pairs = zip(
-            tokens, model.predict_marginals(tokens, threshold=values.threshold), strict=True
+        return prediction.in_batches(
+            tree_files.read(path, values.format, values.encoding), path, trees
         )
-        for sentence, (labels, confidences, marginals) in pairs:
-            rows = [dict(zip(panel.labels, row, strict=True)) for row in marginals.tolist()]
-            yield writing.write(
-                sentence,
-                labels,
-                reader.notation,
-                confidences=confidences if values.confidence or values.marginals else None,
-                marginals=rows if values.marginals else None,
-            )
+    panel = model.panel()
+    sentences, notation = tagging.unlabelled(panel, path, values)
+    return prediction.in_batches(sentences, path, labels)
 
 
 def evaluate(
-    model: Committee, paths: list[str], values: flags.FlagValues, outputs: Sequence[Any] = ()
+    model: Committee, gold: Any, values: flags.FlagValues, outputs: Sequence[Any] = ()
 ) -> tuple[Any, str]:
-    scores = model.evaluate(read(model, paths, values), outputs=outputs, threshold=values.threshold)
-    return scores.as_dict(), parsing.report(scores) if isinstance(scores, Attachment) else report(
-        scores
-    )
-
-
-def decisions(
-    model: Committee, paths: list[str], values: flags.FlagValues, outputs: Sequence[Any] = ()
-) -> list[tuple[float, bool]]:
-    gold = read(model, paths, values)
-    if model.of_taggers:
-        panel = model.panel()
-        respelt = [replace(sentence, labels=tuple(panel.gold(sentence))) for sentence in gold]
-        return tagging.judged(respelt, model.predict_marginals(gold, threshold=0))
-    return parsing.judged(*model.compared(gold, outputs=outputs, threshold=0))
+    scores = model.evaluate(gold, outputs=outputs, threshold=values.threshold)
+    shown = parsing.report(scores) if isinstance(scores, Attachment) else report(scores)
+    return scores.as_dict(), shown
 
 
 def describe(model: Committee, summary: dict[str, Any]) -> str:
@@ -81,14 +63,16 @@ def describe(model: Committee, summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def details(found: dict[str, Any], top: int) -> list[str]:
+def details(inspected: dict[str, Any], top: int) -> list[str]:
     return [
-        table(("member", "share"), [(x["member"], f"{x['share']:.3f}") for x in found["members"]])
+        table(
+            ("member", "share"), [(x["member"], f"{x['share']:.3f}") for x in inspected["members"]]
+        )
     ]
 
 
 def read(model: Committee, paths: list[str], values: flags.FlagValues) -> Any:
     """Gold data."""
     if not model.of_taggers:
-        return parsing.read(paths, values)
+        return parsing.read(model, paths, values)
     return tagging.read(model.panel(), paths, values)

@@ -1,49 +1,53 @@
 """The verbs for a parser."""
 
-from collections.abc import Iterator, Sequence
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
-from jstruct.cli.support import display
+from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import CURVES, TEXT, Uses
 from jstruct.cli.tasks.phrases import details
-from jstruct.corpus import streaming
 from jstruct.corpus.formats import tree_files, tree_json
-from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import DependencyTree
-from jstruct.evaluation.attachment import Attachment, scored_heads
+from jstruct.evaluation.attachment import Attachment
 from jstruct.models.parsing.model import Parser
 
-__all__ = ["decisions", "describe", "details", "evaluate", "predict", "uses"]
+__all__ = ["describe", "details", "evaluate", "predict", "read", "read_raw", "uses"]
+
+_OPENING_COMMENTS = re.compile(r"(?:#.*\n)*")
 
 
 def uses(model: Parser) -> Uses:
     if model.method == "rules":
         described = "a parser of rules, which has no probabilities"
         return Uses(described, TEXT, ("constrain", "json"), CURVES, ("confidence", "marginals"))
-    predict = ("confidence", "marginals", "threshold", "constrain", "json")
+    predict = ("confidence", "marginals", "nbest", "threshold", "constrain", "json")
     return Uses("a parser", TEXT, predict, ("threshold", *CURVES))
 
 
 def predict(model: Parser, path: str, values: flags.FlagValues) -> Iterator[str]:
-    wanted = values.confidence or values.marginals or values.json
-    for batch in batches(path, values):
-        options = {"constrain": values.constrain, "threshold": values.threshold}
-        yield written(model.parse(batch, probabilities=wanted, **options), values)
+    sentences = tree_files.read(path, values.format, values.encoding)
+    return prediction.in_batches(
+        sentences, path, lambda batch: _predict(model, batch, values), values.nbest
+    )
 
 
-def evaluate(model: Parser, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-    scores = model.evaluate(read(paths, values), threshold=values.threshold)
+def read(model: object, paths: Sequence[str], values: flags.FlagValues) -> list[DependencyTree]:
+    return tree_files.read_trees(map(Path, paths), format=values.format, encoding=values.encoding)
+
+
+read_raw = read
+
+
+def evaluate(
+    model: Parser, gold: list[DependencyTree], values: flags.FlagValues
+) -> tuple[Any, str]:
+    scores = model.evaluate(gold, threshold=values.threshold)
     return scores.as_dict(), report(scores)
-
-
-def decisions(
-    model: Parser, paths: list[str], values: flags.FlagValues
-) -> list[tuple[float, bool]]:
-    gold = read(paths, values)
-    return judged(gold, model.parse(gold))
 
 
 def describe(model: Parser, summary: dict[str, Any]) -> str:
@@ -58,34 +62,11 @@ def describe(model: Parser, summary: dict[str, Any]) -> str:
     return "\n".join([*lines, display.outcome(summary)])
 
 
-def batches(path: str, values: flags.FlagValues) -> Iterator[list[DependencyTree]]:
-    found = tree_files.read(path, values.format, values.encoding)
-    return streaming.batches(found, live=not text.is_file(path))
-
-
-def read(paths: Sequence[str], values: flags.FlagValues) -> list[DependencyTree]:
-    return tree_files.read_trees(map(Path, paths), format=values.format, encoding=values.encoding)
-
-
-def written(trees: Sequence[DependencyTree], values: flags.FlagValues) -> str:
+def written(trees: Iterable[DependencyTree], values: flags.FlagValues) -> Iterator[str]:
     """Only JSON has room for the probability of every head."""
     if values.json or values.marginals:
-        return "".join(map(tree_json.write, trees))
-    return "".join(tree_files.write(tree, values.confidence) for tree in trees)
-
-
-def judged(
-    gold: Sequence[DependencyTree], parsed: Sequence[DependencyTree]
-) -> list[tuple[float, bool]]:
-    """The confidence of each scored head, and whether it is right."""
-    return [
-        (1.0 if found.probabilities is None else float(found.probabilities[i, head]), head == right)
-        for truth, found in zip(gold, parsed, strict=True)
-        for i, (right, head) in enumerate(
-            zip(scored_heads(truth), found.known_heads(), strict=True)
-        )
-        if right >= 0
-    ]
+        return map(tree_json.write, trees)
+    return (tree_files.write(tree, values.confidence) for tree in trees)
 
 
 def report(scores: Attachment) -> str:
@@ -101,6 +82,32 @@ def report(scores: Attachment) -> str:
         fewer = f"{scores.accuracy_without_last_two:.2%}"
         lines.append(f"each last bunsetsu is left out; without the last two, accuracy is {fewer}")
     return "\n".join([*lines, *_defects(scores.ill_formed, "scored as they are")])
+
+
+def _predict(model: Parser, batch: list[DependencyTree], values: flags.FlagValues) -> Iterator[str]:
+    wanted = values.confidence or values.marginals
+    if not values.nbest:
+        options = {"constrain": values.constrain, "threshold": values.threshold}
+        yield from written(
+            model.parse(batch, probabilities=wanted or values.json, **options), values
+        )
+        return
+    lists = model.parse_nbest(batch, values.nbest, constrain=values.constrain, probabilities=wanted)
+    for listed in lists:
+        for rank, (tree, probability) in enumerate(listed):
+            [text] = written([tree], values)
+            yield _ranked(text, tree.source and tree.source.format, rank, probability)
+
+
+def _ranked(text: str, format: str | None, rank: int, probability: float) -> str:
+    """A written tree with its place in an n-best list, as a tagger's path has it."""
+    if text.startswith("{"):
+        line = json.loads(text) | {"rank": rank, "probability": probability}
+        return json.dumps(line, ensure_ascii=False) + "\n"
+    comment = f"# {rank} {probability:.6f}\n"
+    if format == "conllu":
+        comment = f"# rank = {rank}\n# probability = {probability:.6f}\n"
+    return _OPENING_COMMENTS.sub(lambda own: own[0] + comment, text, count=1)
 
 
 def _defects(counts: dict[str, int], fate: str) -> list[str]:

@@ -2,22 +2,21 @@
 
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from absl import flags
 
-from jstruct.cli import options
-from jstruct.cli.support import display
+from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import CURVES, READING, Uses
-from jstruct.cli.tasks import tagging
-from jstruct.corpus import phrases, streaming
+from jstruct.cli.tasks.tagging import read, read_raw, unlabelled
+from jstruct.corpus import phrases
 from jstruct.corpus.phrases import OTHER, Phrase
 from jstruct.corpus.sentence import Sentence
-from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import writing
 from jstruct.evaluation.report import matches_table, report, table
 from jstruct.models.phrases.model import PhraseTagger
+
+__all__ = ["describe", "details", "evaluate", "predict", "read", "read_raw", "uses"]
 
 _SHOWN = 10
 
@@ -27,23 +26,22 @@ def uses(model: PhraseTagger) -> Uses:
     if model.model is None:
         described = "a phrase tagger that takes the longest match"
         return Uses(described, READING, predict, evaluate, ("confidence",), scheme="iob2")
-    # It writes its confidences whether or not they are asked for.
-    return Uses("a phrase tagger", READING, ("confidence", *predict), evaluate, scheme="iob2")
+    # It writes its confidences whether or not they are asked for, except in an n-best list.
+    probable = "confidence", "nbest"
+    return Uses("a phrase tagger", READING, (*probable, *predict), evaluate, scheme="iob2")
 
 
 def predict(model: PhraseTagger, path: str, values: flags.FlagValues) -> Iterator[str]:
-    model = _with_dictionary(model, values)
-    reader = model.reader(**options.reading(values))
-    sentences = reader.sentences(
-        path, trained=model.layout, labelled=values.constrain, for_output=True
+    sentences, _ = unlabelled(model, path, values, values.constrain)
+    return prediction.in_batches(
+        sentences, path, lambda batch: _predict(model, batch, values), values.nbest
     )
-    for batch in streaming.batches(sentences, live=not text.is_file(path)):
-        found = model.predict(batch, constrain=values.constrain)
-        yield "".join(map(_json_line if values.json else _columns, batch, found))
 
 
-def evaluate(model: PhraseTagger, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-    scores = _with_dictionary(model, values).evaluate(tagging.read(model, paths, values))
+def evaluate(
+    model: PhraseTagger, gold: list[Sentence], values: flags.FlagValues
+) -> tuple[Any, str]:
+    scores = model.evaluate(gold)
     sections = [
         report(scores.spans),
         f"aligned by edit distance\n{matches_table(scores.aligned.items())}",
@@ -51,22 +49,6 @@ def evaluate(model: PhraseTagger, paths: list[str], values: flags.FlagValues) ->
     missing = f"{len(scores.missing):,} gold phrases are not in the lattice, and count as missed"
     sections.append(f"{missing}\n{table((), scores.missing[:_SHOWN], left=3)}".strip())
     return scores.as_dict(), "\n\n".join(sections)
-
-
-def decisions(
-    model: PhraseTagger, paths: list[str], values: flags.FlagValues
-) -> list[tuple[float, bool]]:
-    """Of the phrases that it finds."""
-    gold = tagging.read(model, paths, values)
-    found = []
-    for number, row in enumerate(_with_dictionary(model, values).predict(gold)):
-        right = {each[:3] for each in phrases.gold(phrases.in_iob2(gold[number], number))}
-        found += [
-            (1.0 if x.confidence is None else x.confidence, (x.start, x.stop, x.label) in right)
-            for x in row
-            if x.label != OTHER
-        ]
-    return found
 
 
 def describe(model: PhraseTagger, summary: dict[str, Any]) -> str:
@@ -79,38 +61,52 @@ def describe(model: PhraseTagger, summary: dict[str, Any]) -> str:
     return f"{display.describe(summary, 'phrases')}\n{lattice.format(**summary)}"
 
 
-def details(found: dict[str, Any], top: int) -> list[str]:
-    rows = [(each["feature"], f"{each['weight']:+.3f}") for each in found["features"]]
-    return [f"strongest features\n{table(('feature', 'weight'), rows)}"] * bool(rows)
+def details(inspected: dict[str, Any], top: int) -> list[str]:
+    rows = [(each["feature"], f"{each['weight']:+.3f}") for each in inspected["features"]]
+    return [f"strongest features\n{table(('feature', 'weight'), rows)}"] if rows else []
 
 
-def _with_dictionary(model: PhraseTagger, values: flags.FlagValues) -> PhraseTagger:
-    if not values.dictionary:
-        return model
-    return model.with_entries(list(map(Path, values.dictionary)), encoding=values.encoding)
+def _predict(model: PhraseTagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
+    if not values.nbest:
+        best = model.predict(batch, constrain=values.constrain)
+        yield from map(_json_line if values.json else _columns, batch, best)
+        return
+    lists = model.predict_nbest(batch, values.nbest, constrain=values.constrain)
+    for sentence, paths in zip(batch, lists, strict=True):
+        for rank, (path, probability) in enumerate(paths):
+            if values.json:
+                yield _json_line(sentence, path, rank=rank, probability=probability)
+                continue
+            confidences = [x.confidence or 0.0 for x in path for _ in range(x.start, x.stop)]
+            yield writing.write(
+                sentence,
+                phrases.token_labels(path),
+                confidences=confidences if values.confidence else None,
+                rank=(rank, probability),
+            )
 
 
-def _json_line(sentence: Sentence, found: list[Phrase]) -> str:
-    labelled = [phrase for phrase in found if phrase.label != OTHER]
+def _json_line(sentence: Sentence, path: list[Phrase], **more: float) -> str:
+    labelled = [phrase for phrase in path if phrase.label != OTHER]
     number = {phrase.start: i for i, phrase in enumerate(labelled)}
     predicates = [
         {name: [number[x.start] for x in group] for name, group in each._asdict().items()}
         | {"text": phrases.join([x.text for x in each.content + each.chain])}
-        for each in phrases.predicates(found)
+        for each in phrases.predicates(path)
     ]
     line = {
         "tokens": sentence.columns[0] if sentence.columns else [],
         "phrases": [phrase.as_dict() for phrase in labelled],
         "predicates": predicates,
     }
-    return json.dumps(line, ensure_ascii=False) + "\n"
+    return json.dumps(line | more, ensure_ascii=False) + "\n"
 
 
-def _columns(sentence: Sentence, found: list[Phrase]) -> str:
+def _columns(sentence: Sentence, path: list[Phrase]) -> str:
     """After each token's label: the confidence, the predicate's number, and the entry's columns."""
     number = {
         phrase.start: str(i)
-        for i, each in enumerate(phrases.predicates(found), 1)
+        for i, each in enumerate(phrases.predicates(path), 1)
         for phrase in each.content + each.chain
     }
     rows = [
@@ -119,7 +115,7 @@ def _columns(sentence: Sentence, found: list[Phrase]) -> str:
             "Predicate": number.get(phrase.start, ""),
             "Entry": ";".join(f"{name}={cell}" for name, cell in phrase.entry.items()),
         }
-        for phrase in found
+        for phrase in path
         for _ in range(phrase.start, phrase.stop)
     ]
-    return writing.write_noted(sentence, phrases.token_labels(found), rows)
+    return writing.write_noted(sentence, phrases.token_labels(path), rows)

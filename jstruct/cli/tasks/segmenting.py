@@ -2,16 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
-from jstruct.cli.support import display
+from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import CURVES, TEXT, Uses
-from jstruct.cli.tasks.tagging import details, in_pieces, judged
-from jstruct.corpus import streaming
+from jstruct.cli.tasks.tagging import details
 from jstruct.corpus.formats import kytea
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.segmented_reading import read_segmented
@@ -19,10 +17,9 @@ from jstruct.corpus.segmented import Segmented
 from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructWarning
 from jstruct.evaluation.report import report
-from jstruct.features import gaps
 from jstruct.models.segmentation.model import Segmenter
 
-__all__ = ["decisions", "describe", "details", "evaluate", "predict", "uses"]
+__all__ = ["describe", "details", "evaluate", "predict", "read", "read_raw", "uses"]
 
 
 def uses(model: Segmenter) -> Uses:
@@ -41,25 +38,22 @@ def predict(model: Segmenter, path: str, values: flags.FlagValues) -> Iterator[s
         )
     format = values.format or (None if values.constrain else "raw")
     texts = segmented_reading.read(path, format, values.encoding)
-    for batch in streaming.batches(texts, live=not text.is_file(path)):
-        yield from in_pieces(lambda some: _predict(model, some, values), batch, values.nbest)
+    return prediction.in_batches(
+        texts, path, lambda batch: _predict(model, batch, values), values.nbest
+    )
 
 
-def evaluate(model: Segmenter, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
-    scores = model.evaluate(map(Path, paths), format=values.format, encoding=values.encoding)
+def read(model: Segmenter, paths: list[str], values: flags.FlagValues) -> list[Segmented]:
+    return read_segmented(map(Path, paths), format=values.format, encoding=values.encoding)
+
+
+def read_raw(model: Segmenter, paths: list[str], values: flags.FlagValues) -> list[str]:
+    return [line for path in paths for line in text.lines(path, values.encoding)]
+
+
+def evaluate(model: Segmenter, gold: list[Segmented], values: flags.FlagValues) -> tuple[Any, str]:
+    scores = model.evaluate(gold)
     return scores.as_dict(), report(scores)
-
-
-def decisions(
-    model: Segmenter, paths: list[str], values: flags.FlagValues
-) -> list[tuple[float, bool]]:
-    texts = read_segmented(map(Path, paths), format=values.format, encoding=values.encoding)
-    sentences = model.encode(each.text for each in texts)[1]
-    gold = [
-        replace(x, labels=gaps.labels(each.units()[1]))
-        for x, each in zip(sentences, texts, strict=True)
-    ]
-    return judged(gold, model.tagger.predict_marginals(sentences, constrain=True))
 
 
 def describe(model: Segmenter, summary: dict[str, Any]) -> str:
@@ -88,7 +82,7 @@ def _predict(
 
 def _spaced(words: list[str]) -> str:
     """One space between words, except where the text has its own."""
-    pieces = words[:1]
+    spaced = words[:1]
     for word in words[1:]:
-        pieces.append(word if word.startswith(" ") or pieces[-1].endswith(" ") else f" {word}")
-    return "".join(pieces)
+        spaced.append(word if word.startswith(" ") or spaced[-1].endswith(" ") else f" {word}")
+    return "".join(spaced)

@@ -1,30 +1,24 @@
 """The verbs for a tagger."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from absl import flags
 
 from jstruct.cli import options
-from jstruct.cli.support import display
+from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import CURVES, READING, Uses
-from jstruct.corpus import lists, streaming
+from jstruct.corpus import lists
 from jstruct.corpus.readers import layout
-from jstruct.corpus.sentence import Sentence
-from jstruct.corpus.textfiles import text
+from jstruct.corpus.sentence import Notation, Sentence
 from jstruct.corpus.writers import writing
 from jstruct.evaluation import costs
 from jstruct.evaluation.report import report, table, visible
 from jstruct.evaluation.scores import all_labels
 from jstruct.models.tagging.model import Prediction, Tagger
-
-_NBEST_LABELS = 1 << 20  # About so many are found before any are written.
-_PIECE_CHARACTERS = 1 << 20
-
-Item = TypeVar("Item", bound=Sized)
 
 
 def uses(model: Tagger) -> Uses:
@@ -33,30 +27,35 @@ def uses(model: Tagger) -> Uses:
         READING,
         ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode"),
         ("scheme", "strict", "valid", "decode", "hierarchy", "cost", *CURVES),
+        deciding=("valid", "decode"),
     )
 
 
 def predict(model: Tagger, path: str, values: flags.FlagValues) -> Iterator[str]:
-    reader = model.reader(**options.reading(values))
-    tagger = replace(model, notation=reader.notation)
-    sentences = reader.sentences(
-        path, trained=tagger.layout, labelled=values.constrain, for_output=True
+    sentences, notation = unlabelled(model, path, values, values.constrain)
+    tagger = replace(model, notation=notation)
+    return prediction.in_batches(
+        sentences, path, lambda batch: _predict(tagger, batch, values), values.nbest
     )
-    for batch in streaming.batches(sentences, live=not text.is_file(path)):
-        yield from in_pieces(lambda some: _predict(tagger, some, values), batch, values.nbest)
 
 
-def in_pieces(
-    written: Callable[[list[Item]], Iterable[str]], batch: list[Item], nbest: int | None
-) -> Iterator[str]:
-    """A batch's output in pieces of a bounded size, however long its n-best lists are."""
-    for some in streaming.chunks(batch, max(1, _NBEST_LABELS // (nbest or 1))):
-        yield from map("".join, streaming.chunks(written(some), _PIECE_CHARACTERS))
+def unlabelled(
+    model: Any, path: str, values: flags.FlagValues, constrain: bool = False
+) -> tuple[Iterator[Sentence], Notation]:
+    """The sentences to predict, as the model reads them, and the marks to write labels with."""
+    reader = model.reader(**options.reading(values))
+    sentences = reader.sentences(path, trained=model.layout, labelled=constrain, for_output=True)
+    return sentences, reader.notation
 
 
-def evaluate(model: Tagger, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
+def read_raw(model: Any, paths: list[str], values: flags.FlagValues) -> list[Sentence]:
+    """The sentences to ask about."""
+    reader = model.reader(**options.reading(values))
+    return lists.sentences(map(Path, paths), reader=reader, trained=model.layout, labelled=False)
+
+
+def evaluate(model: Tagger, gold: list[Sentence], values: flags.FlagValues) -> tuple[Any, str]:
     keywords = options.given(values, ("scheme", "strict", "valid", "decode"))
-    gold = read(model, paths, values)
     labels = all_labels((sentence.labels or () for sentence in gold), [model.labels])
     chosen = costs.for_scoring(values.hierarchy, values.cost, labels, model.costs, values.encoding)
     if chosen is not None:
@@ -65,85 +64,74 @@ def evaluate(model: Tagger, paths: list[str], values: flags.FlagValues) -> tuple
     return scores.as_dict(), report(scores)
 
 
-def decisions(
-    model: Tagger, paths: list[str], values: flags.FlagValues
-) -> list[tuple[float, bool]]:
-    gold = read(model, paths, values)
-    return judged(gold, model.predict_marginals(gold, valid=values.valid, decode=values.decode))
-
-
 def read(model: Any, paths: list[str], values: flags.FlagValues) -> list[Sentence]:
     """Labelled sentences, as the model reads them."""
     reader = model.reader(**options.reading(values))
     return lists.sentences(map(Path, paths), reader=reader, trained=model.layout)
 
 
-def judged(gold: list[Sentence], found: list[Prediction]) -> list[tuple[float, bool]]:
-    return [
-        (confidence, label in candidates)
-        for sentence, (labels, confidences, _) in zip(gold, found, strict=True)
-        for candidates, label, confidence in zip(
-            sentence.labels or (), labels, confidences, strict=True
-        )
-        if candidates
-    ]
-
-
 def describe(model: Tagger, summary: dict[str, Any]) -> str:
     return display.describe(summary, layout.describe(model.layout))
 
 
-def details(found: dict[str, Any], top: int) -> list[str]:
+def details(inspected: dict[str, Any], top: int) -> list[str]:
     def weights(rows: list[dict[str, Any]], *keys: str) -> str:
         cells = [(*(row[key] for key in keys), f"{row['weight']:+.3f}") for row in rows]
         return table((*keys, "weight"), cells, left=len(keys))
 
-    scheme = f" ({found['scheme'].upper()} spans)" if found["scheme"] else ""
-    sections = [f"labels{scheme}: {' '.join(map(visible, found['labels']))}"]
-    transitions = found["transitions"]
+    scheme = f" ({inspected['scheme'].upper()} spans)" if inspected["scheme"] else ""
+    sections = [f"labels{scheme}: {' '.join(map(visible, inspected['labels']))}"]
+    transitions = inspected["transitions"]
     if top and len(transitions) > 2 * top:
         sections.append(f"likeliest transitions\n{weights(transitions[:top], 'from', 'to')}")
         sections.append(f"least likely transitions\n{weights(transitions[-top:], 'from', 'to')}")
     elif transitions:
         sections.append(f"transitions\n{weights(transitions, 'from', 'to')}")
-    if found["features"]:
-        sections.append(f"strongest features\n{weights(found['features'], 'label', 'feature')}")
-    if found["edge_features"]:
-        sections.append(
-            f"strongest edge features\n{weights(found['edge_features'], 'from', 'to', 'feature')}"
-        )
+    if inspected["features"]:
+        sections.append(f"strongest features\n{weights(inspected['features'], 'label', 'feature')}")
+    if edges := inspected["edge_features"]:
+        sections.append(f"strongest edge features\n{weights(edges, 'from', 'to', 'feature')}")
     return sections
+
+
+def written(
+    sentence: Sentence,
+    predicted: Prediction,
+    labels: Sequence[str],
+    notation: Notation,
+    values: flags.FlagValues,
+    **path: Any,
+) -> str:
+    """With the probabilities that the flags ask for. `path` is its `rank` or its `probability`."""
+    marginals: list[Mapping[str, float]] | None = None
+    if values.marginals:
+        marginals = [dict(zip(labels, row, strict=True)) for row in predicted.marginals.tolist()]
+    confidences = predicted.confidences if values.confidence or values.marginals else None
+    return writing.write(
+        sentence, predicted.labels, notation, confidences=confidences, marginals=marginals, **path
+    )
 
 
 def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
     allowed = {"constrain": values.constrain, "valid": values.valid}
-    write = functools.partial(writing.write, notation=tagger.notation)
-    care = {"decode": values.decode, "threshold": values.threshold}
+    decoding = {"decode": values.decode, "threshold": values.threshold}
     if not (values.confidence or values.marginals or values.nbest):
-        yield from map(write, batch, tagger.predict(batch, **allowed, **care))
+        plain = functools.partial(writing.write, notation=tagger.notation)
+        yield from map(plain, batch, tagger.predict(batch, **allowed, **decoding))
         return
-    details = tagger.predict_marginals(batch, **allowed, **care)
-    lists = tagger.predict_nbest(batch, values.nbest, **allowed) if values.nbest else None
-    is_best = lists is None and values.decode == "best" and values.threshold is None
-    best = tagger.predict_nbest(batch, 1, **allowed) if is_best else None
-    for number, (sentence, found) in enumerate(zip(batch, details, strict=True)):
-        rows = [dict(zip(tagger.labels, row, strict=True)) for row in found.marginals.tolist()]
-        marginals = rows if values.marginals else None
-        if lists is None:
-            yield write(
-                sentence,
-                found.labels,
-                confidences=found.confidences,
-                marginals=marginals,
-                probability=best[number][0].probability if best else None,
-            )
+    write = functools.partial(
+        written, labels=tagger.labels, notation=tagger.notation, values=values
+    )
+    predictions = tagger.predict_marginals(batch, **allowed, **decoding)
+    if values.decode != "best" or values.threshold is not None:  # No one path has these labels.
+        yield from map(write, batch, predictions)
+        return
+    column = {label: k for k, label in enumerate(tagger.labels)}
+    lists = tagger.predict_nbest(batch, values.nbest or 1, **allowed)
+    for sentence, best, paths in zip(batch, predictions, lists, strict=True):
+        if not values.nbest:
+            yield write(sentence, best, probability=paths[0].probability)
             continue
-        for rank, (labels, probability) in enumerate(lists[number]):
-            confidences = [row[label] for row, label in zip(rows, labels, strict=True)]
-            yield write(
-                sentence,
-                labels,
-                confidences=confidences if values.confidence or values.marginals else None,
-                marginals=marginals,
-                rank=(rank, probability),
-            )
+        for rank, (labels, probability) in enumerate(paths):
+            own = [best.marginals.item(t, column[label]) for t, label in enumerate(labels)]
+            yield write(sentence, Prediction(labels, own, best.marginals), rank=(rank, probability))

@@ -7,10 +7,10 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import options
-from jstruct.cli.support import display
+from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import TEXT, Uses
-from jstruct.corpus import raw_text, streaming
-from jstruct.corpus.textfiles import text
+from jstruct.corpus import raw_text
+from jstruct.corpus.raw_text import Raw
 from jstruct.evaluation.report import table, visible
 from jstruct.models.clustering.model import Clusters
 from jstruct.models.hidden_markov.model import HMM
@@ -25,33 +25,30 @@ def uses(model: HMM | Clusters) -> Uses:
 def predict(model: HMM | Clusters, path: str, values: flags.FlagValues) -> Iterator[str]:
     """Each sentence as a line of `token/state`."""
     sentences = raw_text.sentences(path, model.alphabet.unit, values.format, values.encoding)
-    for batch in streaming.batches(map(list, sentences), live=not text.is_file(path)):
-        found = model.predict(batch)
+
+    def lines(batch: list[list[str]]) -> Iterator[str]:
+        states = model.predict(batch)
         if values.confidence and isinstance(model, HMM):
-            column = {name: k for k, name in enumerate(model.states)}
-            found = [
-                [f"{state}/{row[column[state]]:.6f}" for state, row in zip(*pair, strict=True)]
-                for pair in zip(found, model.predict_marginals(batch), strict=True)
+            states = [
+                [f"{x.label}/{x.probability:.6f}" for x in row] for row in model.decisions(batch)
             ]
-        lines = (map("/".join, zip(*pair, strict=True)) for pair in zip(batch, found, strict=True))
-        yield "".join(" ".join(line) + "\n" for line in lines)
+        for pair in zip(batch, states, strict=True):
+            yield " ".join(map("/".join, zip(*pair, strict=True))) + "\n"
+
+    return prediction.in_batches(map(list, sentences), path, lines)
 
 
-def evaluate(model: HMM | Clusters, paths: list[str], values: flags.FlagValues) -> tuple[Any, str]:
+def read(model: HMM | Clusters, paths: list[str], values: flags.FlagValues) -> Raw:
+    """The text is streamed, so it can be gone through only once."""
+    return raw_text.sentences(map(Path, paths), model.alphabet.unit, values.format, values.encoding)
+
+
+def evaluate(model: HMM | Clusters, text: Raw, values: flags.FlagValues) -> tuple[Any, str]:
     if isinstance(model, Clusters):
         raise options.UsageError("clusters have no score; train a tagger with them, and score that")
-    unit = model.alphabet.unit
-    scores = model.evaluate(
-        raw_text.sentences(map(Path, paths), unit, values.format, values.encoding)
-    )
+    scores = model.evaluate(text)
     form = "perplexity {perplexity:,.2f}, log-likelihood {log_likelihood:,.1f} ({tokens:,} tokens)"
     return scores, form.format(**scores)
-
-
-def decisions(
-    model: HMM | Clusters, paths: list[str], values: flags.FlagValues
-) -> list[tuple[float, bool]]:
-    raise options.UsageError("raw text has no right answers, so there are no curves to draw")
 
 
 def describe(model: HMM | Clusters, summary: dict[str, Any]) -> str:
@@ -69,6 +66,6 @@ def describe(model: HMM | Clusters, summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def details(found: dict[str, Any], top: int) -> list[str]:
-    rows = [(x["state"], " ".join(map(visible, x["symbols"]))) for x in found["states"]]
+def details(inspected: dict[str, Any], top: int) -> list[str]:
+    rows = [(x["state"], " ".join(map(visible, x["symbols"]))) for x in inspected["states"]]
     return [table(("state", "typical symbols"), rows, left=2)]

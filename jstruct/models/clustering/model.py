@@ -58,11 +58,11 @@ class Clusters(Model):
 
         If the file has no capitals, words match regardless of case.
         """
-        found = cluster_files.read(path, encoding)
-        lower = all(word == word.lower() for word in found)
-        alphabet = Alphabet(WORDS, False, tuple(found), lower=lower)
-        summary = {"states": len(set(found.values())), "symbols": len(alphabet)}
-        return Clusters(alphabet, (*found.values(), ""), {"normalise": False}, summary)
+        of_word = cluster_files.read(path, encoding)
+        lower = all(word == word.lower() for word in of_word)
+        alphabet = Alphabet(WORDS, False, tuple(of_word), lower=lower)
+        summary = {"states": len(set(of_word.values())), "symbols": len(alphabet)}
+        return Clusters(alphabet, (*of_word.values(), ""), {"normalise": False}, summary)
 
     @functools.cached_property
     def states(self) -> tuple[str, ...]:

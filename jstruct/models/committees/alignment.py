@@ -46,23 +46,23 @@ def lined_up(
     base: Sequence[DependencyTree], said: Sequence[Sequence[DependencyTree]]
 ) -> list[Merged]:
     """Each sentence of `base`, merged with what each member said. Members may skip empty ones."""
-    rows, found = itertools.zip_longest(*(filter(len, each) for each in (base, *said))), []
+    rows, sentences = itertools.zip_longest(*(filter(len, each) for each in (base, *said))), []
     for number, row in enumerate(rows):
         if None in row:
             place = next(filter(None, row)).place(number)
             raise InputError(f"{place}: sentence {number + 1} is missing from another of the files")
         # Loose morphemes take the units of the members.
         own = replace(row[0], kind=BUNSETSU) if row[0].kind == MORPHEMES else row[0]
-        found.append(merged(own, row[1:], number))
-        check_length(found[-1].base, number)
-    if conflicts := [each.base for each in found if each.conflict]:
+        sentences.append(merged(own, row[1:], number))
+        check_length(sentences[-1].base, number)
+    if conflicts := [each.base for each in sentences if each.conflict]:
         warnings.warn(
             f"{conflicts[0].place(0)}: in {len(conflicts):,} sentence(s) a head leaves a merged "
             "unit from inside it; they are voted on, but not fitted or scored",
             JstructWarning,
             stacklevel=2,
         )
-    filled = iter(found)
+    filled = iter(sentences)
     return [next(filled) if len(tree) else Merged(tree, [], False) for tree in base]
 
 
@@ -83,10 +83,10 @@ def merged(base: DependencyTree, members: Sequence[DependencyTree], number: int)
         return Merged(base, list(members), False)
     ends = [np.cumsum(list(map(len, units))) for units in texts]
     common = np.array(sorted(set.intersection(*(set(each.tolist()) for each in ends))))
-    found = [
+    coarse = [
         _coarsened(tree, np.searchsorted(common, x)) for tree, x in zip(every, ends, strict=True)
     ]
-    return Merged(found[0][0], [tree for tree, _ in found[1:]], any(x for _, x in found))
+    return Merged(coarse[0][0], [tree for tree, _ in coarse[1:]], any(x for _, x in coarse))
 
 
 def of_trees(sentences: Sequence[Merged], without_last: int = 1) -> Posteriors:
@@ -114,9 +114,14 @@ def of_trees(sentences: Sequence[Merged], without_last: int = 1) -> Posteriors:
 
 def of_labels(panel: Panel, sentences: Sequence[Sentence]) -> Posteriors:
     """A row is a token, and its columns are the panel's labels. It has no gold yet."""
-    odds, lengths = panel.marginals(sentences), np.array(list(map(len, sentences)), np.intp)
-    classes, everything = np.zeros(lengths.sum(), np.intp), np.ones(odds.shape[1:], bool)
-    return Posteriors(odds, [True] * len(odds), everything, classes, classes - 1, lengths)
+    probabilities, lengths = (
+        panel.marginals(sentences),
+        np.array(list(map(len, sentences)), np.intp),
+    )
+    classes, everything = np.zeros(lengths.sum(), np.intp), np.ones(probabilities.shape[1:], bool)
+    return Posteriors(
+        probabilities, [True] * len(probabilities), everything, classes, classes - 1, lengths
+    )
 
 
 def gold_columns(
@@ -126,14 +131,14 @@ def gold_columns(
 
     Any member of a set is right, so a set has a column only against some `answers`.
     """
-    column, found = {label: k for k, label in enumerate(labels)}, []
+    column, columns = {label: k for k, label in enumerate(labels)}, []
     for t, candidates in enumerate(gold):
         right = {column.get(label, len(labels)) for label in candidates}
         if answers is not None and right:
-            found.append(answers[t] if answers[t] in right else min(right))
+            columns.append(answers[t] if answers[t] in right else min(right))
         else:
-            found.append(right.pop() if len(right) == 1 else -1)
-    return np.array(found, np.intp)
+            columns.append(right.pop() if len(right) == 1 else -1)
+    return np.array(columns, np.intp)
 
 
 def problem_classes(tree: DependencyTree) -> list[int]:
@@ -161,10 +166,10 @@ def _coarsened(tree: DependencyTree, group: NDArray[np.intp]) -> tuple[Dependenc
     ]
     inner = np.setdiff1d(np.arange(len(tree)), last).tolist()
     conflict = any(len(heads[i]) == 1 and heads[i][0] != group[i] + 1 for i in inner)
-    odds = tree.probabilities
-    if odds is not None:
-        odds = odds[last] @ (renumbered[:, None] == np.arange(len(units) + 1))
-        odds[np.arange(len(units)), np.arange(len(units)) + 1] = 0
-        odds /= np.where(odds.any(1), odds.sum(1), 1)[:, None]
+    probabilities = tree.probabilities
+    if probabilities is not None:
+        probabilities = probabilities[last] @ (renumbered[:, None] == np.arange(len(units) + 1))
+        probabilities[np.arange(len(units)), np.arange(len(units)) + 1] = 0
+        probabilities /= np.where(probabilities.any(1), probabilities.sum(1), 1)[:, None]
     kept = tuple(tuple(h for h in heads[i] if h != group[i] + 1) for i in last.tolist())
-    return replace(tree, units=units, heads=kept, probabilities=odds), conflict
+    return replace(tree, units=units, heads=kept, probabilities=probabilities), conflict

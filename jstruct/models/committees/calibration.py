@@ -1,7 +1,11 @@
-"""A way of voting, and what it has learnt about its members from held-out data."""
+"""Calibrating a committee's members on held-out data, and combining their probabilities.
+
+A calibration curve maps a member's probability to the accuracy that was seen at it. The curves are
+made monotone by `structures.committee.fit_curves`, whose method is not isotonic regression.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,11 +14,13 @@ from jax import Array
 from jstruct import serialization
 from jstruct.arrays import Floats
 from jstruct.config.settings import VoteSettings
+from jstruct.errors import InputError
 from jstruct.features.bunsetsu import FITTED
 from jstruct.models.committees.alignment import Posteriors
 from jstruct.structures import committee
 
-_ARRAYS = "curves", "accuracies", "shares"
+NO_GOLD = "there is nothing to fit a committee on: no gold answer is known"
+_ARRAYS = "curves", "accuracies", "shares"  # Model files and pickles have these names.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,39 +28,40 @@ class Voting:
     """With nothing fitted, a member without probabilities puts all its weight on its choice."""
 
     settings: VoteSettings
-    curves: Floats | None = None  # [M, classes, knots]
+    curves: Floats | None = None  # [M, classes, knots]: each member's calibration curves.
     accuracies: Floats | None = None  # [M, classes]
-    shares: Floats | None = None  # [M]
+    shares: Floats | None = None  # [M]: the member weights.
     threshold: float | None = None
 
     @classmethod
-    def fit(cls, ballots: Posteriors, settings: VoteSettings) -> "Voting":
-        odds, gold, candidates = (
-            ballots.probabilities,
-            jnp.asarray(ballots.gold),
-            ballots.candidates,
-        )
-        by_class = (ballots.classes, len(FITTED)) if settings.weighting == "class" else ()
-        curves = np.array([committee.fit_curves(x, gold, candidates, *by_class) for x in odds])
+    def fit(cls, posteriors: Posteriors, settings: VoteSettings) -> "Voting":
+        if posteriors.gold.max(initial=-1) < 0:
+            raise InputError(NO_GOLD)
+        members, candidates = posteriors.probabilities, posteriors.candidates
+        gold = jnp.asarray(posteriors.gold)
+        by_class = (posteriors.classes, len(FITTED)) if settings.weighting == "class" else ()
+        curves = np.array([committee.fit_curves(x, gold, candidates, *by_class) for x in members])
         accuracies = np.array(
-            [committee.fit_accuracies(x, gold, ballots.classes, len(FITTED)) for x in odds]
+            [committee.fit_accuracies(x, gold, posteriors.classes, len(FITTED)) for x in members]
         )
-        found = cls(settings, curves, accuracies)
+        voting = cls(settings, curves, accuracies)
         if settings.learn_shares:
-            found = replace(
-                found, shares=np.array(committee.learn_shares(found.weights(ballots), gold))
+            voting = replace(
+                voting, shares=np.array(committee.learn_shares(voting.weights(posteriors), gold))
             )
-        return found
+        return voting
 
-    def weights(self, ballots: Posteriors) -> Array:
-        """[M, D, H]: each member's standardised vote."""
-        weights = jnp.stack([self._weights(ballots, m) for m in range(len(ballots.probabilities))])
+    def weights(self, posteriors: Posteriors) -> Array:
+        """[M, D, H]: each member's calibrated vote."""
+        weights = jnp.stack(
+            [self._weights(posteriors, m) for m in range(len(posteriors.probabilities))]
+        )
         return committee.best_only(weights) if self.settings.single else weights
 
-    def result(self, ballots: Posteriors) -> Floats:
-        """[D, H]"""
+    def result(self, posteriors: Posteriors) -> Floats:
+        """[D, H]: the members' votes combined."""
         combine = committee.vote if self.settings.combine == "voting" else committee.switch
-        return np.minimum(np.asarray(combine(self.weights(ballots), self.shares)), 1)
+        return np.minimum(np.asarray(combine(self.weights(posteriors), self.shares)), 1)
 
     def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
         arrays = {name: getattr(self, name) for name in _ARRAYS if getattr(self, name) is not None}
@@ -67,17 +74,30 @@ class Voting:
             VoteSettings(**description["settings"]), threshold=description["threshold"], **fitted
         )
 
-    def _weights(self, ballots: Posteriors, member: int) -> Array:
-        odds, weighting = jnp.asarray(ballots.probabilities[member]), self.settings.weighting
+    def _weights(self, posteriors: Posteriors, member: int) -> Array:
+        probabilities, weighting = (
+            jnp.asarray(posteriors.probabilities[member]),
+            self.settings.weighting,
+        )
         if weighting == "no":
-            return committee.unweighted(odds)
+            return committee.unweighted(probabilities)
         if self.curves is None or self.accuracies is None:
-            return odds
-        if weighting == "ta" or not ballots.has_probabilities[member]:
+            return probabilities
+        if weighting == "ta" or not posteriors.has_probabilities[member]:
             return committee.by_accuracy(
-                odds, self.accuracies[member], ballots.candidates, ballots.classes
+                probabilities, self.accuracies[member], posteriors.candidates, posteriors.classes
             )
         if weighting == "simple":
-            return odds
-        classes = ballots.classes if weighting == "class" else None
-        return committee.standardise(odds, self.curves[member], ballots.candidates, classes)
+            return probabilities
+        classes = posteriors.classes if weighting == "class" else None
+        return committee.standardise(
+            probabilities, self.curves[member], posteriors.candidates, classes
+        )
+
+
+class Fitted(NamedTuple):
+    """A way of voting, with how it did on the data that it was fitted to."""
+
+    voting: Voting
+    together: committee.Decisions
+    alone: list[committee.Decisions]  # Of each member.

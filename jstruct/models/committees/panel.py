@@ -50,13 +50,13 @@ class _Respelling:
         tell how often. It is taken to go on as often as it can: whenever the token before is of
         its type and no B follows.
         """
-        odds, parts = np.concatenate(rows), list(map(self.parts, member.labels))
-        inner = np.where([role in "IE" for role, _ in parts], odds, np.float32(0))
+        marginals, parts = np.concatenate(rows), list(map(self.parts, member.labels))
+        inner = np.where([role in "IE" for role, _ in parts], marginals, np.float32(0))
         if member.scheme not in ("iob1", None):
             return inner
         same_type = np.array([[a != spans.OUTSIDE and x == y for _, y in parts] for a, x in parts])
         before = np.concatenate([np.pad(each[:-1], ((1, 0), (0, 0))) for each in rows])
-        return np.clip((before - (odds - inner)) @ same_type.astype(np.float32), 0, inner)
+        return np.clip((before - (marginals - inner)) @ same_type.astype(np.float32), 0, inner)
 
 
 @dataclass(frozen=True)
@@ -103,21 +103,21 @@ class Panel:
         check_columns(sentences, len(self.layout.inputs), "the members read between them")
         filled = list(filter(len, sentences))
         column = {label: k for k, label in enumerate(self.labels)}
-        found = np.zeros((len(self.members), sum(map(len, filled)), len(column)), np.float32)
+        stacked = np.zeros((len(self.members), sum(map(len, filled)), len(column)), np.float32)
         if not filled:
-            return found
-        for odds, member, places in zip(found, self.members, self.places, strict=True):
+            return stacked
+        for marginals, member, places in zip(stacked, self.members, self.places, strict=True):
             own = [replace(x, columns=tuple(x.columns[c] for c in places)) for x in filled]
             rows = [each.marginals for each in member.predict_marginals(own)]
             if self.respelling is None:
-                odds[:, [column[label] for label in member.labels]] = np.concatenate(rows)
+                marginals[:, [column[label] for label in member.labels]] = np.concatenate(rows)
                 continue
             going_on = self.respelling.going_on(rows, member)
             opening = np.concatenate(rows) - going_on
             for k, label in enumerate(member.labels):
-                odds[:, column[self.respelling.label(label, False)]] += opening[:, k]
-                odds[:, column[self.respelling.label(label, True)]] += going_on[:, k]
-        return found
+                marginals[:, column[self.respelling.label(label, False)]] += opening[:, k]
+                marginals[:, column[self.respelling.label(label, True)]] += going_on[:, k]
+        return stacked
 
     def gold(self, sentence: Sentence) -> list[Candidates]:
         """Its labels as the panel writes them, with coarse ones as their leaves."""
@@ -135,15 +135,15 @@ class Panel:
         return candidates
 
 
-class Pool(Panel):
+class UnalignedPanel(Panel):
     """The panel of a committee that was saved without its members being aligned.
 
     Labels are pooled as they are spelt, and the first member says how text is read and written.
-    The committee's shares and threshold were fitted to that.
+    The committee's member weights and threshold were fitted to that.
     """
 
     @classmethod
-    def of(cls, members: Sequence[Tagger]) -> "Pool":
+    def of(cls, members: Sequence[Tagger]) -> "UnalignedPanel":
         """Warns if aligning the members would have made a difference."""
         first = members[0]
         layout, own = first.layout, tuple(range(len(first.layout.inputs)))
@@ -216,9 +216,9 @@ def _respelling(members: Sequence[Tagger]) -> _Respelling | None:
         return None
     kinds = frozenset(kind for _, kind in marking)
     plain = {number: x.labels for number, x in enumerate(members, 1) if x.scheme is None}
-    for number in (number for number, labels in plain.items() if kinds.isdisjoint(labels)):
+    if unrelated := [number for number, labels in plain.items() if kinds.isdisjoint(labels)]:
         raise InputError(
-            f"member {number} gives plain tags and another marks spans, so they cannot vote on "
-            "the same labels; leave one out"
+            f"member {unrelated[0]} gives plain tags and another marks spans, so they cannot vote "
+            "on the same labels; leave one out"
         )
     return _Respelling(kinds.union(*plain.values()) - {spans.OUTSIDE})

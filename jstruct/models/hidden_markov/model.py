@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from jstruct.errors import InputError
 from jstruct.features.alphabet import Alphabet
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Decision, StructuredModel, unit_decisions
 from jstruct.training.progress import OnProgress
 
 if TYPE_CHECKING:
@@ -34,10 +34,11 @@ _CHUNK_SCORES = 1 << 23
 _KEPT_TEXTS, _KEPT_TOKENS = 16, 1 << 22
 
 Tokenised = Sequence[Sequence[str]]
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HMM(Model):
+class HMM(StructuredModel):
     """Get one from `HMM.train`, `HMM.supervised` or `jstruct.load`.
 
     Text is a path, or sentences: each a line, or a list of words.
@@ -110,12 +111,24 @@ class HMM(Model):
             result += by_sentence(self.posteriors(symbols, lengths), lengths)
         return result
 
+    def decisions(self, data: Raw) -> list[list[Decision]]:
+        """One for each token. Raw text has no right answers, so none is scored."""
+        names, result = np.array(self.states, object), []
+        for chunk in self._chunks(data):
+            symbols, lengths = self.alphabet.encode(chunk)
+            best, marginals = self.best_states(symbols, lengths), self.posteriors(symbols, lengths)
+            own = marginals[np.arange(len(best)), best]
+            columns = names[best].tolist(), own.tolist(), marginals
+            result += map(unit_decisions, *(by_sentence(column, lengths) for column in columns))
+        return result
+
     def evaluate(self, data: Raw) -> dict[str, float]:
         """The text's `tokens`, its `log_likelihood`, and the `perplexity` of its symbols."""
         total, tokens = 0.0, 0
         for chunk in self._chunks(data):
             symbols, lengths = self.alphabet.encode(chunk)
-            total += float(chain_decoding.shares(self._scores(symbols, lengths)).sum(dtype=float))
+            terms = chain_decoding.log_partition_terms(self._scores(symbols, lengths))
+            total += float(terms.sum(dtype=float))
             tokens += len(symbols)
         if not tokens:
             raise InputError("the text is empty: it has no words")
@@ -184,11 +197,11 @@ class HMM(Model):
         return streaming.chunks(sentences, _CHUNK_SCORES // len(self.states))
 
     def _in_chunks(
-        self, function: Callable[[ChainScores], Any], symbols: Indices, lengths: Indices
-    ) -> Any:
+        self, function: Callable[[ChainScores], NDArray[_Value]], symbols: Indices, lengths: Indices
+    ) -> NDArray[_Value]:
         chunks = streaming.chunks(by_sentence(symbols, lengths), _CHUNK_SCORES // len(self.states))
-        pieces = [(np.concatenate(x), np.array(list(map(len, x)))) for x in chunks]
-        return np.concatenate([function(self._scores(*x)) for x in pieces or [(symbols, lengths)]])
+        joined = [(np.concatenate(x), np.array(list(map(len, x)))) for x in chunks]
+        return np.concatenate([function(self._scores(*x)) for x in joined or [(symbols, lengths)]])
 
     def _scores(self, symbols: Indices, lengths: Indices) -> ChainScores:
         unary = self._by_symbol[symbols]

@@ -2,10 +2,11 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import scipy.special
 
 from jstruct import serialization
@@ -15,22 +16,31 @@ from jstruct.corpus import streaming, trees
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
+from jstruct.decoding import tree_nbest
 from jstruct.decoding import trees as tree_decoding
+from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError, JstructWarning
-from jstruct.evaluation.attachment import Attachment, compare_heads
+from jstruct.evaluation.attachment import Attachment, compare_heads, scored_heads
 from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Analysis, Decision, StructuredModel, nest, unit_decisions, unnest
 from jstruct.models.parsing.arc_scorers import LinearScorer, RuleScorer, Scorer
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
 
 BEGINS, GOES_ON = "B", "I"  # The chunker's labels.
 _CHUNK_UNITS = 1 << 14
+# A projective tree takes so much more to find than a chain's path. Any other takes a search for a
+# spanning tree at each unit, so its effort also grows with their number.
+_NBEST_EFFORT = 16
+_ONE_HEAD = [(head,) for head in range(trees.MAX_UNITS + 1)]  # Long n-best lists share these.
+
+# For each unit of a sentence: its head, a set of heads, or None.
+GivenHeads = Iterable[int | Iterable[int] | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Parser(Model):
+class Parser(StructuredModel):
     """Get one from `Parser.train`, `Parser.rule_based` or `jstruct.load`.
 
     A sentence is a list of words, each a string or a tuple such as (form, tag); or a list of
@@ -82,7 +92,9 @@ class Parser(Model):
         """A parser of bunsetsu that needs no training, and gives no probabilities."""
         return cls(RuleScorer(), BUNSETSU, "rules", True, summary={"weights": 0})
 
-    def predict(self, data: Trees, *, constrain: Iterable[Any] | bool = False) -> list[list[int]]:
+    def predict(
+        self, data: Trees, *, constrain: Iterable[GivenHeads] | bool = False
+    ) -> list[list[int]]:
         """The heads of each sentence. `constrain` is heads to keep, or True for the data's own."""
         return [
             tree.known_heads()
@@ -93,7 +105,7 @@ class Parser(Model):
         self,
         data: Trees,
         *,
-        constrain: Iterable[Any] | bool = False,
+        constrain: Iterable[GivenHeads] | bool = False,
         threshold: float | None = None,
         probabilities: bool = True,
     ) -> list[DependencyTree]:
@@ -101,19 +113,79 @@ class Parser(Model):
         if threshold is not None and self.method == "rules":
             raise InputError("the rules give no probabilities, so they take no --threshold")
         wanted = (probabilities or threshold is not None) and self.method != "rules"
-        found = self._ready(read_trees(data, None if isinstance(constrain, bool) else constrain))
-        chunks = streaming.chunks(filter(len, found), _CHUNK_UNITS)
-        parsed = (x for chunk in chunks for x in self._parse(chunk, constrain is not False, wanted))
-        return [opened(next(parsed), threshold) if len(tree) else tree for tree in found]
+        sentences = self._ready(data, constrain)
+        for numbers, parsed, _ in self._parse(sentences, constrain is not False, wanted):
+            for number, tree in zip(numbers, parsed, strict=True):
+                sentences[number] = opened(tree, threshold)
+        return sentences
+
+    def predict_nbest(
+        self, data: Trees, n: int, *, constrain: Iterable[GivenHeads] | bool = False
+    ) -> list[list[Analysis[list[int]]]]:
+        """The heads of each sentence's n most probable trees, or of as many as exist."""
+        return [
+            [Analysis(tree.known_heads(), probability) for tree, probability in listed]
+            for listed in self.parse_nbest(data, n, constrain=constrain, probabilities=False)
+        ]
+
+    def parse_nbest(
+        self,
+        data: Trees,
+        n: int,
+        *,
+        constrain: Iterable[GivenHeads] | bool = False,
+        probabilities: bool = True,
+    ) -> list[list[Analysis[DependencyTree]]]:
+        """As `predict_nbest`, with trees as `parse` gives them."""
+        limits = Limits(n, "trees")
+        if self.method == "rules":
+            raise InputError("the rules give no probabilities to rank trees by; train a model")
+        sentences = self._ready(data, constrain)
+        result = [[Analysis(tree, 1.0)] for tree in sentences]
+        chunks = self._parse(sentences, constrain is not False, probabilities)
+        for numbers, parsed, matrices in chunks:
+            rankings = {}
+            for number, tree, scores in zip(numbers, parsed, matrices, strict=True):
+                ranking = rankings[number] = tree_nbest.ranking(scores, self.projective)
+                effort = _NBEST_EFFORT if self.projective else _NBEST_EFFORT * len(tree)
+                limits.check(tree.place(number), len(tree), ranking.count_to, effort)
+            for number, tree in zip(numbers, parsed, strict=True):
+                result[number] = [
+                    Analysis(with_heads(tree, heads), probability)
+                    for heads, probability in limits.first(rankings.pop(number))
+                ]
+        return result
+
+    def decisions(self, data: Trees) -> list[list[Decision]]:
+        """One for each unit: its head."""
+        sentences = self.grouped(read_trees(data))
+        return list(map(head_decisions, self.parse(sentences), sentences))
 
     def evaluate(
-        self, data: Trees, heads: Iterable[Any] | None = None, *, threshold: float | None = None
+        self,
+        data: Trees,
+        heads: Iterable[GivenHeads] | None = None,
+        *,
+        threshold: float | None = None,
     ) -> Attachment:
         """The share of right heads, on the gold units."""
         gold = read_trees(data, heads)
         return compare_heads(
             gold, self.parse(gold, threshold=threshold, probabilities=False), self.projective
         )
+
+    def grouped(self, sentences: list[DependencyTree]) -> list[DependencyTree]:
+        """The sentences in the parser's units. The chunker groups loose morphemes into bunsetsu."""
+        loose = [tree for tree in sentences if tree.kind == MORPHEMES]
+        if loose and self.units == BUNSETSU:
+            if self.chunker is None:
+                raise InputError(
+                    f"{loose[0].place(0)}: no bunsetsu are marked, and the model has no chunker"
+                )
+            labels = iter(self.chunker.predict(list(map(morpheme_sentence, loose))))
+            sentences = [_grouped(x, next(labels)) if x.kind == MORPHEMES else x for x in sentences]
+        check_units(sentences, self.units)
+        return sentences
 
     def _details(self, top: int | None) -> dict[str, Any]:
         return self.scorer.inspect(top)
@@ -125,8 +197,7 @@ class Parser(Model):
         description |= {"scorer": scorer, "tags": sorted(self.tags), "chunker": None}
         arrays = serialization.prefixed("scorer", arrays)
         if self.chunker is not None:
-            _, description["chunker"], more = self.chunker.contents()
-            arrays |= serialization.prefixed("chunker", more)
+            description["chunker"] = nest(self.chunker, "chunker", arrays)
         return serialization.Contents(self.kind, description, arrays)
 
     @classmethod
@@ -137,12 +208,10 @@ class Parser(Model):
             from jstruct.scorers.neural.bilstm import NetworkScorer  # Flax is slow to import.
 
             kind = NetworkScorer
-        chunker = serialization.Contents(
-            Tagger.kind, described["chunker"], serialization.part("chunker", arrays)
-        )
+        chunker = described["chunker"]
         parts = {
             "scorer": kind.from_contents(described["scorer"], serialization.part("scorer", arrays)),
-            "chunker": described["chunker"] and Tagger.from_contents(chunker),
+            "chunker": chunker and unnest(Tagger.kind, chunker, "chunker", arrays),
             "tags": frozenset(described["tags"]),
         }
         return cls(**described | parts)
@@ -150,44 +219,48 @@ class Parser(Model):
     def __repr__(self) -> str:
         return f"<Parser of {self.units}: {self.method}>"
 
-    def _ready(self, found: list[DependencyTree]) -> list[DependencyTree]:
-        """Checked, and with morphemes grouped."""
-        loose = [tree for tree in found if tree.kind == MORPHEMES]
-        if loose and self.units == BUNSETSU:
-            if self.chunker is None:
-                raise InputError(
-                    f"{loose[0].place(0)}: no bunsetsu are marked, and the model has no chunker"
-                )
-            labels = iter(self.chunker.predict(list(map(morpheme_sentence, loose))))
-            found = [_grouped(x, next(labels)) if x.kind == MORPHEMES else x for x in found]
-        check_units(found, self.units)
-        tags = [
-            token[1] in self.tags for tree in found[:100] for unit in tree.units for token in unit
-        ]
-        if self.tags and 3 * sum(tags) < 2 * len(tags):
+    def _ready(self, data: Trees, constrain: Iterable[GivenHeads] | bool) -> list[DependencyTree]:
+        """Reads, groups and checks the sentences to parse."""
+        given = None if isinstance(constrain, bool) else constrain
+        sentences = self.grouped(read_trees(data, given))
+        tokens = (token for tree in sentences[:100] for unit in tree.units for token in unit)
+        known = [token[1] in self.tags for token in tokens]
+        if self.tags and 3 * sum(known) < 2 * len(known):
             message = "many tags here are new to the model; tag the text as its training data was"
             warnings.warn(message, JstructWarning, stacklevel=3)
-        return found
+        return sentences
+
+    def _arcs(self, sentences: Sequence[DependencyTree]) -> Arcs:
+        """What the scorer reads. No sentence may be empty."""
+        return Arcs(sentences, self.units)
 
     def _parse(
-        self, found: list[DependencyTree], constrain: bool, probabilities: bool
-    ) -> list[DependencyTree]:
-        arcs = Arcs(found, self.units)
-        scores = self.scorer.scores(arcs)
-        if self.method == "pairwise":
-            scores = scipy.special.log_expit(scores)
-        if constrain:
-            scores = scores + arcs.evidence(found)
-        matrices = tree_decoding.matrices(arcs, scores)
-        best = tree_decoding.best_heads(matrices, self.projective)
-        for number in (number for number, heads in enumerate(best) if heads[0] < 0):
-            cause = trees.defect(found[number], self.projective) or "they allow no tree"
-            raise InputError(f"{found[number].place(number)}: the heads cannot be kept: {cause}")
-        odds = self._probabilities(matrices) if probabilities else [None] * len(found)
-        return [
-            replace(tree, heads=tuple((head,) for head in heads.tolist()), probabilities=each)
-            for tree, heads, each in zip(found, best, odds, strict=True)
-        ]
+        self, sentences: Sequence[DependencyTree], constrain: bool, probabilities: bool
+    ) -> Iterator[tuple[list[int], list[DependencyTree], list[Floats]]]:
+        """In chunks: the sentences' numbers, their best trees, and the scores of their arcs.
+
+        Empty sentences are left out.
+        """
+        filled = (number for number, tree in enumerate(sentences) if len(tree))
+        for chunk in streaming.chunks(filter(len, sentences), _CHUNK_UNITS):
+            numbers, arcs = [next(filled) for _ in chunk], self._arcs(chunk)
+            scores = self.scorer.scores(arcs)
+            if self.method == "pairwise":
+                scores = scipy.special.log_expit(scores)
+            if constrain:
+                scores = scores + arcs.evidence(chunk)
+            matrices = tree_decoding.matrices(arcs, scores)
+            best = tree_decoding.best_heads(matrices, self.projective)
+            for number, tree, heads in zip(numbers, chunk, best, strict=True):
+                if heads[0] < 0:
+                    cause = trees.defect(tree, self.projective) or "they allow no tree"
+                    raise InputError(f"{tree.place(number)}: the heads cannot be kept: {cause}")
+            marginals = self._probabilities(matrices) if probabilities else [None] * len(chunk)
+            parsed = [
+                replace(with_heads(tree, heads.tolist()), probabilities=each)
+                for tree, heads, each in zip(chunk, best, marginals, strict=True)
+            ]
+            yield numbers, parsed, matrices
 
     def _probabilities(self, matrices: list[Floats]) -> Sequence[Floats]:
         if self.method != "tree":
@@ -197,8 +270,8 @@ class Parser(Model):
         return tree_decoding.marginals(matrices, self.projective)
 
 
-def check_units(found: Sequence[DependencyTree], units: str) -> None:
-    for number, tree in enumerate(found):
+def check_units(sentences: Sequence[DependencyTree], units: str) -> None:
+    for number, tree in enumerate(sentences):
         if len(tree) and tree.kind != units:
             raise InputError(
                 f"{tree.place(number)}: this sentence has {tree.kind}, where {units} are needed"
@@ -213,6 +286,20 @@ def check_length(tree: DependencyTree, number: int) -> None:
             f"{tree.place(number)}: this sentence has {len(tree):,} {tree.kind}, and the limit is "
             f"{trees.MAX_UNITS}, as parsing takes the cube of that in time; split it"
         )
+
+
+def with_heads(tree: DependencyTree, heads: Iterable[int]) -> DependencyTree:
+    return replace(tree, heads=tuple(_ONE_HEAD[head] for head in heads))
+
+
+def head_decisions(parsed: DependencyTree, gold: DependencyTree | None) -> list[Decision]:
+    """For a tree in which every unit has one head."""
+    heads, marginals = parsed.known_heads(), parsed.probabilities
+    if marginals is None:
+        marginals = np.eye(len(heads) + 1, dtype=np.float32)[heads]
+    own = [float(row[head]) for row, head in zip(marginals, heads, strict=True)]
+    right = None if gold is None else [[str(x)] if x >= 0 else [] for x in scored_heads(gold)]
+    return unit_decisions(list(map(str, heads)), own, marginals, right)
 
 
 def opened(tree: DependencyTree, threshold: float | None) -> DependencyTree:

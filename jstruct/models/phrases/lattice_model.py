@@ -1,7 +1,7 @@
-"""A linear model over lattices of phrases: from candidates to the best ones and their odds."""
+"""A linear model over lattices of phrases: from candidates to the best paths and probabilities."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ from jax import Array
 
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
+from jstruct.decoding import lattice_nbest
+from jstruct.decoding.derivations import Ranking
 from jstruct.features import batching
 from jstruct.features.lattices import phrase_expansion
 from jstruct.features.lattices.lattice_graph import Blocks, LatticeGraph
@@ -43,15 +45,8 @@ class LatticeModel:
     def decode(
         self, columns: CandidateColumns, evidence: Floats, confidence: bool
     ) -> tuple[Indices, Floats | None]:
-        """The candidates on the best paths and, if wanted, the probability of each."""
-        tokens, proposals = columns.tokens, columns.proposals
-        graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, self.order)
-        scores = []
-        for weights, members, lines in zip(
-            self.families, graph.members, self._lines(len(tokens.columns)), strict=False
-        ):
-            ids = feature_ids(PhraseExpansion(columns, members, lines), lines, weights.vocabulary)
-            scores.append(np.append(weights.scores(ids), np.float32(0)))
+        """The candidates on the best paths and, if wanted, the probability of every candidate."""
+        graph, scores = self._scored(columns)
         chosen, marginals = np.zeros((2, len(scores[0])), np.float32)
         for packed in batching.pack_for_prediction(graph.steps, _BLOCK_STATES, _SHORTEST_ROW):
             blocks = graph.blocks(packed, size=packed.token[0].size + 1)
@@ -65,11 +60,17 @@ class LatticeModel:
                 if confidence:
                     marginals[listed] = _marginals(here, own)
         best = np.flatnonzero(chosen[:-1])
-        return best, np.minimum(marginals[best], 1) if confidence else None
+        return best, np.minimum(marginals[:-1], 1) if confidence else None
+
+    def rankings(self, columns: CandidateColumns, evidence: Floats) -> Iterator[Ranking]:
+        """Each sentence's paths, as lists of candidates."""
+        graph, (own, *others) = self._scored(columns)
+        sentence = columns.tokens.sentence[columns.proposals.start]
+        return lattice_nbest.rankings(graph.members, [own[:-1] + evidence, *others], sentence)
 
     def inspect(self, top: int | None) -> dict[str, Any]:
-        found = (each for family in self.families for each in family.strongest(top))
-        features = [{"feature": name, "weight": weight} for name, _, weight in found]
+        strongest = (each for family in self.families for each in family.strongest(top))
+        features = [{"feature": name, "weight": weight} for name, _, weight in strongest]
         return {"template": self.template.text, "features": features}
 
     def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
@@ -88,6 +89,18 @@ class LatticeModel:
         )
         families = tuple(FeatureWeights.from_arrays(each, 1) for each in parts)
         return cls(template.parse(description["template"], "the model's template"), families)
+
+    def _scored(self, columns: CandidateColumns) -> tuple[LatticeGraph, list[Floats]]:
+        """The graph, and the score of each part of each family, with a 0 after the last."""
+        tokens, proposals = columns.tokens, columns.proposals
+        graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, self.order)
+        scores = []
+        for weights, members, lines in zip(
+            self.families, graph.members, self._lines(len(tokens.columns)), strict=False
+        ):
+            ids = feature_ids(PhraseExpansion(columns, members, lines), lines, weights.vocabulary)
+            scores.append(np.append(weights.scores(ids), np.float32(0)))
+        return graph, scores
 
     def _lines(self, columns: int) -> Sequence[Sequence[Line]]:
         return _families(self.template, columns)

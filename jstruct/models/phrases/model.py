@@ -9,32 +9,37 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jstruct import serialization
+from jstruct.arrays import Floats, Indices
 from jstruct.corpus import lists, phrases, streaming
 from jstruct.corpus.formats import mecab
 from jstruct.corpus.formats.dictionaries import phrase_dictionary
 from jstruct.corpus.formats.dictionaries.phrase_dictionary import AFTER, Entries
 from jstruct.corpus.lists import Data, Labels
+from jstruct.corpus.lists import Tokens as Words
 from jstruct.corpus.phrases import OTHER, Phrase, Predicate
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout, Notation, Sentence, annotation
+from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError
 from jstruct.evaluation.phrases import PhraseScores, compare_phrases
 from jstruct.features.lattices import phrasebook
 from jstruct.features.lattices import rules as rule_sets
+from jstruct.features.lattices.patterns import Tokens
 from jstruct.features.lattices.phrase_expansion import CandidateColumns
 from jstruct.features.lattices.phrasebook import Phrasebook
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Analysis, Decision, StructuredModel, entropies
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.tagging.model import check_columns
 from jstruct.training.progress import OnProgress
 
 _CHUNK_TOKENS = 1 << 14
+_NBEST_EFFORT = 16  # A path through a lattice takes so much more to find than one of a chain.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PhraseTagger(Model):
+class PhraseTagger(StructuredModel):
     """Get one from `PhraseTagger.train`, `PhraseTagger.from_dictionary` or `jstruct.load`.
 
     Sentences are as for `Tagger`. A model of MeCab's morphemes also takes raw Japanese strings.
@@ -100,11 +105,11 @@ class PhraseTagger(Model):
         more = phrase_dictionary.entries(dictionary, encoding)
         return replace(self, book=self.book.with_entries(more))
 
-    def tag(self, tokens: Any) -> list[str]:
+    def tag(self, tokens: Words | str) -> list[str]:
         """One sentence's labels, in IOB2."""
         return phrases.token_labels(self.predict([tokens], confidence=False)[0])
 
-    def analyse(self, tokens: Any) -> list[Predicate]:
+    def analyse(self, tokens: Words | str) -> list[Predicate]:
         """One sentence's predicates: content words, each with its chain of expressions."""
         return phrases.predicates(self.predict([tokens])[0])
 
@@ -115,15 +120,59 @@ class PhraseTagger(Model):
 
         `constrain` is as for `Tagger.predict`. Longest match has no confidences.
         """
-        given = None if isinstance(constrain, bool) else constrain
-        sentences = self._sentences(data, given, labelled=constrain is True)
-        if constrain is not False and self.model is None:
-            raise InputError("longest match cannot keep labels; train a model, or drop --constrain")
-        chunks = streaming.chunks(filter(len, sentences), _CHUNK_TOKENS)
-        found = (
-            x for chunk in chunks for x in self._phrases(chunk, constrain is not False, confidence)
-        )
-        return [next(found) if len(sentence) else [] for sentence in sentences]
+        sentences = self._to_predict(data, constrain)
+        result: list[list[Phrase]] = [[] for _ in sentences]
+        for numbers, columns, evidence in self._lattices(sentences, constrain is not False):
+            if self.model is None:
+                best = phrasebook.longest_match(columns.proposals, columns.tokens, self.book.rules)
+                marginals = None
+            else:
+                best, marginals = self.model.decode(columns, evidence, confidence)
+            for number, phrase in self._phrases(sentences, numbers, columns, best, marginals):
+                result[number].append(phrase)
+        return result
+
+    def predict_nbest(
+        self, data: Data, n: int, *, constrain: Iterable[Labels] | bool = False
+    ) -> list[list[Analysis[list[Phrase]]]]:
+        """Each sentence's n most probable lists of phrases, or as many as exist."""
+        limits = Limits(n, "paths")
+        if self.model is None:
+            raise InputError("longest match has no probabilities to rank by; train a model")
+        sentences = self._to_predict(data, constrain)
+        result: list[list[Analysis[list[Phrase]]]] = [[Analysis([], 1.0)] for _ in sentences]
+        for numbers, columns, evidence in self._lattices(sentences, constrain is not False):
+            rankings = dict(zip(numbers, self.model.rankings(columns, evidence), strict=True))
+            for number, ranking in rankings.items():
+                sentence = sentences[number]
+                limits.check(sentence.place(number), len(sentence), ranking.count_to, _NBEST_EFFORT)
+            every = np.arange(len(evidence))
+            _, marginals = self.model.decode(columns, evidence, True)
+            candidates = [
+                x for _, x in self._phrases(sentences, numbers, columns, every, marginals)
+            ]
+            for number in numbers:
+                result[number] = [
+                    Analysis([candidates[c] for c in path], probability)
+                    for path, probability in limits.first(rankings.pop(number))
+                ]
+        return result
+
+    def decisions(self, data: Data) -> list[list[Decision]]:
+        """One for each phrase: whether that span has that label. Those of "*,*" are not scored."""
+        sentences, result = self._sentences(data, None, labelled=False), []
+        for number, row in enumerate(self.predict(sentences)):
+            gold = {each[:3] for each in phrases.gold(phrases.in_iob2(sentences[number], number))}
+            yes = np.array([1.0 if x.confidence is None else x.confidence for x in row])
+            decisions = []
+            for x, p, entropy in zip(
+                row, yes.tolist(), entropies(np.c_[yes, 1 - yes]), strict=True
+            ):
+                is_scored = sentences[number].labels is not None and x.label != OTHER
+                correct = (x.start, x.stop, x.label) in gold if is_scored else None
+                decisions.append(Decision(x.start, x.stop, x.label, p, entropy, correct))
+            result.append(decisions)
+        return result
 
     def evaluate(self, data: Data, labels: Iterable[Labels] | None = None) -> PhraseScores:
         """Exact spans, the edit-distance scores, and the gold phrases that no candidate matches."""
@@ -200,45 +249,62 @@ class PhraseTagger(Model):
         )
         return sentences
 
-    def _phrases(
-        self, sentences: list[Sentence], constrain: bool, confidence: bool
-    ) -> Iterator[list[Phrase]]:
-        tokens, labelled = tokens_of(sentences), PhraseAnnotation.of(sentences if constrain else [])
-        proposals = self.book.propose(tokens, labelled.gold())
-        evidence = np.zeros(len(proposals.start), np.float32)
-        if constrain:
-            evidence = labelled.evidence(proposals)
-        if self.model is None:
-            best, odds = phrasebook.longest_match(proposals, tokens, self.book.rules), None
-        else:
-            columns = CandidateColumns(tokens, proposals, self.book.entries)
-            best, odds = self.model.decode(columns, evidence, confidence)
+    def _to_predict(self, data: Data, constrain: Iterable[Labels] | bool) -> list[Sentence]:
+        given = None if isinstance(constrain, bool) else constrain
+        sentences = self._sentences(data, given, labelled=constrain is True)
+        if constrain is not False and self.model is None:
+            raise InputError("longest match cannot keep labels; train a model, or drop --constrain")
+        return sentences
 
-        found: list[list[Phrase]] = [[] for _ in sentences]
-        first, entries = tokens.first[proposals.start[best]], self.book.entries
+    def _tokens(self, sentences: Sequence[Sentence]) -> Tokens:
+        """What the rules and the features read. No sentence may be empty."""
+        return tokens_of(sentences)
+
+    def _lattices(
+        self, sentences: Sequence[Sentence], constrain: bool
+    ) -> Iterator[tuple[list[int], CandidateColumns, Floats]]:
+        """In chunks: the sentences' numbers, their candidates, and the evidence for each of those.
+
+        Empty sentences are left out.
+        """
+        filled = (number for number, sentence in enumerate(sentences) if len(sentence))
+        for chunk in streaming.chunks(filter(len, sentences), _CHUNK_TOKENS):
+            tokens, labelled = self._tokens(chunk), PhraseAnnotation.of(chunk if constrain else [])
+            proposals = self.book.propose(tokens, labelled.gold())
+            evidence = np.zeros(len(proposals.start), np.float32)
+            if constrain:
+                evidence = labelled.evidence(proposals)
+            numbers = [next(filled) for _ in chunk]
+            yield numbers, CandidateColumns(tokens, proposals, self.book.entries), evidence
+
+    def _phrases(
+        self,
+        sentences: Sequence[Sentence],
+        numbers: Sequence[int],
+        columns: CandidateColumns,
+        chosen: Indices,
+        marginals: Floats | None,
+    ) -> Iterator[tuple[int, Phrase]]:
+        """Some candidates of a chunk as phrases, each with its sentence's number."""
+        tokens, proposals = columns.tokens, columns.proposals
+        first, entries = tokens.first[proposals.start[chosen]], self.book.entries
         rows = zip(
-            tokens.sentence[first].tolist(),
-            (proposals.start[best] - first).tolist(),
-            (proposals.stop[best] - first).tolist(),
-            proposals.label[best].tolist(),
-            proposals.entry[best].tolist(),
-            [None] * len(best) if odds is None else odds.tolist(),
+            np.array(numbers)[tokens.sentence[first]].tolist(),
+            (proposals.start[chosen] - first).tolist(),
+            (proposals.stop[chosen] - first).tolist(),
+            proposals.label[chosen].tolist(),
+            proposals.entry[chosen].tolist(),
+            [None] * len(chosen) if marginals is None else marginals[chosen].tolist(),
             strict=True,
         )
         for number, start, stop, label, entry, probability in rows:
             text = phrases.join(sentences[number].columns[0][start:stop])
-            more = (
-                {k: x for k, x in entries[entry].columns.items() if k != AFTER}
-                if entry >= 0
-                else {}
-            )
-            found[number].append(
-                Phrase(start, stop, text, proposals.labels[label], probability, more)
-            )
-        return iter(found)
+            listed = entries[entry].columns if entry >= 0 else {}
+            more = {name: value for name, value in listed.items() if name != AFTER}
+            yield number, Phrase(start, stop, text, proposals.labels[label], probability, more)
 
     def _missing(self, sentences: Sequence[Sentence]) -> Iterator[tuple[str, str, str]]:
-        tokens = tokens_of(sentences)
+        tokens = self._tokens(sentences)
         start, stop, label, *_, names = self.book.propose(tokens)
         offered = {
             (a, b, names[k])

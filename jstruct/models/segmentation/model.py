@@ -21,7 +21,7 @@ from jstruct.evaluation.scores import Scores, compare
 from jstruct.features import gaps
 from jstruct.features.dictionary import Units
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Decision, StructuredModel, unit_decisions
 from jstruct.models.segmentation.lexicon import Lexicon
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
@@ -31,7 +31,7 @@ _MARKS = {spans.BOUNDARY: BOUNDARY, spans.INSIDE: INSIDE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Segmenter(Model):
+class Segmenter(StructuredModel):
     """A trained segmenter. Get one from `Segmenter.train` or `jstruct.load`.
 
     The words always join up to the text: white space is kept, as words of its own, and no cut falls
@@ -94,12 +94,12 @@ class Segmenter(Model):
         """For each gap between two code points of each text, the probability of a boundary."""
         units, sentences = self.encode(texts)
         column, result = self.tagger.labels.index(spans.BOUNDARY), []
-        for each, found in zip(
+        for each, prediction in zip(
             units, self.tagger.predict_marginals(sentences, constrain=True), strict=True
         ):
             ends = np.cumsum([len(unit) for unit in each], dtype=int)
             probabilities = np.zeros(ends[-1] - 1 if each else 0)
-            probabilities[ends[:-1] - 1] = found.marginals[:, column]
+            probabilities[ends[:-1] - 1] = prediction.marginals[:, column]
             result.append(probabilities.tolist())
         return result
 
@@ -108,8 +108,8 @@ class Segmenter(Model):
     ) -> list[Segmented]:
         """Each text with only those gaps marked whose probability reaches the threshold."""
         units, sentences = self.encode(texts)
-        found = self.tagger.predict(sentences, constrain=True, threshold=threshold)
-        marks = ([_MARKS.get(label, UNKNOWN) for label in labels] for labels in found)
+        rows = self.tagger.predict(sentences, constrain=True, threshold=threshold)
+        marks = ([_MARKS.get(label, UNKNOWN) for label in labels] for labels in rows)
         return list(map(Segmented.from_units, units, marks))
 
     def predict_nbest(
@@ -117,11 +117,18 @@ class Segmenter(Model):
     ) -> list[list[tuple[list[str], float]]]:
         """Each text's n most probable segmentations, with their probabilities."""
         units, sentences = self.encode(texts)
-        found = self.tagger.predict_nbest(sentences, n, constrain=True)
+        lists = self.tagger.predict_nbest(sentences, n, constrain=True)
         return [  # Most words are in many segmentations, which then share them.
-            [(list(map(sys.intern, _words(each, labels))), odds) for labels, odds in paths]
-            for each, paths in zip(units, found, strict=True)
+            [(list(map(sys.intern, _words(each, labels))), p) for labels, p in paths]
+            for each, paths in zip(units, lists, strict=True)
         ]
+
+    def decisions(self, texts: Iterable[str | Segmented]) -> list[list[Decision]]:
+        """One for each gap between two graphemes."""
+        marked = [Segmented.raw(text) if isinstance(text, str) else text for text in _listed(texts)]
+        _, sentences = self.encode(text.text for text in marked)
+        pairs = zip(self.tagger.predict_marginals(sentences, constrain=True), marked, strict=True)
+        return [unit_decisions(*each, gaps.labels(text.units()[1])) for each, text in pairs]
 
     def evaluate(
         self, data: Texts, *, format: str | None = None, encoding: str | None = None
@@ -134,14 +141,7 @@ class Segmenter(Model):
 
     def encode(self, texts: Iterable[str | Segmented]) -> tuple[list[Units], list[Sentence]]:
         """Each text's graphemes, and its gaps as `tagger` reads them, labelled where fixed."""
-        if isinstance(texts, str | os.PathLike):
-            raise InputError(
-                "expected a list of texts; for one, use `segment`, and for a file, its lines"
-            )
-        texts = list(texts)
-        for number, text in enumerate(texts):
-            if not isinstance(text, str | Segmented):
-                raise InputError(f"text {number}: got {repr(text)[:60]}; expected a string")
+        texts = _listed(texts)
         units = [graphemes(text if isinstance(text, str) else text.text) for text in texts]
         sentences = gaps.sentences(units, self.lexicon.find(units) if self.lexicon else None)
         for number, text in enumerate(texts):
@@ -168,6 +168,18 @@ class Segmenter(Model):
 
     def __repr__(self) -> str:
         return f"<Segmenter: {self.tagger.model.nonzero_weights:,} weights>"
+
+
+def _listed(texts: Iterable[str | Segmented]) -> list[str | Segmented]:
+    if isinstance(texts, str | os.PathLike):
+        raise InputError(
+            "expected a list of texts; for one, use `segment`, and for a file, its lines"
+        )
+    texts = list(texts)
+    for number, text in enumerate(texts):
+        if not isinstance(text, str | Segmented):
+            raise InputError(f"text {number}: got {repr(text)[:60]}; expected a string")
+    return texts
 
 
 def _fixed_gaps(text: str | Segmented) -> str:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct import machine, serialization
+from jstruct import serialization
 from jstruct.config.settings import DECODINGS, ONLINE
 from jstruct.corpus import lists, streaming
 from jstruct.corpus.hierarchy import Hierarchy
@@ -19,21 +19,20 @@ from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, anno
 from jstruct.decoding import chains as chain_decoding
 from jstruct.decoding import constraints, minimum_risk, nbest
 from jstruct.decoding.chains import ChainScores
+from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.evaluation import costs
 from jstruct.evaluation.costs import Costs, Table
 from jstruct.evaluation.scores import Scores, all_labels, compare
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
-from jstruct.models.base import Model
+from jstruct.models.base import Decision, StructuredModel, unit_decisions
 from jstruct.models.tagging import ready_made
 from jstruct.models.tagging.chain_model import ChainModel
 from jstruct.training.progress import OnProgress
 
 _CHUNK_TOKENS = 1 << 16
 _CHUNK_SCORES = 1 << 24
-# The labels in one sentence's n-best list, where a path itself takes the room of a few more.
-_MAX_LISTED, _PATH_OVERHEAD, _BYTES_LISTED = 1 << 25, 48, 16
 
 
 class Prediction(NamedTuple):
@@ -52,7 +51,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tagger(Model):
+class Tagger(StructuredModel):
     """A trained tagger. Get one from `Tagger.train` or `jstruct.load`. Threads may share it.
 
     >>> sentences = [["the", "dog", "runs"], ["a", "cat", "sleeps"], ["the", "run", "ends"]]
@@ -124,10 +123,10 @@ class Tagger(Model):
     ) -> list[list[str]]:
         """The labels of each sentence."""
         if decode not in ("best", "approximate") or threshold is not None:
-            found = self.predict_marginals(
+            predictions = self.predict_marginals(
                 data, constrain=constrain, valid=valid, decode=decode, threshold=threshold
             )
-            return [prediction.labels for prediction in found]
+            return [prediction.labels for prediction in predictions]
         result = []
         for _, scores, best in self._decode(data, constrain, valid, decode == "approximate"):
             result += by_sentence(self._names(best), scores.lengths)
@@ -158,40 +157,43 @@ class Tagger(Model):
         ):
             marginals = chain_decoding.marginals(scores)
             if decode == "cost" and self.costs is not None:
-                best = minimum_risk.cheapest(
-                    scores, marginals, self.costs.matrix(self.labels), best
-                )
+                best = minimum_risk.decode(scores, marginals, self.costs.matrix(self.labels), best)
             columns = self._names(best), marginals[np.arange(len(best)), best].tolist(), marginals
-            found = map(Prediction, *(by_sentence(column, scores.lengths) for column in columns))
-            for sentence, prediction in zip(sentences, found, strict=True):
-                given = sentence.labels if constrain is not False else None
-                result.append(
-                    prediction if threshold is None else self._sure(prediction, threshold, given)
-                )
+            predictions = map(Prediction, *(by_sentence(x, scores.lengths) for x in columns))
+            for sentence, prediction in zip(sentences, predictions, strict=True):
+                if threshold is not None:
+                    given = sentence.labels if constrain is not False else None
+                    self._back_off(prediction, threshold, given)
+                result.append(prediction)
         return result
 
     def predict_nbest(
         self, data: Data, n: int, *, constrain: Iterable[Labels] | bool = False, valid: bool = False
     ) -> list[list[Candidate]]:
         """Each sentence's n most probable label sequences, or as many as exist."""
-        if n < 1:
-            raise InputError(f"the number of best paths must be at least 1, not {n}")
+        limits, labels = Limits(n, "paths"), self.labels
         self._warn_if_not_probabilistic()
         result: list[list[Candidate]] = []
-        labels, listed = self.labels, 0
         for sentences, scores, _ in self._decode(data, constrain, valid):
-            if n > chain_decoding.FEW_PATHS:
-                listed += _nbest_size(sentences, scores, n, len(result))
-                if listed > _MAX_LISTED and _BYTES_LISTED * listed > machine.memory():
-                    raise InputError(
-                        f"the {n:,} best paths of all these sentences would not fit in memory; "
-                        "ask for fewer, or give a few sentences at a time"
-                    )
+            rows = zip(sentences, by_sentence(scores.unary, scores.lengths), strict=True)
+            follows = scores.transition > -np.inf
+            for number, (sentence, unary) in enumerate(rows, len(result)):
+                count = functools.partial(nbest.count_paths, unary > -np.inf, follows)
+                limits.check(sentence.place(number), len(sentence), count)
             result += (
                 [Candidate([labels[k] for k in path], probability) for path, probability in paths]
                 for paths in chain_decoding.best_paths(scores, n)
             )
         return result
+
+    def decisions(
+        self, data: Data, *, valid: bool = False, decode: str = "best"
+    ) -> list[list[Decision]]:
+        """One for each token."""
+        sentences = self._sentences(data, None, labelled=False)
+        predictions = self.predict_marginals(sentences, valid=valid, decode=decode)
+        pairs = zip(predictions, sentences, strict=True)
+        return [unit_decisions(*prediction, sentence.labels) for prediction, sentence in pairs]
 
     def predict_entropies(self, data: Data) -> tuple[list[list[str]], list[NDArray[np.float32]]]:
         """The best labels, and for each sentence [tokens, 2]: H(y_t) and H(y_t | y_{t-1}) in nats.
@@ -314,20 +316,20 @@ class Tagger(Model):
             yield chunk, scores, best
             first += len(chunk)
 
-    def _sure(
-        self, found: Prediction, threshold: float, given: Sequence[Candidates] | None
-    ) -> Prediction:
-        """Where the model is unsure: a coarser label, else the candidates given, else unknown."""
-        pairs = list(zip(found.labels, found.confidences, strict=True))
+    def _back_off(
+        self, prediction: Prediction, threshold: float, given: Sequence[Candidates] | None
+    ) -> None:
+        """Replaces each unsure label by a coarser one, else the candidates given, else unknown."""
+        labels, confidences, marginals = prediction
+        pairs = zip(labels, confidences, strict=True)
         answers = [pair if pair[1] >= threshold else None for pair in pairs]
         if self.costs is not None and self.costs.hierarchy is not None and None in answers:
             answers = minimum_risk.back_off(
-                found.labels, found.marginals, self.labels, self.costs.hierarchy, threshold
+                labels, marginals, self.labels, self.costs.hierarchy, threshold
             )
         for t, answer in enumerate(answers):
-            unsure = self.notation.format(given[t] if given else ()), found.confidences[t]
-            found.labels[t], found.confidences[t] = answer or unsure
-        return found
+            unsure = self.notation.format(given[t] if given else ()), confidences[t]
+            labels[t], confidences[t] = answer or unsure
 
     def _warn_if_not_probabilistic(self) -> None:
         if self.settings.get("algorithm") in ONLINE:
@@ -340,26 +342,6 @@ class Tagger(Model):
 
     def _names(self, labels: NDArray[np.int32]) -> list[str]:
         return np.array(self.labels, object)[labels].tolist()
-
-
-def _nbest_size(sentences: Sequence[Sentence], scores: ChainScores, n: int, first: int) -> int:
-    """The room that their lists take, in labels. Fails at a sentence whose own is too long."""
-    total = 0
-    rows = zip(sentences, by_sentence(scores.unary, scores.lengths), strict=True)
-    for number, (sentence, unary) in enumerate(rows, first):
-        if not len(sentence):
-            continue
-        each = len(sentence) + _PATH_OVERHEAD
-        most = max(_MAX_LISTED // each, chain_decoding.FEW_PATHS)
-        count = nbest.count_paths(unary > -np.inf, scores.transition > -np.inf, min(n, most + 1))
-        if count > most:
-            raise InputError(
-                f"{sentence.place(number)}: the {n:,} best paths of a sentence this long are too "
-                f"many to hold; ask for at most {most:,} (--nbest, or `n` in Python), or for the "
-                "marginals, which sum over all paths"
-            )
-        total += count * each
-    return total
 
 
 def check_columns(sentences: Sequence[Sentence], count: int, whose: str) -> None:
