@@ -113,7 +113,8 @@ class HMM(StructuredModel):
 
     def decisions(self, data: Raw) -> list[list[Decision]]:
         """One for each token. Raw text has no right answers, so none is scored."""
-        names, result = np.array(self.states, object), []
+        names = np.array(self.states, object)
+        result: list[list[Decision]] = []
         for chunk in self._chunks(data):
             symbols, lengths = self.alphabet.encode(chunk)
             best, marginals = self.best_states(symbols, lengths), self.posteriors(symbols, lengths)

@@ -30,9 +30,8 @@ from jstruct.training.progress import OnProgress
 
 BEGINS, GOES_ON = "B", "I"  # The chunker's labels.
 _CHUNK_UNITS = 1 << 14
-# A projective tree takes so much more to find than a chain's path. Any other takes a search for a
-# spanning tree at each unit, so its effort also grows with their number.
-_NBEST_EFFORT = 16
+# A tree takes so much more to find than a chain's path; a non-projective one, more for each unit.
+_NBEST_EFFORT, _EFFORT_PER_UNIT = 16, 2
 _ONE_HEAD = [(head,) for head in range(trees.MAX_UNITS + 1)]  # Long n-best lists share these.
 
 # For each unit of a sentence: its head, a set of heads, or None.
@@ -147,7 +146,7 @@ class Parser(StructuredModel):
             rankings = {}
             for number, tree, scores in zip(numbers, parsed, matrices, strict=True):
                 ranking = rankings[number] = tree_nbest.ranking(scores, self.projective)
-                effort = _NBEST_EFFORT if self.projective else _NBEST_EFFORT * len(tree)
+                effort = _NBEST_EFFORT + (0 if self.projective else _EFFORT_PER_UNIT * len(tree))
                 limits.check(tree.place(number), len(tree), ranking.count_to, effort)
             for number, tree in zip(numbers, parsed, strict=True):
                 result[number] = [
