@@ -42,6 +42,9 @@ _MODULES = {
     "models.weights": "scorers.linear.weights",
 }
 _CLASSES = {
+    "models.arc_scorers.LinearScorer": "LinearArcs",
+    "models.arc_scorers.RuleScorer": "RuleArcs",
+    "models.network.NetworkScorer": "NetworkArcs",
     "models.sources.Sources": "DerivedFeatures",
 }
 

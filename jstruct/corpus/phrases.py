@@ -187,7 +187,10 @@ def _named(labels: Sequence[Candidates], offset: int) -> Iterator[Gold]:
                 if len(labels[stop]) > 1:
                     yield Gold(offset + start, offset + stop, kind, False)
                 stop += 1
-            whole = all(len(each) == 1 for each in labels[start : stop + 1])
+            # It is known to end there unless the next label is wholly unknown.
+            whole = all(len(each) == 1 for each in labels[start:stop]) and all(
+                labels[stop : stop + 1]
+            )
             yield Gold(offset + start, offset + stop, kind, whole)
 
 

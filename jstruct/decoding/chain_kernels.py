@@ -31,7 +31,7 @@ def marginals(scores: Parts, start: Array, pairs: Array | None) -> Array:
 
 
 @jax.jit
-def shares(scores: Parts, start: Array, pairs: Array | None) -> Array:
+def log_partition_terms(scores: Parts, start: Array, pairs: Array | None) -> Array:
     """Terms [T, R] that add up to log Z over each sentence."""
     return packed_chain.log_partition(scores, start, jnp.ones(start.shape), pairs)
 

@@ -10,6 +10,7 @@ from jax import Array
 
 from jstruct.arrays import Floats, Indices
 from jstruct.corpus.trees import MAX_UNITS
+from jstruct.features import batching
 from jstruct.features.arcs import Arcs
 from jstruct.structures import committee, tree
 
@@ -36,8 +37,8 @@ def best_heads(scores: Sequence[Floats], projective: bool) -> list[Indices]:
 
 def marginals(scores: Sequence[Floats], projective: bool) -> list[Floats]:
     """For each sentence [N, N + 1], by dependent and head."""
-    found = _each(_marginals, scores, projective)
-    return [np.minimum(odds[:size, 1:size].T, 1) for size, odds in found]
+    padded = _each(_marginals, scores, projective)
+    return [np.minimum(x[:size, 1:size].T, 1) for size, x in padded]
 
 
 def nbest_marginals(scores: Sequence[Floats]) -> list[Floats]:
@@ -69,21 +70,22 @@ def _each(
     """Each matrix's size, with the function's result for it when padded."""
     lengths = np.array([len(each) - 1 for each in scores])
     results: list[Any] = [None] * len(scores)
-    # With few sentences, one shape for all is quicker than compiling several.
-    classes = np.searchsorted(
-        _SIZES, lengths if len(scores) > 16 else lengths * 0 + lengths.max(initial=0)
-    )
-    for size, members in ((_SIZES[k], np.flatnonzero(classes == k)) for k in np.unique(classes)):
-        width = 1 if len(scores) <= 16 else max(1, min(32, _BLOCK_SPLITS // size**3))
-        for chosen in np.split(members, np.arange(width, len(members), width)):
-            block, used = (
+    plan = batching.Plan(_SIZES, lambda n: max(1, min(32, _BLOCK_SPLITS // n**3)), "fixed", "dealt")
+    if len(scores) <= 16:  # One shape for all is quicker than compiling several.
+        limit = next(size for size in _SIZES if size >= lengths.max(initial=0))
+        plan = plan._replace(limits=[limit], width=lambda _: 1)
+    for batches in batching.batch(lengths, plan):
+        _, size, width = batches.shape
+        for sentences in batches.sentences():
+            block, chosen = (
                 np.zeros((width, size + 1, size + 1), np.float32),
-                np.zeros(width, np.int32),
+                sentences < len(scores),
             )
-            for row, i in enumerate(chosen.tolist()):
-                block[row, : lengths[i] + 1, : lengths[i] + 1], used[row] = scores[i], lengths[i]
-            found = np.asarray(_jitted(function)(block, used, projective))
-            for i, own in zip(chosen.tolist(), found, strict=False):
+            for row, i in zip(block, sentences[chosen], strict=False):
+                row[: lengths[i] + 1, : lengths[i] + 1] = scores[i]
+            used = np.where(chosen, lengths.take(sentences, mode="clip"), 0).astype(np.int32)
+            outputs = np.asarray(_jitted(function)(block, used, projective))
+            for i, own in zip(sentences[chosen], outputs, strict=False):
                 results[i] = own
     return zip((lengths + 1).tolist(), results, strict=True)
 

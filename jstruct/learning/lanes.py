@@ -37,13 +37,13 @@ def train_cells(
     lanes: int = 1,
     mesh: Mesh | None = None,
     seed: int = 0,
-    kin: Callable[[Name], PathPosition | None] = lambda _: None,
+    position_of: Callable[[Name], PathPosition | None] = lambda _: None,
 ) -> Iterator[tuple[Name, Status]]:
     """Each cell's final status, in the order in which they finish.
 
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
-    `kin` gives a cell's position on a regularisation path, if it has one. The cell then starts from
+    `position_of` gives a cell's position on a regularisation path, if it has one. The cell then starts from
     the last optima on that path, extrapolated to its position, and otherwise from zero.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
@@ -71,7 +71,7 @@ def train_cells(
         return w1 + np.float32(onward) * (w1 - w0)
 
     def starts() -> Array:
-        rows = [start(cell and kin(cell[0])) for cell in running]
+        rows = [start(cell and position_of(cell[0])) for cell in running]
         return devices.put(np.stack(rows), mesh, devices.AXIS)
 
     def init(weights: Array, hyper: Hyperparameters) -> Any:
@@ -116,7 +116,7 @@ def train_cells(
         for lane, cell in enumerate(running):
             if cell is not None and done[lane]:
                 finished.append((cell[0], Status(*(leaf[lane] for leaf in on_host))))
-                if (place := kin(cell[0])) is not None:
+                if (place := position_of(cell[0])) is not None:
                     optimum = place.position, on_host.weights[lane].copy()
                     latest[place.path] = [*latest.get(place.path, [])[-1:], optimum]
                 running[lane] = next(waiting, None)

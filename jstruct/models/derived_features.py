@@ -13,6 +13,7 @@ from jstruct.corpus.sentence import Sentence
 from jstruct.features.expansion import Coded
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import CLUSTER, POSTERIOR, STATE, Template
+from jstruct.models.base import nest, unnest
 from jstruct.models.clustering.model import NONE, Clusters
 from jstruct.models.hidden_markov.model import HMM
 
@@ -98,31 +99,24 @@ class DerivedFeatures:
         ]
         return template.extended("\n".join(["#min_count=1", *added, ""])) if added else template
 
-    def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
-        description: dict[str, Any] = {"gaps": self.gaps, HMM.kind: [], Clusters.kind: []}
-        arrays: serialization.Arrays = {}
-        models: list[HMM | Clusters] = [*self.hmms, *self.clusters]
-        for model in models:
-            kind, described, own = model.contents()
-            arrays |= serialization.prefixed(f"{kind}{len(description[kind])}", own)
-            description[kind].append(described)
-        return description, arrays
+    def stored_in(self, arrays: serialization.Arrays, key: str = "derived") -> dict[str, Any]:
+        """Adds the models' arrays to another model's. Returns the entry for its description."""
+        described: dict[str, Any] = {"gaps": self.gaps}
+        for kind, models in ((HMM.kind, self.hmms), (Clusters.kind, self.clusters)):
+            described[kind] = [nest(x, f"{kind}{k}", arrays) for k, x in enumerate(models)]
+        return {key: described}
 
     @classmethod
     def from_contents(
-        cls, description: dict[str, Any], arrays: serialization.Arrays
+        cls, described: dict[str, Any] | None, arrays: serialization.Arrays
     ) -> "DerivedFeatures":
-        def opened(kind: Any) -> tuple[Any, ...]:
-            return tuple(
-                kind.from_contents(
-                    serialization.Contents(
-                        kind.kind, each, serialization.part(f"{kind.kind}{k}", arrays)
-                    )
-                )
-                for k, each in enumerate(description[kind.kind])
-            )
-
-        return cls(opened(HMM), opened(Clusters), description["gaps"])
+        if described is None:
+            return NO_DERIVED_FEATURES
+        hmms, clusters = (
+            tuple(unnest(kind, x, f"{kind}{k}", arrays) for k, x in enumerate(described[kind]))
+            for kind in (HMM.kind, Clusters.kind)
+        )
+        return cls(hmms, clusters, described["gaps"])
 
     def _by_column(self) -> list[HMM | Clusters | None]:
         return list(itertools.chain(*itertools.zip_longest(self.hmms, self.clusters)))

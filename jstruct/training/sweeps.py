@@ -182,7 +182,7 @@ def _train(
         lanes=lanes,
         mesh=mesh,
         seed=task.settings.seed,
-        kin=position,
+        position_of=position,
     ):
         if status.stalled:
             fold, values = cells[number]

@@ -27,19 +27,19 @@ MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
     "scheme",
     "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
-    "PhraseTagger": "train from_dictionary with_entries tag analyse predict evaluate missing",
-    "Parser": "train rule_based predict parse evaluate",
+    "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest evaluate missing",
+    "Parser": "train rule_based predict predict_nbest parse evaluate",
     "Committee": "of fit predict parse predict_marginals evaluate labels members",
     "HMM": "train supervised predict predict_marginals evaluate parameters states",
     "Clusters": "train read predict states",
     "Gazetteer": "__init__ read label",
     "Hierarchy": "__init__ read from_paths cost distance ancestors top expand parents",
-    "Segmented": "__init__ from_words raw words text gaps",
+    "Segmented": "__init__ from_words raw words text gaps weight",
     "TrainingInterrupted": "__init__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
     "types.Sentence": "tokens columns labels weight",
-    "types.DependencyTree": "units heads kind probabilities texts known_heads",
+    "types.DependencyTree": "units heads kind probabilities weight texts known_heads",
     "types.Scores": "accuracy f1 spans by_type confusions mean_cost top_level sentences tokens "
     "headline as_dict",
 }

@@ -86,8 +86,16 @@ def families(template: Template, columns: int) -> tuple[list[Line], list[Line], 
 class CandidateColumns:
     """What lines can read of each candidate. The families share it."""
 
-    def __init__(self, tokens: Tokens, proposals: Proposals, entries: Sequence[Entry]) -> None:
-        self.tokens, self.proposals, self._entries = tokens, proposals, entries
+    def __init__(
+        self,
+        tokens: Tokens,
+        proposals: Proposals,
+        entries: Sequence[Entry],
+        derived: Sequence[Coded] = (),
+    ) -> None:
+        """`derived` are further columns of the tokens, which only features read."""
+        self.tokens = Tokens([*tokens.columns, *derived], tokens.lengths)
+        self.proposals, self._entries = proposals, entries
         self.column = functools.cache(self._column)
         keys = proposals.start * (len(tokens) + 1) + proposals.stop
         _, self._witness, self._span = np.unique(keys, return_index=True, return_inverse=True)

@@ -1,4 +1,4 @@
-"""What gives each possible arc a score: a linear model, or fixed rules. See also `network`."""
+"""What gives each possible arc a score: a linear model, or fixed rules. See also `bilstm`."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -15,7 +15,7 @@ from jstruct.features.vocabulary import feature_ids
 from jstruct.scorers.linear.weights import FeatureWeights
 
 
-class Scorer(Protocol):
+class ArcModel(Protocol):
     def scores(self, arcs: Arcs) -> Floats:
         """[arcs]"""
 
@@ -27,7 +27,7 @@ class Scorer(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class LinearScorer:
+class LinearArcs:
     template: Template
     weights: FeatureWeights
     scale: float = 1.0  # Brings the scores of a perceptron to those of log-probabilities.
@@ -37,7 +37,7 @@ class LinearScorer:
         ids = feature_ids(ArcExpansion(arcs, lines), lines, self.weights.vocabulary)
         return self.weights.scores(ids)[:, 0] * np.float32(self.scale)
 
-    def calibrated(self, arcs: Arcs, evidence: Floats) -> "LinearScorer":
+    def calibrated(self, arcs: Arcs, evidence: Floats) -> "LinearArcs":
         """With the scale at which a softmax over each unit's heads best predicts the evidence."""
         import scipy.optimize  # Prediction does not need it.
 
@@ -65,13 +65,13 @@ class LinearScorer:
     @classmethod
     def from_contents(
         cls, description: dict[str, Any], arrays: serialization.Arrays
-    ) -> "LinearScorer":
+    ) -> "LinearArcs":
         lines = template.parse(description["template"], "the model's template")
         return cls(lines, FeatureWeights.from_arrays(arrays, 1), description["scale"])
 
 
 @dataclass(frozen=True)
-class RuleScorer:
+class RuleArcs:
     """A bunsetsu depends on the nearest later one of the sort that it seeks.
 
     What modifies a noun seeks a noun, and the rest a predicate. A topic, a conjunction, or what
@@ -95,9 +95,7 @@ class RuleScorer:
         return {}, {}
 
     @classmethod
-    def from_contents(
-        cls, description: dict[str, Any], arrays: serialization.Arrays
-    ) -> "RuleScorer":
+    def from_contents(cls, description: dict[str, Any], arrays: serialization.Arrays) -> "RuleArcs":
         return cls()
 
 

@@ -14,7 +14,7 @@ from jstruct.features.arc_blocks import ArcBlocks
 from jstruct.learning.problem import Hyperparameters
 from jstruct.models.parsing.parts import TreeParts
 from jstruct.scorers.base import Parameters
-from jstruct.scorers.neural.bilstm import Inputs, NetworkScorer
+from jstruct.scorers.neural.bilstm import Inputs, NetworkArcs
 from jstruct.training.featuriser import Blocks, Featuriser, Packed
 from jstruct.training.host_sharding import HostSharding
 
@@ -22,7 +22,7 @@ _WEIGHT_DECAY, _MOST_GRADIENT = 0.1, 5.0
 
 
 class NetworkFeaturiser(Featuriser[TreeParts]):
-    def __init__(self, settings: Settings, start: NetworkScorer | None) -> None:
+    def __init__(self, settings: Settings, start: NetworkArcs | None) -> None:
         self._settings, self._start = settings, start
 
     def fit_shards(self, shards: Iterable[TreeParts], sharding: HostSharding) -> None:
@@ -38,7 +38,7 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
         vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in range(self._columns))
         for row, (column, value) in enumerate(kept, 1):
             vocabularies[column][value] = row
-        self._network = self._start or NetworkScorer(vocabularies, None)
+        self._network = self._start or NetworkArcs(vocabularies, None)
         self.scorer = self._network.scorer
 
     def inputs(self, parts: TreeParts, blocks: Sequence[Blocks], packed: Packed) -> list[Inputs]:
@@ -69,7 +69,7 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
     def summary(self, parameters: Parameters) -> dict[str, int]:
         return {"weights": sum(each.size for each in jax.tree.leaves(parameters))}
 
-    def trained(self, parameters: Parameters) -> NetworkScorer:
+    def trained(self, parameters: Parameters) -> NetworkArcs:
         return replace(self._network, parameters=parameters)
 
 

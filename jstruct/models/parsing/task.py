@@ -27,7 +27,7 @@ from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
 from jstruct.models.parsing import treebank
-from jstruct.models.parsing.arc_scorers import LinearScorer, RuleScorer
+from jstruct.models.parsing.arc_scorers import LinearArcs, RuleArcs
 from jstruct.models.parsing.model import Parser
 from jstruct.models.parsing.parts import TreeParts
 from jstruct.models.tagging.model import Tagger
@@ -167,7 +167,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         if self.settings.method != "rules":
             return None
         self.train_parts()
-        return self._parser(RuleScorer(), Record(self.recorded(), {"weights": 0}))
+        return self._parser(RuleArcs(), Record(self.recorded(), {"weights": 0}))
 
     def parts(self, examples: list[DependencyTree]) -> TreeParts:
         return TreeParts(
@@ -197,7 +197,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             from jstruct.models.parsing.network_featuriser import NetworkFeaturiser
 
             return NetworkFeaturiser(self.settings, earlier)
-        is_linear = isinstance(earlier, LinearScorer)
+        is_linear = isinstance(earlier, LinearArcs)
         inherited = Inherited.of_one_class(earlier.weights) if is_linear else None
         return LinearFeaturiser(self.settings, [inherited])
 
@@ -217,7 +217,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Parser:
         if self.template is None:
             return self._parser(featuriser.trained(parameters), record)
-        scorer = LinearScorer(self.template, featuriser.index.weights(parameters)[0].pruned())
+        scorer = LinearArcs(self.template, featuriser.index.weights(parameters)[0].pruned())
         if record is not None and self._held_out:
             arcs = self._arcs(self._held_out)
             scorer = scorer.calibrated(arcs, arcs.evidence(self._held_out))

@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 import scipy.sparse
 
+from jstruct.corpus.sentence import Sentence
 from jstruct.features.batching import Batches, rounded
 from jstruct.features.lattices.lattice_graph import LatticeGraph
-from jstruct.features.lattices.patterns import Tokens
 from jstruct.features.lattices.phrase_expansion import CandidateColumns, PhraseExpansion
 from jstruct.features.lattices.phrasebook import GOLD, Phrasebook
 from jstruct.features.templates.template import Line
+from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases import lattice_model
-from jstruct.models.phrases.annotation import PhraseAnnotation
+from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
 from jstruct.training.featuriser import Blocks
 
@@ -20,18 +21,20 @@ from jstruct.training.featuriser import Blocks
 class LatticeParts:
     def __init__(
         self,
-        tokens: Tokens,
-        annotation: PhraseAnnotation,
+        sentences: Sequence[Sentence],
+        derived: DerivedFeatures,
         book: Phrasebook,
         single: Set[tuple[str, str]],
         lines: Sequence[Sequence[Line]],
     ) -> None:
         """`single` is from `Phrasebook.taught`, and `lines` has those of each family."""
+        tokens, annotation = tokens_of(sentences), PhraseAnnotation.of(sentences)
         self._gold, self._lines = annotation.gold(), lines
         proposals = book.propose_for_training(tokens, self._gold, single)
         self._mistakes, self._is_labelled = annotation.mistakes(proposals)
         self._evidence = annotation.evidence(proposals)
-        self._columns = CandidateColumns(tokens, proposals, book.entries)
+        more = derived.columns([sentence.tokens for sentence in sentences])
+        self._columns = CandidateColumns(tokens, proposals, book.entries, more)
         order = len(lines) - 1
         self._graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, order)
         self.sizes = self._graph.steps

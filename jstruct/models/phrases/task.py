@@ -96,11 +96,9 @@ class PhraseTask(TokenTask[PhraseTagger]):
         self._lines = phrase_expansion.families(self.template, total)[: self._order + 1]
 
     def parts(self, examples: list[Sentence]) -> LatticeParts:
-        tokens = tokens_of(examples)
-        words = [sentence.columns[0] for sentence in examples]
-        tokens = Tokens([*tokens.columns, *self.derived_features().columns(words)], tokens.lengths)
-        annotation = PhraseAnnotation.of(examples)
-        return LatticeParts(tokens, annotation, self._book, self._single, self._lines)
+        return LatticeParts(
+            examples, self.derived_features(), self._book, self._single, self._lines
+        )
 
     def plan(self, sizes: Indices, devices: int) -> batching.Plan:
         states = _BLOCK_STATES

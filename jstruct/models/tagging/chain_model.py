@@ -143,8 +143,8 @@ class ChainModel:
             "edge", self.edge.arrays()
         )
         description: dict[str, Any] = {"template": self.template.text, "labels": self.labels}
-        description["sources"], more = self.sources.contents()
-        return description, arrays | more | {"transition": self.transition}
+        description |= self.sources.stored_in(arrays, "sources")
+        return description, arrays | {"transition": self.transition}
 
     @classmethod
     def from_contents(
@@ -157,7 +157,5 @@ class ChainModel:
             FeatureWeights.from_arrays(serialization.part("unary", arrays), len(labels)),
             FeatureWeights.from_arrays(serialization.part("edge", arrays), len(labels) ** 2),
             arrays["transition"].reshape(len(labels), len(labels)),
-            DerivedFeatures.from_contents(description["sources"], arrays)
-            if "sources" in description
-            else DerivedFeatures(),
+            DerivedFeatures.from_contents(description.get("sources"), arrays),
         )

@@ -83,7 +83,7 @@ class BiLSTMScorer:
 
 
 @dataclass(frozen=True, eq=False)
-class NetworkScorer:
+class NetworkArcs:
     """A trained network, with the vocabularies that make its inputs."""
 
     vocabularies: tuple[dict[str, int], ...]  # For each column, its values' rows of the embedding.
@@ -138,7 +138,7 @@ class NetworkScorer:
     @classmethod
     def from_contents(
         cls, description: dict[str, Any], arrays: serialization.Arrays
-    ) -> "NetworkScorer":
+    ) -> "NetworkArcs":
         vocabularies = tuple(json.loads(arrays.pop("vocabularies").tobytes()))
         return cls(vocabularies, traverse_util.unflatten_dict(arrays, sep="/"))
 
