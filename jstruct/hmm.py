@@ -1,4 +1,8 @@
-"""Hidden Markov models. The code is in `jstruct.structures.hmm` and `jstruct.learning.em`."""
+"""Hidden Markov models.
+
+Inference and estimation from counts are in `jstruct.structures.hmm`. Training on sentences is in
+`jstruct.models.hidden_markov.baum_welch`, which takes its EM steps from `jstruct.learning.em`.
+"""
 
 from jstruct.models.hidden_markov.baum_welch import Fit, baum_welch, stepwise_em, supervised
 from jstruct.structures.hmm import (

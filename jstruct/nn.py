@@ -48,7 +48,8 @@ class CRF(nn.Module):
     the sequences that it does not permit. `lengths` [B] says how many positions are real.
     A `mask` [B, T] drops the positions where it is false or 0, such as special tokens and later
     word pieces, and those that it keeps become neighbours. `label_weights`, by name or as one
-    number for each label, multiply the odds that the loss teaches for each label.
+    number for each label, favour labels: training multiplies a label's unnormalised probability
+    by its weight.
 
     >>> layer = CRF(("O", "B-X", "I-X"), scheme="iob2")
     >>> unary = jnp.array([[[0.0, 1, 9], [0, 1, 9]]])
@@ -100,10 +101,13 @@ class CRF(nn.Module):
         unary -= numerics.peak(unary)
 
         def loss(unary: Array, allowed: Array, length: Array) -> Array:
-            margin = 0 if cost is None else costs.of_annotation(cost, allowed)
-            everything = chain.log_partition(unary + margin, batch.transition, length=length)
-            annotated = chain.log_partition(unary, batch.transition, length=length, allowed=allowed)
-            return numerics.log_loss(everything, annotated)
+            if cost is None:
+                return chain.marginal_loss(unary, batch.transition, allowed, length=length)
+            # The margin belongs in log Z alone, so the evidence takes it out of the other term.
+            margin = costs.of_annotation(cost, allowed)
+            return chain.marginal_loss(
+                unary + margin, batch.transition, allowed, length=length, evidence=-margin
+            )
 
         return jax.vmap(loss)(unary, batch.allowed, batch.lengths)
 

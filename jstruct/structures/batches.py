@@ -67,7 +67,9 @@ def _lengths(lengths: _Given, shape: tuple[int, ...]) -> _Given:
     if lengths.shape != shape[:1]:
         raise InputError(f"`lengths` must have the shape {shape[:1]}, not {lengths.shape}")
     if isinstance(lengths, np.ndarray):
-        for number in np.flatnonzero(~np.isin(lengths, np.arange(shape[1] + 1))):
+        is_valid = np.isin(lengths, np.arange(shape[1] + 1))
+        if not is_valid.all():
+            number = is_valid.argmin()
             raise InputError(
                 f"sentence {number} has the length {lengths[number]}; expected a whole number from "
                 f"0 to the {shape[1]} positions of `unary`"
@@ -79,7 +81,8 @@ def _check_labels(
     labels: NDArray[np.int_], kept: NDArray[np.bool_], num_labels: int, has_mask: bool
 ) -> None:
     is_valid = np.less(labels, 0) | np.isin(labels, np.arange(num_labels))
-    for number, t in np.argwhere(kept & ~is_valid):
+    if not is_valid[kept].all():
+        number, t = np.argwhere(kept & ~is_valid)[0]
         raise InputError(
             f"sentence {number}, token {t} has the label {labels[number, t]}; expected 0 to "
             f"{num_labels - 1}, or a negative one if it is unknown. `mask=` drops a position"

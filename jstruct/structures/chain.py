@@ -24,7 +24,7 @@ It takes O(T L²) time. Paths are then read off from left to right, for the best
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import chex
 import jax
@@ -33,6 +33,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jstruct.structures import numerics
+
+_Outputs = TypeVar("_Outputs")
+_Pair = tuple[Array, Array]
 
 
 class Path(NamedTuple):
@@ -109,25 +112,31 @@ def edge_marginals(
     """P(y_t = i, y_{t+1} = j) as [T - 1, L, L], zero past the length."""
     chain = _chain(unary, transition, length, allowed)
     nodes, conditionals = _markov_chain(chain)
-    return jnp.exp(nodes[:-1, :, None] + conditionals[1:]) * chain.real[1:, None, None]
+    return jnp.where(chain.real[1:, None, None], jnp.exp(nodes[:-1, :, None] + conditionals[1:]), 0)
 
 
 @jax.jit
 def marginal_loss(
     unary: ArrayLike,
     transition: ArrayLike,
-    allowed: ArrayLike,
+    allowed: ArrayLike | None,
     *,
     length: ArrayLike | None = None,
+    evidence: ArrayLike | None = None,
 ) -> Array:
     """-log P(the path is allowed) = log Z - log Z_allowed (Tsuboi et al. 2008).
 
     With one label allowed at each position this is the usual CRF loss. With everything allowed
     it is zero, and with no path allowed it is +inf.
+
+    `evidence` [T, L] is a log-potential, such as log P(what an annotator said | the label). It is
+    added to `unary` in the second term alone, so a mask is evidence of 0 and -inf, and `allowed`
+    may be None. Positive evidence can make the loss negative.
     """
-    everything = log_partition(unary, transition, length=length)
-    annotated = log_partition(unary, transition, length=length, allowed=allowed)
-    return numerics.log_loss(everything, annotated)
+    unary = jnp.asarray(unary)
+    evidence = _chain(numerics.as_evidence(evidence, unary), transition, length, allowed).unary
+    total = partial(log_partition, transition=transition, length=length)
+    return numerics.log_loss(total(unary), total(unary + evidence), evidence)
 
 
 @jax.jit
@@ -252,7 +261,8 @@ def entropy_terms(
     chain = _chain(unary, transition, length, allowed)
     nodes, conditionals = _markov_chain(chain)
     given_previous = (jnp.exp(jnp.roll(nodes, 1, axis=0)) * numerics.entropy(conditionals)).sum(1)
-    return numerics.entropy(nodes) * chain.real, given_previous * chain.real
+    alone = numerics.entropy(nodes)
+    return jnp.where(chain.real, alone, 0), jnp.where(chain.real, given_previous, 0)
 
 
 class _Chain(NamedTuple):
@@ -268,7 +278,9 @@ class _Chain(NamedTuple):
         inner = jnp.broadcast_to(self.transition, (max(size - 1, 0), num_labels, num_labels))
         return jnp.pad(inner, ((1, min(size, 1)), (0, 0), (0, 0)))
 
-    def scan(self, step: Callable[..., Any], carry: Any, *rows: Array, reverse: bool) -> Any:
+    def scan(
+        self, step: Callable[..., tuple[Array, _Outputs]], carry: Array, *rows: Array, reverse: bool
+    ) -> tuple[Array, _Outputs]:
         """Scans `step(carry, transition, linked, *row)` over the positions.
 
         `transition` joins the position to the one visited before it, if `linked` is true.
@@ -277,7 +289,7 @@ class _Chain(NamedTuple):
         links = slice(1, None) if reverse else slice(-1)
         linked = jnp.append(self.real & (jnp.arange(len(self.real)) > 0), False)[links]
 
-        def body(carry: Any, inputs: tuple[Any, ...]) -> Any:
+        def body(carry: Array, inputs: tuple[Array | None, ...]) -> tuple[Array, _Outputs]:
             return step(carry, self.transition if shared else inputs[0], *inputs[1:])
 
         inputs = (None if shared else self.transitions()[links], linked, *rows)
@@ -315,7 +327,7 @@ def _backward(chain: _Chain, combine: Callable[[Array, Array], Array]) -> tuple[
     returns log Σ_i exp β[0, i] without those shifts, which is log Z under log-sum-exp.
     """
 
-    def step(after: Array, transition: Array, linked: Array, unary: Array) -> Any:
+    def step(after: Array, transition: Array, linked: Array, unary: Array) -> tuple[Array, _Pair]:
         beta = unary + jnp.where(linked, combine(transition, after), 0)
         shift = numerics.peak(beta)
         return beta - shift, (beta - shift, shift)
@@ -346,10 +358,10 @@ def _in_log_space(chain: _Chain) -> tuple[Array, Array]:
 def _by_products(chain: _Chain) -> tuple[Array, Array]:
     """exp β[t] = exp unary[t] ⊙ (exp transition · exp β[t + 1]), rescaled to a maximum of 1."""
     leaving = numerics.peak(chain.transition)
-    odds = jnp.exp(chain.transition - leaving)
+    factors = jnp.exp(chain.transition - leaving)
 
-    def step(after: Array, _: Array, linked: Array, unary: Array) -> Any:
-        onward = jnp.where(linked, jnp.matmul(odds, after, precision=numerics.PRECISION), 1)
+    def step(after: Array, _: Array, linked: Array, unary: Array) -> tuple[Array, _Pair]:
+        onward = jnp.where(linked, jnp.matmul(factors, after, precision=numerics.PRECISION), 1)
         unary += jnp.where(linked, leaving[:, 0], 0)
         shift = numerics.peak(unary)
         mass = jnp.exp(unary - shift) * onward

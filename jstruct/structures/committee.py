@@ -9,7 +9,8 @@ treat rows one by one, so a matrix may hold a whole corpus, or a tagger's margin
     candidates  bool [D, H], the heads that are possible at all
 
 A member's matrix is turned into weights (No, Simple, Normal, Class or TA); `best_only` makes that a
-single vote; and `vote` or `switch` combines the weights [M, D, H] of M members.
+single vote; and `vote` or `switch` combines the weights [M, D, H] of M members. The argument
+`shares` [M] holds the member weights: how much each member counts in the vote.
 """
 
 from functools import partial
@@ -49,14 +50,14 @@ def from_nbest(heads: ArrayLike, scores: ArrayLike, size: int) -> Array:
     >>> from_nbest(jnp.array([[2, 0], [0, 1]]), jnp.zeros(2), size=3).tolist()
     [[0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]
     """
-    odds = jnp.exp(numerics.log_softmax(jnp.asarray(scores) * 1.0))
-    return (odds[:, None, None] * jax.nn.one_hot(jnp.asarray(heads), size)).sum(0)
+    probabilities = jnp.exp(numerics.log_softmax(jnp.asarray(scores) * 1.0))
+    return (probabilities[:, None, None] * jax.nn.one_hot(jnp.asarray(heads), size)).sum(0)
 
 
 def unweighted(probabilities: Array) -> Array:
     """The weighting *No*: 1 on the best head. The weighting *Simple* is the matrix as it is."""
     best = jax.nn.one_hot(probabilities.argmax(-1), probabilities.shape[-1])
-    return best * (probabilities > 0)
+    return jnp.where(probabilities > 0, best, 0)
 
 
 def best_only(weights: Array) -> Array:
@@ -74,7 +75,11 @@ def fit_curves(
 ) -> Array:
     """[classes, knots]: how often a head with each probability is right, for `standardise`.
 
-    Each class's curve is drawn towards that of all rows, and that towards the identity. None falls.
+    Each class's curve is drawn towards that of all rows, and that towards the identity.
+
+    A curve is then made non-decreasing, as the mean of its running maximum from the left and its
+    running minimum from the right. This is a stand-in that can be jitted, and is not isotonic
+    regression: it ignores how many examples each knot has, and minimises no error.
     """
     low, fraction = _between_knots(probabilities)
     counted = candidates & (gold >= 0)[:, None]
@@ -82,12 +87,13 @@ def fit_curves(
 
     def fit(prior: Array, row: Array) -> Array:
         def at_knots(values: Array) -> Array:
-            shares = jnp.stack([1 - fraction, fraction]) * values
-            return jnp.zeros_like(prior).at[row, jnp.stack([low, low + 1])].add(shares)
+            split = jnp.stack([1 - fraction, fraction]) * values
+            return jnp.zeros_like(prior).at[row, jnp.stack([low, low + 1])].add(split)
 
         def rescale(_: Array, curves: Array) -> Array:
-            """Until it expects as many right heads near each knot as there are."""
-            expected = at_knots(counted * _along(curves, row, low, fraction)) + _PRIOR * curves
+            """Moves each knot towards expecting as many right heads near it as there are."""
+            predicted = jnp.where(counted, _along(curves, row, low, fraction), 0)
+            expected = at_knots(predicted) + _PRIOR * curves
             return jnp.clip(curves * observed / expected, _LEAST, 1)
 
         observed = at_knots(right) + _PRIOR * prior
@@ -105,7 +111,8 @@ def standardise(
 ) -> Array:
     """The weighting *Normal*, or with `classes` *Class*: through the curve, and renormalised."""
     row = 0 if classes is None else classes[:, None]
-    return _normalised(_along(curves, row, *_between_knots(probabilities)) * candidates)
+    calibrated = _along(curves, row, *_between_knots(probabilities))
+    return _normalised(jnp.where(candidates, calibrated, 0))
 
 
 @partial(jax.jit, static_argnames="num_classes")
@@ -122,17 +129,18 @@ def by_accuracy(
 ) -> Array:
     """The weighting *TA*: the class's accuracy on the best head, and the rest spread evenly."""
     best, accuracy = unweighted(probabilities), accuracies[classes, None]
-    return _normalised(best * accuracy + _normalised(candidates * (1 - best)) * (1 - accuracy))
+    others = _normalised(jnp.where(candidates, 1 - best, 0))
+    return _normalised(best * accuracy + others * (1 - accuracy))
 
 
 def vote(weights: Array, shares: ArrayLike | None = None) -> Array:
-    """The members' mean. With `shares` [M] it is weighted, and a share of 0 leaves a member out."""
+    """The members' mean, weighted by any `shares` [M]. A member weight of 0 leaves it out."""
     shares = jnp.ones(len(weights)) if shares is None else jnp.asarray(shares)
     return jnp.tensordot(shares / shares.sum(), weights, 1, precision=numerics.PRECISION)
 
 
 def switch(weights: Array, shares: ArrayLike | None = None) -> Array:
-    """Each row from the member that is surest of it, among those with a share."""
+    """Each row from the member that is surest of it, among those whose weight is not 0."""
     present = True if shares is None else (jnp.asarray(shares) > 0)[:, None]
     surest = jnp.where(present, weights.max(2), -1).argmax(0)
     return jnp.take_along_axis(weights, surest[None, :, None], axis=0)[0]
@@ -140,7 +148,7 @@ def switch(weights: Array, shares: ArrayLike | None = None) -> Array:
 
 @partial(jax.jit, static_argnames="iterations")
 def learn_shares(weights: Array, gold: Array, iterations: int = 200) -> Array:
-    """[M]: the shares under which the vote gives the gold heads the highest likelihood, by EM."""
+    """[M]: the member weights that give the gold heads the highest likelihood, found by EM."""
     likelihoods = _of_gold(weights, gold)
 
     def step(shares: Array, _: None) -> tuple[Array, None]:
@@ -173,7 +181,7 @@ def to_tree(
 def decisions(
     probabilities: ArrayLike, gold: ArrayLike, heads: ArrayLike | None = None
 ) -> Decisions:
-    """About each row's best head, or the `heads` that were chosen some other way."""
+    """Judges each row's best head, or the `heads` that were chosen some other way."""
     probabilities, gold = jnp.asarray(probabilities), jnp.asarray(gold)
     heads = probabilities.argmax(-1) if heads is None else jnp.asarray(heads)
     confidence = jnp.take_along_axis(probabilities, heads[..., None], axis=-1)[..., 0]
@@ -188,7 +196,7 @@ def probability_accuracy(made: Decisions, bins: int = 10) -> Curve:
     """The P-A curve: the mean confidence and the accuracy in each of some equal ranges."""
     at = jnp.clip((made.confidence * bins).astype(jnp.int32), 0, bins - 1)
     count, confidence, correct = (
-        jnp.zeros(bins).at[at].add(made.scored * x) for x in (1.0, *made[:2])
+        jnp.zeros(bins).at[at].add(jnp.where(made.scored, x, 0)) for x in (1.0, *made[:2])
     )
     return Curve(confidence / count, correct / count)
 
@@ -215,7 +223,7 @@ def threshold_for(made: Decisions, target: ArrayLike) -> Array:
 
 
 def upper_bound(probabilities: Array, gold: Array, shares: ArrayLike | None = None) -> Array:
-    """The share of rows at which the best head of any member of [M, D, H] is right."""
+    """The fraction of rows at which the best head of any member of [M, D, H] is right."""
     present = True if shares is None else (jnp.asarray(shares) > 0)[:, None]
     return jnp.mean((decisions(probabilities, gold).correct & present).any(0), where=gold >= 0)
 
@@ -243,8 +251,8 @@ def _of_gold(matrices: Array, gold: Array) -> Array:
 def _between_knots(probabilities: Array) -> tuple[Array, Array]:
     """The knot below each, and how far it is from there to the next."""
     probabilities = jnp.clip(probabilities, 0, 1)
-    odds = jnp.clip(numerics.log(probabilities) - numerics.log(1 - probabilities), -_REACH, _REACH)
-    position = (odds + _REACH) * ((_KNOTS - 1) / (2 * _REACH))
+    log_odds = numerics.log(probabilities) - numerics.log(1 - probabilities)
+    position = (jnp.clip(log_odds, -_REACH, _REACH) + _REACH) * ((_KNOTS - 1) / (2 * _REACH))
     low = jnp.minimum(position.astype(jnp.int32), _KNOTS - 2)
     return low, position - low
 

@@ -14,19 +14,19 @@ word at each width, so a step is a few whole-array operations. It takes O(N³) t
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 # ⊕ over axis 0 of the sum of two arrays. The third argument numbers the call.
-Join = Callable[[Array, Array, Any], Array]
+Join = Callable[[Array, Array, ArrayLike], Array]
 
-_STAGES = (
-    3  # Narrow spans need few splits, and wide ones few starts. Each stage has its own shapes.
-)
-_SHORT = 12
+# Narrow spans need few splits, and wide ones few starts. Each stage has its own shapes.
+_STAGES = 3
+_SHORT = 12  # Up to this many words, there is one stage.
 
 
 class _Charts(NamedTuple):
@@ -55,7 +55,7 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
         for pair in ((word + 1, other), (other, word + 1))
     )
 
-    def step(charts: _Charts, inputs: Any) -> Any:
+    def step(charts: _Charts, inputs: tuple[Array, ...]) -> tuple[_Charts, tuple[Array, Array]]:
         w, rightward, leftward = inputs
         under = join(charts.right, charts.left_after, 3 * w)
         to_right = charts.to_right.at[w - 1].set(under + rightward)

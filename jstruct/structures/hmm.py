@@ -173,7 +173,7 @@ def estimate(
 ) -> Parameters:
     """The M-step: relative frequencies, after `smoothing` is added to every count.
 
-    Absolute discounting takes up to `discount` from each count, and shares it evenly among the
+    Absolute discounting takes up to `discount` from each count, and spreads it evenly over the
     events of that row that were never seen. A state that was never visited gets uniform rows.
 
     >>> counts = Parameters(jnp.ones(1), jnp.ones((1, 1)), jnp.array([[3.0, 1.0, 0.0, 0.0]]))
@@ -187,9 +187,9 @@ def normalised(counts: ArrayLike, smoothing: ArrayLike, discount: ArrayLike) -> 
     """`estimate` for the rows of one array. Each count may have a `discount` of its own."""
     counts = jnp.asarray(counts) * 1.0
     unseen = (counts == 0).sum(-1, keepdims=True)
-    taken = jnp.minimum(counts, discount) * (unseen > 0)
-    shared = taken.sum(-1, keepdims=True) / jnp.maximum(unseen, 1)
-    counts = jnp.where(counts == 0, shared, counts - taken) + smoothing
+    taken = jnp.where(unseen > 0, jnp.minimum(counts, discount), 0)
+    spread = taken.sum(-1, keepdims=True) / jnp.maximum(unseen, 1)
+    counts = jnp.where(counts == 0, spread, counts - taken) + smoothing
     counts = jnp.where(counts.sum(-1, keepdims=True) > 0, counts, 1)
     return numerics.log(counts) - jnp.log(counts.sum(-1, keepdims=True))
 

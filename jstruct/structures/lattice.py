@@ -24,7 +24,7 @@ Only adjacent candidates are paired, so it takes O(T W²) time whatever the numb
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import chex
 import jax
@@ -32,9 +32,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from numpy.typing import ArrayLike as HostArray
 
+from jstruct.arrays import Integers
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
+
+_Outputs = TypeVar("_Outputs")
+# What a walk from left to right carries: the positions left in its span, and what comes next.
+_Walk = tuple[Array, Array]
 
 
 @jax.tree_util.register_dataclass
@@ -52,7 +58,7 @@ class Path(NamedTuple):
     score: Array
 
 
-def build(start: Any, stop: Any, label: Any, size: int | None = None) -> Lattice:
+def build(start: HostArray, stop: HostArray, label: HostArray, size: int | None = None) -> Lattice:
     """A lattice over `size` positions, by default up to the last stop. Call it outside `jit`.
 
     >>> build(start=[0, 1, 0], stop=[1, 2, 2], label=[0, 0, 1]).starting.tolist()
@@ -73,7 +79,7 @@ def build(start: Any, stop: Any, label: Any, size: int | None = None) -> Lattice
 def stack(lattices: Sequence[Lattice]) -> Lattice:
     """Lattices padded to one shape and stacked, for `jax.vmap`. Give each its `length` then."""
 
-    def stacked(name: str, fill: int) -> Any:
+    def stacked(name: str, fill: int) -> Integers:
         arrays = [getattr(each, name) for each in lattices]
         shape = np.max([each.shape for each in arrays], axis=0)
         widths = ([(0, n) for n in shape - each.shape] for each in arrays)
@@ -81,8 +87,9 @@ def stack(lattices: Sequence[Lattice]) -> Lattice:
             [np.pad(*pair, constant_values=fill) for pair in zip(arrays, widths, strict=True)]
         )
 
-    spans = (stacked(name, 0) for name in ("start", "stop", "label"))
-    return Lattice(*spans, stacked("starting", -1), max(each.longest for each in lattices))  # type: ignore[call-arg]
+    start, stop, label = (stacked(name, 0) for name in ("start", "stop", "label"))
+    longest = max(each.longest for each in lattices)
+    return Lattice(start, stop, label, stacked("starting", -1), longest)
 
 
 @jax.jit
@@ -136,14 +143,20 @@ def marginal_loss(
     unary: ArrayLike,
     transition: ArrayLike,
     lattice: Lattice,
-    allowed: ArrayLike,
+    allowed: ArrayLike | None,
     *,
     pairs: ArrayLike | None = None,
     length: ArrayLike | None = None,
+    evidence: ArrayLike | None = None,
 ) -> Array:
-    """-log P(the path is allowed), as `chain.marginal_loss`."""
-    total = partial(log_partition, unary, transition, lattice, pairs=pairs, length=length)
-    return numerics.log_loss(total(), total(allowed=allowed))
+    """-log P(the path is allowed), as `chain.marginal_loss`. `evidence` is [N]."""
+    unary = jnp.asarray(unary)
+    evidence = numerics.as_evidence(evidence, unary)
+    used = _slots(evidence, transition, lattice, None, length, allowed).unary
+    total = partial(
+        log_partition, transition=transition, lattice=lattice, pairs=pairs, length=length
+    )
+    return numerics.log_loss(total(unary), total(unary + evidence, allowed=allowed), used)
 
 
 @jax.jit
@@ -195,7 +208,7 @@ def top_k(
         best, pointer = lax.top_k((here.steps[:, :, None] + after).reshape(width, -1), k)
         return here.unary[:, None] + jnp.where(here.end[:, None], empty, best), pointer
 
-    def follow(carry: tuple[Array, Array], inputs: Any) -> tuple[Any, Array]:
+    def follow(carry: _Walk, inputs: tuple[_Slots, Array]) -> tuple[_Walk, Array]:
         (wait, choice), (here, pointer) = carry, inputs
         now, slot = wait == 0, choice // k
         carry = (
@@ -263,14 +276,16 @@ class _Slots(NamedTuple):
         stop = jnp.arange(len(self.span))[:, None] + self.span
         return values.at[stop].get(mode="clip")
 
-    def scan_back(self, step: Callable[..., Any], shape: tuple[int, ...], *rows: Array) -> Any:
+    def scan_back(
+        self, step: Callable[..., tuple[Array, _Outputs]], shape: tuple[int, ...], *rows: Array
+    ) -> tuple[Array, _Outputs, Array]:
         """Scans `step(β at each slot's stop, slots, *row)`, which returns β and a further output.
 
         The window of later β is shifted to a maximum of 0 at each step, so that precision does not
         fall with the length. Also returns the sum of the shifts, which β[0] lacks.
         """
 
-        def body(window: Array, inputs: Any) -> Any:
+        def body(window: Array, inputs: Any) -> tuple[Array, tuple[Array, _Outputs, Array]]:
             beta, output = step(window[inputs[0].span - 1], *inputs)
             window = jnp.concatenate([beta[None], window[:-1]])
             shift = numerics.peak(window.ravel())[0]
@@ -340,7 +355,7 @@ def _log_partition(slots: _Slots) -> Array:
 def _walk(slots: _Slots, beta: Array) -> Array:
     """Takes argmax_d (the step to d + β[d]) from left to right, waiting while a span lasts."""
 
-    def step(carry: tuple[Array, Array], inputs: Any) -> tuple[Any, Array]:
+    def step(carry: _Walk, inputs: tuple[_Slots, Array]) -> tuple[_Walk, Array]:
         (wait, steps), (here, beta) = carry, inputs
         now, slot = wait == 0, jnp.argmax(steps + beta)
         carry = jnp.where(now, here.span[slot], wait) - 1, jnp.where(now, here.steps[slot], steps)
@@ -379,7 +394,7 @@ def _second_order(slots: _Slots, trigram: Array) -> Path:
         onward = here.steps + (triples + after).max(2)
         return here.unary[:, None] + jnp.where(here.end[:, None], 0, onward), None
 
-    def choose(carry: tuple[Array, Array], inputs: Any) -> tuple[Any, Array]:
+    def choose(carry: _Walk, inputs: tuple[_Slots, Array, Array]) -> tuple[_Walk, Array]:
         (wait, context), (here, triples, beta) = carry, inputs
         now, slot = wait == 0, jnp.argmax((context + beta).max(1))
         after = (context + here.steps)[slot, :, None] + triples[slot]

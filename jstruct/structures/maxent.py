@@ -8,7 +8,7 @@ O(T L³) time.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,6 +16,8 @@ from jax import Array, lax
 from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 from jstruct.structures.packed.chain import Parts
+
+_Pair = tuple[Array, Array]
 
 
 class Local(NamedTuple):
@@ -28,7 +30,7 @@ def viterbi(limits: Parts, start: Array, local: Local) -> Array:
     none = local.unary.shape[1]
     ahead, _ = _backward(limits, start, local, lambda scores: scores.max(-1))
 
-    def choose(pair: Array, inputs: Any) -> tuple[Array, Array]:
+    def choose(pair: Array, inputs: _Pair) -> tuple[Array, Array]:
         ahead, start = inputs
         before, last = jnp.where(start, none, pair)
         scores = local.history[before, last] + ahead[last]
@@ -43,7 +45,7 @@ def approximate_viterbi(limits: Parts, start: Array, local: Local) -> Array:
     none = local.unary.shape[1]
     opening = jnp.full(none + 1, -jnp.inf).at[none].set(0)
 
-    def extend(carry: tuple[Array, Array], inputs: Any) -> Any:
+    def extend(carry: _Pair, inputs: tuple[Array, ...]) -> tuple[_Pair, _Pair]:
         unary, allowed, start = inputs
         best, pointers = jnp.where(start, opening, carry[0]), jnp.where(start, none, carry[1])
         steps = numerics.log_softmax(unary + local.history[pointers, jnp.arange(none + 1)])
@@ -53,7 +55,7 @@ def approximate_viterbi(limits: Parts, start: Array, local: Local) -> Array:
         carry = jnp.append(best - numerics.peak(best), -jnp.inf), jnp.append(pointers, none)
         return carry, (pointers, last)
 
-    def follow(label: Array, inputs: Any) -> tuple[Array, Array]:
+    def follow(label: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         pointers, last, end = inputs
         label = jnp.where(end, last, label)
         return jnp.where(label < 0, label, pointers[label]), label
@@ -69,7 +71,7 @@ def marginals(limits: Parts, start: Array, local: Local) -> Array:
     ahead, _ = _backward(limits, start, local, numerics.logsumexp)
     opening = jnp.zeros((none + 1, none + 1), ahead.dtype).at[none, none].set(1)
 
-    def step(pairs: Array, inputs: Any) -> tuple[Array, Array]:
+    def step(pairs: Array, inputs: _Pair) -> tuple[Array, Array]:
         ahead, start = inputs
         conditionals = numerics.softmax(local.history + ahead)
         pairs = (jnp.where(start, opening, pairs)[:, :, None] * conditionals).sum(0)
@@ -79,7 +81,7 @@ def marginals(limits: Parts, start: Array, local: Local) -> Array:
 
 
 def ways_on(limits: Parts, start: Array, local: Local) -> tuple[Array, Array, Array]:
-    """For an n-best search: `ahead`, and of the first sentence its best and its total log P."""
+    """What an n-best search needs: `ahead`, and the first sentence's best and total log P."""
     ahead, best = _backward(limits, start, local, lambda scores: scores.max(-1))
     return ahead, best, _backward(limits, start, local, numerics.logsumexp)[1]
 
@@ -94,7 +96,7 @@ def _backward(
     """
     unary = local.unary - numerics.peak(local.unary)
 
-    def step(after: Array, inputs: Any) -> Any:
+    def step(after: Array, inputs: tuple[Array, ...]) -> tuple[Array, _Pair]:
         unary, allowed, normaliser, start = inputs
         ahead = unary + allowed + _from_start(limits.transition) + after
         beta = combine(local.history + ahead) - normaliser
@@ -110,8 +112,8 @@ def _normalisers(unary: Array, history: Array) -> Array:
 
     def by_product() -> Array:
         shift = numerics.peak(history)
-        odds = jnp.exp(history - shift)
-        mass = jnp.einsum("tk,ijk->tij", jnp.exp(unary), odds, precision=numerics.PRECISION)
+        factors = jnp.exp(history - shift)
+        mass = jnp.einsum("tk,ijk->tij", jnp.exp(unary), factors, precision=numerics.PRECISION)
         return jnp.log(mass) + shift[..., 0]
 
     def in_log_space() -> Array:

@@ -7,9 +7,13 @@ function here replaces a forbidden value *before* the operation that cannot take
 import math
 from typing import Any
 
+import chex
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jax.typing import ArrayLike
+
+from jstruct.errors import InputError
 
 # A leaf of a pytree that is built in NumPy on the host, and is a JAX array on the device.
 Leaf = Any
@@ -61,11 +65,25 @@ def finite(scores: Array) -> Array:
     return jnp.where(jnp.isneginf(scores), 0, scores)
 
 
-def log_loss(everything: Array, annotated: Array) -> Array:
-    """The difference of two log-partitions: +inf if the second is -inf, and never negative."""
+def as_evidence(evidence: ArrayLike | None, scores: Array) -> Array:
+    """A checked log-potential to add to `scores`, in at least float32. None gives zeros."""
+    evidence = jnp.zeros_like(scores) if evidence is None else jnp.asarray(evidence)
+    chex.assert_shape(evidence, scores.shape, custom_message="`evidence`")
+    if evidence.dtype == bool:
+        raise InputError("`evidence` is added to the scores; pass a bool mask as `allowed`")
+    return evidence.astype(jnp.result_type(evidence, jnp.float32))
+
+
+def log_loss(everything: Array, annotated: Array, evidence: ArrayLike = 0) -> Array:
+    """The difference of two log-partitions, or +inf if the second is -inf.
+
+    `evidence` is what the second added to the parts that it may use. The loss is negative only if
+    some of that is positive.
+    """
     loss = finite(everything) - annotated
     # Two large terms can round to a difference just below zero. Mend the value alone.
-    return loss - lax.stop_gradient(jnp.minimum(loss, 0))
+    rounding = jnp.where(jnp.any(jnp.asarray(evidence) > 0), 0, jnp.minimum(loss, 0))
+    return loss - lax.stop_gradient(rounding)
 
 
 def fits_exp(scores: Array, axis: int | tuple[int, ...] = -1) -> Array:

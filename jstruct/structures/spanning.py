@@ -3,12 +3,13 @@
 Scores are [N + 1, N + 1], with -inf on the diagonal, into the root, and wherever `real` is false.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.structures import numerics
+
+_Carry = tuple[Array, Array]
+_Round = tuple[Array, Array, Array]  # Each word's group, and the head and dependent of its arc.
 
 
 def log_partition(arcs: Array, real: Array) -> Array:
@@ -23,7 +24,7 @@ def log_partition(arcs: Array, real: Array) -> Array:
     word which only the root can head goes last.
     """
 
-    def eliminate(carry: tuple[Array, Array], _: None) -> tuple[Any, Array]:
+    def eliminate(carry: _Carry, _: None) -> tuple[_Carry, Array]:
         arcs, waiting = carry
         pivots = jnp.where(waiting.sum() == 1, arcs[0], numerics.logsumexp(arcs[1:], 0))
         k = jnp.argmax(jnp.where(waiting, pivots, -jnp.inf))
@@ -51,7 +52,7 @@ def best_heads(arcs: Array, real: Array) -> Array:
     """
     node = jnp.arange(len(arcs))
 
-    def merge(carry: tuple[Array, Array], _: None) -> tuple[Any, Any]:
+    def merge(carry: _Carry, _: None) -> tuple[_Carry, _Round]:
         arcs, group = carry
         same = group[:, None] == group
         entering = jnp.where(same | (node[:, None] == 0), -jnp.inf, arcs)
@@ -65,7 +66,7 @@ def best_heads(arcs: Array, real: Array) -> Array:
         arcs -= jnp.where(on_cycle, numerics.finite(gain), 0)
         return (arcs, jnp.where(on_cycle, least, group)), (group, head, dependent)
 
-    def undo(heads: Array, taken: Any) -> tuple[Array, None]:
+    def undo(heads: Array, taken: _Round) -> tuple[Array, None]:
         group, head, dependent = taken
         entered = ((group[:, None] == group) & (heads >= 0)).any(1)
         return jnp.where(real & ~entered & (dependent == node), head, heads), None

@@ -18,7 +18,7 @@ head. The recursions are in `eisner` and `spanning`; trees are read off as their
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import chex
 import jax
@@ -66,7 +66,7 @@ def score(
         far = far[far]
     valid &= (far == 0).all() & (jnp.sum(heads == 0, where=real) <= 1)
     if projective:
-        low, high = jnp.minimum(heads, word), jnp.maximum(heads, word) * real
+        low, high = jnp.minimum(heads, word), jnp.where(real, jnp.maximum(heads, word), 0)
         valid &= ~((low[:, None] < low) & (low < high[:, None]) & (high[:, None] < high)).any()
     return jnp.where(valid, arcs[heads, word].sum(where=real), -jnp.inf)
 
@@ -104,16 +104,18 @@ def marginals(
 
 @_jit
 def marginal_loss(
-    arcs: ArrayLike, allowed: ArrayLike, *, projective: bool, length: ArrayLike | None = None
+    arcs: ArrayLike,
+    allowed: ArrayLike | None,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    evidence: ArrayLike | None = None,
 ) -> Array:
-    """-log P(the tree is allowed), as `chain.marginal_loss`."""
-    total = partial(
-        log_partition,
-        _shifted(_masked(arcs, length, None)[0])[0],
-        projective=projective,
-        length=length,
-    )
-    return numerics.log_loss(total(), total(allowed=allowed))
+    """-log P(the tree is allowed), as `chain.marginal_loss`. `evidence` has the shape of `arcs`."""
+    arcs, _ = _shifted(_masked(arcs, length, None)[0])
+    evidence, _ = _masked(numerics.as_evidence(evidence, arcs), length, allowed)
+    total = partial(log_partition, projective=projective, length=length)
+    return numerics.log_loss(total(arcs), total(arcs + evidence), evidence)
 
 
 @_jit
@@ -131,8 +133,8 @@ def viterbi(
         heads = _projective_heads(arcs, real, lambda scores, _: _last_best(scores))
     else:
         heads = spanning.best_heads(_shifted(arcs)[0], real)
-    found = score(arcs, heads, projective=projective, length=length)
-    return Tree(jnp.where(found > -jnp.inf, heads, -1), found)
+    best = score(arcs, heads, projective=projective, length=length)
+    return Tree(jnp.where(best > -jnp.inf, heads, -1), best)
 
 
 @partial(jax.jit, static_argnames=("k", "projective"))
@@ -152,7 +154,7 @@ def top_k(
     # The i-th best of one half and the j-th of the other are among the k best only if i j ≤ k.
     first, second = np.nonzero(np.outer(np.arange(1, k + 1), np.arange(1, k + 1)) <= k)
 
-    def join(a: Array, b: Array, _: Any) -> Array:
+    def join(a: Array, b: Array, _: ArrayLike) -> Array:
         a, b = a[::-1].swapaxes(0, 1), b[::-1].swapaxes(0, 1)
         sums = lax.stop_gradient(a[..., first] + b[..., second])
         split, pair = jnp.divmod(lax.top_k(sums.reshape(len(a), -1), k)[1], len(first))
@@ -180,16 +182,16 @@ def sample(
     """Heads drawn from the distribution. A non-projective draw takes O(N⁴) time."""
     arcs, real = _masked(arcs, length, allowed)
 
-    def draw_split(scores: Array, number: Array) -> Array:
-        """It is worth the sum, and its gradient goes to one split drawn in proportion."""
+    def draw_split(scores: Array, number: ArrayLike) -> Array:
+        """The log-sum-exp of the splits, whose gradient goes to one that is drawn at random."""
         split = jax.random.categorical(jax.random.fold_in(key, number), scores, axis=0)
         drawn = numerics.finite(jnp.take_along_axis(scores, split[None], 0)[0])
         return lax.stop_gradient(numerics.logsumexp(scores, 0) - drawn) + drawn
 
     def draw_head(arcs: Array, word: Array) -> tuple[Array, Array]:
-        """From its marginals, given the heads of the words before it."""
-        odds = numerics.log(jnp.maximum(_marginals(arcs, real, False)[:, word], 0))
-        head = jax.random.categorical(jax.random.fold_in(key, word), odds)
+        """Draws a word's head from its marginals, given the heads of the words before it."""
+        logits = numerics.log(jnp.maximum(_marginals(arcs, real, False)[:, word], 0))
+        head = jax.random.categorical(jax.random.fold_in(key, word), logits)
         return arcs.at[:, word].set(
             jnp.where(jnp.arange(len(arcs)) == head, arcs[:, word], -jnp.inf)
         ), head
@@ -215,10 +217,9 @@ def entropy(
     # With each word's likeliest head at 0, both terms are small wherever the entropy is.
     likeliest = lax.stop_gradient(_marginals(arcs, real, projective)).argmax(0)
     arcs -= lax.stop_gradient(numerics.finite(arcs[likeliest, jnp.arange(len(arcs))]))
-    total, odds = jax.value_and_grad(_log_partition)(arcs, real, projective)
-    return jnp.where(
-        total > -jnp.inf, jnp.maximum(total - (odds * numerics.finite(arcs)).sum(), 0), 0
-    )
+    total, probabilities = jax.value_and_grad(_log_partition)(arcs, real, projective)
+    expected = (probabilities * numerics.finite(arcs)).sum()
+    return jnp.where(total > -jnp.inf, jnp.maximum(total - expected, 0), 0)
 
 
 def _masked(
@@ -237,7 +238,7 @@ def _masked(
 
 
 def _shifted(arcs: Array) -> tuple[Array, Array]:
-    """Every tree has one arc into each word, so moving a column's maximum to 0 changes no odds."""
+    """Moves each column's maximum to 0. Every tree has one arc in each, so no probability moves."""
     shift = numerics.peak(arcs, 0)
     return arcs - shift, shift.sum()
 
@@ -250,12 +251,14 @@ def _log_partition(arcs: Array, real: Array, projective: bool) -> Array:
 
 
 def _marginals(arcs: Array, real: Array, projective: bool) -> Array:
-    found = jax.grad(_log_partition)(_shifted(arcs)[0], real, projective)
+    gradient = jax.grad(_log_partition)(_shifted(arcs)[0], real, projective)
     # Dividing by a pivot can round a tiny marginal to just below zero. Mend the value alone.
-    return found - lax.stop_gradient(jnp.minimum(found, 0))
+    return gradient - lax.stop_gradient(jnp.minimum(gradient, 0))
 
 
-def _projective_heads(arcs: Array, real: Array, choose: Callable[[Array, Array], Array]) -> Array:
+def _projective_heads(
+    arcs: Array, real: Array, choose: Callable[[Array, ArrayLike], Array]
+) -> Array:
     """The arcs that the gradient reaches, if `choose` passes it to one split each time."""
 
     def total(arcs: Array) -> Array:
