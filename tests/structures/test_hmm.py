@@ -1,3 +1,5 @@
+"""Drawing from an HMM and training one. Inference is in `test_laws`."""
+
 import itertools
 
 import jax
@@ -8,8 +10,10 @@ from hmmlearn.hmm import CategoricalHMM
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jstruct import InputError, JstructWarning, hmm
+from tests.oracle import Distribution, hidden_states
+from tests.structures.test_laws import STRUCTURES, examples, verb
 
-K, V, T = 3, 4, 5
+K, V = 3, 4
 
 
 def start(seed=0):
@@ -21,77 +25,26 @@ def text(seed=0, lengths=(11, 5, 1, 0, 7, 2, 30)):
     return [rng.integers(0, V, length) for length in lengths]
 
 
-def joint(parameters, symbols, allowed=None):
-    """P(states, symbols) of every sequence of states, in float64."""
-    initial, transition, emission = (np.exp(np.float64(each)) for each in parameters)
-    found = {}
-    for states in itertools.product(range(K), repeat=len(symbols)):
-        if allowed is None or all(allowed[t][q] for t, q in enumerate(states)):
-            terms = [initial[q] for q in states[:1]]
-            terms += [transition[pair] for pair in itertools.pairwise(states)]
-            terms += [emission[q, o] for q, o in zip(states, symbols, strict=True) if 0 <= o < V]
-            found[states] = np.prod(terms)
-    return found
+def enumerated(parameters, symbols, allowed=True):
+    arrays = jax.device_get(parameters._asdict())
+    mask = np.where(allowed, np.zeros((len(symbols), K)), -np.inf)
+    return Distribution(hidden_states(symbols, arrays["emission"]), arrays, mask)
 
 
-def counted(parameters, symbols, allowed=None):
-    counts, paths = (
-        [np.zeros(each.shape) for each in parameters],
-        joint(parameters, symbols, allowed),
-    )
-    for states, mass in paths.items():
-        mass /= sum(paths.values())
-        np.add.at(counts[0], list(states[:1]), mass)
-        for pair in itertools.pairwise(states):
-            counts[1][pair] += mass
-        for q, o in zip(states, symbols, strict=True):
-            counts[2][q, o % V] += mass * (0 <= o < V)
-    return counts
+def test_expected_counts_match_enumeration():
+    function = jax.jit(verb(STRUCTURES["hmm"], "expected_counts"))
+    for example in examples(STRUCTURES["hmm"]):
+        counts = function(*example.inputs, **example.options)
+        example.check(counts._asdict(), example.truth.counts())
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_every_quantity_matches_enumeration(seed):
-    rng, parameters = np.random.default_rng(seed), start(seed)
-    symbols = rng.integers(-1, V + 1, T)  # Some are out of range.
-    allowed = (rng.random((T, K)) < 0.7) | np.eye(K, dtype=bool)[rng.integers(0, K, T)]
-    paths, options = (
-        joint(parameters, symbols[:seed], allowed),
-        {"length": seed, "allowed": allowed},
-    )
-    total, ranked = sum(paths.values()), sorted(paths, key=paths.get, reverse=True)
-    arguments, close = (parameters, symbols), {"rtol": 1e-5, "atol": 1e-5}
-
-    assert_allclose(hmm.log_likelihood(*arguments, **options), np.log(total), **close)
-    states, score = hmm.viterbi(*arguments, **options)
-    assert tuple(states[:seed]) == ranked[0]
-    assert_allclose(
-        [score, hmm.score(*arguments, states, **options)], np.log(paths[ranked[0]]), **close
-    )
-    best = hmm.top_k(*arguments, 2, **options).score[: len(ranked)]
-    assert_allclose(np.exp(best), [paths[x] for x in ranked[:2]], rtol=1e-4)
-    expected = np.zeros((T, K))
-    for path, mass in paths.items():
-        expected[np.arange(seed), list(path)] += mass / total
-    assert_allclose(hmm.marginals(*arguments, **options), expected, **close)
-    entropy = -sum(p / total * np.log(p / total) for p in paths.values())
-    assert_allclose(hmm.entropy(*arguments, **options), entropy, **close)
-    for found, truth in zip(
-        hmm.expected_counts(*arguments, **options),
-        counted(parameters, symbols[:seed], allowed),
-        strict=True,
-    ):
-        assert_allclose(found, truth, **close)
-
-
-def test_samples_follow_the_model_and_the_posteriors():
+def test_samples_follow_the_model():
     parameters, keys = start(), jax.random.split(jax.random.key(1), 4000)
-    states, symbols = jax.vmap(lambda key: hmm.generate(key, parameters, 2))(keys)
+    _, symbols = jax.vmap(lambda key: hmm.generate(key, parameters, 2))(keys)
     for pair in itertools.product(range(V), repeat=2):
         assert (symbols == np.array(pair)).all(1).mean() == pytest.approx(
-            sum(joint(parameters, pair).values()), abs=0.025
+            np.exp(enumerated(parameters, pair).log_partition), abs=0.025
         )
-    states = jax.vmap(lambda key: hmm.sample(key, parameters, np.arange(3)))(keys)
-    assert_allclose(np.eye(K)[states].mean(0), hmm.marginals(parameters, np.arange(3)), atol=0.03)
 
 
 def test_baum_welch_agrees_with_hmmlearn():
@@ -127,7 +80,8 @@ def test_restarts_under_vmap_each_climb_as_they_would_alone(smoothing):
 def test_known_states_and_unseen_symbols_enter_the_e_step_as_in_enumeration():
     sentences, known = [[0, 9, 2], [1, 1], [3, -1, 0, 2]], [[None, 1, -1], None, [2, 2, None, 0]]
     masks = ([[q in (None, -1, k) for k in range(K)] for q in row or [None] * 2] for row in known)
-    counts = [sum(x) for x in zip(*map(counted, [start()] * 3, sentences, masks), strict=True)]
+    each = [x.counts() for x in map(enumerated, [start()] * 3, sentences, masks)]
+    counts = [sum(x[name] for x in each) for name in hmm.Parameters._fields]
     fit = hmm.baum_welch(start(), sentences, known=known, iterations=1, smoothing=0.0)
     for found, truth in zip(fit.parameters, counts, strict=True):
         assert_allclose(np.exp(found), truth / truth.sum(-1, keepdims=True), atol=1e-5)
