@@ -1,20 +1,23 @@
-"""The manual's shell examples run, on small files with the names that they use.
+"""The manual's shell examples give the right results, on small files with the names that they use.
 
 Its Python examples are doctests.
 """
 
 import csv
 import importlib
+import json
 import re
 import shlex
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from absl import flags
 
+import jstruct
 from jstruct.cli import options
-from tests.models.test_parser import CORPUS
+from tests.models.test_parser import CORPUS, HEADS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,6 +43,23 @@ BEFORE = {
     "adapting.md": ["jstruct train corpus.knp --task=segment --model=words.model"],
     "parsing.md": ["jstruct train train.knp --task=parse --method=selection --model=network.model"],
 }
+KINDS = {
+    "tag": jstruct.Tagger,
+    "segment": jstruct.Segmenter,
+    "phrase": jstruct.PhraseTagger,
+    "parse": jstruct.Parser,
+    "hmm": jstruct.HMM,
+    "clusters": jstruct.Clusters,
+}
+
+
+class Ran(NamedTuple):
+    """A command that has run: its files, the values of its flags, and what it printed."""
+
+    files: list[str]
+    flags: dict[str, str]
+    out: str
+    err: str
 
 
 def commands(page):
@@ -52,8 +72,9 @@ def briefly(arguments):
     is_training = arguments[0] == "train" and not arguments[1].startswith("--")
     is_clusters = "--task=clusters" in arguments
     has_states = is_clusters or any(each.startswith("--raw") for each in arguments)
-    brief = ["--max_iterations=3"] * (is_training and not is_clusters)
-    return [*arguments, *brief, *["--states=3"] * has_states]
+    if is_training and not is_clusters:
+        arguments = [*arguments, "--max_iterations=3"]
+    return [*arguments, "--states=3"] if has_states else arguments
 
 
 def fill_in(sheet):
@@ -62,11 +83,127 @@ def fill_in(sheet):
     sheet.write_text("".join(",".join(row) + "\n" for row in rows), "utf-8")
 
 
+def text_of(name):
+    return Path(name).read_text("utf-8-sig")
+
+
+def rows_of(text):
+    """The columns of each token, without the comments."""
+    return [line.split("\t") for line in text.splitlines() if line and not line.startswith("# ")]
+
+
+def check_train(ran):
+    model = jstruct.load(ran.flags["model"])
+    assert type(model) is KINDS[ran.flags.get("task", "tag")]
+    assert not ran.out and f"saved {ran.flags['model']}" in ran.err
+    if isinstance(model, jstruct.Tagger) and text_of(ran.files[0]) == TAGGED:
+        words, labels = map(list, zip(*_ROWS, strict=True))
+        assert model.predict([words]) == [labels]
+
+
+def check_heads(ran):
+    """The parsers were trained on these very sentences."""
+    heads = [int(head) + 1 for head in re.findall(r"^\* \d+ (-?\d+)D", ran.out, re.MULTILINE)]
+    assert heads == [head for sentence in HEADS for head in sentence]
+    assert re.findall(r".*\t.*", ran.out) == re.findall(r".*\t.*", CORPUS)
+
+
+def check_predict(ran):
+    model, given = jstruct.load(ran.flags["model"]), text_of(ran.files[0])
+    if isinstance(model, jstruct.Parser):
+        check_heads(ran)
+    elif isinstance(model, jstruct.Segmenter):
+        assert ran.out != given and ran.out.replace(" ", "") == given.replace(" ", "")
+    elif "json" in ran.flags:
+        result = json.loads(ran.out)
+        assert "".join(result["tokens"]) == given.strip() and result["phrases"]
+        for phrase in result["phrases"]:
+            assert phrase["text"] == "".join(result["tokens"][phrase["start"] : phrase["stop"]])
+    elif given == TAGGED:  # The model was trained on it, so it repeats the labels.
+        assert [row[:3] for row in rows_of(ran.out)] == [[x, y, y] for x, y in rows_of(TAGGED)]
+    else:
+        assert [word for word, _ in rows_of(ran.out)] == given.split()
+        for _, answer in rows_of(ran.out):
+            label, confidence = answer.split("/")
+            assert label in model.labels and 1 / len(model.labels) < float(confidence) <= 1
+
+
+def check_eval(ran):
+    percent, right, total = re.match(r"accuracy ([\d.]+)% \((\d+) of (\d+) ", ran.out).groups()
+    assert float(percent) == pytest.approx(100 * int(right) / int(total), abs=0.005)
+    if "recipes" in ran.files[0]:  # Only here are the test sentences not those of training.
+        assert int(total) == len(rows_of(text_of(ran.files[0]))) and 70 < float(percent) < 100
+    else:
+        assert right == total
+    if "plot" in ran.flags:
+        assert Path(ran.flags["plot"]).read_bytes().startswith(b"\x89PNG")
+
+
+def check_vote(ran):
+    assert type(jstruct.load(ran.flags["model"])) is jstruct.Committee
+    if "input" in ran.flags:
+        check_heads(ran)
+    elif "gold" in ran.flags:
+        check_eval(ran)
+    else:
+        assert f"committee of {len(ran.files)} " in ran.err
+
+
+def check_inspect(ran):
+    if ran.files[0].endswith(".model"):
+        words = set(FILES["raw.txt"].lower().split())
+        assert words <= set(ran.out.partition("typical symbols")[2].split())
+    elif "json" in ran.flags:
+        assert json.loads(ran.out)["counts"]["sentences"] == len(jstruct.read(ran.files[0]))
+    else:
+        assert f"12 sentences, {len(rows_of(TAGGED))} tokens" in ran.out
+
+
+def check_suggest(ran):
+    [question] = csv.DictReader(text_of(ran.flags["output"]).splitlines())
+    assert question["word"] in text_of(ran.flags["words"]).split() and not question["answer"]
+    assert question["left"] + question["word"] + question["right"] in text_of(ran.files[0])
+
+
+def check_label(ran):
+    written = text_of(ran.flags["output"])
+    if "answers" in ran.flags:
+        assert "|A-c-m-e|" in written  # The word that `fill_in` agreed to.
+    else:
+        names = {word: f"B-{kind}" for word, kind in rows_of(text_of(ran.flags["gazetteer"]))}
+        assert [word for word, _ in rows_of(written)] == text_of(ran.files[0]).split()
+        assert all(label == names[word] for word, label in rows_of(written) if word in names)
+
+
+def check_convert(ran):
+    if ran.flags["to"] == "cabocha":
+        check_heads(ran)
+        return
+    if ran.out:
+        Path("converted").write_text(ran.out, "utf-8")
+    [sentence] = jstruct.read(ran.flags.get("output", "converted"))
+    assert list(sentence.columns[0]) == ["Ann", "sings"]
+    assert list(sentence.labels) == [("B-PER",), ("O",)]
+
+
+CHECKS = {
+    "train": check_train,
+    "predict": check_predict,
+    "eval": check_eval,
+    "vote": check_vote,
+    "inspect": check_inspect,
+    "suggest": check_suggest,
+    "label": check_label,
+    "convert": check_convert,
+}
+
+
 def with_marks(page):
     needs_corpora = any("=data/" in line for line in commands(page))
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] if needs_corpora else [])
 
 
+@pytest.mark.filterwarnings("ignore:.*predictions but no annotations")  # From `check_convert`.
 @pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if commands(page)])
 def test_the_commands_of_a_page(page, cli, write, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
@@ -82,19 +219,21 @@ def test_the_commands_of_a_page(page, cli, write, tmp_path, monkeypatch, request
         if any(word.startswith(ONLY_PARSED) for word in arguments):
             values, (verb, *rest) = flags.FlagValues(), arguments
             module = importlib.import_module(f"jstruct.cli.{verb}")
-            module.define(values, *[rest] * (verb == "train"))
+            module.define(values, *([rest] if verb == "train" else []))
             assert options.parse(verb, values, rest)
             continue
         if "=data/" in line:
             (tmp_path / "data").symlink_to(request.getfixturevalue("corpora"))
         if source:
             arguments.append(write(subprocess.check_output(source, shell=True), "piped"))
-        found = cli(*briefly(list(map(str, arguments))))
-        written = re.findall(r"--(?:output|model)=(\S+)", line)
-        assert found.out or (written and all(map(Path.exists, map(Path, written)))), line
+        verb, *rest = briefly(list(map(str, arguments)))
+        out, err = cli(verb, *rest)
+        assert "warning" not in err.lower(), line
+        given = dict(word[2:].partition("=")[::2] for word in rest if word.startswith("--"))
+        CHECKS[verb](Ran([word for word in rest if not word.startswith("--")], given, out, err))
         if output:
-            write(found.out, output)
-        if arguments[0] == "suggest":
+            write(out, output)
+        if verb == "suggest":
             fill_in(tmp_path / "questions.csv")
 
 

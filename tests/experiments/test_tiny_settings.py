@@ -1,5 +1,9 @@
+"""Each experiment runs on a few sentences, and its results bear the relations that they must."""
+
 import importlib
 import json
+import math
+from statistics import fmean
 
 import pytest
 
@@ -11,11 +15,12 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def tiny(corpora, tmp_path):
-    """Runs an experiment's tiny setting, and returns its results."""
+    """Runs an experiment's tiny setting with any changes, and returns its results."""
 
-    def run(name):
+    def run(name, **changes):
         module = importlib.import_module(f"experiments.{name}")
         config = importlib.import_module(f"configs.{name.split('.')[-1]}").get_config("tiny")
+        config.update(changes)
         text = harness.execute(module.run, module.report, config, corpora, tmp_path)
         assert (tmp_path / "report.md").read_text() == text
         assert "| --- |" in text
@@ -51,8 +56,12 @@ def test_one_command_runs_the_benchmarks_once_and_writes_the_table_in_the_page(t
 
 def test_the_accuracy_of_the_defaults(tiny):
     whole, hidden = tiny("benchmarks.accuracy")["cases"].values()
-    assert hidden["unknown"] / hidden["tokens"] == pytest.approx(0.7, abs=0.1)
-    assert whole["score"] == pytest.approx(whole["peer"], abs=0.1)
+    assert whole["exact"] == hidden["exact"] + hidden["unknown"] == whole["tokens"] == 550
+    # Twice the standard deviation of 550 draws.
+    assert hidden["unknown"] / hidden["tokens"] == pytest.approx(0.7, abs=0.04)
+    assert whole["score"] == pytest.approx(whole["peer"], abs=0.015)
+    # Scattered labels teach less than all of them, and more than as many in whole sentences.
+    assert 0.6 < hidden["peer"] < hidden["score"] < whole["score"]
 
 
 def test_the_scaling_benchmark_streams_and_hashes(tiny):
@@ -75,28 +84,51 @@ def test_a_swept_cell_has_crfsuites_objective_on_that_fold(tiny):
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_hierarchical_cost(tiny, tmp_path):
     rows = tiny("hierarchical_cost")["rows"]
-    assert len(rows) == 13
-    assert all(
-        len(folds) == 2 and 0 < fold["mean_cost"] < 11 for folds in rows.values() for fold in folds
-    )
+    for first, second in rows.values():
+        for fold in (first, second):
+            assert 0 < fold["mean_cost"] < 11
+            assert fold["f1"] <= fold["top_level_f1"]  # A right term has the right top level.
+    cost = {name: fmean(fold["mean_cost"] for fold in folds) for name, folds in rows.items()}
+    assert cost["Perceptron, hierarchy, `terms` features"] < cost["Perceptron, hierarchy"]
+    assert cost["Softmax-margin CRF"] < cost["CRF"] < cost["Perceptron, no cost"]
     assert (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_adaptation(tiny, tmp_path):
     f1 = {(row["name"], row["budget"]): row["f1"] for row in tiny("adaptation")["rows"]}
-    assert f1["Source only", ""] < f1["Entropy", "one per word"]
+    assert f1["Source only", ""] < f1["Entropy", 6] < f1["Entropy", "one per word"]
+    assert f1["Target only", ""] < f1["Everything annotated", ""]
     assert (tmp_path / "adaptation.png").exists()
 
 
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_ambiguous_labels(tiny):
-    for methods in tiny("ambiguous_labels")["comparisons"].values():
-        assert [len(trials) for trials in methods.values()] == [2] * 4
+    tags, names = tiny("ambiguous_labels")["comparisons"].values()
+
+    def mean(trials, key):
+        first, second = trials
+        return (first[key] + second[key]) / 2
+
+    assert all(0.75 < mean(trials, "accuracy") < 0.85 for trials in tags.values())
+    for key in ("accuracy", "accuracy on ambiguous words"):
+        for rival in ("A random candidate", "The first candidate"):
+            assert mean(tags["Candidate sets"], key) > mean(tags[rival], key)
+    # A set of all the answers keeps every worker's mistakes, and a vote drops them.
+    f1 = {name: mean(trials, "F1") for name, trials in names.items()}
+    best = min(f1["Majority vote"], f1["Sets of the labels with at least half the top vote"])
+    assert best > max(f1["A random answer"], f1["Candidate sets"])
 
 
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_entity_ratio(tiny):
-    assert len(tiny("entity_ratio")["rows"]) == 4
+    """Twenty sentences teach no term, so this takes more."""
+    results = tiny("entity_ratio", sentences=600, epochs=5)
+    everything, as_outside, unknown, with_ratio = results["rows"].values()
+    assert results["true_ratio"] == pytest.approx(0.35, abs=0.04)
+    # Taking the rest as O misses terms, and leaving it unknown finds them everywhere.
+    assert as_outside["recall"] < with_ratio["recall"] / 2
+    assert unknown["precision"] < with_ratio["precision"] / 2
+    assert max(as_outside["f1"], unknown["f1"]) < with_ratio["f1"] < everything["f1"]
 
 
 def test_the_segmenters_have_equal_features(tiny):
@@ -109,50 +141,63 @@ def test_the_segmenters_have_equal_features(tiny):
 
 def test_hmm_tagging(tiny, tmp_path):
     curves = tiny("hmm_tagging")["curves"]
-    assert len(curves) == 15
-    assert all(0.2 < point["score"] < 1 for [point] in curves.values())
+    points = {name: point for name, [point] in curves.items()}
+    assert all(0.3 < point["score"] == point["accuracy"] < 1 for point in points.values())
+    assert points["CRF"]["score"] > points["B: maximum entropy"]["score"] + 0.1
+    assert points["CRF"]["score"] > points["A: supervised HMM"]["score"] + 0.1
+    chosen = points["C, states and cut-off from dev"]
+    assert chosen["dev"] >= max(points[x]["dev"] for x in ("C: B + states", "C′: C with cut-off 2"))
+    assert points["The same, decoded exactly"]["score"] == chosen["exact"]
     assert (tmp_path / "hmm-tagging.png").exists()
 
 
 def test_hmm_segmenting(tiny):
     curves = tiny("hmm_segmenting")["curves"]
-    assert len(curves) == 5
-    assert all(0.55 < point["accuracy"] < 1 for [point] in curves.values())
+    # A word is right only if all of its gaps are, so words score less than gaps.
+    assert all(0.5 < point["score"] < point["accuracy"] < 1 for [point] in curves.values())
+    f1 = {name: point["score"] for name, [point] in curves.items()}
+    default = min(f1["Default segmenter"], f1["Default segmenter + states"])
+    assert default > max(f1["A: character trigrams"], f1["B: maximum entropy"], f1["C: B + states"])
 
 
 def test_baum_welch_and_hmmlearn_find_the_same_likelihood(tiny):
-    found = tiny("benchmarks.baum_welch")["log_likelihood"]
-    assert found["jstruct"] == pytest.approx(found["hmmlearn"], rel=1e-5)
+    likelihood = tiny("benchmarks.baum_welch")["log_likelihood"]
+    assert likelihood["jstruct"] == pytest.approx(likelihood["hmmlearn"], rel=1e-5)
 
 
-def test_phrase_lattice(tiny, tmp_path):
-    results = tiny("phrase_lattice")
-    assert [len(folds) for folds in results["folds"].values()] == [1] * 4
-    assert all(fold["expressions"][2] > 0 for [fold] in results["folds"].values())
+def test_phrase_lattice_and_its_benchmark(tiny, tmp_path):
+    counts = {name: fold["expressions"] for name, [fold] in tiny("phrase_lattice")["folds"].items()}
     assert (tmp_path / "phrase-lattice.png").exists()
+    assert {gold for gold, _, _ in counts.values()} == {23}
+    assert all(0 < right <= min(gold, predicted) for gold, predicted, right in counts.values())
+    f1 = {name: 2 * right / (gold + predicted) for name, (gold, predicted, right) in counts.items()}
+    assert f1["Lattice CRF"] > max(f1["Longest match"], f1["IOB2 chain CRF"])
 
-
-def test_the_lattice_benchmark(tiny):
+    # It has the same fold, and CRFsuite in place of our chain. One expression is worth 0.04.
     [fold] = tiny("benchmarks.lattice")["folds"]
-    assert min(fold["jstruct"]["f1"], fold["crfsuite"]["f1"]) > 0.1
+    assert fold["jstruct"]["f1"] == pytest.approx(f1["Lattice CRF"], abs=0.05)
+    assert fold["crfsuite"]["f1"] == pytest.approx(f1["IOB2 chain CRF"], abs=0.05)
 
 
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
 def test_parser_committee(tiny, tmp_path):
     results = tiny("parser_committee")
-    found = results["sets"]["KWDLC"]
+    scores = results["sets"]["KWDLC"]
     assert len(results["subsets"]) == 63
-    for votes in (found["votes"]["No"], found["votes"]["Simple, single"]):
+    for votes in (scores["votes"]["No"], scores["votes"]["Simple, single"]):
         assert all(
-            a <= b + 1e-6 for a, b in zip(votes["accuracy"], found["upper_bound"], strict=True)
+            a <= b + 1e-6 for a, b in zip(votes["accuracy"], scores["upper_bound"], strict=True)
         )
-    rules = found["votes"]["No"]["accuracy"][results["subsets"].index("R")]
-    assert rules == pytest.approx(found["parsers"]["R"]["paper_accuracy"])
+    rules = scores["votes"]["No"]["accuracy"][results["subsets"].index("R")]
+    assert rules == pytest.approx(scores["parsers"]["R"]["paper_accuracy"])
     assert (tmp_path / "committee-subsets.png").exists()
 
 
 def test_the_tree_benchmark(tiny):
-    assert tiny("benchmarks.trees")["training"]["sentences"] == 5
+    training = tiny("benchmarks.trees")["training"]
+    assert (training["sentences"], training["tokens"], training["exact"]) == (5, 32, 32)
+    # It starts at the log of the number of trees, and n bunsetsu have at least 2^(n - 2).
+    assert 0 < training["objective"] < (32 - 2 * 5) * math.log(2) / 2
 
 
 def test_the_estimators_train_the_same_model(tiny):

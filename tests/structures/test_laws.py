@@ -351,6 +351,16 @@ def test_a_batch_of_unequal_lengths_with_no_mask_equals_each_alone_with_a_full_o
 
 
 @law()
+def test_other_lengths_and_masks_are_not_compiled_again(structure):
+    first, *others = examples(structure)[: T + 1]
+    for name in ("log_partition", "marginals", "viterbi"):
+        verb(structure, name)(*first.inputs, **first.options)
+        with jax.no_tracing():  # It raises an error if a jitted function is traced.
+            for example in others:
+                verb(structure, name)(*example.inputs, **example.options)
+
+
+@law()
 @pytest.mark.parametrize("size", [0, 1])
 def test_arrays_of_no_or_one_position_need_no_keywords(structure, size):
     example = Example(structure, "mild", size, size)
