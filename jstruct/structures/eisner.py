@@ -84,7 +84,8 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
         charts = jax.tree.map(lambda x: _grown(x[:, :starts], 0, high), charts)  # noqa: B023
         inputs = jnp.arange(low, high), rightward[low:high, :starts], leftward[low:high, :starts]
         if low < high:
-            charts, (right, left) = lax.scan(step, charts, inputs)
+            charts, spans = lax.scan(step, charts, inputs)
+            right, left = spans
             rights, lefts = [*rights, _grown(right, 1, size)], [*lefts, left]
 
     # The root's dependent has the words before it on its left, and the others on its right.

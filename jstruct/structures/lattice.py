@@ -292,7 +292,7 @@ class _Slots(NamedTuple):
             return window - shift, (beta - shift, output, shift)
 
         window = jnp.full((self.window.shape[1], *shape), -jnp.inf, self.unary.dtype)
-        _, (beta, outputs, shifts) = lax.scan(body, window, (self, *rows), reverse=True)
+        beta, outputs, shifts = lax.scan(body, window, (self, *rows), reverse=True)[1]
         return beta, outputs, shifts.sum()
 
 

@@ -61,7 +61,7 @@ def approximate_viterbi(limits: Parts, start: Array, local: Local) -> Array:
         return jnp.where(label < 0, label, pointers[label]), label
 
     first = opening, jnp.full(none + 1, none, jnp.int32)
-    _, (pointers, last) = lax.scan(extend, first, (local.unary, limits.unary, start))
+    pointers, last = lax.scan(extend, first, (local.unary, limits.unary, start))[1]
     return lax.scan(follow, jnp.int32(0), (pointers, last, jnp.roll(start, -1)), reverse=True)[1]
 
 
@@ -103,7 +103,7 @@ def _backward(
         return jnp.where(start, 0, beta[:, :-1]), (ahead, beta[-1, -1])
 
     inputs = unary, limits.unary, _normalisers(unary, local.history), start
-    _, (ahead, totals) = lax.scan(step, jnp.zeros_like(local.history[0]), inputs, reverse=True)
+    ahead, totals = lax.scan(step, jnp.zeros_like(local.history[0]), inputs, reverse=True)[1]
     return ahead, totals[0]
 
 
