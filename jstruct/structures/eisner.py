@@ -14,19 +14,19 @@ word at each width, so a step is a few whole-array operations. It takes O(N³) t
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 # ⊕ over axis 0 of the sum of two arrays. The third argument numbers the call.
-Join = Callable[[Array, Array, Any], Array]
+Join = Callable[[Array, Array, ArrayLike], Array]
 
-_STAGES = (
-    3  # Narrow spans need few splits, and wide ones few starts. Each stage has its own shapes.
-)
-_SHORT = 12
+# Narrow spans need few splits, and wide ones few starts. Each stage has its own shapes.
+_STAGES = 3
+_SHORT = 12  # Up to this many words, there is one stage.
 
 
 class _Charts(NamedTuple):
@@ -55,7 +55,7 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
         for pair in ((word + 1, other), (other, word + 1))
     )
 
-    def step(charts: _Charts, inputs: Any) -> Any:
+    def step(charts: _Charts, inputs: tuple[Array, ...]) -> tuple[_Charts, tuple[Array, Array]]:
         w, rightward, leftward = inputs
         under = join(charts.right, charts.left_after, 3 * w)
         to_right = charts.to_right.at[w - 1].set(under + rightward)
@@ -84,7 +84,8 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
         charts = jax.tree.map(lambda x: _grown(x[:, :starts], 0, high), charts)  # noqa: B023
         inputs = jnp.arange(low, high), rightward[low:high, :starts], leftward[low:high, :starts]
         if low < high:
-            charts, (right, left) = lax.scan(step, charts, inputs)
+            charts, spans = lax.scan(step, charts, inputs)
+            right, left = spans
             rights, lefts = [*rights, _grown(right, 1, size)], [*lefts, left]
 
     # The root's dependent has the words before it on its left, and the others on its right.
