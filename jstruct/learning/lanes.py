@@ -43,8 +43,9 @@ def train_cells(
 
     `problem` is packed for one device, `size` is the length of the weight vector, and `lanes` is
     the number of cells that each device holds at a time. Cells are drawn only as lanes fall free.
-    `position_of` gives a cell's position on a regularisation path, if it has one. The cell then starts from
-    the last optima on that path, extrapolated to its position, and otherwise from zero.
+    `position_of` gives a cell's position on a regularisation path, if it has one. The cell then
+    starts from the last optima on that path, extrapolated to its position, and
+    otherwise from zero.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
     waiting = iter(cells)

@@ -22,10 +22,11 @@ from jstruct.learning import devices, hosts
 from jstruct.learning import lanes as sweep_lanes
 from jstruct.learning.lanes import PathPosition
 from jstruct.learning.problem import Hyperparameters
-from jstruct.training import checkpoints, loop, memory, optimisation, packing, preconditioning
+from jstruct.training import checkpoints, loop, optimisation, packing
 from jstruct.training.fit import fit
-from jstruct.training.linear_featuriser import LinearFeaturiser
-from jstruct.training.preconditioning import Curvature
+from jstruct.training.linear import memory, preconditioning
+from jstruct.training.linear.featuriser import LinearFeaturiser
+from jstruct.training.linear.preconditioning import Curvature
 from jstruct.training.run_hash import digest
 from jstruct.training.task import Record, Task
 

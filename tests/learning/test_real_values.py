@@ -11,7 +11,8 @@ from jstruct import JstructWarning, Tagger
 from jstruct.corpus.folds import Split
 from jstruct.scorers.linear.magnitudes import Moments
 from jstruct.sklearn import CRF, inputs
-from jstruct.training import checkpoints, optimisation, preconditioning, shards
+from jstruct.training import checkpoints, optimisation, shards
+from jstruct.training.linear import preconditioning
 from tests.learning.real_values import LENGTH, Objective, corpus, names, tokens
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,8 @@ from jstruct.corpus import folds, lists
 from jstruct.corpus.folds import Split
 from jstruct.learning import devices, steps
 from jstruct.models.fitting import new_task
-from jstruct.training import memory, optimisation, packing
+from jstruct.training import optimisation, packing
+from jstruct.training.linear import memory
 from tests.learning.test_training import EDGES, UNARY, corpus
 
 pytestmark = pytest.mark.slow

@@ -27,7 +27,8 @@ MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
     "scheme",
     "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
-    "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest evaluate missing",
+    "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest "
+    "evaluate missing",
     "Parser": "train rule_based predict predict_nbest parse evaluate",
     "Committee": "of fit predict parse predict_marginals evaluate labels members",
     "HMM": "train supervised predict predict_marginals evaluate parameters states",

@@ -35,7 +35,7 @@ from jstruct.scorers.base import Parameters
 from jstruct.scorers.linear.parameter_index import Inherited
 from jstruct.training import loop
 from jstruct.training.featuriser import Featuriser
-from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.linear.featuriser import LinearFeaturiser
 from jstruct.training.shards import Corpus
 from jstruct.training.task import Record
 

@@ -29,7 +29,7 @@ from jstruct.models.phrases.parts import LatticeParts
 from jstruct.models.tagging.label_checks import count_labels
 from jstruct.models.tagging.token_task import TokenTask
 from jstruct.scorers.linear.parameter_index import Inherited
-from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.linear.featuriser import LinearFeaturiser
 from jstruct.training.run_hash import digest
 from jstruct.training.task import Record
 

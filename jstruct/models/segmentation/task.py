@@ -23,7 +23,7 @@ from jstruct.models.segmentation.lexicon import Lexicon
 from jstruct.models.segmentation.model import Segmenter
 from jstruct.models.tagging.model import Tagger
 from jstruct.models.tagging.task import TaggerTask
-from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.linear.featuriser import LinearFeaturiser
 from jstruct.training.task import Record
 
 _CHUNK_TEXTS = 4096

@@ -19,7 +19,7 @@ from jstruct.scorers.linear.occurrences import BIAS, Occurrences, VocabularyPoli
 from jstruct.scorers.linear.parameter_index import Inherited, ParameterIndex, distinct
 from jstruct.scorers.linear.weights import FeatureWeights
 from jstruct.training.featuriser import Blocks
-from jstruct.training.linear_featuriser import Columns
+from jstruct.training.linear.featuriser import Columns
 
 
 class ChainParts:

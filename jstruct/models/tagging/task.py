@@ -36,7 +36,7 @@ from jstruct.models.tagging.model import Tagger
 from jstruct.models.tagging.parts import ChainParts
 from jstruct.models.tagging.token_task import TokenTask
 from jstruct.scorers.linear import tables
-from jstruct.training.linear_featuriser import LinearFeaturiser
+from jstruct.training.linear.featuriser import LinearFeaturiser
 from jstruct.training.run_hash import digest
 from jstruct.training.shards import Corpus
 from jstruct.training.task import Record

@@ -26,10 +26,10 @@ from jstruct.scorers.linear.counts import LEAST_FOR_ALL_CLASSES, FeatureCounts
 from jstruct.scorers.linear.magnitudes import Gram
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
 from jstruct.scorers.linear.parameter_index import Inherited, ParameterBlock, ParameterIndex
-from jstruct.training import memory, preconditioning
 from jstruct.training.featuriser import Blocks, Featuriser, Packed, Parts
 from jstruct.training.host_sharding import HostSharding
-from jstruct.training.preconditioning import Curvature, Preconditioner
+from jstruct.training.linear import memory, preconditioning
+from jstruct.training.linear.preconditioning import Curvature, Preconditioner
 
 _COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled code is used again.
 

@@ -1,0 +1,1 @@
+"""Preparing a linear scorer for training: its weights, its steps and its memory."""
