@@ -1,6 +1,5 @@
 """What the tasks of all models with a template have in common."""
 
-import abc
 import functools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,7 +15,7 @@ from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import Template
 from jstruct.models import derived_options, registry
 from jstruct.models.base import Model
-from jstruct.models.derived_features import DerivedFeatures
+from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.loading import load_as
 from jstruct.training.host_sharding import HostSharding
 from jstruct.training.run_hash import digest
@@ -87,8 +86,8 @@ class FeatureTask(Task[Example, Trained]):
         """Refuses those that do not go together, and warns of those that have no effect."""
         self.settings.warn_of_idle(self.given)
 
-    @abc.abstractmethod
-    def derived_features_of(self, model: Trained) -> DerivedFeatures: ...
+    def derived_features_of(self, model: Trained) -> DerivedFeatures:
+        return getattr(model, "derived", NO_DERIVED_FEATURES)
 
     def find_template(self, inherited: Template | None, default: str, columns: int) -> Template:
         """The one that was asked for, or else that of the model to continue from."""

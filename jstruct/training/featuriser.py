@@ -23,14 +23,13 @@ class Blocks(NamedTuple):
 class Parts(Protocol):
     """Some examples, seen as the parts of their structures: tokens, candidate phrases or arcs."""
 
-    @property
-    def sizes(self) -> Indices:
-        """How many steps of a row each example takes."""
+    sizes: Indices  # How many steps of a row each example takes.
 
     def blocks(self, batches: Batches) -> Blocks: ...
 
     def summary(self) -> Mapping[str, int]:
         """Counts for the training summary. Those of shards are added up."""
+        return {}
 
 
 class Packed(NamedTuple):

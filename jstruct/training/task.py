@@ -141,9 +141,9 @@ class Task(abc.ABC, Generic[Example, Trained]):
     def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Trained:
         """Without a `record` the model will only be scored, and need not be finished."""
 
-    @abc.abstractmethod
-    def headline(self, model: Trained, examples: list[Example]) -> tuple[str, float]:
+    def headline(self, model: Any, examples: list[Example]) -> tuple[str, float]:
         """The name and the value of the score by which dev data chooses."""
+        return model.evaluate(examples).headline
 
     def fold_scores(self, model: Trained, examples: list[Example]) -> Mapping[str, float]:
         """The scores of one cell of a sweep. All cells need the same, and the first decides."""
@@ -157,9 +157,9 @@ class Task(abc.ABC, Generic[Example, Trained]):
         """The model with only those labels."""
         return model
 
-    @abc.abstractmethod
     def summary(self, featuriser: Any) -> dict[str, Any]:
         """What the model's summary says of the corpus."""
+        return {}
 
     def recorded(self) -> dict[str, Any]:
         """The settings as the model keeps them: plain data, and no paths."""

@@ -138,6 +138,6 @@ def test_compiled_code_is_kept_and_the_oldest_is_dropped(model, tmp_path, monkey
 def test_importing_changes_no_jax_setting():
     python(
         "import jax; before = dict(jax.config.values); from jstruct import *;"
-        "import jstruct.models.tagger_training;"
+        "import jstruct.models.tagging.task;"
         "assert before.items() <= jax.config.values.items()"
     )

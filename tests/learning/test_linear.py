@@ -17,7 +17,7 @@ def test_scores_and_their_transpose_equal_a_dense_matrix(reuse):
     rows, classes = np.nonzero(rng.random((features, width)) < 0.3)
     parts = rng.permutation(np.minimum(np.arange(320), size)).reshape(2, 16, 10)
     uses = np.bincount(ids.ravel(), minlength=features + 1)[:-1]
-    table = table_layout.Table.of(table_layout.Support(rows, classes, 1), width, uses)
+    table = table_layout.Table.of(table_layout.Entries(rows, classes, 1), width, uses)
     index, [blocks] = table.lay_out(ids, [parts], reuse)
     assert bool(index.bundles) == bool(reuse)
     assert blocks.rare_weights.any()

@@ -11,7 +11,7 @@ from jstruct import JstructWarning, Tagger
 from jstruct.corpus.folds import Split
 from jstruct.scorers.linear.magnitudes import Moments
 from jstruct.sklearn import CRF, inputs
-from jstruct.training import checkpoints, optimisation, shards
+from jstruct.training import checkpoints, shards
 from jstruct.training.linear import preconditioning
 from tests.learning.real_values import LENGTH, Objective, corpus, names, tokens
 
@@ -136,7 +136,7 @@ def test_learning_from_mistakes_does_not_depend_on_units(algorithm):
 
 
 def test_a_search_that_stalls_says_so(monkeypatch):
-    plain = optimisation.Preconditioner(np.float32(1))
+    plain = preconditioning.Preconditioner(np.float32(1))
     monkeypatch.setattr(preconditioning, "preconditioner", lambda *_: plain)
     data = sentences(1e8 * NOISE[..., :3])
     with pytest.warns(JstructWarning, match="training stalled after"):
@@ -181,7 +181,7 @@ def test_a_run_resumes_with_the_steps_that_it_began_with(algorithm, scaled, tmp_
 
     with monkeypatch.context() as patch:
         if not scaled:  # As the release did.
-            plain = optimisation.Preconditioner(np.float32(1))
+            plain = preconditioning.Preconditioner(np.float32(1))
             patch.setattr(preconditioning, "preconditioner", lambda *_: plain)
             patch.setattr(checkpoints, "_SCALED", "unrelated")
         whole = Tagger.train(data, **options)

@@ -171,7 +171,7 @@ def test_a_malformed_line_of_a_dictionary_is_named(write, content, message):
         ({"rules": "japanese"}, "as MeCab writes it"),
         ({"template": "U:%phrase[-1,0]"}, "reads row 0"),
         ({"template": "U:%first[0,3]"}, "only column 0"),
-        ({"hierarchy": "paths"}, "not for phrases"),
+        ({"hierarchy": "paths"}, "not phrase"),
     ],
 )
 def test_mistaken_options_are_explained(options, message):

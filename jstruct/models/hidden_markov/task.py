@@ -268,8 +268,8 @@ class _Run:
             seen += np.bincount(symbols, minlength=size)
         flat, seen = (np.sum(self.corpus.sharding.gather(each), axis=0) for each in (flat, seen))
         pairs = 1 + flat.reshape(count + 1, count)
-        share = pairs.sum(0)[:, None] / pairs.sum()
-        membership = _OWN_CLUSTER * (own == np.arange(count)[:, None]) + (1 - _OWN_CLUSTER) * share
+        prior = pairs.sum(0)[:, None] / pairs.sum()
+        membership = _OWN_CLUSTER * (own == np.arange(count)[:, None]) + (1 - _OWN_CLUSTER) * prior
         counts = (each.astype(np.float32) for each in (pairs[-1], pairs[:-1], membership * seen))
         return jax.jit(hmm.estimate)(Parameters(*counts), smoothing=self.settings.smoothing)
 

@@ -1,6 +1,6 @@
 """Annotated trees as their parts, which are all the arcs that they might have."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
@@ -12,10 +12,10 @@ from jstruct.features.batching import Batches
 from jstruct.features.templates.template import Line
 from jstruct.learning.adapters.trees import TreeAnnotation
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
-from jstruct.training.featuriser import Blocks
+from jstruct.training.featuriser import Blocks, Parts
 
 
-class TreeParts:
+class TreeParts(Parts):
     def __init__(self, trees: Sequence[DependencyTree], arcs: Arcs, lines: Sequence[Line]) -> None:
         self.arcs, self.sizes, self._trees, self._lines = arcs, arcs.lengths, trees, lines
         self._evidence = np.append(arcs.evidence(trees), np.float32(0))
@@ -34,6 +34,3 @@ class TreeParts:
         lengths = listed.lengths(self.arcs).astype(np.int32)
         annotation = TreeAnnotation(places, lengths, self._evidence[listed.arc])
         return Blocks([listed.arc], listed.sentences, annotation)
-
-    def summary(self) -> Mapping[str, int]:
-        return {}

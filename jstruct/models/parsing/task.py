@@ -23,7 +23,6 @@ from jstruct.features.templates.template import ARC, OF_ARCS, Template
 from jstruct.learning.adapters.trees import Trees
 from jstruct.learning.optimisers.minibatch import MiniBatch
 from jstruct.learning.problem import Trainer
-from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
 from jstruct.models.parsing import treebank
@@ -88,9 +87,6 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             warnings.warn(message, JstructWarning, stacklevel=2)
         if "learning_rate" not in self.given and settings.algorithm == "adam":
             self.settings = replace(settings, learning_rate=_NETWORK_RATE)
-
-    def derived_features_of(self, model: Parser) -> DerivedFeatures:
-        return model.derived
 
     def read(self, data: Any, labels: Iterable[Any] | None) -> Iterator[DependencyTree]:
         return tree_files.each(data, labels, self.reader.format, self.reader.encoding)
@@ -222,9 +218,6 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             arcs = self._arcs(self._held_out)
             scorer = scorer.calibrated(arcs, arcs.evidence(self._held_out))
         return self._parser(scorer, record)
-
-    def headline(self, model: Parser, examples: list[DependencyTree]) -> tuple[str, float]:
-        return model.evaluate(examples).headline
 
     def summary(self, featuriser: Featuriser[Any]) -> dict[str, Any]:
         return self._treebank.summary

@@ -15,10 +15,10 @@ from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases import lattice_model
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
-from jstruct.training.featuriser import Blocks
+from jstruct.training.featuriser import Blocks, Parts
 
 
-class LatticeParts:
+class LatticeParts(Parts):
     def __init__(
         self,
         sentences: Sequence[Sentence],

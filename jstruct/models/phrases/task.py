@@ -1,6 +1,6 @@
 """How a phrase tagger is trained."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +21,6 @@ from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import FIRST, INPUT, LAST, PHRASE, Template
 from jstruct.learning.adapters.lattices import Lattices
 from jstruct.models import feature_task
-from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.phrases.model import PhraseTagger
@@ -55,17 +54,6 @@ class PhraseTask(TokenTask[PhraseTagger]):
             book = replace(book, rules=rule_sets.find(rules, encoding))
         entries = phrase_dictionary.entries(keywords.get("dictionary") or (), encoding)
         self._untaught = book.with_entries(entries)
-
-    def derived_features_of(self, model: PhraseTagger) -> DerivedFeatures:
-        return model.derived
-
-    def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
-        """The first that has any label."""
-        seen = False
-        for sentence in examples:
-            is_first = not seen and self.is_useful(sentence)
-            seen = seen or is_first
-            yield sentence, is_first
 
     def survey(self) -> None:
         count_labels(self.corpus.sample)

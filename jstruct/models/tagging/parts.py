@@ -1,6 +1,6 @@
 """Labelled sentences as the parts of chains: tokens, transitions and edges."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,11 +18,11 @@ from jstruct.scorers.linear import tables
 from jstruct.scorers.linear.occurrences import BIAS, Occurrences, VocabularyPolicy
 from jstruct.scorers.linear.parameter_index import Inherited, ParameterIndex, distinct
 from jstruct.scorers.linear.weights import FeatureWeights
-from jstruct.training.featuriser import Blocks
+from jstruct.training.featuriser import Blocks, Parts
 from jstruct.training.linear.featuriser import Columns
 
 
-class ChainParts:
+class ChainParts(Parts):
     """A transition is a pair of labels with a bias. An edge is one with features of the input."""
 
     def __init__(
@@ -66,9 +66,6 @@ class ChainParts:
             spare = tables.padded(len(self._labels)) - len(self._labels)
             soft = np.pad(soft, ((0, 1), (0, spare)))[token]
         return Blocks([token] * 3, example[token], ChainAnnotation(start, label_set, soft))
-
-    def summary(self) -> Mapping[str, int]:
-        return {}
 
 
 def inherited(model: ChainModel | None, labels: Sequence[str]) -> list[Inherited | None]:

@@ -1,6 +1,5 @@
 """How a tagger is trained."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from jstruct.arrays import Floats, Indices, Mask
 from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import label_weights, spans
-from jstruct.corpus.sentence import Sentence, is_soft, likeliest
+from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
 from jstruct.evaluation import costs
 from jstruct.evaluation.scores import mostly_exact
@@ -78,17 +77,11 @@ class TaggerTask(TokenTask[Any]):
         return model.model.sources
 
     def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
-        """One for each two labels that are ever neighbours: they show the labels and the scheme."""
-        pairs: set[tuple[object, ...]] = set()
         labels: set[str] = set()
-        for sentence in examples:
-            known, written = len(pairs), sentence.labels or ()
-            # Probabilities are all different, so only the labels that they favour are told apart.
-            keys = ((tuple(x), likeliest(x)) if is_soft(x) else x for x in written)
-            pairs.update(itertools.pairwise([None, *keys]))
-            if len(pairs) > known:
-                labels.update(*written)
-            yield sentence, len(pairs) > known
+        for sentence, is_novel in super().sampled(examples):
+            yield sentence, is_novel
+            if is_novel:
+                labels.update(*sentence.labels or ())
             if len(labels) > label_count.MAX_LABELS and hosts.count() == 1:
                 return  # They will be refused, so there is no need to read on.
 
@@ -203,9 +196,6 @@ class TaggerTask(TokenTask[Any]):
         model = ChainModel(self.template, self.labels, tokens, edges, transition, derived)
         about = self.layout, self.reader.notation, self.scheme, self.costs
         return Tagger(model, *about) if record is None else Tagger(model.pruned(), *about, *record)
-
-    def headline(self, model: Any, examples: list[Any]) -> tuple[str, float]:
-        return model.evaluate(examples).headline
 
     def fold_scores(self, model: Any, examples: list[Any]) -> Mapping[str, float]:
         return feature_task.fold_scores(model.evaluate(examples), self._by_f1)

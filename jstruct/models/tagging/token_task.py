@@ -1,11 +1,12 @@
 """What the tasks that read tokens with labels have in common."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jstruct.corpus import lists
-from jstruct.corpus.sentence import Layout, Sentence
+from jstruct.corpus.sentence import Layout, Sentence, is_soft, likeliest
 from jstruct.models.feature_task import FeatureTask, Trained
 from jstruct.models.tagging.label_checks import corpus_summary, count_labels
 from jstruct.models.tagging.model import check_columns
@@ -16,6 +17,16 @@ class TokenTask(FeatureTask[Sentence, Trained]):
     def read(self, data: Any, labels: Iterable[Any] | None) -> Iterable[Sentence]:
         trained = getattr(self.start, "layout", None)
         return lists.each(data, labels, reader=self.reader, trained=trained)
+
+    def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
+        """One for each two labels that are ever neighbours: they show the labels and the scheme."""
+        pairs: set[tuple[object, ...]] = set()
+        for sentence in examples:
+            # Probabilities are all different, so only the labels that they favour are told apart.
+            keys = ((tuple(x), likeliest(x)) if is_soft(x) else x for x in sentence.labels or ())
+            known = len(pairs)
+            pairs.update(itertools.pairwise([None, *keys]))
+            yield sentence, len(pairs) > known
 
     def survey_layout(self, trained: Layout | None) -> None:
         """Sets `layout`, and checks that all sentences have its columns."""

@@ -1,4 +1,4 @@
-"""How large the values of ready-made features are. All of it adds up over a corpus's pieces."""
+"""How large the values of ready-made features are. All of it adds up over a corpus's shards."""
 
 from typing import NamedTuple
 
