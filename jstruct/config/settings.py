@@ -24,7 +24,7 @@ ITERATIONS[OPTAX] = 15
 ONLINE = ("perceptron", "pa", "arow")
 MINIBATCH = ("sgd", "adam", OPTAX)
 BY_GRADIENT = ("lbfgs", *MINIBATCH)
-ADAM_RATE = 0.05
+ADAM_RATE = 0.03  # The best on dev data, for both a tagger and a parser.
 HMM_ITERATIONS = {"em": 100, "sampled": 100, "stepwise": 10}
 # Small enough to change little, and large enough to keep transitions on the chain's fast path.
 SMOOTHING = 1e-3

@@ -188,7 +188,7 @@ def size_classes(
 
 
 def fill_rows(lengths: Indices, members: Indices, steps: int) -> list[list[int]]:
-    """Shares out the sentences among rows, each taking the longest that still fits.
+    """Puts the sentences into rows. Each row takes the longest that still fits.
 
     >>> fill_rows(np.array([3, 5, 2, 4, 1]), np.arange(5), steps=6)
     [[1, 4], [3, 2], [0]]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jstruct import serialization
-from jstruct.arrays import Indices
+from jstruct.arrays import Floats, Indices
 from jstruct.corpus.sentence import Sentence
 from jstruct.features.expansion import Coded
 from jstruct.features.templates import catalogue
@@ -35,7 +35,7 @@ class DerivedFeatures:
 
     def completed(self, template: Template, posteriors: bool) -> Template:
         """The template with the usual lines for each model that it does not read yet."""
-        width = 1 + self.gaps
+        width = 2 if self.gaps else 1
         counts = {STATE: len(self.hmms), POSTERIOR: len(self.hmms), CLUSTER: len(self.clusters)}
         for source, count in counts.items():
             template.check_columns(count * width, source)
@@ -53,16 +53,18 @@ class DerivedFeatures:
             return template
         return template.extended("\n".join(["#min_count=1", *sections]))
 
-    def derive(self, sentences: Sequence[Sentence], template: Template) -> dict[Any, Any]:
+    def derive(
+        self, sentences: Sequence[Sentence], template: Template
+    ) -> dict[tuple[str, int], Coded | Floats]:
         """The columns that the template reads, as `Expansion` takes them."""
-        derived: dict[Any, Any] = {}
+        derived: dict[tuple[str, int], Coded | Floats] = {}
         if not (self.hmms or self.clusters):
             return derived
         values: Any
         units = [self._units(sentence) for sentence in sentences if len(sentence)]
         lengths = np.array(list(map(len, units)), np.intp)
         for source in (STATE, POSTERIOR, CLUSTER):
-            for k in {column // (1 + self.gaps) for column in template.columns(source)}:
+            for k in {column // 2 if self.gaps else column for column in template.columns(source)}:
                 model = self.clusters[k] if source == CLUSTER else self.hmms[k]
                 if isinstance(model, HMM) and source == POSTERIOR:
                     values = model.posteriors(*model.alphabet.encode(units))

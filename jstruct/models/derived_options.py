@@ -19,7 +19,6 @@ from jstruct.models.loading import load, load_as
 from jstruct.training import loop
 
 _EPOCHS = 4  # Enough from a start as good as Brown clusters.
-NAMES = ("hmm", "clusters", "raw", "states")
 
 
 def resolve(

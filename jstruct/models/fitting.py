@@ -9,7 +9,7 @@ from jstruct.models import registry
 from jstruct.training import sweeps
 from jstruct.training.fit import fit
 from jstruct.training.progress import OnProgress
-from jstruct.training.sweeps import Grid, OnCell, Score, Sweep
+from jstruct.training.sweeps import Cell, Grid, Score, Sweep
 from jstruct.training.task import Task
 
 
@@ -46,7 +46,7 @@ def sweep(
     folds: int | Sequence[Split] = 5,
     score: Score | None = None,
     lanes: int | None = None,
-    progress: OnCell | None = None,
+    progress: Callable[[Cell, int, int], None] | None = None,
     **settings: Any,
 ) -> Sweep:
     """Trains and scores a model for each fold and each combination of the values in `grid`.

@@ -31,7 +31,7 @@ def fit(
     """
     if (model := task.untrained()) is not None:
         return model
-    mesh = optimisation.mesh(task.settings)
+    mesh = task.mesh()
     checkpoint = Checkpoint(
         task.settings,
         "weights",

@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sized
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from jstruct.errors import InputError
 from jstruct.learning import hosts
 from jstruct.learning.hosts import Value
 
+Key = TypeVar("Key")
 Sentence = TypeVar("Sentence", bound=Sized)
 
 
@@ -54,6 +56,15 @@ class HostSharding:
     def gather(self, value: Value) -> list[Value]:
         """The value for each process that has a part of the corpus."""
         return hosts.gather(value) if self.processes > 1 else [value]
+
+    def total(self, counts: Iterable[Mapping[Key, int]]) -> dict[Key, int]:
+        """The sums of these counts and of all other processes'."""
+        own, total = Counter[Key](), Counter[Key]()
+        for each in counts:
+            own.update(each)
+        for each in self.gather(own):
+            total.update(each)
+        return dict(total)
 
     def check_not_empty(self, is_empty: bool) -> None:
         if any(idle := self.gather(is_empty)):

@@ -102,12 +102,11 @@ def _pack_shards(
     batches = len(set[Any]().union(*sharding.gather(used)))
     common = replace(_problem(task, featuriser, (), skips_blocks=True), batches=np.int32(batches))
     common = replace(devices.put(common, mesh), mesh=mesh)
-    everywhere = sharding.gather(summary)
     return Problems(
         cache if task.settings.stream else list(cache),
         distinct.astype(np.float32),
         batches,
-        {name: sum(each[name] for each in everywhere) for name in summary},
+        sharding.total([summary]),
     )
 
 

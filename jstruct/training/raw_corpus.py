@@ -1,7 +1,6 @@
 """Raw text for an HMM or for clusters, of which this process may hold only a part."""
 
 import itertools
-from collections import Counter
 from typing import NamedTuple
 
 from jstruct.config.settings import HMMSettings, SymbolSettings
@@ -42,10 +41,8 @@ class RawCorpus(NamedTuple):
 
     def alphabet(self, settings: SymbolSettings) -> Alphabet:
         """Tokens are counted in the order in which the text has them, however it is shared."""
-        counts: Counter[str] = Counter()
         own = dict(zip(self.spool.tokens, self.spool.counts.tolist(), strict=True))
-        for each in self.sharding.gather(own):
-            counts.update(each)
+        counts = self.sharding.total([own])
         return Alphabet.of(
             list(counts),
             list(counts.values()),

@@ -41,7 +41,7 @@ class Corpus(Generic[Example]):
         def sampled() -> Iterator[Example]:
             own = (example for example, is_own in sharding.marked(examples) if is_own)
             for example, is_novel in sampler(own):
-                if is_novel or len(sample) < _OPENING:
+                if len(example) and (is_novel or len(sample) < _OPENING):
                     sample.append(example)
                 yield example
 

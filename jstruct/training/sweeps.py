@@ -32,7 +32,6 @@ from jstruct.training.task import Record, Task
 
 Grid = Mapping[str, Sequence[Any]]
 Score = Callable[[Any, list[Any]], Mapping[str, float]]  # From a model and held-out examples.
-OnCell = Callable[["Cell", int, int], None]
 _Trained = tuple[int, Any, float, int]  # A cell's number, model, objective and iterations.
 
 
@@ -79,16 +78,17 @@ def run(
     folds: int | Sequence[Split],
     score: Score | None = None,
     lanes: int | None = None,
-    progress: OnCell | None = None,
+    progress: Callable[[Cell, int, int], None] | None = None,
 ) -> Sweep:
     """See `jstruct.sweep`. The task has loaded the `examples`, whole."""
     if task.folds_share_features:
         examples = task.corpus.sample
-    splits = _splits(folds, examples, np.flatnonzero(list(map(task.is_useful, examples))))
+    useful = np.flatnonzero(list(map(task.is_useful, examples)))
+    splits = _splits(folds, examples, useful)
     plan = [
         (fold, values)
         for fold in range(len(splits))
-        for values in _combinations((grid(fold) if callable(grid) else grid) or {}, task.settings)
+        for values in _combinations((grid(fold) if callable(grid) else grid) or {}, task)
     ]
     cache = checkpoints.result_cache(task.settings, "sweep", lambda: _identity(task, splits))
     fixed = {name: getattr(task.settings, name) for name in SWEEPABLE}
@@ -105,7 +105,6 @@ def run(
 
     def trained() -> Iterator[_Trained]:
         if task.folds_share_features:
-            useful = np.flatnonzero(list(map(task.is_useful, examples)))
             members = np.array([np.isin(useful, split.train) for split in splits])
             yield from _train(task, shared, members, remaining, lanes)
             return
@@ -229,12 +228,15 @@ def _splits(folds: int | Sequence[Split], sentences: list[Any], useful: Indices)
     return splits
 
 
-def _combinations(grid: Grid, settings: Settings) -> Iterator[dict[str, float]]:
+def _combinations(grid: Grid, task: Task[Any, Any]) -> Iterator[dict[str, float]]:
+    settings, sweepable = task.settings, task.sweepable()
     for name, values in grid.items():
         if name not in SWEEPABLE:
             raise InputError(unknown_name("setting to sweep", name, SWEEPABLE))
         if name not in settings.in_effect():
             raise InputError(f"{name} has no effect with --algorithm={settings.algorithm}")
+        if name not in sweepable:
+            raise InputError(f"{name} has no effect on this model, so it cannot be swept")
         if not isinstance(values, Iterable) or not len(values):
             raise InputError(f"the grid needs a list of values for {name}, not {values!r}")
     for values in itertools.product(*map(dict.fromkeys, grid.values())):

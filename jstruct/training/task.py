@@ -4,14 +4,15 @@ import abc
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from jax.sharding import Mesh
 
 from jstruct.arrays import Floats, Indices, Mask
-from jstruct.config.settings import ONLINE, Settings
+from jstruct.config.settings import ONLINE, SWEEPABLE, Settings
 from jstruct.errors import InputError
 from jstruct.features.batching import Plan
 from jstruct.learning import hosts
@@ -117,7 +118,7 @@ class Task(abc.ABC, Generic[Example, Trained]):
     def parts(self, examples: list[Example]) -> Parts: ...
 
     @abc.abstractmethod
-    def plan(self, sizes: Indices, devices: int) -> Plan:
+    def plan(self, sizes: Indices, num_devices: int) -> Plan:
         """How to batch a corpus whose examples have these `Parts.sizes`."""
 
     @abc.abstractmethod
@@ -130,6 +131,14 @@ class Task(abc.ABC, Generic[Example, Trained]):
     def handicap(self) -> Floats | None:
         """See `Problem.handicap`."""
         return None
+
+    def mesh(self) -> Mesh | None:
+        """The devices that divide the work."""
+        return optimisation.mesh(self.settings)
+
+    def sweepable(self) -> Set[str]:
+        """Those of the `SWEEPABLE` settings that have an effect."""
+        return self.settings.in_effect().keys() & set(SWEEPABLE)
 
     def trainer(self, batches: int) -> Trainer[Any]:
         """The update rule, for epochs of so many batches."""
@@ -149,7 +158,7 @@ class Task(abc.ABC, Generic[Example, Trained]):
         """The scores of one cell of a sweep. All cells need the same, and the first decides."""
         return dict([self.headline(model, examples)])
 
-    def fold_labels(self, parts: Any, members: Mask) -> Any:
+    def fold_labels(self, parts: Any, members: Mask) -> Mask | np.bool_:
         """Where folds share features: `Hyperparameters.labels` for some of the examples."""
         return np.True_
 

@@ -7,6 +7,7 @@ import pickle
 import signal
 import typing
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -16,7 +17,7 @@ import pytest
 import jstruct
 from jstruct import HMM, Clusters, Committee, Parser, PhraseTagger, Segmented, Segmenter, Tagger
 from jstruct.corpus import lists
-from jstruct.models import registry
+from jstruct.models import fitting, registry
 from jstruct.training import loop, shards
 
 NOUNS, VERBS = ["dogs", "cats", "owls", "bees"], ["bark", "sleep", "hunt"]
@@ -316,3 +317,36 @@ def test_folds_on_the_command_line_choose_among_settings(name, cli, write, tmp_p
 def test_a_setting_of_another_kind_is_refused(name, keyword, owners):
     with pytest.raises(jstruct.InputError, match=f"--{keyword} is for --task={owners}, not"):
         CASES[name].train(**{keyword: 1})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "rules"}, "nothing to cross-validate"),
+        ({"method": "network", "grid": {"l2": [1, 2]}}, "l2 has no effect on this model"),
+    ],
+)
+def test_a_sweep_over_what_has_no_effect_is_refused(options, message):
+    trees = jstruct.read_trees(Path(__file__).parents[1] / "released/version-1/trees.cabocha")
+    with pytest.raises(jstruct.InputError, match=message):
+        jstruct.sweep(trees, task="parse", folds=2, **options)
+
+
+def test_a_sentence_without_weight_teaches_no_word_or_phrase():
+    def loaded(name, extra):
+        case = CASES[name]
+        return fitting.new_task(case.task, case.settings).load([*case.data, extra])
+
+    text, [sentence] = (
+        Segmented.from_words(["yaks", "hunt"]),
+        lists.sentences([["yaks"]], [["B-X"]]),
+    )
+    for weight in (0, 1):
+        words = loaded("segmenter", replace(text, weight=weight)).lexicon.learnt
+        phrases = loaded("phrase tagger", replace(sentence, weight=weight))._book.learnt.phrases
+        assert ("yaks" in words) == (("yaks", "X", 1) in phrases) == (weight > 0)
+
+
+def test_a_stream_may_open_with_many_empty_sentences():
+    task = fitting.new_task("parse", {"stream": True}).load([[]] * 250 + TREES)
+    assert task.summary(None)["sentences"] == len(TREES)

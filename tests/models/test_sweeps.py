@@ -138,7 +138,7 @@ def test_the_grid_is_split_to_fit_the_memory_budget():
             2**23, 0, TaggerSettings(max_memory=gigabytes), devices=2
         )  # 1 GB a cell.
 
-    assert [optimisation(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
+    assert [fitting(x) for x in (1.5, 2, 7)] == [(1, 1), (2, 1), (2, 3)]
 
 
 def test_folds_keep_documents_whole(write):

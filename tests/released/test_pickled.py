@@ -70,3 +70,11 @@ def test_a_stored_checkpoint_of_each_kind_goes_on_as_it_would_have(name, tmp_pat
         assert resumed[0].objective < 10 * OBJECTIVES[name][0] < 1
     else:
         assert [x.objective for x in resumed] == pytest.approx(OBJECTIVES[name], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "name", ["models.sweeps sweep", "corpus.tree_files read_trees", "models.loading load"]
+)
+def test_a_pickled_reference_to_a_public_function_opens(name):
+    module, function = name.split()
+    assert pickle.loads(f"cjstruct.{module}\n{function}\n.".encode()) is getattr(jstruct, function)

@@ -69,7 +69,7 @@ def _neighbours(spool: Spool, alphabet: Alphabet) -> tuple[scipy.sparse.csr_arra
     for codes, lengths in spool.windows(_WINDOW_TOKENS):
         symbols = alphabet.symbols(table, codes, lengths)
         inner = np.delete(np.arange(len(symbols)), lengths.cumsum() - 1)
-        cells = symbols[inner], symbols[inner + 1]
-        pairs += scipy.sparse.csr_array((np.ones(len(inner), np.int64), cells), (size, size))
+        where = symbols[inner], symbols[inner + 1]
+        pairs += scipy.sparse.csr_array((np.ones(len(inner), np.int64), where), (size, size))
         sizes += np.bincount(symbols, minlength=size)
     return pairs, sizes

@@ -145,8 +145,8 @@ class _Run:
 
     def check_memory(self) -> None:
         states, count = self.settings.states, devices.own_count(self.mesh)
-        cells = self.settings.restarts * states * (states + len(self.alphabet))
-        needed = 4 * _COPIES * count * cells
+        parameters = self.settings.restarts * states * (states + len(self.alphabet))
+        needed = 4 * _COPIES * count * parameters
         if self.settings.algorithm != "stepwise" and not self.settings.stream:
             needed += 64 * self.corpus.spool.size
         if needed > (available := machine.memory()):

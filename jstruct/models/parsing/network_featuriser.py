@@ -33,7 +33,7 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
                 counts = np.bincount(codes, minlength=len(values)).tolist()
                 own.update({(column, x): count for x, count in zip(values, counts, strict=True)})
         sharding.check_not_empty(not own)
-        total, least = sum(sharding.gather(own), Counter()), max(self._settings.min_count, 2)
+        total, least = sharding.total([own]), max(self._settings.min_count, 2)
         kept = sorted((key for key, count in total.items() if count >= least), key=lambda x: x[0])
         vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in range(self._columns))
         for row, (column, value) in enumerate(kept, 1):

@@ -2,12 +2,13 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from jax.sharding import Mesh
 
 from jstruct.arrays import Indices
 from jstruct.config.settings import ONLINE, OPTAX, ParserSettings, Streaming
@@ -20,13 +21,14 @@ from jstruct.features import batching
 from jstruct.features.arcs import Arcs
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import ARC, OF_ARCS, Template
+from jstruct.learning import devices, hosts
 from jstruct.learning.adapters.trees import Trees
 from jstruct.learning.optimisers.minibatch import MiniBatch
 from jstruct.learning.problem import Trainer
 from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
 from jstruct.models.parsing import treebank
-from jstruct.models.parsing.arc_scorers import LinearArcs, RuleArcs
+from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
 from jstruct.models.parsing.model import Parser
 from jstruct.models.parsing.parts import TreeParts
 from jstruct.models.tagging.model import Tagger
@@ -42,7 +44,7 @@ _BLOCK_SPLITS = 1 << 18  # Sentences in a block, times the cube of their length.
 _PERCEPTRON_MARGIN = 1.0  # For each line of the template.
 # A perceptron holds out one sentence in so many, up to a limit, to calibrate its scores.
 _HELD_OUT, _MOST_HELD_OUT = 20, 400
-_NETWORK_EPOCHS, _NETWORK_RATE = 6, 4e-3
+_NETWORK_EPOCHS, _NETWORK_RATE, _FEWEST_ON_DEVICE = 6, 4e-3, 4
 _OF_RULES = {"method", "projective", "chunker", "seed", *Streaming.keywords()}
 _OF_NETWORK = _OF_RULES | {"max_iterations", "batch_size", "min_count", "patience"}
 
@@ -123,7 +125,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             return corpus
         first = next(iter(corpus.shards()))
         held_out = first[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT]
-        self._held_out[:] = held_out or first
+        self._held_out[:] = [tree for tree in held_out or first if tree.weight]
         apart = set(map(id, held_out))
         rest = [tree for tree in first if id(tree) not in apart]
         return corpus.with_first_shard(rest)
@@ -147,9 +149,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         settings = self.settings
         if self.start is not None or not (settings.chunker and self._treebank.has_chunks):
             return
-        options: dict[str, Any] = settings.for_stage() | {"seed": settings.seed}
-        if settings.checkpoint:  # A tagger's stage has the same name as the parser's.
-            options["checkpoint"] = Path(settings.checkpoint, "chunker")
+        options: dict[str, Any] = {"seed": settings.seed}
+        if settings.checkpoint and settings.method != "rules":
+            # In a folder of its own, since a tagger's stage has the same name as the parser's.
+            options |= settings.for_stage() | {"checkpoint": Path(settings.checkpoint, "chunker")}
         if settings.stream:
             options |= {"stream": True, "cache": settings.cache}
         trees = itertools.chain.from_iterable(self.corpus.all_shards())
@@ -170,7 +173,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             examples, self._arcs(examples), self.template.unary if self.template else ()
         )
 
-    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+    def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         # Each size is compiled on its own, so there is one for most sentences and few for the rest.
         usual = int(np.percentile(sizes, 85 if len(sizes) > 500 else 100, method="higher"))
         batch = self.settings.sentences_per_batch(len(sizes))
@@ -178,10 +181,12 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
         def width(size: int) -> int:
             if self.settings.method == "network":
-                return max(1, usual * batch // (size * devices))
+                return max(1, usual * batch // (size * num_devices))
             most = max(1, _BLOCK_SPLITS // size**3)
             return (
-                most if self.settings.algorithm == "lbfgs" else max(1, min(most, batch // devices))
+                most
+                if self.settings.algorithm == "lbfgs"
+                else max(1, min(most, batch // num_devices))
             )
 
         return batching.Plan(batching.growing(sizes, usual, 3), width, "tight", "dealt")
@@ -200,6 +205,22 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     def structure(self, featuriser: Featuriser[Any]) -> Trees:
         method = "selection" if self.settings.method == "network" else self.settings.method
         return Trees(method, self._treebank.projective, self._treebank.is_exact)
+
+    def mesh(self) -> Mesh | None:
+        if self.settings.method != "network":
+            return super().mesh()
+        # More devices would make a batch larger, and so leave fewer updates.
+        batch = self.settings.sentences_per_batch(self._treebank.summary["sentences"])
+        most = max(1, batch // (_FEWEST_ON_DEVICE * hosts.count()))
+        return devices.mesh(min(self.settings.devices or most, most))
+
+    def sweepable(self) -> Set[str]:
+        if self.settings.method == "rules":
+            raise InputError("the rules learn nothing, so there is nothing to cross-validate")
+        if self.settings.method == "network":
+            is_adam = self.settings.algorithm == "adam"
+            return {"min_count", "learning_rate"} if is_adam else {"min_count"}
+        return super().sweepable()
 
     def trainer(self, batches: int) -> Trainer[Any]:
         settings = self.settings
@@ -223,7 +244,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return self._treebank.summary
 
     def identity(self) -> dict[str, Any]:
-        if self.settings.method == "network":  # Its state suits any number of devices.
+        if self.settings.method == "network":  # Its batches hardly depend on the number of devices.
             return super().identity() | {"devices": 1}
         return super().identity()
 
@@ -241,10 +262,11 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return units
 
     def _template(self) -> Template:
-        derived, columns = self.derived_features(), arc_features.num_columns(self._units)
+        columns = arc_features.num_columns(self._units)
         inherited = getattr(self.start and self.start.scorer, "template", None)
         default = "bunsetsu" if self._units == BUNSETSU else "dependencies"
         template = self.find_template(inherited, default, columns)
+        derived = self.derived_features()
         arc_features.check(template, columns + derived.width)
         sources = [source for source in OF_ARCS if source != ARC]
         return derived.with_column_lines(template, columns, sources, catalogue.arc_lines)
@@ -252,7 +274,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     def _arcs(self, trees: list[DependencyTree]) -> Arcs:
         return Arcs(trees, self._units, self.derived_features().columns)
 
-    def _parser(self, scorer: Any, record: Record | None) -> Parser:
+    def _parser(self, scorer: ArcModel, record: Record | None) -> Parser:
         tags = self._treebank.tags.union(self.start.tags if self.start else ())
         settings, summary = record or ({}, {})
         about = self._units, self.settings.method, self._treebank.projective, self._chunker, tags

@@ -34,6 +34,7 @@ from jstruct.training.task import Record
 
 # A step of the scan is cheap, so a block needs many rows to be worth the overhead.
 _BLOCK_STATES, _LONG = 1 << 17, 4096
+_MOST_DERIVED = 1000  # Columns.
 
 
 class PhraseTask(TokenTask[PhraseTagger]):
@@ -71,27 +72,31 @@ class PhraseTask(TokenTask[PhraseTagger]):
         self._labels = set[str]()
         self._book, self._single = self._untaught.taught(map(self._gold, self.corpus.all_shards()))
 
-        derived, default = self.derived_features(), catalogue.phrase_default(columns)
-        inherited, total = (
+        # Derived features may take long to train, so the template is found before they are counted.
+        has_derived = self.start is not None or any(x is not None for x in self.wanted.values())
+        template = self.find_template(
             self._earlier.template if self._earlier else None,
-            columns + derived.width,
+            rules.template or catalogue.phrase_default(columns),
+            columns + _MOST_DERIVED if has_derived else columns,
         )
-        template = self.find_template(inherited, rules.template or default, total)
+        derived = self.derived_features()
         sources = INPUT, PHRASE, FIRST, LAST
         self.template = derived.with_column_lines(
             template, columns, sources, catalogue.phrase_lines
         )
-        self._lines = phrase_expansion.families(self.template, total)[: self._order + 1]
+        self._lines = phrase_expansion.families(self.template, columns + derived.width)[
+            : self._order + 1
+        ]
 
     def parts(self, examples: list[Sentence]) -> LatticeParts:
         return LatticeParts(
             examples, self.derived_features(), self._book, self._single, self._lines
         )
 
-    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+    def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         states = _BLOCK_STATES
         if self.settings.algorithm != "lbfgs":
-            states = int(self.settings.sentences_per_batch(len(sizes)) * sizes.mean() / devices)
+            states = int(self.settings.sentences_per_batch(len(sizes)) * sizes.mean() / num_devices)
         return batching.fixed_plan(sizes, states, _LONG)._replace(shapes="rounded")
 
     def featuriser(self) -> LinearFeaturiser:
@@ -134,5 +139,6 @@ class PhraseTask(TokenTask[PhraseTagger]):
 
     def _gold(self, sentences: list[Sentence]) -> tuple[Tokens, list[Gold]]:
         gold = PhraseAnnotation.of(sentences).gold()
+        tokens = tokens_of(sentences)
         self._labels.update(phrase.label for phrase in gold)
-        return tokens_of(sentences), gold
+        return tokens, [x for x in gold if sentences[tokens.sentence[x.start]].weight]

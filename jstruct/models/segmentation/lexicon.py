@@ -33,9 +33,8 @@ class Lexicon:
         tenth has it too. `trust_learnt` exempts the words that were learnt before.
         """
         part = np.arange(len(texts)) * _PARTS // max(len(texts), 1)
-        seen = dict.fromkeys(
-            (word, k) for text, k in zip(texts, part.tolist(), strict=True) for word in text.words()
-        )
+        counted = ((text, k) for text, k in zip(texts, part.tolist(), strict=True) if text.weight)
+        seen = dict.fromkeys((word, k) for text, k in counted for word in text.words())
         grown = Lexicon(
             tuple(dict.fromkeys([*self.listed, *listed])),
             tuple(dict.fromkeys([*self.learnt, *(word for word, _ in seen)])),

@@ -44,13 +44,13 @@ class SegmenterTask(TaggerTask):
         dictionary, encoding = keywords.get("dictionary"), keywords.get("encoding")
         if keywords.get("init") is None:
             name, uses_lexicon = _template(keywords.get("template"), dictionary, encoding)
+            self._known = Lexicon() if uses_lexicon else None
             keywords = {**keywords, "template": name}
         super().__init__(keywords)
         if self.start is not None:
-            uses_lexicon = self.start.lexicon is not None
-            if dictionary is not None and not uses_lexicon:
+            self._known = self.start.lexicon
+            if dictionary is not None and self._known is None:
                 raise InputError("the model to continue from reads no dictionary; train a new one")
-        self._known = (self.start and self.start.lexicon) or Lexicon() if uses_lexicon else None
         self._listed = [] if dictionary is None else _words(dictionary, encoding)
 
     @property

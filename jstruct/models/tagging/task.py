@@ -152,11 +152,13 @@ class TaggerTask(TokenTask[Any]):
         transitions, derived = "observed" if is_observed else "all", self.derived_features()
         return ChainParts(examples, sets, self.labels, self.template, derived, transitions)
 
-    def plan(self, sizes: Indices, devices: int) -> batching.Plan:
+    def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         tokens = int(sizes.sum())
         if self.settings.algorithm != "lbfgs":  # One block on each device makes a batch.
             batch = self.settings.sentences_per_batch(len(sizes))
-            block = None if batch <= devices else int(batch * (tokens / len(sizes)) / devices)
+            block = (
+                None if batch <= num_devices else int(batch * (tokens / len(sizes)) / num_devices)
+            )
             return batching.training_plan(sizes, block)
         scores = tables.padded(len(self.labels)) ** (2 if self.template.edge else 1)
         block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
@@ -244,7 +246,7 @@ class TaggerTask(TokenTask[Any]):
         template = self.find_template(inherited, "default", len(self.layout.inputs))
         if settings.maxent:
             template = history.with_history(template)
-        template.check_columns(int(settings.maxent), LABEL)
+        template.check_columns(1 if settings.maxent else 0, LABEL)
         for task, sources in (("phrase", OF_PHRASES), ("parse", OF_ARCS)):
             if source := next(filter(template.columns, sources), None):
                 raise InputError(f"the template reads %{source}, which is for --task={task}")

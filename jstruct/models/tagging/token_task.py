@@ -1,7 +1,6 @@
 """What the tasks that read tokens with labels have in common."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -32,8 +31,8 @@ class TokenTask(FeatureTask[Sentence, Trained]):
         """Sets `layout`, and checks that all sentences have its columns."""
         first = next(sentence for sentence in self.corpus.sample if len(sentence))
         if self.corpus.sharding.of_files:
-            own = next(iter(self.corpus.shards()))[0].layout
-            host_sharding.check_same({"the columns that they read": own})
+            own = next(itertools.chain.from_iterable(self.corpus.shards()), first)
+            host_sharding.check_same({"the columns that they read": own.layout})
         width = len(first.columns)
         count, whose = width, "the first sentence has"
         if trained is not None:
@@ -57,8 +56,4 @@ class TokenTask(FeatureTask[Sentence, Trained]):
 
     def label_counts(self) -> dict[str, int]:
         """How many sentences there are, and how many tokens with each sort of label."""
-        own = Counter[str]()
-        for sentences in self.corpus.shards():
-            own.update(corpus_summary(sentences))
-        everywhere = self.corpus.sharding.gather(own)
-        return {name: sum(each[name] for each in everywhere) for name in own}
+        return self.corpus.sharding.total(map(corpus_summary, self.corpus.shards()))

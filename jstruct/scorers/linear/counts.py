@@ -108,7 +108,7 @@ class FeatureCounts:
         complete = kept & (self.counts >= LEAST_FOR_ALL_CLASSES[weights]) | (self.cutoffs == 0)
         observed = self.entries[self.totals >= settings.min_pair_count]
         observed = observed[(kept & ~complete)[observed // num_classes]]
-        usual = np.flatnonzero(self.named | (weights == "all"))
+        usual = np.arange(num_classes) if weights == "all" else np.flatnonzero(self.named)
         return Selection(self.counts, num_classes, observed, complete, usual)
 
 

@@ -105,10 +105,10 @@ class Table(NamedTuple):
             counts = rare_sizes[rare]
             weights = (begins[rare] - counts.cumsum() + counts).repeat(counts)
             weights += np.arange(len(weights))
-            cells = np.stack([part.repeat(counts), entries.columns[weights]], axis=1)
+            targets = np.stack([part.repeat(counts), entries.columns[weights]], axis=1)
             found = Features(
                 rows.take(parts, axis=1),
-                cells.astype(np.int32),
+                targets.astype(np.int32),
                 (entries.first + weights).astype(np.int32),
             )
             if values is None:

@@ -12,8 +12,8 @@ from jstruct.arrays import Floats, Integers
 from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary
 from jstruct.serialization import Arrays
 
-_MAX_DENSE_CELLS = 1 << 26
-_CACHED_CELLS = 1 << 15
+_MAX_DENSE_ENTRIES = 1 << 26
+_CACHED_ENTRIES = 1 << 15
 _FEW_PARTS = 64
 
 
@@ -79,11 +79,11 @@ class FeatureWeights:
         """[N, classes]: the sum of the weights of each part's features, `ids` [K, N]."""
         # All three ways add in the same order. The dense table is repaid only in bulk.
         if ids.shape[1] <= _FEW_PARTS:
-            return self._by_cells(ids, values)
+            return self._by_entries(ids, values)
         if (
             ids.shape[1] > 1000
             and values is None
-            and np.prod(self.matrix.shape) <= _MAX_DENSE_CELLS
+            and np.prod(self.matrix.shape) <= _MAX_DENSE_ENTRIES
         ):
             return self._by_rows(ids)
         count, size = ids.shape
@@ -95,23 +95,23 @@ class FeatureWeights:
 
     def _by_rows(self, ids: Ids) -> Floats:
         result = np.zeros((ids.shape[1], self.matrix.shape[1]), np.float32)
-        step = max(1, _CACHED_CELLS // result.shape[1])
+        step = max(1, _CACHED_ENTRIES // result.shape[1])
         for first in range(0, len(result), step):
             part = result[first : first + step]
             for row in ids[:, first : first + step]:
                 part += self._dense.take(row, axis=0)
         return result
 
-    def _by_cells(self, ids: Ids, values: Floats | None) -> Floats:
+    def _by_entries(self, ids: Ids, values: Floats | None) -> Floats:
         """Making a SciPy matrix takes longer than scoring a sentence."""
         matrix, (count, size) = self.matrix, ids.shape
         width, ends = matrix.shape[1], matrix.indptr[ids.ravel() + 1]
         counts = ends - matrix.indptr[ids.ravel()]
         entries = (ends - counts.cumsum()).repeat(counts)
         entries += np.arange(len(entries))
-        cells = np.tile(np.arange(size) * width, count).repeat(counts) + matrix.indices[entries]
+        places = np.tile(np.arange(size) * width, count).repeat(counts) + matrix.indices[entries]
         amounts, result = matrix.data[entries], np.zeros(size * width, np.float32)
-        np.add.at(result, cells, amounts if values is None else amounts * values.repeat(counts))
+        np.add.at(result, places, amounts if values is None else amounts * values.repeat(counts))
         return result.reshape(size, width)
 
     def rows(self, names: Sequence[str]) -> Floats:

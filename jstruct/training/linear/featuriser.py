@@ -60,12 +60,14 @@ class LinearFeaturiser(Featuriser[LinearParts]):
     ) -> None:
         """`inherited` has an item for each family.
 
-        `columns` gives None for a family that need not be scored. Without `columns`, a feature
-        names its own label, and each part has one score. With `exact`, which says that all labels
-        are known, L-BFGS is preconditioned.
+        `columns` gives None for a family that need not be scored. Without `columns`, features are
+        conjoined with their labels, and each part has one score. With `exact`, which says that all
+        labels are known, L-BFGS is preconditioned.
         """
         self.settings, self.exact = settings, exact
         self._inherited, self._columns = inherited, columns
+        self._is_conjoined, self._is_whole = columns is None, False
+        self._empty = Vocabulary.of([], settings.hash_bits or ALL_BITS)
         self._occurrences: Sequence[Occurrences] = ()  # Of a corpus in memory.
         self._tables: list[tables.Table | None] = []
         self._slots, self._has_values = 0, False  # The most that any shard's first family has.
@@ -74,18 +76,19 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         # Where each part has one score, most features are of wrong parts and rare. They get no
         # weight, and so need no number.
         least = max(self.settings.min_count, 1)
-        if self._columns is None:
+        if self._is_conjoined:
             least = LEAST_FOR_ALL_CLASSES[self.settings.weights]
-        policies = [VocabularyPolicy(x, least, self._columns is None) for x in self._known()]
+        policies = [VocabularyPolicy(x, least, self._is_conjoined) for x in self._known()]
         self._occurrences = [replace(x, expander=None) for x in parts.occurrences(policies)]
+        self._is_whole = True
         self._allocate([each.count() for each in self._occurrences])
 
     def fit_shards(self, shards: Iterable[LinearParts], sharding: HostSharding) -> None:
         # A cut-off applies to the whole corpus, so a shard keeps all its features, as yet unnamed.
-        empty, own = Vocabulary.of([], self.settings.hash_bits or ALL_BITS), list[FeatureCounts]()
+        own = list[FeatureCounts]()
         for parts in shards:
             families = parts.occurrences(
-                [VocabularyPolicy(empty, 0, names=False)] * len(self._inherited)
+                [VocabularyPolicy(self._empty, 0, names=False)] * len(self._inherited)
             )
             counts = [each.count() for each in families]
             own = list(map(operator.add, own, counts)) if own else counts
@@ -100,13 +103,13 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self._allocate(list(map(self._without_rare, totals, self._known())))
 
     def inputs(self, parts: LinearParts, blocks: Sequence[Blocks], packed: Packed) -> list[object]:
-        first, *others = self._occurrences or self._of_shard(parts)
+        first, *others = self._occurrences if self._is_whole else self._of_shard(parts)
         gram = self.curvature.gram
         self.curvature = self.curvature._replace(gram=gram.plus(first.gram(gram.features)))
-        families = [first.without_zeros() if self._occurrences else first, *others]
+        families = [first.without_zeros() if self._is_whole else first, *others]
         self._tables = self._tables or self._make_tables(families, packed)
         # L-BFGS scores a whole device's parts with each table, which repays making bundles.
-        bundles = self._columns and self._occurrences and self.settings.algorithm == "lbfgs"
+        bundles = self._is_whole and not self._is_conjoined and self.settings.algorithm == "lbfgs"
         reuse = int(parts.sizes.sum()) // packed.devices if bundles else 0
         laid_out = [
             self._lay_out(family, table, [each.parts[number] for each in blocks], reuse, packed)
@@ -118,7 +121,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         return list(zip(*features, strict=True))
 
     def finish(self, sharding: HostSharding) -> None:
-        if not self._occurrences:
+        if not self._is_whole:
             gram = functools.reduce(Gram.plus, sharding.gather(self.curvature.gram))
             self.curvature = self.curvature._replace(gram=gram)
             self.index = ParameterIndex(tuple(_named(x, sharding) for x in self.index.blocks))
@@ -137,9 +140,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         # L-BFGS finds its optimum in any coordinates. The others keep those that they began in.
         if scale.ndim and (scales_steps or self.settings.algorithm == "lbfgs"):
             hyper = hyper._replace(scale=np.pad(scale, spare, constant_values=1), coupling=coupling)
-        if (
-            self.settings.anchor
-        ):  # A Gaussian prior at the old weights, tighter for common features.
+        if self.settings.anchor:
+            # A Gaussian prior at the old weights, which is tighter for common features.
             precision = preconditioning.PRIOR_PRECISION * np.pad(self.index.prior_counts(), spare)
             hyper = hyper._replace(origin=initial, l2=hyper.l2 + precision)
         return initial, hyper
@@ -155,10 +157,10 @@ class LinearFeaturiser(Featuriser[LinearParts]):
     def size(self) -> int:
         """The length of the weight vector."""
         size = self.index.count + 1
-        return size if self._columns else batching.rounded(size)
+        return batching.rounded(size) if self._is_conjoined else size
 
     def preconditioner(self, curvature: Curvature, settings: Settings) -> Preconditioner:
-        if self._columns is None:
+        if self._is_conjoined:
             return Preconditioner(np.float32(1))
         return preconditioning.preconditioner(
             self.index, self._moments, curvature, settings, self.exact
@@ -173,12 +175,13 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         return np.pad(active, (0, self.size - len(active))), curvature
 
     def _known(self) -> list[Vocabulary]:
-        empty = Vocabulary.of([], self.settings.hash_bits or ALL_BITS)
-        return [empty if each is None else each.weights.vocabulary for each in self._inherited]
+        return [
+            self._empty if each is None else each.weights.vocabulary for each in self._inherited
+        ]
 
     def _without_rare(self, counts: FeatureCounts, known: Vocabulary) -> FeatureCounts:
         kept = counts.passes(self.settings)
-        if self._columns is None:
+        if self._is_conjoined:
             kept = counts.select(self.settings).sizes() > 0
         return counts.over(known.union(counts.vocabulary.subset(kept)).unpacked())
 
@@ -218,7 +221,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         columns: Sequence[Columns | None] = [Columns(1, block.classes) for block in index.blocks]
         if self._columns is not None:
             columns = self._columns(index)
-            remakes = packed.devices if self._occurrences else packed.shards
+            remakes = packed.devices if self._is_whole else packed.shards
             if self.settings.algorithm in MINIBATCH:
                 remakes = -(-packed.examples // self.settings.sentences_per_batch(packed.examples))
         made: list[tables.Table | None] = []
@@ -248,7 +251,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             )
         if packed.plan.shapes == "common":
             return tables.in_common_shapes(index, features)
-        if self._columns is None:
+        if self._is_conjoined:
             spare = batching.rounded(len(index.places)) - len(index.places)
             index = index._replace(places=np.pad(index.places, ((0, spare), (0, 0))))
         return index, features
