@@ -437,9 +437,9 @@ class HeadPool(Pool):
         return {place.start: possible.intersection(numbers)}, True
 
     def is_consistent(self, sentence: int, known: Pattern) -> bool:
-        """Arcs may cross, since people are not bound by the parser's kind of tree."""
+        """Arcs may cross only if the parser's can, since training would drop the sentence."""
         heads = [tuple(known.get(t, ())) for t in range(self.size(sentence))]
-        return trees.defect(self._with_heads(sentence, heads), projective=False) is None
+        return trees.defect(self._with_heads(sentence, heads), self.model.projective) is None
 
     def corpus(self, annotation: Annotation) -> list[DependencyTree]:
         return [self._with_heads(number, heads) for number, heads in annotation.items()]

@@ -69,12 +69,13 @@ def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
             f"and are left out: {said}"
         )
         warnings.warn(message, JstructWarning, stacklevel=1)
-    print(f"{len(given):,} answers label {len(annotation):,} sentences", file=sys.stderr)
     to = conversion.format_of(values.output)
     if to is not None and to not in pool.formats:
+        suffix = pool.formats[0] if len(pool.formats) == 1 else "txt"
         raise options.UsageError(
-            f"{pool.annotates} are not written as {to}; name a .txt as --output"
+            f"{pool.annotates} are not written as {to}; name a .{suffix} as --output"
         )
+    print(f"{len(given):,} answers label {len(annotation):,} sentences", file=sys.stderr)
     return pool.write(annotation, to)
 
 

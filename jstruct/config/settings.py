@@ -224,6 +224,8 @@ class Settings(Streaming):
             chosen.setdefault("learning_rate", ADAM_RATE)
         elif hasattr(algorithm, "init") and hasattr(algorithm, "update"):
             chosen["algorithm"] = OptaxAlgorithm(algorithm)
+        elif callable(algorithm):
+            raise InputError("algorithm is a function; call it, as in algorithm=optax.adam(0.01)")
         return cls.of(chosen)
 
     @property

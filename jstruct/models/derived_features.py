@@ -1,7 +1,7 @@
 """The unsupervised models whose states and clusters another model reads as further columns."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
 from jstruct.corpus.sentence import Sentence
+from jstruct.errors import InputError
 from jstruct.features.expansion import Coded
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import CLUSTER, POSTERIOR, STATE, Template
@@ -88,14 +89,25 @@ class DerivedFeatures:
         self,
         template: Template,
         first: int,
-        sources: Iterable[str],
+        sources: Sequence[str],
         lines: Callable[[int, bool], list[str]],
     ) -> Template:
         """With `lines` for each plain column, from `first` on, that none of the `sources` reads."""
-        read = set[int]().union(*map(template.columns, sources))
+        read, models = set[int](), dict(enumerate(self._by_column(), first))
+        for line in template.lines:
+            own = {macro.view.column for macro in line.macros if macro.view.source in sources}
+            if lacking := [x for x in own if x >= first and models.get(x) is None]:
+                flag = "--clusters" if (min(lacking) - first) % 2 else "--hmm"
+                have = "only column 0" if first == 1 else f"columns 0 to {first - 1}"
+                raise InputError(
+                    f"{line.place}: {line.text} reads column {min(lacking)}, but the data has "
+                    f"{have} besides the label; change the line, or to fill that column add --raw "
+                    f"or {flag}"
+                )
+            read |= own
         added = [
             line
-            for column, model in enumerate(self._by_column(), first)
+            for column, model in models.items()
             if model is not None and column not in read
             for line in lines(column, isinstance(model, Clusters) and model.is_tree)
         ]

@@ -189,9 +189,9 @@ class Task(abc.ABC, Generic[Example, Trained]):
 
 def _with_weights(examples: Iterable[Any]) -> Iterator[Any]:
     for number, example in enumerate(examples):
-        if not 0 <= example.weight < math.inf:
+        if isinstance(example.weight, str | None) or not 0 <= example.weight < math.inf:
             raise InputError(
-                f"{example.place(number)}: its weight is {example.weight}; give a finite number "
+                f"{example.place(number)}: its weight is {example.weight!r}; give a finite number "
                 "of 0 or more"
             )
         yield example

@@ -97,7 +97,8 @@ def test_label_sets_hold_the_logarithms_beside_the_mask():
     total = sets.evidence(3)[sets.of_token] + sets.soft
     assert_allclose(np.exp(total), [[1, 0, 0], [0.25, 0, 1], [1, 1, 1], [1, 0, 1]], rtol=1e-6)
     shard = LabelSets.of([[("A",)]], "ABC", {x for row in rows for x in row})
-    assert shard.soft is None and not shard.exact and (shard.members == sets.members).all()
+    assert shard.soft.tolist() == [[0, 0, 0]]  # All shards of a corpus have the same arrays.
+    assert not shard.exact and (shard.members == sets.members).all()
 
 
 def test_dense_dicts_name_only_their_plausible_labels():

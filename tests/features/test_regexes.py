@@ -89,12 +89,13 @@ def test_plain_expressions_need_no_worker(monkeypatch):
     ],
     ids=["nested", "alternatives", "lookahead", "long token", "wapiti"],
 )
-def test_an_endless_match_names_its_line_from_any_thread(line, token):
+def test_an_endless_match_names_its_line_from_any_thread(line, token, monkeypatch):
     lines = parse(f"U:%x[0,0]\n{line}", "slow.template").lines
     with ThreadPoolExecutor(1) as pool:
         slow = pool.submit(Expansion, lists.sentences([["b", token, "c"]]), lines)
     with pytest.raises(InputError, match=f"(?i)slow.template:2: .*time limit.* at '{token[:20]}"):
         slow.result()
+    monkeypatch.setattr(regexes, "MAX_DEBT", 5)  # On a busy machine, short tokens are slow too.
     assert Expansion(lists.sentences([["b"]]), lines).size == 1
 
 

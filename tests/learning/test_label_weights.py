@@ -142,5 +142,5 @@ def test_phrase_taggers_and_parsers_refuse_them(write):
     with pytest.raises(InputError, match="label_weights is for --task=tag or segment"):
         jstruct.PhraseTagger.train([["a"]], [["B-X"]], label_weights="X=2")
     trees = write("1\ta\ta\tX\tX\t_\t0\troot\t_\t_\n\n", "trees.conllu")
-    with pytest.raises(InputError, match="label_weights is for tagging"):
+    with pytest.raises(InputError, match="label_weights is for --task=tag or segment"):
         jstruct.Parser.train(trees, label_weights="X=2")

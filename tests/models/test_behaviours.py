@@ -206,8 +206,10 @@ def test_a_sentence_counts_as_much_as_its_weight(name):
     case, plain = CASES[name], trained(name)
     doubled = case.train([replace(x, weight=2) for x in case.data], l2=2 * plain.settings["l2"])
     assert doubled.summary["objective"] == pytest.approx(2 * plain.summary["objective"], rel=2e-3)
-    lopsided = case.train([replace(x, weight=i % 2) for i, x in enumerate(case.data)])
-    assert lopsided.summary["objective"] < 0.9 * plain.summary["objective"]
+    lopsided = case.train([replace(x, weight=1 + 9 * (i % 2)) for i, x in enumerate(case.data)])
+    tenfold = case.train([replace(x, weight=10) for x in case.data])
+    objectives = [each.summary["objective"] for each in (plain, lopsided, tenfold)]
+    assert 1.01 * objectives[0] < objectives[1] < 0.99 * objectives[2]
     with pytest.raises(jstruct.InputError, match="sentence 0: its weight is -1"):
         case.train([replace(x, weight=-1) for x in case.data])
 
@@ -350,3 +352,20 @@ def test_a_sentence_without_weight_teaches_no_word_or_phrase():
 def test_a_stream_may_open_with_many_empty_sentences():
     task = fitting.new_task("parse", {"stream": True}).load([[]] * 250 + TREES)
     assert task.summary(None)["sentences"] == len(TREES)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "message"), [(optax.adam, "call it"), (optax.lbfgs(), "searches along a line")]
+)
+def test_an_optax_algorithm_that_cannot_be_used_is_explained(algorithm, message):
+    with pytest.raises(jstruct.InputError, match=message):
+        CASES["tagger"].train(algorithm=algorithm)
+
+
+@pytest.mark.parametrize(
+    ("name", "template"), [("parser", "U:%head[0,5]\n"), ("phrase tagger", "U:%x[1,1]\n")]
+)
+def test_a_template_that_reads_the_states_of_no_hmm_is_refused(name, template):
+    for given in ({}, {"clusters": trained("clusters")}):
+        with pytest.raises(jstruct.InputError, match=r"template:1: .* add --raw or --hmm"):
+            CASES[name].train(template=template, **given)

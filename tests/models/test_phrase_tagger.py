@@ -190,7 +190,7 @@ def test_the_commands(cli, write, tmp_path):
         write("surface,label,land\nRio de Janeiro,CITY,=Brazil\n", "more.csv"),
     )
     assert (
-        "0 of the 40 gold"
+        "with 0 that only the labels name; 40 gold"
         in cli("train", data, "--task=phrase", f"--dictionary={names}", f"--dev={data}", model).err
     )
     assert "new.txt:4  Rio de Janeiro  CITY" in cli("eval", new, model).out

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from jstruct.errors import InputError
 from jstruct.learning import objectives
 from jstruct.learning.entity_ratio import RunningCounts
 from jstruct.learning.problem import Block, Hyperparameters, Problem, Status, for_each_block, in_use
@@ -127,12 +128,19 @@ class MiniBatch(Epochs):
             slope = hyper.l1 * jnp.sign(distance) + 2 * hyper.l2 * distance
             return hyper.scale * (gradient + slope / batch.per_epoch)
 
-        updates, optimiser = optax.with_extra_args_support(self.transformation).update(
-            jax.tree.map(with_penalty, batch.gradient, state.weights),
-            state.optimiser,
-            jax.tree.map(lambda x: x / hyper.scale, state.weights),
-            value=batch.loss + objectives.penalty(state.weights, hyper) / batch.per_epoch,
-        )
+        try:
+            updates, optimiser = optax.with_extra_args_support(self.transformation).update(
+                jax.tree.map(with_penalty, batch.gradient, state.weights),
+                state.optimiser,
+                jax.tree.map(lambda x: x / hyper.scale, state.weights),
+                value=batch.loss + objectives.penalty(state.weights, hyper) / batch.per_epoch,
+            )
+        except TypeError as error:
+            if "value_fn" not in str(error):
+                raise
+            raise InputError(
+                'this optax transformation searches along a line; use algorithm="lbfgs" instead'
+            ) from None
         updates = optax.tree.scale(self._factor(batch, hyper) * hyper.scale, updates)
         weights = objectives.only_active(optax.apply_updates(state.weights, updates), hyper)
         weights, optimiser = optax.tree.where(

@@ -266,10 +266,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         inherited = getattr(self.start and self.start.scorer, "template", None)
         default = "bunsetsu" if self._units == BUNSETSU else "dependencies"
         template = self.find_template(inherited, default, columns)
-        derived = self.derived_features()
+        derived, sources = self.derived_features(), [x for x in OF_ARCS if x != ARC]
+        template = derived.with_column_lines(template, columns, sources, catalogue.arc_lines)
         arc_features.check(template, columns + derived.width)
-        sources = [source for source in OF_ARCS if source != ARC]
-        return derived.with_column_lines(template, columns, sources, catalogue.arc_lines)
+        return template
 
     def _arcs(self, trees: list[DependencyTree]) -> Arcs:
         return Arcs(trees, self._units, self.derived_features().columns)

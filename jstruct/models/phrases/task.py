@@ -73,11 +73,11 @@ class PhraseTask(TokenTask[PhraseTagger]):
         self._book, self._single = self._untaught.taught(map(self._gold, self.corpus.all_shards()))
 
         # Derived features may take long to train, so the template is found before they are counted.
-        has_derived = self.start is not None or any(x is not None for x in self.wanted.values())
+        default = catalogue.default(columns) if rules.template == "default" else rules.template
         template = self.find_template(
             self._earlier.template if self._earlier else None,
-            rules.template or catalogue.phrase_default(columns),
-            columns + _MOST_DERIVED if has_derived else columns,
+            default or catalogue.phrase_default(columns),
+            columns + _MOST_DERIVED,
         )
         derived = self.derived_features()
         sources = INPUT, PHRASE, FIRST, LAST
