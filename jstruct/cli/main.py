@@ -12,7 +12,6 @@ from typing import Any, NoReturn
 from absl import flags
 
 import jstruct
-from jstruct.cli import options
 from jstruct.cli.support import compilation
 from jstruct.errors import JstructError, JstructWarning, unknown_name
 
@@ -50,6 +49,8 @@ def main() -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     """Runs a command line and returns its exit status."""
+    from jstruct.cli import options  # After `main` has slowed the collector, for a quicker start.
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", JstructWarning)
@@ -72,6 +73,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
+    from jstruct.cli import options
+
     if arguments[:1] == ["help"]:
         arguments = [*arguments[1:], "--help"]
     if arguments[:1] in (["--version"], ["version"]):

@@ -6,18 +6,26 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
 from jstruct.errors import InputError, JstructWarning, unknown_name
+
+Group = TypeVar("Group")
 
 
 def setting(default: Any, kind: type, help: str, **rules: Any) -> Any:
     return field(default=default, metadata={"kind": kind, "help": help, **rules})
 
 
-@dataclass(frozen=True)
+@dataclass_transform(frozen_default=True)
+def group(cls: type[Group]) -> type[Group]:
+    """A frozen dataclass. Generating the methods that it lacks would delay every command."""
+    return dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+@group
 class Fields:
     """Each field's metadata holds its type, its help text, its limits and what it is `only` for."""
 

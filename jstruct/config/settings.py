@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
-from jstruct.config.fields import Fields, setting
+from jstruct.config.fields import Fields, group, setting
 from jstruct.corpus import label_weights as weighing
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.raw_text import UNITS
@@ -52,7 +52,7 @@ class OptaxAlgorithm(str):
         return self
 
 
-@dataclass(frozen=True)
+@group
 class Resumable(Fields):
     checkpoint: FilePath | None = setting(
         None,
@@ -77,7 +77,7 @@ class Resumable(Fields):
         return {each.name: getattr(self, each.name) for each in fields(Resumable)}
 
 
-@dataclass(frozen=True)
+@group
 class Streaming(Resumable):
     stream: bool = setting(False, bool, "Keep the corpus in a packed cache on disk, not in memory")
     cache: FilePath | None = setting(
@@ -88,7 +88,7 @@ class Streaming(Resumable):
     )
 
 
-@dataclass(frozen=True)
+@group
 class Settings(Streaming):
     """What every model that learns from annotation has."""
 
@@ -248,7 +248,7 @@ class Settings(Streaming):
         return self.batch_size or max(1, min(most, sentences // updates))
 
 
-@dataclass(frozen=True)
+@group
 class ChainSettings(Settings):
     """What taggers and segmenters have besides."""
 
@@ -283,12 +283,11 @@ class ChainSettings(Settings):
     )
 
 
-@dataclass(frozen=True)
 class SegmenterSettings(ChainSettings):
     inputs = ("dev", "init", "dictionary", *DERIVED, *TEXT)
 
 
-@dataclass(frozen=True)
+@group
 class TaggerSettings(ChainSettings):
     inputs = ("dev", "init", *DERIVED, *LABELLED_TEXT)
 
@@ -321,13 +320,12 @@ class TaggerSettings(ChainSettings):
         return self.entity_ratio - self.entity_margin, self.entity_ratio + self.entity_margin
 
 
-@dataclass(frozen=True)
 class PhraseSettings(Settings):
     inputs = ("dev", "init", "dictionary", "rules", "order", *DERIVED, *LABELLED_TEXT)
     defaults: ClassVar[dict[str, Any]] = {"l2": 1.0}
 
 
-@dataclass(frozen=True)
+@group
 class ParserSettings(Settings):
     method: str = setting(
         "tree",
@@ -374,7 +372,7 @@ class VoteSettings(Fields):
     )
 
 
-@dataclass(frozen=True)
+@group
 class SymbolSettings(Fields):
     """How raw text becomes symbols, for an HMM or for clusters."""
 
@@ -393,12 +391,12 @@ class SymbolSettings(Fields):
     states: int = setting(160, int, "How many states or clusters to find", least=1, most=4096)
 
 
-@dataclass(frozen=True)
+@group
 class ClusterSettings(SymbolSettings, Resumable):
     inputs = TEXT
 
 
-@dataclass(frozen=True)
+@group
 class HMMSettings(SymbolSettings, Streaming):
     inputs = ("init", *TEXT)
 
