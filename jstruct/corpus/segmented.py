@@ -4,15 +4,14 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 
-import regex
-
+from jstruct.corpus.unicode_patterns import compiled
 from jstruct.errors import InputError
 
 BOUNDARY, INSIDE, UNKNOWN = "|", "-", " "  # As KyTea writes them.
 
-_GRAPHEME = regex.compile(r"\X")
+_GRAPHEME = r"\X"
 # A text with none of these has one grapheme for each code point.
-_JOINS = regex.compile(
+_JOINS = (
     r"[\r\p{GCB=Extend}\p{GCB=ZWJ}\p{GCB=SpacingMark}\p{GCB=Prepend}\p{GCB=Regional_Indicator}"
     r"\p{GCB=L}\p{GCB=V}\p{GCB=T}]"
 )
@@ -83,4 +82,4 @@ class Segmented:
 
 def graphemes(text: str) -> Sequence[str]:
     """What a reader sees as characters: a letter with its accents, or a whole emoji."""
-    return _GRAPHEME.findall(text) if _JOINS.search(text) else text
+    return compiled(_GRAPHEME).findall(text) if compiled(_JOINS).search(text) else text

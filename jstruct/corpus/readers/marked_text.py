@@ -4,22 +4,21 @@ import bisect
 import itertools
 from collections.abc import Sequence
 
-import regex
-
 from jstruct.corpus import spans
 from jstruct.corpus.readers import offsets
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Candidates, Passage, Record, transpose
+from jstruct.corpus.unicode_patterns import compiled
 
 # A word, or else one grapheme. Scripts without spaces go character by character.
-_TOKEN = regex.compile(rf"{offsets.LETTER}+|(?!\s)\X")
+_TOKEN = rf"{offsets.LETTER}+|(?!\s)\X"
 
 Offsets = Sequence[tuple[int, int]]
 
 
 def tokenise(text: str) -> list[tuple[int, int]]:
-    return [token.span() for token in _TOKEN.finditer(text)]
+    return [token.span() for token in compiled(_TOKEN).finditer(text)]
 
 
 def flattened(text: str, marks: Sequence[Mark], account: Account, place: int | str) -> list[Mark]:

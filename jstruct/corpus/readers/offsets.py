@@ -12,14 +12,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import regex
-
 from jstruct.corpus.readers.account import Account
+from jstruct.corpus.unicode_patterns import compiled
 from jstruct.errors import InputError
 
 # A character that is part of a word in a script with spaces.
 LETTER = r"(?:(?![\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}ー])\w)"
-_INSIDE_WORD = regex.compile(rf"(?<={LETTER}){LETTER}")
+_INSIDE_WORD = rf"(?<={LETTER}){LETTER}"
 _MAX_OVERRUN = 2  # A CRLF that was taken off the end of the text.
 _MAX_SHIFT = 3
 
@@ -212,7 +211,7 @@ def in_utf16(text: str) -> list[int]:
 
 
 def cuts_word(text: str, edge: int) -> bool:
-    return bool(_INSIDE_WORD.match(text, edge))
+    return bool(compiled(_INSIDE_WORD).match(text, edge))
 
 
 def _readings(text: str, marks: Sequence[Mark]) -> Iterator[tuple[_Unit, list[Mark] | None]]:
