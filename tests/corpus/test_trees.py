@@ -8,6 +8,7 @@ import jstruct
 from jstruct import InputError
 from jstruct.corpus import trees
 from jstruct.corpus.formats import tree_files
+from jstruct.corpus.textfiles import text
 from jstruct.features import bunsetsu
 
 KNP = """# S-ID:1 KNP:5.0
@@ -163,5 +164,5 @@ def test_problem_classes(unit, following, expected):
 )
 def test_real_files_come_back_whole(corpora, name):
     written = "".join(map(tree_files.write, jstruct.read_trees(corpora / name)))
-    original = [line.rstrip(" ") for line in jstruct.corpus.text.lines(corpora / name)]
+    original = [line.rstrip(" ") for line in text.lines(corpora / name)]
     assert list(filter(None, written.split("\n"))) == list(filter(None, original))
