@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jstruct.evaluation.scores import evaluate
     from jstruct.models.clustering.model import Clusters
     from jstruct.models.committees.model import Committee
+    from jstruct.models.distillation import distill
     from jstruct.models.fitting import sweep
     from jstruct.models.hidden_markov.model import HMM
     from jstruct.models.loading import load
@@ -47,6 +48,7 @@ __all__ = [
     "chain",
     "committee",
     "costs",
+    "distill",
     "evaluate",
     "hmm",
     "lattice",
@@ -59,11 +61,23 @@ __all__ = [
 ]
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
-_MODULES = ("chain", "committee", "costs", "hmm", "lattice", "nn", "sklearn", "tree", "types")
+_MODULES = (
+    "chain",
+    "committee",
+    "costs",
+    "encoders",
+    "hmm",
+    "lattice",
+    "nn",
+    "sklearn",
+    "tree",
+    "types",
+)
 _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.KINDS} | {
     "Gazetteer": "supervision.gazetteer",
     "Hierarchy": "corpus.hierarchy",
     "Segmented": "corpus.segmented",
+    "distill": "models.distillation",
     "evaluate": "evaluation.scores",
     "load": "models.loading",
     "read": "corpus.reading",

@@ -37,11 +37,14 @@ class DiskList(Generic[Item]):
     """Items in a scratch file. Only this process can reach it, so they are simply pickled."""
 
     def __init__(self, items: Iterable[Item], folder: FilePath | None) -> None:
-        self._file, self._offsets = scratch_file(self, folder), [0]
+        self._file, self._offsets, self._folder = scratch_file(self, folder), [0], folder
         for item in items:
-            data = pickle.dumps(item, protocol=5)
-            append(self._file, data, folder)
-            self._offsets.append(self._offsets[-1] + len(data))
+            self.append(item)
+
+    def append(self, item: Item) -> None:
+        data = pickle.dumps(item, protocol=5)
+        append(self._file, data, self._folder)
+        self._offsets.append(self._offsets[-1] + len(data))
 
     def __len__(self) -> int:
         return len(self._offsets) - 1

@@ -38,6 +38,11 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
         raise _cannot_write(path, error) from error
 
 
+def cache_folder() -> Path:
+    """Where compiled code and vectors are kept between runs."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jstruct"
+
+
 def check_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Fails now, before any long work, if `path` cannot be written or is one of the inputs."""
     target = Path(path)

@@ -16,11 +16,14 @@ from jstruct import files
 from jstruct.errors import ModelError
 from jstruct.files import MODEL_OPENING
 
-FORMAT_VERSION = 1
+# A file has the lowest version that can hold its model, so that older releases read what they can.
+# Version 2 adds encoders and shared weights.
+FORMAT_VERSION, NEWEST_VERSION = 1, 2
 
 # One entry holds all the metadata, because safetensors writes several in no fixed order.
 _ENTRY = "jstruct"
 _SIZE_BYTES = 8
+_NEEDS = "needs_version"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -46,7 +49,9 @@ def read(path: files.FilePath) -> Contents:
 
 def to_bytes(contents: Contents) -> bytes:
     arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
-    header = {"version": FORMAT_VERSION, "kind": contents.kind, "description": contents.description}
+    needs = (int(array[0]) for name, array in arrays.items() if name.endswith(_NEEDS))
+    version = max([FORMAT_VERSION, *needs])
+    header = {"version": version, "kind": contents.kind, "description": contents.description}
     header["checksum"] = _checksum(header, arrays)
     return safetensors.numpy.save(arrays, {_ENTRY: json.dumps(header, sort_keys=True)})
 
@@ -72,10 +77,10 @@ def from_bytes(data: bytes, path: files.FilePath) -> Contents:
         raise damaged(path, "its header has the wrong size")
     try:
         header = json.loads(tensors.pop("__metadata__")[_ENTRY])
-        if header["version"] > FORMAT_VERSION:
+        if header["version"] > NEWEST_VERSION:
             raise ModelError(
                 f"{path}: the model has format version {header['version']}, newer than this "
-                f"jstruct reads ({FORMAT_VERSION}); upgrade jstruct"
+                f"jstruct reads ({NEWEST_VERSION}); upgrade jstruct"
             )
         if start + max((t["data_offsets"][1] for t in tensors.values()), default=0) > len(data):
             raise _cut(path)
@@ -101,6 +106,11 @@ def damaged(path: files.FilePath, cause: str) -> ModelError:
 def packed(value: Any) -> NDArray[np.uint8]:
     """Plain data that is too long for the description, as JSON."""
     return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def needing_version(version: int) -> Arrays:
+    """An array for a part of a model to add to its own, if older readers would overlook it."""
+    return {_NEEDS: np.array([version], np.uint8)}
 
 
 def prefixed(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:

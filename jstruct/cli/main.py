@@ -17,6 +17,7 @@ from jstruct.errors import JstructError, JstructWarning, unknown_name
 
 VERBS = {
     "train": "Train a model from full, partial or ambiguous labels",
+    "distill": "Train a fast model from what a slow one says of raw text",
     "predict": "Label new text with a model",
     "eval": "Score a model, or a file of predictions",
     "inspect": "Show what a model has learnt, or how a corpus is read",

@@ -6,9 +6,8 @@ Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B 
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
 
+import contextlib
 import functools
-import json
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -20,13 +19,13 @@ from absl import flags
 
 import jstruct
 from jstruct import files
-from jstruct.cli import options, tasks
-from jstruct.cli.support import cross_validation, distributed, runtime
-from jstruct.cli.support.display import Display
+from jstruct.cli import options
+from jstruct.cli.support import cross_validation, distributed, runtime, training
 from jstruct.cli.tasks import TASKS
-from jstruct.config.settings import SWEEPABLE, Streaming
-from jstruct.errors import InputError, TrainingInterrupted, unknown_name
+from jstruct.config.settings import SWEEPABLE
+from jstruct.errors import InputError, unknown_name
 from jstruct.models.registry import Kind
+from jstruct.scorers.pretrained.progress import quiet
 from jstruct.training.result_cache import IDENTITY
 
 _FLAGS: dict[str, tuple[type, str]] = {
@@ -38,12 +37,18 @@ _FLAGS: dict[str, tuple[type, str]] = {
     ),
     "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
     "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),
+    "encoder": (
+        str,
+        "A pretrained encoder whose vectors become features: a name on Hugging Face such as "
+        "FacebookAI/roberta-base, a folder, or a file of word vectors",
+    ),
     "hmm": (list, "HMMs whose states become features"),
     "clusters": (list, "Clusters that become features: models, or other tools' files"),
     "raw": (list, "Raw text from which to train an HMM and clusters first, for features"),
     "states": (int, "With --raw, how many states and clusters to find (160)"),
 }
-_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", "hmm", "clusters", "raw")
+_MODELS = ("encoder", "hmm", "clusters", "raw")
+_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", *_MODELS)
 # Processes that train together must agree on all other flags.
 _OF_ONE_PROCESS = (*_READ, "init", "model", "checkpoint", "cache", "max_memory", "json", "quiet")
 
@@ -66,8 +71,7 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
         options.add(values, "folds", int, purpose)
     distributed.define(values)
     options.add_reading(values, kind.settings_class().inputs)
-    options.add(values, "json", bool, "Print the summary as JSON on standard output")
-    options.add(values, "quiet", bool, "Show no progress and no summary")
+    training.define_output(values)
     _refuse_other_tasks(options.names(arguments), kind)
 
 
@@ -79,26 +83,23 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     settings, grid = _settings(kind, values)
     if unlabelled and values.folds is not None:
         raise options.UsageError("--folds is for training; name the files to train on")
-    if values.resume and not values.checkpoint:
-        settings["checkpoint"] = f"{path}.checkpoint"
-    try:
-        checked = kind.settings_class()(**settings)
-    except InputError as error:
-        raise options.UsageError(
-            re.sub(r"^(?=\w+ must )|(?<=value of )", "--", str(error))
-        ) from None
+    checked = training.checked(kind.settings_class(), settings, values)
     settings |= options.given(values, checked.inputs)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
     runtime.use_cores(getattr(checked, "devices", 1))
-    with distributed.joined(
-        values, [name for name in values if name not in _OF_ONE_PROCESS]
-    ) as writes:
+    with (
+        distributed.joined(
+            values, [name for name in values if name not in _OF_ONE_PROCESS]
+        ) as writes,
+        contextlib.ExitStack() as stack,
+    ):
         if not writes:
             values["quiet"].parse("true")
         else:
             files.check_writable(path, [*paths, *(each for named in read for each in named)])
+        stack.enter_context(quiet(values.quiet))
         if values.resume and not values.quiet:
             print(_resuming(Path(settings["checkpoint"])), file=sys.stderr)
         train: Callable[..., Any]
@@ -106,27 +107,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         chosen: dict[str, Any] = {}
         if "folds" in values and values.folds is not None:
             train, chosen = cross_validation.choose(map(Path, paths), grid, settings, values)
-        interruption = None
-        with Display(checked, values.quiet) as display:
-            try:
-                model = _longest_match(settings) if unlabelled else train(progress=display.show)
-            except TrainingInterrupted as error:
-                model, interruption = error.model, error
-        if writes:
-            model.save(path)
-            seconds = round(time.perf_counter() - started, 2)
-            _report(model, model.summary | chosen | display.timing() | {"seconds": seconds}, values)
-    if interruption:
-        raise interruption
-
-
-def _report(model: Any, summary: dict[str, Any], values: flags.FlagValues) -> None:
-    if not values.quiet:
-        so_far = "the best model so far to " if summary.get("stopped") == "interrupted" else ""
-        print(tasks.verbs(model).describe(model, summary), file=sys.stderr)
-        print(f"saved {so_far}{values.model}", file=sys.stderr)
-    if values.json:
-        print(json.dumps(summary), flush=True)
+        if unlabelled:
+            train = functools.partial(_longest_match, settings)
+        training.run(train, checked, values, started, chosen, writes)
 
 
 def _resuming(folder: Path) -> str:
@@ -136,15 +119,14 @@ def _resuming(folder: Path) -> str:
     return f"no checkpoint in {folder} yet; starting from the beginning"
 
 
-def _longest_match(settings: dict[str, Any]) -> Any:
+def _longest_match(settings: dict[str, Any], progress: object) -> Any:
     if others := settings.keys() - {"dictionary", "rules", "encoding"}:
         raise options.UsageError(f"--{min(others)} is for training; name the files to train on")
     return jstruct.PhraseTagger.from_dictionary(**settings)
 
 
 def _fields(kind: Kind) -> "list[Field[Any]]":
-    """Those about what is learnt come before those about how the run goes."""
-    return sorted(fields(kind.settings_class()), key=lambda x: x.name in Streaming.keywords())
+    return training.in_order(fields(kind.settings_class()))
 
 
 def _lists(kind: Kind) -> tuple[str, ...]:

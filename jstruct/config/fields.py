@@ -60,9 +60,17 @@ class Fields:
         }
 
     def recorded(self) -> dict[str, Any]:
-        """Those in effect that a model keeps: all but where and how often files are written."""
-        passing = {each.name for each in fields(self) if each.metadata.get("passing")}
-        return {name: value for name, value in self.in_effect().items() if name not in passing}
+        """Those in effect that a model keeps.
+
+        It lacks where and how often files are written, and `optional` ones at their default.
+        """
+        left_out = {
+            each.name
+            for each in fields(self)
+            if each.metadata.get("passing")
+            or (each.metadata.get("optional") and getattr(self, each.name) == each.default)
+        }
+        return {name: value for name, value in self.in_effect().items() if name not in left_out}
 
     def warn_of_idle(self, given: Mapping[str, Any]) -> None:
         """Warns of each given setting that the algorithm does not use."""

@@ -28,6 +28,13 @@ class Unsupervised(Protocol):
     def states(self) -> tuple[str, ...]: ...
 
 
+class Pretrained(Protocol):
+    """An `Encoder` or `WordVectors`."""
+
+    @property
+    def checksum(self) -> str: ...
+
+
 class _Resumable(TypedDict, total=False):
     checkpoint: FilePath | None
     checkpoint_seconds: float
@@ -75,6 +82,12 @@ class _Common(_Streaming, total=False):
     gamma: float
     seed: int
     max_memory: float | None
+    encoder: Pretrained | FilePath | None
+    bundle: bool | None
+    finetune: bool
+    finetune_layers: int | None
+    finetune_epochs: int | None
+    finetune_rate: float
     hmm: Unsupervised | FilePath | Iterable[Unsupervised | FilePath] | None
     clusters: Unsupervised | FilePath | Iterable[Unsupervised | FilePath] | None
     raw: Raw | None
@@ -91,6 +104,7 @@ class ChainKeywords(_Common, total=False):
 
 class TaggerKeywords(ChainKeywords, _Reading, total=False):
     hierarchy: Hierarchy | FilePath | None
+    share_weights: bool | None
     entity_ratio: float | None
     entity_margin: float
 

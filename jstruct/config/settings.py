@@ -36,7 +36,7 @@ WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
 # The keywords of `train`, besides settings, that say what is read and how.
 TEXT = ("format", "encoding")
 LABELLED_TEXT = tuple(each.name for each in fields(Reader))
-DERIVED = ("hmm", "clusters", "raw", "states")
+DERIVED = ("encoder", "hmm", "clusters", "raw", "states")
 # What may differ between the cells of a sweep.
 SWEEPABLE = ("l1", "l2", "alpha", "learning_rate", "aggressiveness", "min_count")
 
@@ -89,7 +89,28 @@ class Streaming(Resumable):
 
 
 @group
-class Settings(Streaming):
+class Encoding(Fields):
+    """What is done with an `encoder`. A model records only those that are not at their default."""
+
+    bundle: bool | None = setting(
+        None, bool, "Put the whole encoder into the model file, not just its name", passing=True
+    )
+    finetune: bool = setting(
+        False, bool, "Then train the encoder too, which takes far longer", optional=True
+    )
+    finetune_layers: int | None = setting(
+        None, int, "How many of its top layers --finetune trains (all)", least=1, optional=True
+    )
+    finetune_epochs: int | None = setting(
+        None, int, "The epochs of --finetune (3 to 10, by the corpus size)", least=1, optional=True
+    )
+    finetune_rate: float = setting(
+        5e-5, float, "The highest learning rate of --finetune", least=0, optional=True
+    )
+
+
+@group
+class Settings(Encoding, Streaming):
     """What every model that learns from annotation has."""
 
     inputs: ClassVar[tuple[str, ...]] = ("dev", "init", *DERIVED, *TEXT)
@@ -228,6 +249,10 @@ class Settings(Streaming):
             raise InputError("algorithm is a function; call it, as in algorithm=optax.adam(0.01)")
         return cls.of(chosen)
 
+    def in_effect(self) -> dict[str, Any]:
+        batch = {"batch_size": self.batch_size} if self.finetune else {}
+        return super().in_effect() | batch
+
     @property
     def iterations(self) -> int:
         return self.max_iterations or ITERATIONS[self.algorithm]
@@ -296,6 +321,14 @@ class TaggerSettings(ChainSettings):
         str,
         "A file of parent<TAB>child categories, or `paths` for labels like a/b",
         also=Hierarchy,
+    )
+    share_weights: bool | None = setting(
+        None,
+        bool,
+        "Let labels share weights through their type, their prefix and their ancestors in the "
+        "hierarchy (on if there is an --encoder)",
+        optional=True,
+        inherited=True,
     )
     entity_ratio: float | None = setting(
         None,

@@ -80,6 +80,20 @@ class Segmented:
         return units, "".join(self.gaps[end - 1] for end in ends)
 
 
+@dataclass(frozen=True)
+class SoftSegmented(Segmented):
+    """With the probability of a boundary between each two graphemes, for the unknown gaps."""
+
+    boundaries: tuple[float, ...] = ()
+
+    @classmethod
+    def of(
+        cls, units: Sequence[str], marks: Iterable[str], boundaries: Iterable[float]
+    ) -> "SoftSegmented":
+        plain = Segmented.from_units(units, marks)
+        return cls(plain.text, plain.gaps, boundaries=tuple(map(float, boundaries)))
+
+
 def graphemes(text: str) -> Sequence[str]:
     """What a reader sees as characters: a letter with its accents, or a whole emoji."""
     return compiled(_GRAPHEME).findall(text) if compiled(_JOINS).search(text) else text

@@ -66,6 +66,7 @@ class Arcs:
     ) -> None:
         """`derive` gives further columns. A bunsetsu has the values of its content word."""
         self.lengths = np.array(list(map(len, trees)), np.intp)
+        self._trees, self._kind = trees, kind
         self.roots = (self.lengths + 1).cumsum() - self.lengths - 1
         rows: list[Sequence[str]] = []
         for tree in trees:
@@ -77,7 +78,7 @@ class Arcs:
             )
         self.columns = [coded(column) for column in zip(*rows, strict=True)]
         if derive is not None:
-            self.columns += self._derived(trees, kind, derive)
+            self.columns += self._derived(derive)
 
         pairs = [_pairs(length, kind == BUNSETSU) for length in self.lengths.tolist()]
         self.sentence = np.arange(len(trees)).repeat([each.shape[1] for each in pairs])
@@ -87,6 +88,25 @@ class Arcs:
 
     def __len__(self) -> int:
         return len(self.head)
+
+    @functools.cached_property
+    def sentences(self) -> list[list[str]]:
+        """The words of each."""
+        return [[token[0] for unit in tree.units for token in unit] for tree in self._trees]
+
+    @functools.cached_property
+    def words(self) -> Indices:
+        """[1 or 2, nodes]: the words that stand for each node, counted through the `sentences`.
+
+        A bunsetsu has its content word and its last. A root has -1.
+        """
+        units = [unit for tree in self._trees for unit in tree.units]
+        ends = np.cumsum(list(map(len, units)))
+        words = [ends - 1]
+        if self._kind == BUNSETSU:
+            starts = np.append(0, ends[:-1])
+            words.insert(0, starts + list(map(bunsetsu.content_place, units)))
+        return np.insert(np.stack(words), self.lengths.cumsum() - self.lengths, -1, axis=1)
 
     def allowed(self, trees: Sequence[DependencyTree]) -> tuple[Mask, Mask]:
         """Whether the annotation allows each arc, and whether it names it; see `plausible`."""
@@ -117,18 +137,10 @@ class Arcs:
         listed = [node * size + h for node, each in enumerate(heads) for h in each if 0 <= h < size]
         return np.isin(self._dependent_nodes() * size + self.head, listed)
 
-    def _derived(self, trees: Sequence[DependencyTree], kind: str, derive: Derive) -> list[Coded]:
-        columns = derive([[token[0] for unit in tree.units for token in unit] for tree in trees])
-        if not columns:
-            return []
-        units = [unit for tree in trees for unit in tree.units]
-        words = np.cumsum([0, *map(len, units[:-1])])
-        if kind == BUNSETSU:
-            words += list(map(bunsetsu.content_place, units))
-        before = self.lengths.cumsum() - self.lengths
+    def _derived(self, derive: Derive) -> list[Coded]:
         return [
-            Coded(np.insert(codes[words], before, len(values)), [*values, ROOT])
-            for codes, values in columns
+            Coded(np.append(codes, len(values))[self.words[0]], [*values, ROOT])
+            for codes, values in derive(self.sentences)
         ]
 
     def _column(self, source: str, column: int) -> Coded:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus import spans
-from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, SoftSegmented
+from jstruct.corpus.sentence import Candidates, Sentence, from_probabilities
 from jstruct.features.dictionary import Matches, Units
 
 LABELS: dict[str, Candidates] = {BOUNDARY: (spans.BOUNDARY,), INSIDE: (spans.INSIDE,), UNKNOWN: ()}
@@ -44,6 +44,16 @@ def sentences(units: Sequence[Units], matches: Matches | None) -> list[Sentence]
 
 def labels(marks: str) -> tuple[Candidates, ...]:
     return tuple(map(LABELS.__getitem__, marks))
+
+
+def annotation(text: Segmented, marks: str) -> tuple[Candidates, ...]:
+    """The `labels` of its `marks` between graphemes, with any probabilities that it has."""
+    if not isinstance(text, SoftSegmented):
+        return labels(marks)
+    return tuple(
+        LABELS[mark] or from_probabilities({spans.BOUNDARY: p, spans.INSIDE: 1 - p}, "a gap")
+        for mark, p in zip(marks, text.boundaries, strict=True)
+    )
 
 
 def segmented(units: Units, gap_labels: Sequence[Candidates]) -> Segmented:

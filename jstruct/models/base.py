@@ -6,18 +6,21 @@ them, add a line to `registry.KINDS`, and write its module in `jstruct.cli.tasks
 """
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from jstruct import serialization
 from jstruct.arrays import Floats
+from jstruct.corpus.sentence import from_probabilities
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 from jstruct.models import registry
 
 Structure = TypeVar("Structure")
+Label = TypeVar("Label", str, int)
+_NEGLIGIBLE = 0.02  # Of the likeliest label's probability.
 
 
 class Decision(NamedTuple):
@@ -90,6 +93,14 @@ class StructuredModel(Model):
         """The n most probable structures with their probabilities, or as many as exist."""
         raise InputError(f"a model of kind {self.kind} gives no n-best lists")
 
+    def pseudo_labelled(self, data: Any, /) -> Sequence[Sized]:
+        """The data as training examples, with this model's probabilities as their labels."""
+        raise InputError(f"a model of kind {self.kind} cannot be distilled")
+
+    def blank(self) -> Self:
+        """Where a student starts: with its template and dictionaries, but no weights or encoder."""
+        raise InputError(f"a model of kind {self.kind} cannot be distilled")
+
     @abc.abstractmethod
     def evaluate(self, data: Any, /) -> object:
         """The scores of its predictions on all the data."""
@@ -110,6 +121,20 @@ def unit_decisions(
         Decision(t, t + 1, label, probability, entropy, label in right if right else None)
         for t, (label, probability, entropy, right) in enumerate(rows)
     ]
+
+
+def soft_labels(distributions: Floats, labels: Sequence[Label]) -> list[tuple[Label, ...]]:
+    """The candidates of each row, with their probabilities. Unlikely ones would only cost time."""
+    kept = distributions >= _NEGLIGIBLE * distributions.max(1, keepdims=True, initial=0)
+    return [
+        from_probabilities({labels[k]: row[k] for k in np.flatnonzero(own).tolist()}, "the teacher")
+        for row, own in zip(distributions, kept, strict=True)
+    ]
+
+
+def for_student(settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of a teacher's settings that describe its features, and not how it was trained."""
+    return {x: settings[x] for x in ("template", "hash_bits", "maxent") if x in settings}
 
 
 def entropies(distributions: Floats) -> list[float]:

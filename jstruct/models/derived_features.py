@@ -1,14 +1,15 @@
-"""The unsupervised models whose states and clusters another model reads as further columns."""
+"""What a model reads besides its input: states and clusters, and an encoder's vectors."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
+from jstruct.corpus import streaming
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
 from jstruct.features.expansion import Coded
@@ -17,6 +18,14 @@ from jstruct.features.templates.template import CLUSTER, POSTERIOR, STATE, Templ
 from jstruct.models.base import nest, unnest
 from jstruct.models.clustering.model import NONE, Clusters
 from jstruct.models.hidden_markov.model import HMM
+from jstruct.scorers.pretrained import progress
+from jstruct.scorers.pretrained.units import Texts
+
+if TYPE_CHECKING:
+    from jstruct.scorers.linear.vector_weights import VectorWeights
+
+Example = TypeVar("Example", bound=Sized)
+_CHUNK_VECTORS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,16 @@ class DerivedFeatures:
     hmms: tuple[HMM, ...] = ()
     clusters: tuple[Clusters, ...] = ()
     gaps: bool = False
+    vectors: "VectorWeights | None" = None  # The encoder reads what the other models do.
+
+    def texts(self, sentences: Sequence[Sentence]) -> Texts:
+        return Texts([self._units(sentence) for sentence in sentences if len(sentence)], self.gaps)
+
+    def chunks(self, sentences: Sequence[Example], tokens: int) -> Iterator[list[Example]]:
+        """For prediction: lists of about so many tokens, or of fewer if each has a vector."""
+        if self.vectors is None:
+            return streaming.chunks(sentences, tokens)
+        return progress.counted(streaming.chunks(sentences, min(tokens, _CHUNK_VECTORS)), sentences)
 
     def completed(self, template: Template, posteriors: bool) -> Template:
         """The template with the usual lines for each model that it does not read yet."""
@@ -62,7 +81,7 @@ class DerivedFeatures:
         if not (self.hmms or self.clusters):
             return derived
         values: Any
-        units = [self._units(sentence) for sentence in sentences if len(sentence)]
+        units = self.texts(sentences).sentences
         lengths = np.array(list(map(len, units)), np.intp)
         for source in (STATE, POSTERIOR, CLUSTER):
             for k in {column // 2 if self.gaps else column for column in template.columns(source)}:
@@ -118,6 +137,9 @@ class DerivedFeatures:
         described: dict[str, Any] = {"gaps": self.gaps}
         for kind, models in ((HMM.kind, self.hmms), (Clusters.kind, self.clusters)):
             described[kind] = [nest(x, f"{kind}{k}", arrays) for k, x in enumerate(models)]
+        if self.vectors is not None:
+            described["vectors"], own = self.vectors.contents()
+            arrays.update(serialization.prefixed("vectors", own))
         return {key: described}
 
     @classmethod
@@ -130,7 +152,12 @@ class DerivedFeatures:
             tuple(unnest(kind, x, f"{kind}{k}", arrays) for k, x in enumerate(described[kind]))
             for kind in (HMM.kind, Clusters.kind)
         )
-        return cls(hmms, clusters, described["gaps"])
+        if "vectors" not in described:
+            return cls(hmms, clusters, described["gaps"])
+        from jstruct.scorers.linear.vector_weights import VectorWeights  # Most models need none.
+
+        own = described["vectors"], serialization.part("vectors", arrays)
+        return cls(hmms, clusters, described["gaps"], VectorWeights.from_contents(*own))
 
     def _by_column(self) -> list[HMM | Clusters | None]:
         return list(itertools.chain(*itertools.zip_longest(self.hmms, self.clusters)))

@@ -1,8 +1,7 @@
-"""From the options `hmm`, `clusters` and `raw` to the models that they name."""
+"""From the options `encoder`, `hmm`, `clusters` and `raw` to the models that they name."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 from jstruct import serialization
@@ -12,10 +11,12 @@ from jstruct.corpus.raw_text import CHARACTERS, Raw, Spool
 from jstruct.corpus.textfiles import side_encodings
 from jstruct.errors import InputError
 from jstruct.files import FilePath
+from jstruct.models import encoder_options
 from jstruct.models.clustering.model import Clusters
 from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.hidden_markov.model import HMM
 from jstruct.models.loading import load, load_as
+from jstruct.scorers.pretrained.base import VectorSource
 from jstruct.training import loop
 
 _EPOCHS = 4  # Enough from a start as good as Brown clusters.
@@ -29,8 +30,10 @@ def resolve(
     clusters: Clusters | FilePath | Iterable[Clusters | FilePath] | None = None,
     raw: Raw | None = None,
     states: int | None = None,
+    encoder: VectorSource | FilePath | None = None,
 ) -> DerivedFeatures:
     """The inherited models, then the named ones, then those that `raw` trains."""
+    vectors = encoder_options.resolve(inherited.vectors, encoder, settings, encoding)
     hmms = [load_as(HMM, each) for each in _several(hmm)]
     found = [load_clusters(each, encoding) for each in _several(clusters)]
     if raw is not None:
@@ -40,7 +43,8 @@ def resolve(
         raise InputError("--states is the size of an HMM to train; name its text with --raw")
     if inherited.gaps and any(model.alphabet.unit != CHARACTERS for model in hmms):
         raise InputError("a segmenter needs an HMM of characters; train it with --unit=characters")
-    return replace(inherited, hmms=(*inherited.hmms, *hmms), clusters=(*inherited.clusters, *found))
+    models = (*inherited.hmms, *hmms), (*inherited.clusters, *found)
+    return DerivedFeatures(*models, inherited.gaps, vectors)
 
 
 def from_raw(

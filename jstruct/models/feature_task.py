@@ -1,8 +1,9 @@
 """What the tasks of all models with a template have in common."""
 
+import copy
 import functools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -13,11 +14,14 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.scores import Scores
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import Template
-from jstruct.models import derived_options, registry
+from jstruct.models import derived_options, encoder_options, registry
 from jstruct.models.base import Model
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.loading import load_as
+from jstruct.scorers.base import Parameters
+from jstruct.training.featuriser import Featuriser
 from jstruct.training.host_sharding import HostSharding
+from jstruct.training.pretrained.vectors import CorpusVectors
 from jstruct.training.run_hash import digest
 from jstruct.training.shards import Example
 from jstruct.training.task import Task
@@ -53,8 +57,10 @@ class FeatureTask(Task[Example, Trained]):
         inherited = DerivedFeatures(gaps=self.reads_gaps)
         if self.start is not None:
             inherited = self.derived_features_of(self.start)
+        self.has_encoder = self.wanted.get("encoder") is not None or inherited.vectors is not None
+        encoder_options.check(self.settings, self.has_encoder)
         # This may train an HMM, so it waits for the corpus's checks; and all folds share it.
-        self.derived_features = functools.cache(
+        self.derived_features: Callable[[], DerivedFeatures] = functools.cache(
             lambda: derived_options.resolve(
                 inherited, self.settings, self.reader.encoding, **self.wanted
             )
@@ -64,6 +70,11 @@ class FeatureTask(Task[Example, Trained]):
         if self.settings.algorithm in ONLINE:
             examples = self._with_likeliest(examples)
         return super().with_corpus(examples, sharding)
+
+    def continued_from(self, model: Trained) -> Self:
+        task, derived = copy.copy(self), self.derived_features_of(model)
+        task.start, task.derived_features = model, lambda: derived
+        return task
 
     def _with_likeliest(self, examples: Iterable[Any]) -> Iterator[Any]:
         """Weak evidence never outweighs a perceptron's scores, so it would correct nothing."""
@@ -89,6 +100,17 @@ class FeatureTask(Task[Example, Trained]):
     def derived_features_of(self, model: Trained) -> DerivedFeatures:
         return getattr(model, "derived", NO_DERIVED_FEATURES)
 
+    def corpus_vectors(self, start: DerivedFeatures | None = None) -> CorpusVectors | None:
+        """For a new featuriser, if there is an encoder."""
+        vectors = (start or self.derived_features()).vectors
+        return None if vectors is None else CorpusVectors(vectors, self.settings)
+
+    def trained_features(
+        self, featuriser: Featuriser[Any], parameters: Parameters
+    ) -> DerivedFeatures:
+        """For the model: with the weights of the encoder's vectors."""
+        return replace(self.derived_features(), vectors=featuriser.vector_weights(parameters))
+
     def find_template(self, inherited: Template | None, default: str, columns: int) -> Template:
         """The one that was asked for, or else that of the model to continue from."""
         if self.start is not None and inherited is not None and "template" not in self.given:
@@ -100,10 +122,15 @@ class FeatureTask(Task[Example, Trained]):
     def recorded(self) -> dict[str, Any]:
         derived = self.derived_features()
         models = {"hmm": len(derived.hmms), "clusters": len(derived.clusters)}
-        return super().recorded() | {"template": self.template_name} | models
+        encoder = encoder_options.recorded(derived.vectors)
+        return super().recorded() | {"template": self.template_name} | models | dict(encoder)
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | {
+        identity = super().identity()
+        if (vectors := self.derived_features().vectors) is not None:  # It may have been moved.
+            identity = {name: x for name, x in identity.items() if not name.startswith("encoder")}
+            identity["encoder"] = digest([vectors.source.identity])
+        return identity | {
             "template": digest([self.template and self.template.text]),
             "hmm": digest(self.derived_features().hmms),
             "clusters": digest(self.derived_features().clusters),

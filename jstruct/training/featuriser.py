@@ -8,7 +8,9 @@ from jstruct.arrays import Indices, Integers
 from jstruct.features.batching import Batches, Plan
 from jstruct.learning.problem import Hyperparameters
 from jstruct.scorers.base import Inputs, Parameters, Scorer
+from jstruct.scorers.linear.vector_weights import VectorWeights
 from jstruct.training.host_sharding import HostSharding
+from jstruct.training.pretrained.vectors import CorpusVectors
 
 
 class Blocks(NamedTuple):
@@ -48,6 +50,7 @@ class Featuriser(abc.ABC, Generic[OwnParts]):
     """Its methods are called in the order in which they stand here."""
 
     scorer: Scorer  # Set by the time that `inputs` returns.
+    vectors: CorpusVectors | None = None  # Where it gets an encoder's vectors, if it reads any.
 
     def fit(self, parts: OwnParts) -> None:
         """Decides which parameters exist, from a corpus in memory."""
@@ -73,6 +76,10 @@ class Featuriser(abc.ABC, Generic[OwnParts]):
     @abc.abstractmethod
     def summary(self, parameters: Parameters) -> dict[str, int]:
         """At least the number of `weights`."""
+
+    def vector_weights(self, parameters: Parameters) -> VectorWeights | None:
+        """What the trained model must hold to read the `vectors`."""
+        return None if self.vectors is None else self.vectors.weights
 
     def hides_progress(self) -> bool:
         """Whether rounding hides a way down, so that the gradient's being small proves nothing."""

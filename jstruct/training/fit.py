@@ -1,10 +1,13 @@
 """Training one model of any kind that has a `Task`."""
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
 
+from jstruct.errors import JstructWarning
+from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, steps
 from jstruct.learning.optimisers.lbfgs import LBFGS
 from jstruct.scorers.base import Parameters
@@ -31,10 +34,31 @@ def fit(
     """
     if (model := task.untrained()) is not None:
         return model
+    frozen = _fit(task, dev, progress, with_parts)
+    if not task.settings.finetune:
+        return frozen
+    from jstruct.training.pretrained.finetuning import FineTuning  # Flax is slow to import.
+
+    tuned = _fit(FineTuning(task, frozen), dev, progress, with_parts=False)
+    if _dev_merit(tuned) >= _dev_merit(frozen):
+        return tuned
+    message = "fine-tuning did worse on the dev data, so the model with the frozen encoder is kept"
+    warnings.warn(message, JstructWarning, stacklevel=2)
+    return frozen
+
+
+def _dev_merit(model: Any) -> float:
+    scores = (each for each in model.summary.items() if each[0].startswith("dev_"))
+    return next((merit(*each) for each in scores), 0.0)
+
+
+def _fit(
+    task: Task[Any, Trained], dev: list[Any] | None, progress: OnProgress, with_parts: bool
+) -> Trained:
     mesh = task.mesh()
     checkpoint = Checkpoint(
         task.settings,
-        "weights",
+        task.stage,
         lambda: {"dev": digest(dev), "devices": devices.count(mesh)} | task.identity(),
     )
     if with_parts:

@@ -1,5 +1,6 @@
 """From a task's corpus to the `Problem`s that a trainer visits."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from jstruct.arrays import Floats, Indices
 from jstruct.features import batching
 from jstruct.learning import devices, steps
 from jstruct.learning.problem import Block, Problem
+from jstruct.scorers.pretrained import progress
 from jstruct.training.featuriser import Featuriser, Packed, Parts
 from jstruct.training.shard_cache import ShardCache
 from jstruct.training.shards import Corpus
@@ -67,7 +69,10 @@ def _pack_shards(
     sizes, weights, summary = list[Indices](), {0.0}, Counter[str]()
 
     def first_pass() -> Iterator[Parts]:
-        for examples in corpus.shards():
+        shards = corpus.shards()
+        if featuriser.vectors is not None:
+            shards = progress.counted(shards, itertools.chain.from_iterable(corpus.shards()))
+        for examples in shards:
             parts = task.parts(examples)
             sizes.append(parts.sizes)
             weights.update(example.weight for example in examples)

@@ -81,7 +81,8 @@ def run(
     progress: Callable[[Cell, int, int], None] | None = None,
 ) -> Sweep:
     """See `jstruct.sweep`. The task has loaded the `examples`, whole."""
-    if task.folds_share_features:
+    shares_features = task.folds_share_features and not task.settings.finetune
+    if shares_features:
         examples = task.corpus.sample
     useful = np.flatnonzero(list(map(task.is_useful, examples)))
     splits = _splits(folds, examples, useful)
@@ -104,7 +105,7 @@ def run(
     shared = _shared_settings(task, [values for _, values in plan])
 
     def trained() -> Iterator[_Trained]:
-        if task.folds_share_features:
+        if shares_features:
             members = np.array([np.isin(useful, split.train) for split in splits])
             yield from _train(task, shared, members, remaining, lanes)
             return
@@ -136,7 +137,8 @@ def _train(
     tasks = {number: task.with_settings(**x).resolved() for number, (_, x) in cells.items()}
     task = task.with_settings(**shared)
     featuriser, examples = task.featuriser(), task.training_corpus().sample
-    if not isinstance(featuriser, LinearFeaturiser):  # Only a vector of weights can be masked.
+    # Only a vector of weights can be masked.
+    if task.settings.finetune or not isinstance(featuriser, LinearFeaturiser):
         yield from (_alone(number, each) for number, each in tasks.items())
         return
     parts, groups = task.parts(examples), np.zeros(len(examples), np.intp)

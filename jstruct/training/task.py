@@ -42,6 +42,7 @@ class Task(abc.ABC, Generic[Example, Trained]):
     """
 
     name: ClassVar[str]  # The value of `--task`.
+    stage: ClassVar[str] = "weights"  # Its folder in a checkpoint.
     # Whether features are independent of the labels, so that folds can be masks over one corpus.
     folds_share_features: ClassVar[bool] = False
     # Whether several processes divide a corpus that is not streamed, or each hold all of it.
@@ -75,6 +76,10 @@ class Task(abc.ABC, Generic[Example, Trained]):
         task = copy.copy(self)
         task.settings = replace(self.settings, **values)
         return task
+
+    def continued_from(self, model: Trained) -> Self:
+        """A copy that starts from a model which it has trained. Fine-tuning needs this."""
+        raise InputError(f"--task={self.name} has no encoder to fine-tune")
 
     def sampled(self, examples: Iterator[Example]) -> Iterator[tuple[Example, bool]]:
         """Says of each example of a corpus in shards whether `Corpus.sample` needs it."""

@@ -35,7 +35,7 @@ def test_any_changed_byte_is_noticed(model, write):
 
 def test_newer_and_foreign_files(tagger, write, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(serialization, "FORMAT_VERSION", serialization.FORMAT_VERSION + 1)
+        patch.setattr(serialization, "FORMAT_VERSION", serialization.NEWEST_VERSION + 1)
         tagger.save(tmp_path / "newer")
     serialization.write(tmp_path / "other", serialization.Contents("oracle", {}, {}))
     serialization.write(tmp_path / "hollow", serialization.Contents("tagger", {}, {}))

@@ -8,6 +8,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from jstruct import files
+
 _MAX_CACHED = 500  # Compiled functions. A training step takes a few hundred kilobytes.
 
 
@@ -19,7 +21,7 @@ def cache() -> None:
     if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
         return
     with contextlib.suppress(OSError, RuntimeError):
-        folder = _own_folder()
+        folder = files.cache_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         _trim(folder)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
@@ -44,7 +46,7 @@ def cache_in_this_process() -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if _write_as_first():
             jax.config.update("jax_compilation_cache_dir", str(folder))
-            if folder.parent == _own_folder():
+            if folder.parent == files.cache_folder():
                 _trim(folder)
 
 
@@ -71,10 +73,6 @@ def _write_as_first() -> bool:
 
     vars(compiler)["_cache_write"] = as_first
     return True
-
-
-def _own_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jstruct"
 
 
 def _trim(folder: Path) -> None:

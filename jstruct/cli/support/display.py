@@ -30,6 +30,8 @@ def outcome(summary: dict[str, Any]) -> str:
     )
     if "seconds" in summary:
         text += f" in {summary['seconds']:.1f} s"
+    if "tuned_weights" in summary:
+        text += f"\nfine-tuned {summary['tuned_weights']:,} weights of the encoder"
     for name in (name for name in summary if name.startswith("dev_")):
         text += (
             f"\nkept iteration {summary['best_iteration']}, with {score_text(name, summary[name])}"

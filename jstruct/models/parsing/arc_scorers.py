@@ -1,7 +1,7 @@
 """What gives each possible arc a score: a linear model, or fixed rules. See also `bilstm`."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -10,14 +10,19 @@ from jstruct.arrays import Floats
 from jstruct.features import bunsetsu
 from jstruct.features.arcs import ArcExpansion, Arcs
 from jstruct.features.templates import template
-from jstruct.features.templates.template import Template
+from jstruct.features.templates.template import ARC, Template
 from jstruct.features.vocabulary import feature_ids
+from jstruct.scorers.linear.readout import Readout
 from jstruct.scorers.linear.weights import FeatureWeights
+from jstruct.scorers.pretrained.units import Texts
+
+if TYPE_CHECKING:
+    from jstruct.scorers.linear.vector_weights import VectorWeights
 
 
 class ArcModel(Protocol):
-    def scores(self, arcs: Arcs) -> Floats:
-        """[arcs]"""
+    def scores(self, arcs: Arcs, vectors: "VectorWeights | None" = None) -> Floats:
+        """[arcs]. `vectors` are those of the parser's encoder."""
 
     def inspect(self, top: int | None) -> dict[str, Any]:
         """What people can read of it."""
@@ -32,16 +37,21 @@ class LinearArcs:
     weights: FeatureWeights
     scale: float = 1.0  # Brings the scores of a perceptron to those of log-probabilities.
 
-    def scores(self, arcs: Arcs) -> Floats:
+    def scores(self, arcs: Arcs, vectors: "VectorWeights | None" = None) -> Floats:
         lines = self.template.unary
         ids = feature_ids(ArcExpansion(arcs, lines), lines, self.weights.vocabulary)
-        return self.weights.scores(ids)[:, 0] * np.float32(self.scale)
+        scores = self.weights.scores(ids)
+        if vectors is not None:
+            scores += vectors.scores(readout(arcs))
+        return scores[:, 0] * np.float32(self.scale)
 
-    def calibrated(self, arcs: Arcs, evidence: Floats) -> "LinearArcs":
+    def calibrated(
+        self, arcs: Arcs, evidence: Floats, vectors: "VectorWeights | None" = None
+    ) -> "LinearArcs":
         """With the scale at which a softmax over each unit's heads best predicts the evidence."""
         import scipy.optimize  # Prediction does not need it.
 
-        scores = replace(self, scale=1.0).scores(arcs).astype(float)
+        scores = replace(self, scale=1.0).scores(arcs, vectors).astype(float)
         deviation = float(np.std(scores)) or 1
         first = np.flatnonzero(np.diff(arcs.roots[arcs.sentence] + arcs.dependent, prepend=-1))
 
@@ -70,6 +80,19 @@ class LinearArcs:
         return cls(lines, FeatureWeights.from_arrays(arrays, 1), description["scale"])
 
 
+def readout(arcs: Arcs) -> Readout:
+    """An arc reads the words at its two ends: for its direction and length, and as a pair."""
+    head, dependent = (
+        arcs.words[:, arcs.roots[arcs.sentence] + x] for x in (arcs.head, arcs.dependent)
+    )
+    codes, lengths = arcs.column(ARC, 0)
+    roles = [f"{end} {k}" for end in ("head", "dependent") for k in range(len(head))]
+    names = [f"{role} at {length}" for role in roles for length in lengths]
+    columns = len(lengths) * np.arange(len(roles))[:, None] + codes
+    cells = np.stack([np.concatenate([head, dependent]), columns])
+    return Readout(Texts(arcs.sentences), names, cells, np.stack([dependent[-1], head[0]]))
+
+
 @dataclass(frozen=True)
 class RuleArcs:
     """A bunsetsu depends on the nearest later one of the sort that it seeks.
@@ -78,7 +101,7 @@ class RuleArcs:
     ends in a comma seeks a predicate that ends a clause. The last bunsetsu suits all.
     """
 
-    def scores(self, arcs: Arcs) -> Floats:
+    def scores(self, arcs: Arcs, vectors: "VectorWeights | None" = None) -> Floats:
         rows = zip(
             *(np.array(values, object)[codes] for codes, values in arcs.columns), strict=True
         )

@@ -13,7 +13,7 @@ from jstruct import serialization
 from jstruct.arrays import Floats
 from jstruct.config.keywords import ParserKeywords
 from jstruct.config.settings import ONLINE
-from jstruct.corpus import streaming, trees
+from jstruct.corpus import trees
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
@@ -24,7 +24,16 @@ from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.attachment import Attachment, compare_heads, scored_heads
 from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
-from jstruct.models.base import Analysis, Decision, StructuredModel, nest, unit_decisions, unnest
+from jstruct.models.base import (
+    Analysis,
+    Decision,
+    StructuredModel,
+    for_student,
+    nest,
+    soft_labels,
+    unit_decisions,
+    unnest,
+)
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
 from jstruct.models.tagging.model import Tagger
@@ -175,6 +184,28 @@ class Parser(StructuredModel):
             gold, self.parse(gold, threshold=threshold, probabilities=False), self.projective
         )
 
+    def pseudo_labelled(self, data: Trees) -> list[DependencyTree]:
+        """The best tree's heads are always among the candidates, so that they allow a tree."""
+        result = []
+        for tree in self.parse(data):
+            if tree.probabilities is not None:
+                marginals, best = tree.probabilities.copy(), (range(len(tree)), tree.known_heads())
+                marginals[best] = np.maximum(marginals[best], marginals.max(1) / 10)
+                heads = tuple(soft_labels(marginals, range(len(tree) + 1)))
+                tree = replace(tree, heads=heads, probabilities=None)
+            result.append(tree)
+        return result
+
+    def blank(self) -> "Parser":
+        """A student is a linear model of whole trees, whatever its teacher is."""
+        scorer: ArcModel = RuleArcs()
+        if isinstance(self.scorer, LinearArcs):
+            scorer = LinearArcs(self.scorer.template, self.scorer.weights.emptied())
+        settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
+        return replace(
+            self, scorer=scorer, method="tree", settings=settings, summary={}, derived=derived
+        )
+
     def grouped(self, sentences: list[DependencyTree]) -> list[DependencyTree]:
         """The sentences in the parser's units. The chunker groups loose morphemes into bunsetsu."""
         loose = [tree for tree in sentences if tree.kind == MORPHEMES]
@@ -245,9 +276,9 @@ class Parser(StructuredModel):
         Empty sentences are left out.
         """
         filled = (number for number, tree in enumerate(sentences) if len(tree))
-        for chunk in streaming.chunks(filter(len, sentences), _CHUNK_UNITS):
+        for chunk in self.derived.chunks(list(filter(len, sentences)), _CHUNK_UNITS):
             numbers, arcs = [next(filled) for _ in chunk], self._arcs(chunk)
-            scores = self.scorer.scores(arcs)
+            scores = self.scorer.scores(arcs, self.derived.vectors)
             if self.method == "pairwise":
                 scores = scipy.special.log_expit(scores)
             if constrain:

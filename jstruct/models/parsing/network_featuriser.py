@@ -15,15 +15,19 @@ from jstruct.learning.problem import Hyperparameters
 from jstruct.models.parsing.parts import TreeParts
 from jstruct.scorers.base import Parameters
 from jstruct.scorers.neural.bilstm import Inputs, NetworkArcs
+from jstruct.scorers.pretrained.units import Texts
 from jstruct.training.featuriser import Blocks, Featuriser, Packed
 from jstruct.training.host_sharding import HostSharding
+from jstruct.training.pretrained.vectors import CorpusVectors
 
 _WEIGHT_DECAY, _MOST_GRADIENT = 0.1, 5.0
 
 
 class NetworkFeaturiser(Featuriser[TreeParts]):
-    def __init__(self, settings: Settings, start: NetworkArcs | None) -> None:
-        self._settings, self._start = settings, start
+    def __init__(
+        self, settings: Settings, start: NetworkArcs | None, vectors: CorpusVectors | None = None
+    ) -> None:
+        self._settings, self._start, self.vectors = settings, start, vectors
 
     def fit_shards(self, shards: Iterable[TreeParts], sharding: HostSharding) -> None:
         own = Counter[tuple[int, str]]()
@@ -32,7 +36,11 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
             for column, (codes, values) in enumerate(parts.arcs.columns):
                 counts = np.bincount(codes, minlength=len(values)).tolist()
                 own.update({(column, x): count for x, count in zip(values, counts, strict=True)})
+            if self.vectors is not None:
+                self.vectors.observe(Texts(parts.arcs.sentences))
         sharding.check_not_empty(not own)
+        if self.vectors is not None:
+            self.vectors.settle(sharding)
         total, least = sharding.total([own]), max(self._settings.min_count, 2)
         kept = sorted((key for key, count in total.items() if count >= least), key=lambda x: x[0])
         vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in range(self._columns))
@@ -46,8 +54,11 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
             (ArcBlocks.of(parts.arcs, each.example), each.annotation.arc.shape[-1] - 1)
             for each in blocks
         ]
-        inputs = list(self._network.inputs(parts.arcs, stacks))
-        self._example = Inputs(*(leaf[0] for leaf in inputs[0]))
+        place = None
+        if self.vectors is not None:
+            place = functools.partial(self.vectors.placed, Texts(parts.arcs.sentences))
+        inputs = list(self._network.inputs(parts.arcs, stacks, place))
+        self._example = jax.tree.map(lambda leaf: leaf[0], inputs[0])
         return inputs
 
     def start(

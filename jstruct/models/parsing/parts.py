@@ -11,7 +11,9 @@ from jstruct.features.arcs import ArcExpansion, Arcs
 from jstruct.features.batching import Batches
 from jstruct.features.templates.template import Line
 from jstruct.learning.adapters.trees import TreeAnnotation
+from jstruct.models.parsing import arc_scorers
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
+from jstruct.scorers.linear.readout import Readout
 from jstruct.training.featuriser import Blocks, Parts
 
 
@@ -24,6 +26,9 @@ class TreeParts(Parts):
         named = scipy.sparse.coo_array(self.arcs.allowed(self._trees)[1][:, None])
         expansion = ArcExpansion(self.arcs, self._lines)
         return [Occurrences.find(expansion, self._lines, named, policies[0])]
+
+    def readout(self) -> Readout:
+        return arc_scorers.readout(self.arcs)
 
     def blocks(self, batches: Batches) -> Blocks:
         listed, size = ArcBlocks.of(self.arcs, batches.sentences()), batches.shape[1] + 1

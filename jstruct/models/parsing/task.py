@@ -11,7 +11,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jstruct.arrays import Indices
-from jstruct.config.settings import ONLINE, OPTAX, ParserSettings, Streaming
+from jstruct.config.settings import ONLINE, OPTAX, Encoding, ParserSettings, Streaming
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
 from jstruct.errors import InputError, JstructWarning
@@ -25,6 +25,7 @@ from jstruct.learning import devices, hosts
 from jstruct.learning.adapters.trees import Trees
 from jstruct.learning.optimisers.minibatch import MiniBatch
 from jstruct.learning.problem import Trainer
+from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
 from jstruct.models.parsing import treebank
@@ -47,6 +48,7 @@ _HELD_OUT, _MOST_HELD_OUT = 20, 400
 _NETWORK_EPOCHS, _NETWORK_RATE, _FEWEST_ON_DEVICE = 6, 4e-3, 4
 _OF_RULES = {"method", "projective", "chunker", "seed", *Streaming.keywords()}
 _OF_NETWORK = _OF_RULES | {"max_iterations", "batch_size", "min_count", "patience"}
+_OF_NETWORK |= set(Encoding.keywords())
 
 
 class ParserTask(FeatureTask[DependencyTree, Parser]):
@@ -60,12 +62,13 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         if any(x is not None for x in self.wanted.values()):
             if self.settings.method == "rules":
                 raise InputError(
-                    "the rules have no features, so they take no --raw, --hmm or --clusters"
+                    "the rules have no features, so they take no --encoder, --raw, --hmm or "
+                    "--clusters"
                 )
             if self.settings.method == "network" and self.start is not None:
                 raise InputError(
                     "a network's inputs are decided by the model in --init; leave out "
-                    "--raw, --hmm and --clusters"
+                    "--encoder, --raw, --hmm and --clusters"
                 )
 
     def check_settings(self) -> None:
@@ -166,7 +169,9 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         if self.settings.method != "rules":
             return None
         self.train_parts()
-        return self._parser(RuleArcs(), Record(self.recorded(), {"weights": 0}))
+        return self._parser(
+            RuleArcs(), NO_DERIVED_FEATURES, Record(self.recorded(), {"weights": 0})
+        )
 
     def parts(self, examples: list[DependencyTree]) -> TreeParts:
         return TreeParts(
@@ -197,10 +202,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             # Flax is slow to import.
             from jstruct.models.parsing.network_featuriser import NetworkFeaturiser
 
-            return NetworkFeaturiser(self.settings, earlier)
+            return NetworkFeaturiser(self.settings, earlier, self.corpus_vectors())
         is_linear = isinstance(earlier, LinearArcs)
         inherited = Inherited.of_one_class(earlier.weights) if is_linear else None
-        return LinearFeaturiser(self.settings, [inherited])
+        return LinearFeaturiser(self.settings, [inherited], vectors=self.corpus_vectors())
 
     def structure(self, featuriser: Featuriser[Any]) -> Trees:
         method = "selection" if self.settings.method == "network" else self.settings.method
@@ -232,13 +237,14 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return MiniBatch(settings.iterations, optimiser(_NETWORK_RATE, steps, self._batch_units))
 
     def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Parser:
+        derived = self.trained_features(featuriser, parameters)
         if self.template is None:
-            return self._parser(featuriser.trained(parameters), record)
+            return self._parser(featuriser.trained(parameters), derived, record)
         scorer = LinearArcs(self.template, featuriser.index.weights(parameters)[0].pruned())
         if record is not None and self._held_out:
             arcs = self._arcs(self._held_out)
-            scorer = scorer.calibrated(arcs, arcs.evidence(self._held_out))
-        return self._parser(scorer, record)
+            scorer = scorer.calibrated(arcs, arcs.evidence(self._held_out), derived.vectors)
+        return self._parser(scorer, derived, record)
 
     def summary(self, featuriser: Featuriser[Any]) -> dict[str, Any]:
         return self._treebank.summary
@@ -274,8 +280,8 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     def _arcs(self, trees: list[DependencyTree]) -> Arcs:
         return Arcs(trees, self._units, self.derived_features().columns)
 
-    def _parser(self, scorer: ArcModel, record: Record | None) -> Parser:
+    def _parser(self, scorer: ArcModel, derived: DerivedFeatures, record: Record | None) -> Parser:
         tags = self._treebank.tags.union(self.start.tags if self.start else ())
         settings, summary = record or ({}, {})
         about = self._units, self.settings.method, self._treebank.projective, self._chunker, tags
-        return Parser(scorer, *about, settings, summary, self.derived_features())
+        return Parser(scorer, *about, settings, summary, derived)

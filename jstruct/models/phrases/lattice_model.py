@@ -12,6 +12,7 @@ from jax import Array
 
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
+from jstruct.corpus.phrases import OTHER
 from jstruct.decoding import lattice_nbest
 from jstruct.decoding.derivations import Ranking
 from jstruct.features import batching
@@ -23,7 +24,10 @@ from jstruct.features.templates.template import Line, Template
 from jstruct.features.vocabulary import feature_ids
 from jstruct.learning.adapters.lattices import LatticeAnnotation, Lattices
 from jstruct.scorers.linear import apply as linear
+from jstruct.scorers.linear.readout import Readout
+from jstruct.scorers.linear.vector_weights import VectorWeights
 from jstruct.scorers.linear.weights import FeatureWeights
+from jstruct.scorers.pretrained.units import NO_UNIT, Texts
 from jstruct.structures.packed.lattice import Graph
 
 _BLOCK_STATES, _SHORTEST_ROW = 1 << 15, 2048
@@ -43,10 +47,14 @@ class LatticeModel:
         return sum(family.matrix.nnz for family in self.families)
 
     def decode(
-        self, columns: CandidateColumns, evidence: Floats, confidence: bool
+        self,
+        columns: CandidateColumns,
+        evidence: Floats,
+        confidence: bool,
+        vectors: VectorWeights | None = None,
     ) -> tuple[Indices, Floats | None]:
         """The candidates on the best paths and, if wanted, the probability of every candidate."""
-        graph, scores = self._scored(columns)
+        graph, scores = self._scored(columns, vectors)
         chosen, marginals = np.zeros((2, len(scores[0])), np.float32)
         for packed in batching.pack_for_prediction(graph.steps, _BLOCK_STATES, _SHORTEST_ROW):
             blocks = graph.blocks(packed, size=packed.token[0].size + 1)
@@ -62,9 +70,11 @@ class LatticeModel:
         best = np.flatnonzero(chosen[:-1])
         return best, np.minimum(marginals[:-1], 1) if confidence else None
 
-    def rankings(self, columns: CandidateColumns, evidence: Floats) -> Iterator[Ranking]:
+    def rankings(
+        self, columns: CandidateColumns, evidence: Floats, vectors: VectorWeights | None = None
+    ) -> Iterator[Ranking]:
         """Each sentence's paths, as lists of candidates."""
-        graph, (own, *others) = self._scored(columns)
+        graph, (own, *others) = self._scored(columns, vectors)
         sentence = columns.tokens.sentence[columns.proposals.start]
         return lattice_nbest.rankings(graph.members, [own[:-1] + evidence, *others], sentence)
 
@@ -90,7 +100,9 @@ class LatticeModel:
         families = tuple(FeatureWeights.from_arrays(each, 1) for each in parts)
         return cls(template.parse(description["template"], "the model's template"), families)
 
-    def _scored(self, columns: CandidateColumns) -> tuple[LatticeGraph, list[Floats]]:
+    def _scored(
+        self, columns: CandidateColumns, vectors: VectorWeights | None
+    ) -> tuple[LatticeGraph, list[Floats]]:
         """The graph, and the score of each part of each family, with a 0 after the last."""
         tokens, proposals = columns.tokens, columns.proposals
         graph = LatticeGraph.of(proposals.start, proposals.stop, tokens.lengths, self.order)
@@ -100,10 +112,24 @@ class LatticeModel:
         ):
             ids = feature_ids(PhraseExpansion(columns, members, lines), lines, weights.vocabulary)
             scores.append(np.append(weights.scores(ids), np.float32(0)))
+        if vectors is not None:
+            scores[0][:-1] += vectors.scores(readout(columns))[:, 0]
         return graph, scores
 
     def _lines(self, columns: int) -> Sequence[Sequence[Line]]:
         return _families(self.template, columns)
+
+
+def readout(columns: CandidateColumns) -> Readout:
+    """A candidate reads its first and its last token, both for its label and for any phrase."""
+    (codes, values), (start, stop, label, *_, labels) = columns.tokens.columns[0], columns.proposals
+    words = np.array(values, object)[codes].tolist()
+    texts = Texts(batching.by_sentence(words, columns.tokens.lengths))
+    names = [f"{end} of {each}" for each in [*labels, "(any phrase)"] for end in ("first", "last")]
+    ends, of_end = np.stack([start, stop - 1]), np.arange(2)[:, None]
+    units = np.concatenate([ends, np.where(label == labels.index(OTHER), NO_UNIT, ends)])
+    classes = np.stack([label, label, *np.full_like(ends, len(labels))])
+    return Readout(texts, names, np.stack([units, 2 * classes + np.tile(of_end, (2, 1))]))
 
 
 def annotation(blocks: Blocks, evidence: Floats, cost: Floats) -> LatticeAnnotation:

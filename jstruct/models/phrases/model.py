@@ -28,14 +28,21 @@ from jstruct.features.lattices import rules as rule_sets
 from jstruct.features.lattices.phrase_expansion import CandidateColumns
 from jstruct.features.lattices.phrasebook import Phrasebook
 from jstruct.files import FilePath
-from jstruct.models.base import Analysis, Decision, StructuredModel, entropies
+from jstruct.models.base import (
+    Analysis,
+    Decision,
+    StructuredModel,
+    entropies,
+    for_student,
+    soft_labels,
+)
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.tagging.model import check_columns
 from jstruct.training.progress import OnProgress
 
-_CHUNK_TOKENS = 1 << 14
+_CHUNK_TOKENS, _TAUGHT_PATHS = 1 << 14, 8
 _NBEST_EFFORT = 16  # A path through a lattice takes so much more to find than one of a chain.
 
 
@@ -131,7 +138,9 @@ class PhraseTagger(StructuredModel):
                 best = phrasebook.longest_match(columns.proposals, columns.tokens, self.book.rules)
                 marginals = None
             else:
-                best, marginals = self.model.decode(columns, evidence, confidence)
+                best, marginals = self.model.decode(
+                    columns, evidence, confidence, self.derived.vectors
+                )
             for number, phrase in self._phrases(sentences, numbers, columns, best, marginals):
                 result[number].append(phrase)
         return result
@@ -146,12 +155,13 @@ class PhraseTagger(StructuredModel):
         sentences = self._to_predict(data, constrain)
         result: list[list[Analysis[list[Phrase]]]] = [[Analysis([], 1.0)] for _ in sentences]
         for numbers, columns, evidence in self._lattices(sentences, constrain is not False):
-            rankings = dict(zip(numbers, self.model.rankings(columns, evidence), strict=True))
+            found = self.model.rankings(columns, evidence, self.derived.vectors)
+            rankings = dict(zip(numbers, found, strict=True))
             for number, ranking in rankings.items():
                 sentence = sentences[number]
                 limits.check(sentence.place(number), len(sentence), ranking.count_to, _NBEST_EFFORT)
             every = np.arange(len(evidence))
-            _, marginals = self.model.decode(columns, evidence, True)
+            _, marginals = self.model.decode(columns, evidence, True, self.derived.vectors)
             candidates = [
                 x for _, x in self._phrases(sentences, numbers, columns, every, marginals)
             ]
@@ -197,6 +207,34 @@ class PhraseTagger(StructuredModel):
         return [
             x for chunk in streaming.chunks(sentences, _CHUNK_TOKENS) for x in self._missing(chunk)
         ]
+
+    def pseudo_labelled(self, data: Data) -> list[Sentence]:
+        """A token's probabilities are those of its labels over the few best paths."""
+        if self.model is None:
+            raise InputError("longest match has no probabilities to teach; train a model")
+        sentences, result = self._sentences(data, None, labelled=False), []
+        for sentence, paths in zip(
+            sentences, self.predict_nbest(sentences, _TAUGHT_PATHS), strict=True
+        ):
+            rows = [phrases.token_labels(path) for path, _ in paths]
+            labels = sorted(set().union(*rows))
+            distributions = np.zeros((len(sentence), len(labels)), np.float32)
+            for row, (_, probability) in zip(rows, paths, strict=True):
+                # A long sentence's best path may be too improbable for a float.
+                share = probability / paths[0].probability if paths[0].probability else 1.0
+                distributions[np.arange(len(row)), list(map(labels.index, row))] += share / len(
+                    paths
+                )
+            soft = tuple(soft_labels(distributions, labels))
+            result.append(replace(sentence, labels=soft, layout=self.layout))
+        return result
+
+    def blank(self) -> "PhraseTagger":
+        model = self.model
+        if model is not None:
+            model = replace(model, families=tuple(each.emptied() for each in model.families))
+        settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
+        return replace(self, model=model, settings=settings, summary={}, derived=derived)
 
     def _details(self, top: int | None) -> dict[str, Any]:
         """The strongest features of phrases, pairs and triples."""
@@ -269,7 +307,7 @@ class PhraseTagger(StructuredModel):
         Empty sentences are left out.
         """
         filled = (number for number, sentence in enumerate(sentences) if len(sentence))
-        for chunk in streaming.chunks(filter(len, sentences), _CHUNK_TOKENS):
+        for chunk in self.derived.chunks(list(filter(len, sentences)), _CHUNK_TOKENS):
             tokens, labelled = tokens_of(chunk), PhraseAnnotation.of(chunk if constrain else [])
             proposals = self.book.propose(tokens, labelled.gold())
             evidence = np.zeros(len(proposals.start), np.float32)

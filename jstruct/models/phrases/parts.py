@@ -15,6 +15,7 @@ from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases import lattice_model
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
+from jstruct.scorers.linear.readout import Readout
 from jstruct.training.featuriser import Blocks, Parts
 
 
@@ -53,6 +54,9 @@ class LatticeParts(Parts):
                 self._graph.members, self._lines, policies, strict=True
             )
         ]
+
+    def readout(self) -> Readout:
+        return lattice_model.readout(self._columns)
 
     def blocks(self, batches: Batches) -> Blocks:
         blocks = self._graph.blocks(batches.packing())

@@ -47,7 +47,6 @@ class PhraseTask(TokenTask[PhraseTagger]):
         order, rules, encoding = keywords.get("order"), keywords.get("rules"), self.reader.encoding
         if order not in (None, 1, 2):
             raise InputError(f"the order must be 1 or 2, not {order!r}")
-        self._earlier = self.start.model if self.start else None
         usual = 2 if self.settings.algorithm in ONLINE else 1
         self._order: int = order or (self._earlier.order if self._earlier else usual)
         book = self.start.book if self.start else Phrasebook(rule_sets.Rules())
@@ -55,6 +54,10 @@ class PhraseTask(TokenTask[PhraseTagger]):
             book = replace(book, rules=rule_sets.find(rules, encoding))
         entries = phrase_dictionary.entries(keywords.get("dictionary") or (), encoding)
         self._untaught = book.with_entries(entries)
+
+    @property
+    def _earlier(self) -> LatticeModel | None:
+        return self.start.model if self.start else None
 
     def survey(self) -> None:
         count_labels(self.corpus.sample)
@@ -102,7 +105,9 @@ class PhraseTask(TokenTask[PhraseTagger]):
     def featuriser(self) -> LinearFeaturiser:
         earlier = self._earlier.families if self._earlier else ()
         inherited = [*map(Inherited.of_one_class, earlier), *[None] * len(self._lines)]
-        return LinearFeaturiser(self.settings, inherited[: len(self._lines)])
+        return LinearFeaturiser(
+            self.settings, inherited[: len(self._lines)], vectors=self.corpus_vectors()
+        )
 
     def structure(self, featuriser: LinearFeaturiser) -> Lattices:
         return Lattices()
@@ -113,7 +118,8 @@ class PhraseTask(TokenTask[PhraseTagger]):
         families = tuple(each.pruned() for each in featuriser.index.weights(parameters))
         model = LatticeModel(self.template, families)
         settings, summary = record or ({}, {})
-        about = self.layout, self.reader.notation, settings, summary, self.derived_features()
+        derived = self.trained_features(featuriser, parameters)
+        about = self.layout, self.reader.notation, settings, summary, derived
         return PhraseTagger(self._book, model, *about)
 
     def headline(self, model: PhraseTagger, examples: list[Sentence]) -> tuple[str, float]:

@@ -15,14 +15,14 @@ from jstruct import serialization
 from jstruct.config.keywords import ChainKeywords
 from jstruct.corpus import spans
 from jstruct.corpus.readers.segmented_reading import Texts, read_segmented
-from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, graphemes
+from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, SoftSegmented, graphemes
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
 from jstruct.evaluation.scores import Scores, compare
 from jstruct.features import gaps
 from jstruct.features.dictionary import Units
 from jstruct.files import FilePath
-from jstruct.models.base import Decision, StructuredModel, unit_decisions
+from jstruct.models.base import Decision, StructuredModel, soft_labels, unit_decisions
 from jstruct.models.segmentation.lexicon import Lexicon
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
@@ -150,6 +150,25 @@ class Segmenter(StructuredModel):
                     sentences[number], labels=gaps.labels(_fixed_gaps(text))
                 )
         return units, sentences
+
+    def pseudo_labelled(self, texts: Iterable[str | Segmented]) -> list[SoftSegmented]:
+        """A gap that it is unsure of stays unknown, with the probability of a boundary."""
+        raw = [text if isinstance(text, str) else text.text for text in _listed(texts)]
+        units, sentences = self.encode(raw)
+        column = self.tagger.labels.index(spans.BOUNDARY)
+        result = []
+        for own, prediction in zip(
+            units, self.tagger.predict_marginals(sentences, constrain=True), strict=True
+        ):
+            marks = (
+                gaps.MARKS.get(x, UNKNOWN)
+                for x in soft_labels(prediction.marginals, self.tagger.labels)
+            )
+            result.append(SoftSegmented.of(own, marks, prediction.marginals[:, column]))
+        return result
+
+    def blank(self) -> "Segmenter":
+        return replace(self, tagger=self.tagger.blank())
 
     def _details(self, top: int | None) -> dict[str, Any]:
         return self.tagger._details(top)

@@ -119,7 +119,7 @@ def _labelled(
         units, marks = zip(*(text.units() for text in chunk), strict=True)
         sentences = gaps.sentences(units, find and find(units, first))
         for text, sentence, own in zip(chunk, sentences, marks, strict=True):
-            yield Sentence(sentence.columns, gaps.labels(own), weight=text.weight)
+            yield Sentence(sentence.columns, gaps.annotation(text, own), weight=text.weight)
 
 
 def _template(

@@ -2,11 +2,12 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from jstruct import serialization
@@ -19,6 +20,8 @@ from jstruct.features.templates import history, template
 from jstruct.features.templates.template import Line, Template
 from jstruct.features.vocabulary import feature_ids
 from jstruct.models.derived_features import DerivedFeatures
+from jstruct.models.tagging.label_groups import Groups
+from jstruct.scorers.linear.readout import Readout
 from jstruct.scorers.linear.weights import FeatureWeights
 
 
@@ -26,10 +29,20 @@ from jstruct.scorers.linear.weights import FeatureWeights
 class ChainModel:
     template: Template
     labels: tuple[str, ...]
-    unary: FeatureWeights  # A class is a label.
+    unary: FeatureWeights  # A class is a label, or after those a group of labels.
     edge: FeatureWeights  # A class is a pair of labels, numbered from * L + to.
     transition: Floats  # [L, L]
     sources: DerivedFeatures = field(default_factory=DerivedFeatures)
+    members: Mapping[str, Sequence[int]] | None = None  # Of the groups that share weights.
+
+    @functools.cached_property
+    def groups(self) -> Groups:
+        return Groups(len(self.labels), self.members or {})
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The names of those of `unary`."""
+        return *self.labels, *self.groups.members
 
     def scores(self, sentences: Sequence[Sentence]) -> ChainScores:
         lines, visible = self.template, self._visible
@@ -43,6 +56,11 @@ class ChainModel:
         if lines.vectors:
             names, values = expansion.vectors(lines.vectors)
             unary += values @ self.unary.rows(names)
+        if self.sources.vectors is not None:
+            unary += self.sources.vectors.scores(
+                Readout(self.sources.texts(sentences), self.classes)
+            )
+        unary = self.groups.folded(unary)
         if len(visible) < len(lines.unary):
             from jstruct.structures.maxent import Local  # A CRF may never need JAX.
 
@@ -69,11 +87,12 @@ class ChainModel:
     def _history(self) -> Floats:
         """[L + 1, L + 1, L]: each label's score after each two."""
         ids = history.feature_ids_of_pairs(self.template, self.labels, self.unary.vocabulary)
-        return self.unary.scores(ids).reshape(len(self.labels) + 1, -1, len(self.labels))
+        scores = self.groups.folded(self.unary.scores(ids))
+        return scores.reshape(len(self.labels) + 1, -1, len(self.labels))
 
     @functools.cached_property
     def scores_per_token(self) -> int:
-        return len(self.labels) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
+        return len(self.classes) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
 
     @functools.cached_property
     def _listed_edges(self) -> tuple[Integers, FeatureWeights]:
@@ -104,11 +123,37 @@ class ChainModel:
         return ChainModel(
             self.template,
             tuple(itertools.compress(self.labels, keep)),
-            self.unary.with_classes(keep),
+            self.unary.with_classes(np.pad(keep, (0, len(self.groups)), constant_values=True)),
             self.edge.with_classes(np.outer(keep, keep).ravel()),
             self.transition[np.ix_(keep, keep)],
             self.sources,
+            self.groups.among(keep).members,
         )
+
+    def with_groups(self, names: Container[str]) -> "ChainModel":
+        """The same scores, with the weights of all other groups added to those of their members."""
+        kept = {name: members for name, members in self.groups.members.items() if name in names}
+        if len(kept) == len(self.groups):
+            return self
+        classes = (*self.labels, *kept)
+        mapping = np.array([[old == new for new in classes] for old in self.classes], np.float32)
+        for row, (name, members) in enumerate(self.groups.members.items(), len(self.labels)):
+            if name not in kept:
+                mapping[row, list(members)] = 1
+        unary = replace(self.unary, matrix=self.unary.matrix @ scipy.sparse.csr_array(mapping))
+        if (vectors := self.sources.vectors) is not None:
+            vectors = replace(
+                vectors, columns=classes, matrix=vectors.for_columns(self.classes) @ mapping
+            )
+        return replace(
+            self, unary=unary, sources=replace(self.sources, vectors=vectors), members=kept
+        )
+
+    def blank(self) -> "ChainModel":
+        """With no weights and no encoder."""
+        plain = self.unary.emptied().with_classes(np.arange(len(self.classes)) < len(self.labels))
+        weights = plain, self.edge.emptied(), np.zeros_like(self.transition)
+        return ChainModel(self.template, self.labels, *weights, replace(self.sources, vectors=None))
 
     @property
     def nonzero_weights(self) -> int:
@@ -129,7 +174,7 @@ class ChainModel:
                 pairs[pair] | {"weight": weight} for weight, pair in transitions if weight
             ],
             "features": [
-                {"label": self.labels[label], "feature": name, "weight": weight}
+                {"label": self.classes[label], "feature": name, "weight": weight}
                 for name, label, weight in self.unary.strongest(top)
             ],
             "edge_features": [
@@ -144,18 +189,24 @@ class ChainModel:
         )
         description: dict[str, Any] = {"template": self.template.text, "labels": self.labels}
         description |= self.sources.stored_in(arrays, "sources")
+        if self.members:
+            description["groups"] = list(self.members.items())
+            arrays |= serialization.needing_version(2)
         return description, arrays | {"transition": self.transition}
 
     @classmethod
     def from_contents(
         cls, description: dict[str, Any], arrays: serialization.Arrays
     ) -> "ChainModel":
-        labels = tuple(description["labels"])
+        labels, members = tuple(description["labels"]), dict(description.get("groups", ()))
         return cls(
             template.parse(description["template"], "the model's template"),
             labels,
-            FeatureWeights.from_arrays(serialization.part("unary", arrays), len(labels)),
+            FeatureWeights.from_arrays(
+                serialization.part("unary", arrays), len(labels) + len(members)
+            ),
             FeatureWeights.from_arrays(serialization.part("edge", arrays), len(labels) ** 2),
             arrays["transition"].reshape(len(labels), len(labels)),
             DerivedFeatures.from_contents(description.get("sources"), arrays),
+            members,
         )

@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jstruct import serialization
 from jstruct.config.keywords import TaggerKeywords
 from jstruct.config.settings import DECODINGS, ONLINE
-from jstruct.corpus import lists, streaming
+from jstruct.corpus import lists
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Labels, Tokens
 from jstruct.corpus.reading import Reader
@@ -27,7 +27,7 @@ from jstruct.evaluation.costs import Costs, Table
 from jstruct.evaluation.scores import Scores, all_labels, compare
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
-from jstruct.models.base import Decision, StructuredModel, unit_decisions
+from jstruct.models.base import Decision, StructuredModel, for_student, soft_labels, unit_decisions
 from jstruct.models.tagging import ready_made
 from jstruct.models.tagging.chain_model import ChainModel
 from jstruct.training.progress import OnProgress
@@ -232,6 +232,23 @@ class Tagger(StructuredModel):
             gold, predicted, scheme=scheme or self.scheme or "none", strict=strict, costs=chosen
         )
 
+    def pseudo_labelled(self, data: Data) -> list[Sentence]:
+        sentences = self._sentences(data, None, labelled=False)
+        rows: list[list[Candidates]]
+        # A maximum-entropy tagger needs exact labels, and a perceptron has no probabilities.
+        if self.model.is_maxent or self.settings.get("algorithm") in ONLINE:
+            rows = [[(label,) for label in row] for row in self.predict(sentences)]
+        else:
+            rows = [
+                soft_labels(x.marginals, self.labels) for x in self.predict_marginals(sentences)
+            ]
+        pairs = zip(sentences, rows, strict=True)
+        return [replace(x, labels=tuple(row), layout=self.layout) for x, row in pairs]
+
+    def blank(self) -> "Tagger":
+        settings = for_student(self.settings)
+        return replace(self, model=self.model.blank(), settings=settings, summary={})
+
     def _details(self, top: int | None) -> dict[str, Any]:
         """All transitions, and the strongest features of each label."""
         return {"scheme": self.scheme} | self.model.inspect(top)
@@ -296,9 +313,8 @@ class Tagger(StructuredModel):
         if approximate and not self.model.is_maxent:
             raise InputError("--decode=approximate is for a model trained with --maxent")
         first = 0
-        for chunk in streaming.chunks(
-            sentences, min(_CHUNK_TOKENS, _CHUNK_SCORES // self.model.scores_per_token)
-        ):
+        size = min(_CHUNK_TOKENS, _CHUNK_SCORES // self.model.scores_per_token)
+        for chunk in self.model.sources.chunks(sentences, size):
             scores = self.model.scores(chunk)
             if constrain is not False:
                 scores = constraints.keep_given(scores, chunk, self.labels, first)

@@ -1,5 +1,7 @@
 """How a tagger is trained."""
 
+import functools
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +12,7 @@ from jstruct.arrays import Floats, Indices, Mask
 from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import label_weights, spans
 from jstruct.corpus.sentence import Sentence
-from jstruct.errors import InputError
+from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation import costs
 from jstruct.evaluation.scores import mostly_exact
 from jstruct.features import batching
@@ -27,12 +29,13 @@ from jstruct.learning import hosts
 from jstruct.learning.adapters.chains import Chains
 from jstruct.models import feature_task
 from jstruct.models.derived_features import DerivedFeatures
-from jstruct.models.tagging import label_checks, label_count, parts
+from jstruct.models.tagging import label_checks, label_count, label_groups, parts
 from jstruct.models.tagging.chain_model import ChainModel
 from jstruct.models.tagging.label_checks import count_labels
+from jstruct.models.tagging.label_groups import Groups
 from jstruct.models.tagging.label_sets import LabelSets
 from jstruct.models.tagging.model import Tagger
-from jstruct.models.tagging.parts import ChainParts
+from jstruct.models.tagging.parts import ChainParts, Classes
 from jstruct.models.tagging.token_task import TokenTask
 from jstruct.scorers.linear import tables
 from jstruct.training.linear.featuriser import LinearFeaturiser
@@ -111,6 +114,7 @@ class TaggerTask(TokenTask[Any]):
         label_checks.check_coverage(counts, inherited, self.scheme, settings)
         label_count.warn_of_cost(len(labels), counts.total() if self.corpus.is_whole else None)
         self.handicap()  # Fails at a weight for a name that is no label.
+        self._classes = self._find_classes()
 
         self.corpus, self._as_read = self.corpus.mapped(self._prepared), self.corpus
         useful = [x for x in self.corpus.sample if self.is_useful(x)]
@@ -150,7 +154,7 @@ class TaggerTask(TokenTask[Any]):
         sets = LabelSets.of([x.labels or () for x in examples], self.labels, self._candidates)
         is_observed = (self.settings.transitions or self.settings.weights) == "observed"
         transitions, derived = "observed" if is_observed else "all", self.derived_features()
-        return ChainParts(examples, sets, self.labels, self.template, derived, transitions)
+        return ChainParts(examples, sets, self._classes, self.template, derived, transitions)
 
     def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         tokens = int(sizes.sum())
@@ -166,9 +170,18 @@ class TaggerTask(TokenTask[Any]):
         return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
 
     def featuriser(self) -> LinearFeaturiser:
-        model = self.earlier.model.with_template(self.template) if self.earlier else None
-        inherited = parts.inherited(model, self.labels)
-        return LinearFeaturiser(self.settings, inherited, parts.columns, self._sets.exact)
+        classes, model, derived = self._classes, None, self.derived_features()
+        if self.earlier is not None:  # With the encoder as these settings have it.
+            model = self.earlier.model.with_template(self.template)
+            if model.sources.vectors is not None:
+                model = replace(model, sources=derived)
+            model = model.with_groups(classes.of_labels.members)
+        vectors = self.corpus_vectors(model.sources if model and model.sources.vectors else derived)
+        inherited, columns = (
+            parts.inherited(model, classes),
+            functools.partial(parts.columns, classes),
+        )
+        return LinearFeaturiser(self.settings, inherited, columns, self._sets.exact, vectors)
 
     def structure(self, featuriser: LinearFeaturiser) -> Chains:
         width, sets, entities = tables.padded(len(self.labels)), self._sets, None
@@ -180,7 +193,7 @@ class TaggerTask(TokenTask[Any]):
             sets.evidence(width),
             sets.costs(self._cost_matrix(), width) if self.settings.alpha else None,
             entities,
-            parts.edge_pairs(featuriser.index),
+            parts.edge_pairs(len(self.labels), featuriser.index),
             sets.exact,
             linked=any(map(len, featuriser.index.blocks[1:])),
         )
@@ -193,9 +206,11 @@ class TaggerTask(TokenTask[Any]):
 
     def model(self, featuriser: LinearFeaturiser, parameters: Floats, record: Record | None) -> Any:
         tokens, transitions, edges = featuriser.index.weights(parameters)
-        transition = transitions.matrix.toarray()[0].reshape(len(self.labels), -1)
-        derived = self.derived_features()
-        model = ChainModel(self.template, self.labels, tokens, edges, transition, derived)
+        labels, of_labels, of_pairs = self._classes
+        transition = of_pairs.folded(transitions.matrix.toarray()[0]).reshape(len(labels), -1)
+        derived = self.trained_features(featuriser, parameters)
+        weights = tokens, edges, transition
+        model = ChainModel(self.template, self.labels, *weights, derived, of_labels.members)
         about = self.layout, self.reader.notation, self.scheme, self.costs
         return Tagger(model, *about) if record is None else Tagger(model.pruned(), *about, *record)
 
@@ -238,7 +253,7 @@ class TaggerTask(TokenTask[Any]):
             if "template" in self.given or settings.maxent or any(self.wanted.values()):
                 raise InputError(
                     "this data has its features ready-made, so it takes no --template, --maxent, "
-                    "--hmm, --clusters or --raw"
+                    "--encoder, --hmm, --clusters or --raw"
                 )
             self.layout, self.template_name = self.layout._replace(format="crfsuite"), "attributes"
             return parse(ATTRIBUTES)
@@ -251,6 +266,19 @@ class TaggerTask(TokenTask[Any]):
             if source := next(filter(template.columns, sources), None):
                 raise InputError(f"the template reads %{source}, which is for --task={task}")
         return template
+
+    def _find_classes(self) -> Classes:
+        labels, wanted = self.labels, self.settings.share_weights
+        if not (self.has_encoder if wanted is None else wanted):
+            return Classes(labels, Groups(len(labels)), Groups(len(labels) ** 2))
+        hierarchy = self.costs.hierarchy if self.costs else None
+        groups = label_groups.of_labels(labels, self.scheme, hierarchy)
+        if self.given.get("share_weights") and not len(groups):
+            message = (
+                "--share_weights has no effect: the labels mark no spans, and have no hierarchy"
+            )
+            warnings.warn(message, JstructWarning, stacklevel=2)
+        return Classes(labels, groups, label_groups.of_transitions(labels, self.scheme))
 
     def _prepared(self, sentences: list[Sentence]) -> list[Sentence]:
         """With all that their labels imply, such as the leaves of coarse ones."""

@@ -11,7 +11,11 @@ Features often go together: a word decides its affixes and its shape. The table 
 further row for each *bundle* that occurs, summed once, so that a part adds one row for them all.
 
 A part may also have a vector of real values. Its elements are features with a row each, and they
-are scored by a matrix product.
+are scored by a matrix product. An encoder's vectors have a table of their own after those of the
+families, which adds to the first family's scores; see `projection`.
+
+Classes may share weights. A table then has a further column for each group of classes, and a
+group's score is added to those of its members.
 
 Element 0 of the vector stands for every weight that does not exist, and is always zero.
 """
@@ -27,6 +31,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jstruct.scorers.base import AddGradient, PerFamily
+from jstruct.scorers.linear import projection
+from jstruct.scorers.linear.projection import Units
 from jstruct.structures import numerics
 from jstruct.structures.numerics import TRUSTED, Leaf
 
@@ -53,6 +59,12 @@ class TableIndex(NamedTuple):
     places: Leaf  # [rows, C]: each entry's place in the vector.
     bundles: tuple[Leaf, ...] = ()  # Each [members, bundles]: the rows that further rows sum.
     vector_rows: Leaf = None  # [D]
+    shares: Leaf = None  # [groups, classes]: 1 for each member of the groups in the last columns.
+    axes: Leaf = None  # In an encoder's table; see `projection`.
+
+
+# Each family's features, and then the units if there is an encoder.
+BlockInputs = tuple[Features | Units, ...]
 
 
 class Tables(NamedTuple):
@@ -88,16 +100,14 @@ class LinearScorer:
 
     index: tuple[TableIndex, ...]
 
-    def apply(
-        self, parameters: Array, inputs: tuple[Features, ...], key: Array | None = None
-    ) -> PerFamily:
+    def apply(self, parameters: Array, inputs: BlockInputs, key: Array | None = None) -> PerFamily:
         return scores(spread(parameters, self.index), self.index, inputs)
 
     def prepare(self, parameters: Array) -> Tables:
         return spread(parameters, self.index)
 
     def forward(
-        self, prepared: Tables, inputs: tuple[Features, ...], key: Array | None
+        self, prepared: Tables, inputs: BlockInputs, key: Array | None
     ) -> tuple[PerFamily, AddGradient]:
         def add_gradient(total: Tables, by_score: PerFamily) -> Tables:
             return accumulate(total, self.index, inputs, by_score)
@@ -114,7 +124,7 @@ class LinearScorer:
 def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
     """The weights as tables."""
     dense = []
-    for places, bundles, _ in index:
+    for places, bundles, *_ in index:
         table = weights.at[places].get(**TRUSTED)
         dense.append(jnp.concatenate([table, *(_sum_rows(table, rows) for rows in bundles)]))
     return Tables(tuple(dense), weights)
@@ -123,7 +133,7 @@ def spread(weights: Array, index: tuple[TableIndex, ...]) -> Tables:
 def collect(gradient: Tables, index: tuple[TableIndex, ...]) -> Array:
     """The transpose of `spread`."""
     vector = gradient.vector
-    for whole, (places, bundles, _) in zip(gradient.dense, index, strict=True):
+    for whole, (places, bundles, *_) in zip(gradient.dense, index, strict=True):
         table, rest = jnp.split(whole, [len(places)])
         for rows in bundles:
             part, rest = jnp.split(rest, [rows.shape[1]])
@@ -132,36 +142,27 @@ def collect(gradient: Tables, index: tuple[TableIndex, ...]) -> Array:
     return vector.at[0].set(0)
 
 
-def scores(
-    weights: Tables, index: tuple[TableIndex, ...], features: tuple[Features, ...]
-) -> PerFamily:
+def scores(weights: Tables, index: tuple[TableIndex, ...], inputs: BlockInputs) -> PerFamily:
     """[*parts, C] for each family."""
-    result = []
-    for table, each, (rows, entries, rare, vectors, values, rare_values) in zip(
-        weights.dense, index, features, strict=True
-    ):
-        # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
-        total = _sum_rows(table, rows, values).reshape(-1, table.shape[1])
-        if vectors is not None:
-            total += _product(vectors.reshape(len(total), -1), table[each.vector_rows])
-        total = total.at[*entries.T].add(
-            _times(weights.vector.at[rare].get(**TRUSTED), rare_values), **TRUSTED
-        )
-        result.append(total.reshape(*rows.shape[1:], -1))
-    return tuple(result)
+    result: list[Array] = []
+    for table, each, own in zip(weights.dense, index, inputs, strict=True):
+        if isinstance(own, Units):
+            result[0] += _projected(table, each, own)
+        else:
+            result.append(_sparse_scores(table, weights.vector, each, own))
+    return tuple(map(_folded, result, index))
 
 
 def accumulate(
-    total: Tables,
-    index: tuple[TableIndex, ...],
-    features: tuple[Features, ...],
-    by_score: PerFamily,
+    total: Tables, index: tuple[TableIndex, ...], inputs: BlockInputs, by_score: PerFamily
 ) -> Tables:
     """Adds the transpose of `scores`, applied to `by_score`, to `total` in place."""
-    dense, vector = [], total.vector
-    for table, each, (rows, entries, rare, vectors, values, rare_values), update in zip(
-        total.dense, index, features, by_score, strict=True
-    ):
+    dense, vector, updates = [], total.vector, list(map(_unfolded, by_score, index))
+    for family, (table, each, own) in enumerate(zip(total.dense, index, inputs, strict=True)):
+        if isinstance(own, Units):
+            dense.append(table + _by_projection(each, own, updates[0]))
+            continue
+        (rows, entries, rare, vectors, values, rare_values), update = own, updates[family]
         vector = vector.at[rare].add(_times(_at(update, entries), rare_values), **TRUSTED)
         if vectors is not None:
             table = table.at[each.vector_rows].add(_by_element(vectors, update), **TRUSTED)
@@ -186,7 +187,7 @@ def fold_transpose(
     body: Callable[[Carry, SparseUpdate], Carry],
     carry: Carry,
     index: tuple[TableIndex, ...],
-    features: tuple[Features, ...],
+    features: BlockInputs,
     by_score: tuple[Choice, ...],
     active: Array,
 ) -> Carry:
@@ -201,8 +202,8 @@ def fold_transpose(
             family, entries, places, jnp.where((places > 0) & is_active, amounts, 0)
         )
 
-    def in_table(family: int, carry: Carry, choice: Choice) -> Carry:
-        table, own = index[family].places, features[family]
+    def in_table(family: int, own: Features, carry: Carry, choice: Choice) -> Carry:
+        table = index[family].places
         part, column = (
             lax.div(choice.entries, table.shape[1]),
             lax.rem(choice.entries, table.shape[1]),
@@ -217,13 +218,24 @@ def fold_transpose(
             carry, sparse(family, entries, table.ravel().at[entries].get(**TRUSTED), amounts)
         )
 
-    for family, choice in enumerate(by_score):
-        table, _, vector_rows = index[family]
-        rows, entries, rare, vectors, _, rare_values = features[family]
-        visit = functools.partial(in_table, family)
-        carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
+    units = features[-1]
+    for family, (choice, own) in enumerate(zip(by_score, features, strict=False)):
+        assert isinstance(own, Features)
+        table, _, vector_rows, shares, _ = index[family]
+        rows, entries, rare, vectors, _, rare_values = own
         shape = math.prod(rows.shape[1:]), table.shape[1]
-        dense = counts(choice, jnp.empty(shape, choice.amounts.dtype))
+        like = jnp.empty(
+            (shape[0], (table if shares is None else shares).shape[1]), choice.amounts.dtype
+        )
+        dense = _unfolded(counts(choice, like), index[family])
+        if shares is not None:
+            choice = Choice(jnp.arange(dense.size), dense.ravel())
+        visit = functools.partial(in_table, family, own)
+        carry = _fold_nonzero(visit, carry, choice) if len(rows) > 1 else visit(carry, choice)
+        if family == 0 and isinstance(units, Units):
+            amounts = _by_projection(index[-1], units, dense.reshape(*rows.shape[1:], -1)).ravel()
+            whole = jnp.arange(len(amounts)), index[-1].places.ravel(), amounts
+            carry = body(carry, sparse(len(index) - 1, *whole))
         if len(rare):
             carry = body(carry, sparse(None, rare, rare, _times(_at(dense, entries), rare_values)))
         if vectors is not None:
@@ -263,6 +275,44 @@ def _fold_nonzero(body: Callable[[Carry, Choice], Carry], carry: Carry, choice: 
     )
     chunks = numerics.batch_max(-(-nonzero.sum() // _CHUNK))
     return lax.fori_loop(0, chunks, lambda i, x: body(x, Choice(entries[i], amounts[i])), carry)
+
+
+def _sparse_scores(table: Array, vector: Array, index: TableIndex, features: Features) -> Array:
+    rows, entries, rare, vectors, values, rare_values = features
+    # With the scores flattened any further, XLA no longer vectorises the sum of the rows.
+    total = _sum_rows(table, rows, values).reshape(-1, table.shape[1])
+    if vectors is not None:
+        total += _product(vectors.reshape(len(total), -1), table[index.vector_rows])
+    amounts = _times(vector.at[rare].get(**TRUSTED), rare_values)
+    return total.at[*entries.T].add(amounts, **TRUSTED).reshape(*rows.shape[1:], -1)
+
+
+def _projected(table: Array, index: TableIndex, units: Units) -> Array:
+    with jax.default_matmul_precision(numerics.PRECISION.name.lower()):
+        return jnp.asarray(projection.scores(table, index.axes, units))
+
+
+def _by_projection(index: TableIndex, units: Units, by_score: Array) -> Array:
+    """The transpose of `_projected`."""
+    zeros = jnp.zeros(index.places.shape, by_score.dtype)
+    return jnp.asarray(
+        jax.vjp(lambda table: _projected(table, index, units), zeros)[1](by_score)[0]
+    )
+
+
+def _folded(scores: Array, index: TableIndex) -> Array:
+    """With each group's score added to those of its members."""
+    if index.shares is None:
+        return scores
+    own, of_groups = jnp.split(scores, [index.shares.shape[1]], axis=-1)
+    return own + _product(of_groups, index.shares)
+
+
+def _unfolded(by_score: Array, index: TableIndex) -> Array:
+    """The transpose of `_folded`."""
+    if index.shares is None:
+        return by_score
+    return jnp.concatenate([by_score, _product(by_score, index.shares.T)], axis=-1)
 
 
 def _by_element(vectors: Array, by_score: Array) -> Array:

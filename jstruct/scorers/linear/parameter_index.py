@@ -1,10 +1,11 @@
 """The parameter index: which feature and class each element of the weight vector belongs to.
 
-Element 0 stands for every weight that does not exist. Then comes one block for each family.
+Element 0 stands for every weight that does not exist. Then comes one block for each family, and
+last the dense matrix for an encoder's vectors, if there is one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,8 @@ class ParameterBlock:
 @dataclass(frozen=True)
 class ParameterIndex:
     blocks: tuple[ParameterBlock, ...]
+    # [D, columns]: the initial weights of an encoder's vectors.
+    matrix: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32))
 
     @classmethod
     def allocate(
@@ -121,34 +124,37 @@ class ParameterIndex:
 
     @property
     def count(self) -> int:
-        return self.bounds[-1] - 1
+        return self.bounds[-1] - 1 + self.matrix.size
+
+    def matrix_places(self) -> Integers:
+        """Where each element of the dense matrix is."""
+        return np.arange(self.bounds[-1], self.count + 1, dtype=np.int32).reshape(self.matrix.shape)
 
     def initial(self) -> Floats:
-        return _vector([block.initial for block in self.blocks])
+        return _vector([*(block.initial for block in self.blocks), self.matrix.ravel()])
 
     def prior_counts(self) -> Floats:
-        """A bias occurs everywhere, so it counts as the commonest of the first block's features."""
+        """Biases and vectors occur everywhere, so they count as the commonest feature does."""
         most = self.blocks[0].prior_counts.max(initial=0)
-        return _vector(
-            [
-                np.where(x.initial != 0, most, 0) if x.is_bias else x.prior_counts
-                for x in self.blocks
-            ]
+        counts = (
+            np.where(x.initial != 0, most, 0) if x.is_bias else x.prior_counts for x in self.blocks
         )
+        return _vector([*counts, np.where(self.matrix.ravel() != 0, most, 0)])
 
     def observed(self, counts: Sequence[FeatureCounts]) -> Floats:
-        """How often the annotation names each weight.
+        """How often the annotation names each weight of the blocks.
 
         All are zero if there are vectors, whose elements have no counts to compare with the others.
         """
         if not counts[0].cutoffs.all():
-            return np.zeros(self.count + 1, np.float32)
+            return np.zeros(self.bounds[-1], np.float32)
         pairs = zip(counts, self.blocks, strict=True)
         return _vector([each.totals_at(block.entries()) for each, block in pairs])
 
     def within(self, selections: Sequence[Selection]) -> Mask:
         """Which weights the selections from a part of the corpus have."""
-        return _vector(list(map(ParameterBlock.within, self.blocks, selections))) != 0
+        sparse = map(ParameterBlock.within, self.blocks, selections)
+        return _vector([*sparse, np.ones(self.matrix.size, bool)]) != 0
 
     def places(self, features: Integers) -> Integers:
         """[classes, features]: where some of the first block's features have weights; or 0."""

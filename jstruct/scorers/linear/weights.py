@@ -65,6 +65,9 @@ class FeatureWeights:
         """Without the features that have no weight."""
         return self._subset(np.diff(self.matrix.indptr)[:-1] > 0)
 
+    def emptied(self) -> "FeatureWeights":
+        return self._subset(np.zeros(len(self.vocabulary), bool))
+
     def with_features(self, prefixes: tuple[str, ...]) -> "FeatureWeights":
         """Only the features whose names begin in one of these ways."""
         return self._subset(

@@ -26,10 +26,14 @@ from jstruct.scorers.linear.counts import LEAST_FOR_ALL_CLASSES, FeatureCounts
 from jstruct.scorers.linear.magnitudes import Gram
 from jstruct.scorers.linear.occurrences import Occurrences, VocabularyPolicy
 from jstruct.scorers.linear.parameter_index import Inherited, ParameterBlock, ParameterIndex
+from jstruct.scorers.linear.readout import Readout
+from jstruct.scorers.linear.vector_weights import VectorWeights
 from jstruct.training.featuriser import Blocks, Featuriser, Packed, Parts
 from jstruct.training.host_sharding import HostSharding
-from jstruct.training.linear import memory, preconditioning
+from jstruct.training.linear import memory, preconditioning, vector_block
 from jstruct.training.linear.preconditioning import Curvature, Preconditioner
+from jstruct.training.linear.vector_block import VectorBlock
+from jstruct.training.pretrained.vectors import CorpusVectors
 
 _COMMON_WEIGHTS = 1 << 16  # Up to here, vectors are padded so that compiled code is used again.
 
@@ -38,12 +42,17 @@ class LinearParts(Parts, Protocol):
     def occurrences(self, policies: Sequence[VocabularyPolicy]) -> Sequence[Occurrences]:
         """Each family's features."""
 
+    def readout(self) -> Readout:
+        """How the first family's parts read an encoder's vectors."""
+
 
 class Columns(NamedTuple):
     """Where a family's classes stand on the last axis of its scores."""
 
     width: int
     of_weight: Integers
+    of_class: Integers | None = None  # Needed for the first family, if it reads vectors.
+    shares: Floats | None = None  # See `TableIndex`.
 
 
 class LinearFeaturiser(Featuriser[LinearParts]):
@@ -57,6 +66,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         inherited: Sequence[Inherited | None],
         columns: Callable[[ParameterIndex], Sequence[Columns | None]] | None = None,
         exact: bool = False,
+        vectors: CorpusVectors | None = None,
     ) -> None:
         """`inherited` has an item for each family.
 
@@ -64,7 +74,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         conjoined with their labels, and each part has one score. With `exact`, which says that all
         labels are known, L-BFGS is preconditioned.
         """
-        self.settings, self.exact = settings, exact
+        self.settings, self.exact, self.vectors = settings, exact, vectors
         self._inherited, self._columns = inherited, columns
         self._is_conjoined, self._is_whole = columns is None, False
         self._empty = Vocabulary.of([], settings.hash_bits or ALL_BITS)
@@ -82,6 +92,9 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self._occurrences = [replace(x, expander=None) for x in parts.occurrences(policies)]
         self._is_whole = True
         self._allocate([each.count() for each in self._occurrences])
+        if self._block is not None:
+            self._block.observe(parts.readout())
+            self.index = replace(self.index, matrix=self._block.allocate(HostSharding(None)))
 
     def fit_shards(self, shards: Iterable[LinearParts], sharding: HostSharding) -> None:
         # A cut-off applies to the whole corpus, so a shard keeps all its features, as yet unnamed.
@@ -94,6 +107,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             own = list(map(operator.add, own, counts)) if own else counts
             self._slots = max(self._slots, len(families[0].ids))
             self._has_values |= families[0].values is not None
+            if self._block is not None:
+                self._block.observe(parts.readout())
         sharding.check_not_empty(not own)
         everywhere, slots, has_values = zip(
             *sharding.gather((own, self._slots, self._has_values)), strict=True
@@ -101,6 +116,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self._slots, self._has_values = max(slots), any(has_values)
         totals = [functools.reduce(operator.add, each) for each in zip(*everywhere, strict=True)]
         self._allocate(list(map(self._without_rare, totals, self._known())))
+        if self._block is not None:
+            self.index = replace(self.index, matrix=self._block.allocate(sharding))
 
     def inputs(self, parts: LinearParts, blocks: Sequence[Blocks], packed: Packed) -> list[object]:
         first, *others = self._occurrences if self._is_whole else self._of_shard(parts)
@@ -111,20 +128,27 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         # L-BFGS scores a whole device's parts with each table, which repays making bundles.
         bundles = self._is_whole and not self._is_conjoined and self.settings.algorithm == "lbfgs"
         reuse = int(parts.sizes.sum()) // packed.devices if bundles else 0
-        laid_out = [
-            self._lay_out(family, table, [each.parts[number] for each in blocks], reuse, packed)
-            for number, (family, table) in enumerate(zip(families, self._tables, strict=True))
-            if table is not None
-        ]
-        index, features = zip(*laid_out, strict=True)
-        self.scorer = LinearScorer(index)
+        index, features = list[TableIndex](), list[Sequence[object]]()
+        for number, (family, table) in enumerate(zip(families, self._tables, strict=True)):
+            if table is not None and (columns := self._laid_columns[number]) is not None:
+                groups = [each.parts[number] for each in blocks]
+                own, laid_out = self._lay_out(family, table, groups, reuse, packed)
+                index.append(own._replace(shares=columns.shares))
+                features.append(laid_out)
+        if self._block is not None and (columns := self._laid_columns[0]) is not None:
+            index.append(
+                self._block.index(self.index.matrix_places(), columns.width, columns.of_class)
+            )
+            features.append(self._block.lay_out(parts.readout(), [x.parts[0] for x in blocks]))
+        self.scorer = LinearScorer(tuple(index))
         return list(zip(*features, strict=True))
 
     def finish(self, sharding: HostSharding) -> None:
         if not self._is_whole:
             gram = functools.reduce(Gram.plus, sharding.gather(self.curvature.gram))
             self.curvature = self.curvature._replace(gram=gram)
-            self.index = ParameterIndex(tuple(_named(x, sharding) for x in self.index.blocks))
+            named = tuple(_named(block, sharding) for block in self.index.blocks)
+            self.index = replace(self.index, blocks=named)
         self._occurrences, self._tables = (), []
         preconditioning.warn_of_hard_values(self.index, self.curvature, self.settings)
 
@@ -139,7 +163,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         scale, coupling = self.preconditioner(self.curvature, self.settings)
         # L-BFGS finds its optimum in any coordinates. The others keep those that they began in.
         if scale.ndim and (scales_steps or self.settings.algorithm == "lbfgs"):
-            hyper = hyper._replace(scale=np.pad(scale, spare, constant_values=1), coupling=coupling)
+            scale = np.pad(scale, (0, len(initial) - scale.size), constant_values=1)
+            hyper = hyper._replace(scale=scale, coupling=coupling)
         if self.settings.anchor:
             # A Gaussian prior at the old weights, which is tighter for common features.
             precision = preconditioning.PRIOR_PRECISION * np.pad(self.index.prior_counts(), spare)
@@ -149,6 +174,11 @@ class LinearFeaturiser(Featuriser[LinearParts]):
     def summary(self, parameters: Floats) -> dict[str, int]:
         nonzero = self.index.count_nonzero(parameters)
         return {"weights": self.index.count, "nonzero_weights": nonzero}
+
+    def vector_weights(self, parameters: Floats) -> VectorWeights | None:
+        if self._block is None:
+            return None
+        return self._block.trained(parameters[self.index.matrix_places()])
 
     def hides_progress(self) -> bool:
         return bool(len(preconditioning.unresolved(self.curvature, self.settings)))
@@ -160,11 +190,17 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         return batching.rounded(size) if self._is_conjoined else size
 
     def preconditioner(self, curvature: Curvature, settings: Settings) -> Preconditioner:
-        if self._is_conjoined:
-            return Preconditioner(np.float32(1))
-        return preconditioning.preconditioner(
-            self.index, self._moments, curvature, settings, self.exact
-        )
+        found = Preconditioner(np.float32(1))
+        if not self._is_conjoined:
+            found = preconditioning.preconditioner(
+                self.index, self._moments, curvature, settings, self.exact
+            )
+        if self._block is None:
+            return found
+        scale = np.ones(self.size, np.float32)
+        scale[: self.index.bounds[-1]] = found.scale
+        scale[self.index.matrix_places()] = vector_block.STEPS[settings.algorithm]
+        return found._replace(scale=scale)
 
     def within(self, parts: Mask | None, settings: Settings) -> tuple[Mask, Curvature]:
         """Which weights some parts of a corpus in memory would have as a corpus of their own."""
@@ -173,6 +209,10 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         gram = self._occurrences[0].gram(self.curvature.gram.features, parts)
         curvature = Curvature(self.index.observed(counts), counts[0].moments, gram)
         return np.pad(active, (0, self.size - len(active))), curvature
+
+    @functools.cached_property
+    def _block(self) -> VectorBlock | None:
+        return None if self.vectors is None else VectorBlock(self.vectors)
 
     def _known(self) -> list[Vocabulary]:
         return [
@@ -211,9 +251,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self, families: Sequence[Occurrences], packed: Packed
     ) -> list[tables.Table | None]:
         index = self.index
-        if any(x.lines for x in families if not x.ready_made) and not any(
-            len(block) for block in index.blocks if not block.is_bias
-        ):
+        has_weights = index.matrix.size or any(len(x) for x in index.blocks if not x.is_bias)
+        if any(x.lines for x in families if not x.ready_made) and not has_weights:
             raise InputError(
                 f"no feature occurs {self.settings.min_count} times; lower --min_count"
             )
@@ -224,6 +263,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             remakes = packed.devices if self._is_whole else packed.shards
             if self.settings.algorithm in MINIBATCH:
                 remakes = -(-packed.examples // self.settings.sentences_per_batch(packed.examples))
+        self._laid_columns = columns
         made: list[tables.Table | None] = []
         for block, first, own, family in zip(
             index.blocks, index.bounds, columns, families, strict=False

@@ -1,0 +1,61 @@
+"""usage: jstruct distill RAW... --teacher=MODEL --model=STUDENT [--gold=FILE]
+
+The teacher labels the raw text, which is read as `predict` reads it. A sparse model then learns
+from those probabilities and the gold data. It needs no encoder, and is as fast as any sparse model.
+It takes over the teacher's template, dictionaries, costs, HMMs and clusters.
+"""
+
+import time
+from dataclasses import fields
+from pathlib import Path
+
+from absl import flags
+
+import jstruct
+from jstruct import files
+from jstruct.cli import options, tasks
+from jstruct.cli.support import runtime, training
+from jstruct.config.settings import Encoding, Settings
+from jstruct.scorers.pretrained.progress import quiet
+
+_FIELDS = [
+    x for x in fields(Settings) if x.name not in ("anchor", "hash_bits", *Encoding.keywords())
+]
+
+
+def define(values: flags.FlagValues) -> None:
+    options.add(values, "teacher", str, "The model that labels the text")
+    options.add(values, "model", str, "The model file to write")
+    options.add(values, "gold", list, "Labelled data to learn from too, such as the teacher's own")
+    options.add(values, "dev", str, "Labelled data to score while training; the best model is kept")
+    options.add_fields(values, training.in_order(_FIELDS))
+    options.add_reading(values)
+    training.define_output(values)
+
+
+def run(arguments: list[str], values: flags.FlagValues) -> None:
+    started, paths = time.perf_counter(), options.inputs(arguments, "the raw text")
+    source = options.required(values, "teacher", "the model that labels the text")
+    path = options.required(values, "model", "the model to write")
+    settings = options.given(values, (each.name for each in _FIELDS))
+    checked = training.checked(Settings, settings, values)
+    read = [*paths, source, *(values.gold or ()), values.dev, values.template]
+    files.check_writable(path, filter(None, read))
+
+    runtime.use_cores(checked.devices)
+    from jstruct.models import distillation  # It starts JAX.
+
+    teacher = jstruct.load(source)
+    distillation.student_task(teacher)
+    text = tasks.verbs(teacher).read_raw(teacher, paths, values)
+    gold = list(map(Path, values.gold)) if values.gold else None
+    keywords = settings | options.reading(values) | options.given(values, ["dev"])
+    with quiet(values.quiet):
+        training.run(
+            lambda progress: distillation.distill(
+                teacher, text, gold, progress=progress, **keywords
+            ),
+            checked,
+            values,
+            started,
+        )
