@@ -14,7 +14,8 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
-# Real corpora, the browser, tiny experiments and long runs. Set JSTRUCT_DATA for the corpora.
+# Real corpora, the browser, tiny experiments and long runs. Set JSTRUCT_DATA for the corpora,
+# and JSTRUCT_DOWNLOADS=1 for real encoders.
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
 

@@ -2,7 +2,7 @@
 
 from ml_collections import ConfigDict
 
-_ALL = "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees"
+_ALL = "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees encoding"
 
 
 def get_config(setting: str = "standard") -> ConfigDict:

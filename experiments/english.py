@@ -1,4 +1,4 @@
-"""The English corpora: web text with Penn tags (UD EWT), and MASC as raw text."""
+"""The English corpora: web text with Penn tags (UD EWT), MASC as raw text, and three of names."""
 
 import zipfile
 from collections.abc import Iterator
@@ -20,3 +20,16 @@ def masc(data_dir: Path) -> Iterator[list[str]]:
                 for line in archive.read(name).decode(errors="replace").splitlines():
                     words = (piece.rpartition("_")[0] for piece in line.split())
                     yield list(filter(None, words))
+
+
+def crossner(data_dir: Path, domain: str, part: str) -> list[Sentence]:
+    return jstruct.read(data_dir / f"crossner/{domain}/{part}.txt.gz")
+
+
+def conll2003(data_dir: Path, part: str) -> list[Sentence]:
+    """The words alone, without their parts of speech and chunks."""
+    return jstruct.read(data_dir / f"conll2003/{part}.txt.gz", columns=[0])
+
+
+def drugs(data_dir: Path, part: str) -> list[Sentence]:
+    return jstruct.read(data_dir / f"prodigy-drugs/drugs_{part}.jsonl.gz")

@@ -9,6 +9,7 @@ import pytest
 
 import jstruct
 from jstruct.cli import main
+from tests.encoders import tiny
 
 # On inputs this small, compiling is nearly all the work, and these flags make it much quicker.
 # Tests that need the compiler as users have it run a process with XLA_FLAGS cleared.
@@ -24,9 +25,9 @@ gc.set_threshold(100_000)  # Tracing makes many objects, and collecting them so 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test that asks for the corpora or the browser is slow without saying so."""
+    """A test that asks for the corpora, the browser or a download is slow without saying so."""
     for item in items:
-        if {"corpora", "browser"}.intersection(getattr(item, "fixturenames", ())):
+        if {"corpora", "browser", "downloads"}.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
 
 
@@ -42,6 +43,26 @@ def compilation_cache(tmp_path_factory):
     for name, value in (("compilation_cache_dir", str(folder)), (_LEAST_CACHED, 0.1)):
         jax.config.update(f"jax_{name}", value)
         os.environ[f"JAX_{name.upper()}"] = str(value)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def vector_cache(tmp_path_factory):
+    """Keeps vectors out of $HOME. Downloaded encoders stay where Hugging Face has them."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    os.environ.setdefault("HF_HOME", str(usual / "huggingface"))
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("vectors"))
+
+
+@pytest.fixture(scope="session")
+def downloads():
+    if not os.environ.get("JSTRUCT_DOWNLOADS"):
+        pytest.skip("set JSTRUCT_DOWNLOADS=1 to let tests download encoders from Hugging Face")
+
+
+@pytest.fixture(scope="session")
+def tiny_encoder(tmp_path_factory):
+    """The folder of a made-up BERT."""
+    return tiny.write_encoder(tmp_path_factory.mktemp("encoder"))
 
 
 @pytest.fixture(scope="session", autouse=True)

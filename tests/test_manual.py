@@ -31,6 +31,8 @@ FILES = {
     "train.txt test.txt old.txt new.txt labelled.txt big.txt": TAGGED,
     "corpus.knp train.knp test.knp dev.knp new.knp": CORPUS,
     "other-dev.knp other-new.knp other-test.knp": CORPUS,
+    "raw.conll": "Ann\nmet\nAcme\n\nAcme\nin\nYork\n",
+    "words.vec": "".join(f"{word} {k} {k % 2}\n" for k, (word, _) in enumerate(_ROWS)),
     "raw.txt": "Ann met Acme in York\nAcme met Ann\n" * 2,
     "answers.txt dev.txt": JAPANESE,
     "terms.txt": "Acme\n",
@@ -99,6 +101,11 @@ def check_train(ran):
     if isinstance(model, jstruct.Tagger) and text_of(ran.files[0]) == TAGGED:
         words, labels = map(list, zip(*_ROWS, strict=True))
         assert model.predict([words]) == [labels]
+
+
+def check_distill(ran):
+    check_train(ran._replace(files=[ran.flags["gold"]]))
+    assert "encoder" not in jstruct.load(ran.flags["model"]).settings
 
 
 def check_heads(ran):
@@ -188,6 +195,7 @@ def check_convert(ran):
 
 CHECKS = {
     "train": check_train,
+    "distill": check_distill,
     "predict": check_predict,
     "eval": check_eval,
     "vote": check_vote,
@@ -213,6 +221,8 @@ def test_the_commands_of_a_page(page, cli, write, tmp_path, monkeypatch, request
             write(content, name)
     for line in [*BEFORE.get(page.name, ()), *commands(page)]:
         source, _, line = line.rpartition(" | ")
+        if "FacebookAI/" in line:  # A made-up encoder stands in for the download.
+            line = re.sub(r"FacebookAI/\S+", str(request.getfixturevalue("tiny_encoder")), line)
         words = shlex.split(line, comments=True)
         words = words[words.index("jstruct") + 1 :]
         arguments, output = (words[:-2], words[-1]) if ">" in words else (words, None)

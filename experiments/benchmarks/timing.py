@@ -26,11 +26,16 @@ print(json.dumps(json.loads(output or "{}") | {"seconds": seconds, "megabytes": 
 def process(*arguments: object, cache: Path | None = None) -> dict[str, Any]:
     """The JSON that Python prints when given these arguments, with its seconds and peak megabytes.
 
-    Without a `cache`, jstruct finds none of its code compiled.
+    Without a `cache`, jstruct finds none of its code compiled, and no sentence encoded.
     """
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | {"XDG_CACHE_HOME": str(cache or empty)}
+        downloads = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "huggingface")
+        environment = {
+            "HF_HOME": str(downloads),
+            **os.environ,
+            "XDG_CACHE_HOME": str(cache or empty),
+        }
         return dict(json.loads(subprocess.check_output(command, env=environment)))
 
 

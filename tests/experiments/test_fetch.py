@@ -254,14 +254,14 @@ def test_the_command_gets_every_corpus_from_a_mirror(corpora, mirror, tmp_path):
     assert run().returncode == 0
     assert mirror.requests == Counter([*mirror.files, gone, busy])
 
-    fetched = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*")]
+    fetched = [path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_file()]
     assert len(fetched) == sum(len(x.checksums) for each in fetch.CORPORA.values() for x in each)
     for path in fetched:
         unpack = gzip.decompress if path.suffix == ".gz" else bytes
         assert unpack((tmp_path / path).read_bytes()) == unpack((corpora / path).read_bytes())
     programs = "".join(x.read_text() for x in ROOT.glob("experiments/**/*.py"))
     used = set(re.findall(r'data_dir(?: / |, )f?"([-\w]+)', programs))
-    assert used & {x.name for x in corpora.iterdir()} == {x.parent.name for x in fetched}
+    assert used & {x.name for x in corpora.iterdir()} == {x.parts[0] for x in fetched}
 
 
 def test_the_checksums_are_those_of_the_corpora_in_use(corpora):

@@ -204,3 +204,25 @@ def test_the_estimators_train_the_same_model(tiny):
     [row] = tiny("benchmarks.estimator")["rows"]
     assert row["jstruct"]["weights"] == row["sklearn-crfsuite"]["weights"]
     assert row["agreement"] > 0.99
+
+
+def test_few_labels(tiny, downloads):
+    results = tiny("few_labels")
+    rows = {name: [x["score"] for x in row.values()] for name, row in results["rows"].items()}
+    assert rows["CrossNER, mean"] == rows["CrossNER, ai"]
+    sparse, frozen = rows["EWT's Penn tags, 20 sentences"]
+    assert frozen > sparse + 0.05
+    sparse, frozen = rows["CoNLL-2003, 20 sentences"]
+    assert sparse + results["kept"] * (frozen - sparse) == pytest.approx(results["student"])
+
+
+def test_the_curve_of_encoders(tiny, downloads, tmp_path):
+    found = {name: point for name, [point] in tiny("encoder_curve")["curves"].items()}
+    assert min(found["Frozen"]["score"], found["Fine-tuned"]["score"]) > found["Sparse"]["score"]
+    assert (tmp_path / "encoder-curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_jstruct_and_transformers_encode_the_same_subwords(tiny, downloads):
+    results = tiny("benchmarks.encoding")
+    assert results["difference"] < 0.05  # Ours are rounded to half precision.
+    assert results["training"][0]["f1"] > 0

@@ -22,6 +22,7 @@ PINNED = Path(__file__).with_name("interface.json")
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
 MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
+MODULES += ["encoders"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
@@ -37,6 +38,10 @@ MEMBERS = {
     "Hierarchy": "__init__ read from_paths cost distance ancestors top expand parents",
     "Segmented": "__init__ from_words raw words text gaps weight",
     "TrainingInterrupted": "__init__",
+    "encoders.Encoder": "load encode batch apply parameters with_parameters module architecture "
+    "name revision checksum layers width",
+    "encoders.WordVectors": "load encode name checksum width",
+    "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
     "types.Sentence": "tokens columns labels weight",

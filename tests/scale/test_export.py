@@ -132,10 +132,20 @@ ARCS = {"template": "U:%head[0,0]\n"}
         (Parser, HEADS, ARCS | {"method": "pairwise"}),
         (Parser, HEADS, {"method": "network"}),
         (Tagger, LABELS, {"template": UNARY, "algorithm": "adam"}),
+        (Tagger, SPANS, {"template": UNARY, "encoder": True}),
+        (Tagger, SPANS, {"template": UNARY, "encoder": True, "algorithm": "pa"}),
+        (Tagger, SPANS, {"template": UNARY, "encoder": True, "finetune": True}),
+        (PhraseTagger, SPANS, {"template": "U:%phrase[0,0]\nB\n", "encoder": True}),
+        (Parser, HEADS, ARCS | {"encoder": True, "finetune": True}),
     ],
 )
-def test_the_training_step_of_each_model(kind, labels, options, monkeypatch):
-    def lower(trainer, pieces, hyper, weights, *_):
+def test_the_training_step_of_each_model(kind, labels, options, monkeypatch, tiny_encoder):
+    iterate = steps.iterate
+
+    def lower(trainer, pieces, hyper, weights, *rest):
+        if "finetune" in options and not isinstance(weights, dict):  # The frozen stage.
+            return iterate(trainer, pieces, hyper, weights, *rest)
+
         def step(weights, problem, hyper):
             state = trainer.visit(trainer.init(weights, jax.random.key(0), hyper), problem, hyper)
             return trainer.status(trainer.finish(state, hyper), hyper)
@@ -145,7 +155,11 @@ def test_the_training_step_of_each_model(kind, labels, options, monkeypatch):
 
     monkeypatch.setattr(steps, "iterate", lower)
     with pytest.raises(Lowered):
-        kind.train(SENTENCES, labels, **options)
+        kind.train(
+            SENTENCES,
+            labels,
+            **options | ({"encoder": tiny_encoder} if "encoder" in options else {}),
+        )
 
 
 def test_the_steps_of_em():

@@ -16,7 +16,7 @@ from jstruct.scorers.pretrained.base import Halves, Tokens
 NO_UNIT = -1  # Its vector is all zeros.
 # The root mean square length of a standardised vector. It sets the vectors' weight beside the
 # sparse features, which are of length 1 each and bear the same penalty.
-LENGTH = 8.0
+LENGTH = 6.0
 _PRIOR_UNITS = 10  # A variance is shrunk to the median one as if by so many further units.
 _AXES = 128
 AXES_LENGTH = 1.0

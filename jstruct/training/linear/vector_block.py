@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jstruct.arrays import Floats, Indices, Integers
+from jstruct.config.settings import MINIBATCH, ONLINE
 from jstruct.features import batching
 from jstruct.scorers.linear.apply import TableIndex
 from jstruct.scorers.linear.projection import Units
@@ -17,15 +18,7 @@ from jstruct.training.host_sharding import HostSharding
 from jstruct.training.pretrained.vectors import CorpusVectors
 
 # The size of these weights' steps beside those of sparse features, which move few at a time.
-STEPS = {
-    "lbfgs": 0.5,
-    "sgd": 0.2,
-    "adam": 0.1,
-    "optax": 0.1,
-    "perceptron": 0.5,
-    "pa": 0.5,
-    "arow": 0.5,
-}
+STEPS = {"lbfgs": 0.5} | dict.fromkeys(MINIBATCH, 0.3) | dict.fromkeys(ONLINE, 1.0)
 
 
 class VectorBlock:

@@ -1,0 +1,22 @@
+"""python -m experiments.few_labels --config=configs/few_labels.py --data_dir=D --workdir=W"""
+
+from ml_collections import ConfigDict
+
+ALL = 10**9
+
+
+def get_config(setting: str = "standard") -> ConfigDict:
+    standard = {
+        "sentences": ALL,  # The most that are read from each file.
+        "english": "FacebookAI/roberta-base",
+        "multilingual": "FacebookAI/xlm-roberta-base",
+        "domains": ("politics", "science", "music", "literature", "ai"),
+        "few": 100,
+        "folds": 3,  # How many of GENIA's ten are run.
+        "iterations": 1000,
+        "genia_epochs": 8,
+    }
+    tiny = dict.fromkeys(("english", "multilingual"), "sentence-transformers/all-MiniLM-L6-v2")
+    sizes = {"sentences": 90, "domains": ("ai",), "few": 20, "folds": 1}
+    changes = {"standard": {}, "tiny": tiny | sizes | {"iterations": 10, "genia_epochs": 1}}
+    return ConfigDict(standard | changes[setting])

@@ -1,0 +1,95 @@
+"""What a frozen pretrained encoder adds to the sparse features, on six corpora."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ml_collections import ConfigDict
+
+import jstruct
+from experiments import english, genia_ontology, harness, japanese
+from experiments.curves import Point, Work
+from experiments.harness import Results
+from jstruct import Segmenter, Tagger
+from jstruct.corpus import folds
+
+SPARSE, FROZEN = "Sparse", "With the encoder"
+_GENIA_FOLDS = 10  # Those of `hierarchical_cost`.
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    work, most, few = Work(workdir, config), config.sentences, config.few
+    rows: dict[str, dict[str, Point]] = {}
+
+    def compare(name: str, measure: Callable[..., Point], encoder: str = config.english) -> None:
+        rows[name] = {
+            SPARSE: work.point([name, SPARSE], measure),
+            FROZEN: work.point([name, FROZEN], lambda: measure(encoder=encoder)),
+        }
+
+    def on_test(kind: Any, train: Sequence[Any], test: Sequence[Any]) -> Callable[..., Point]:
+        def measure(**options: Any) -> Point:
+            model = kind.train(train[:most], max_iterations=config.iterations, **options)
+            return {"score": model.evaluate(test[:most]).headline[1]}
+
+        return measure
+
+    for domain in config.domains:
+        parts = (english.crossner(data_dir, domain, part) for part in ("train", "test"))
+        compare(f"CrossNER, {domain}", on_test(Tagger, *parts))
+    rows["CrossNER, mean"] = {
+        way: {"score": statistics.fmean(row[way]["score"] for row in rows.values())}
+        for way in (SPARSE, FROZEN)
+    }
+    train, test = (english.ewt(data_dir, part) for part in ("train", "test"))
+    compare(f"EWT's Penn tags, {few} sentences", on_test(Tagger, train[:few], test))
+    parts = (english.drugs(data_dir, part) for part in ("training", "eval"))
+    compare("prodigy-drugs", on_test(Tagger, *parts))
+    train, test = (english.conll2003(data_dir, part) for part in ("train", "test"))
+    compare("CoNLL-2003", on_test(Tagger, train, test))
+    compare(f"CoNLL-2003, {few} sentences", on_test(Tagger, train[:few], test))
+
+    def student() -> Point:
+        teacher = Tagger.train(train[:few], encoder=config.english)
+        model = jstruct.distill(
+            teacher, train[few:most], train[:few], max_iterations=config.iterations
+        )
+        return {"score": model.evaluate(test[:most]).headline[1]}
+
+    distilled = work.point(["student"], student)["score"]
+    words = [japanese.read(data_dir, "kwdlc", part) for part in ("train", "test")]
+    for name, size in ((f"KWDLC's words, {2 * few} sentences", 2 * few), ("KWDLC's words", most)):
+        compare(name, on_test(Segmenter, words[0][:size], words[1]), config.multilingual)
+    compare("GENIA", lambda **options: _genia(config, data_dir, options))
+    alone, teacher = (x["score"] for x in rows[f"CoNLL-2003, {few} sentences"].values())
+    return {"rows": rows, "student": distilled, "kept": (distilled - alone) / (teacher - alone)}
+
+
+def _genia(config: ConfigDict, data_dir: Path, options: dict[str, Any]) -> Point:
+    sentences = jstruct.read(data_dir / "genia-term/GENIAcorpus3.02.xml.gz")[: config.sentences]
+    result = jstruct.sweep(
+        sentences,
+        folds=folds.splits(sentences, _GENIA_FOLDS)[: config.folds],
+        hierarchy=genia_ontology.TREE,
+        algorithm="perceptron",
+        template="terms",
+        max_iterations=config.genia_epochs,
+        **options,
+    )
+    [(_, f1)], [(_, cost)] = result.means("f1"), result.means("mean_cost")
+    return {"score": f1, "cost": cost, "folds": [cell.scores for cell in result.cells]}
+
+
+def report(results: Results, workdir: Path) -> str:
+    def cell(point: Point) -> str:
+        cost = f"; cost {point['cost']:.4f}" if "cost" in point else ""
+        return f"{100 * point['score']:.2f}{cost}"
+
+    rows = ([name, *map(cell, row.values())] for name, row in results["rows"].items())
+    student = "The distilled student has F1 {student:.2%}, or {kept:.0%} of its teacher's gain."
+    return f"{harness.table(['', SPARSE, FROZEN], rows)}\n\n{student.format(**results)}"
+
+
+if __name__ == "__main__":
+    harness.main(run, report)
