@@ -1,4 +1,6 @@
-"""python -m experiments.benchmarks.encoding --config=configs/encoding.py --data_dir=D --workdir=W"""
+"""python -m experiments.benchmarks.encoding --config=configs/encoding.py \
+--data_dir=D --workdir=W
+"""
 
 from ml_collections import ConfigDict
 
