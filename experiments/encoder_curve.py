@@ -47,7 +47,10 @@ class Study:
         gold, rest = self.train[:size], self.train[size:]
         train = functools.partial(Tagger.train, gold)
         frozen = functools.cache(lambda: train(encoder=self.encoder))
-        tuning = {"finetune": True, "finetune_epochs": self.config.finetune_epochs or None}
+        tuning: dict[str, Any] = {
+            "finetune": True,
+            "finetune_epochs": self.config.finetune_epochs or None,
+        }
 
         def point(name: str, make: Callable[[], Tagger], before: Callable[[], float]) -> Point:
             def measure() -> Point:

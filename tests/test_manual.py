@@ -31,7 +31,6 @@ FILES = {
     "train.txt test.txt old.txt new.txt labelled.txt big.txt": TAGGED,
     "corpus.knp train.knp test.knp dev.knp new.knp": CORPUS,
     "other-dev.knp other-new.knp other-test.knp": CORPUS,
-    "raw.conll": "Ann\nmet\nAcme\n\nAcme\nin\nYork\n",
     "words.vec": "".join(f"{word} {k} {k % 2}\n" for k, (word, _) in enumerate(_ROWS)),
     "raw.txt": "Ann met Acme in York\nAcme met Ann\n" * 2,
     "answers.txt dev.txt": JAPANESE,

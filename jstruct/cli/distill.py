@@ -1,8 +1,9 @@
 """usage: jstruct distill RAW... --teacher=MODEL --model=STUDENT [--gold=FILE]
 
-The teacher labels the raw text, which is read as `predict` reads it. A sparse model then learns
-from those probabilities and the gold data. It needs no encoder, and is as fast as any sparse model.
-It takes over the teacher's template, dictionaries, costs, HMMs and clusters.
+The teacher labels the raw text, and a sparse model learns from those probabilities and the gold
+data. It takes over the teacher's template and dictionaries, and needs no encoder. RAW has a
+sentence on each line with spaces between its tokens, or is in any format that `predict`
+recognises. The flags from --format on describe --gold and --dev.
 """
 
 import time
@@ -11,9 +12,8 @@ from pathlib import Path
 
 from absl import flags
 
-import jstruct
 from jstruct import files
-from jstruct.cli import options, tasks
+from jstruct.cli import options
 from jstruct.cli.support import runtime, training
 from jstruct.config.settings import Encoding, Settings
 from jstruct.scorers.pretrained.progress import quiet
@@ -45,15 +45,13 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     runtime.use_cores(checked.devices)
     from jstruct.models import distillation  # It starts JAX.
 
-    teacher = jstruct.load(source)
-    distillation.student_task(teacher)
-    text = tasks.verbs(teacher).read_raw(teacher, paths, values)
+    text = list(map(Path, paths))
     gold = list(map(Path, values.gold)) if values.gold else None
     keywords = settings | options.reading(values) | options.given(values, ["dev"])
     with quiet(values.quiet):
         training.run(
             lambda progress: distillation.distill(
-                teacher, text, gold, progress=progress, **keywords
+                source, text, gold, progress=progress, **keywords
             ),
             checked,
             values,

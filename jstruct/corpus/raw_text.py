@@ -2,7 +2,10 @@
 
 import array
 import itertools
+import operator
 import os
+import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -16,7 +19,7 @@ from jstruct.corpus.reading import Reader
 from jstruct.corpus.segmented import Segmented, graphemes
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import text
-from jstruct.errors import InputError
+from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 WORDS, CHARACTERS = UNITS = ("words", "characters")
@@ -25,6 +28,7 @@ Raw = FilePath | Iterable[str | Sequence[str] | Sentence | Segmented | os.PathLi
 
 _FLUSH = 1 << 18
 _SAMPLE_LINES = 200
+_UNCUT = re.compile(r"\w\w[.?!]$")
 
 
 def sentences(
@@ -57,6 +61,32 @@ def sentences(
 
 def split(line: str, unit: str) -> Sequence[str]:
     return word_lines.split(line) if unit == WORDS else graphemes(line)
+
+
+def is_plain(path: FilePath, encoding: str | None) -> bool:
+    """Whether nothing in the file looks like annotation."""
+    return _recognise(path, encoding) == "raw"
+
+
+def plain_words(path: FilePath, encoding: str | None) -> list[Sequence[str]] | None:
+    """Each line's words, if the file has a sentence on each line. None if it has tokens there."""
+    if not is_plain(path, encoding):
+        return None
+    rows = [split(line, WORDS) for line in text.lines(path, encoding)]
+    filled = list(filter(None, rows))
+    # A pipe cannot be left to another reader.
+    if text.is_file(path) and len(set(map(len, filled))) == 1:
+        has_breaks = not all(itertools.dropwhile(operator.not_, rows[::-1]))
+        if has_breaks or len(filled[0]) == 1:
+            return None
+    if 2 * sum(bool(_UNCUT.search(row[-1])) for row in filled) > len(filled):
+        warnings.warn(
+            f"{path}: lines end in words such as {filled[0][-1]!r}, and are split only at spaces; "
+            "cut the text into tokens as the training data was",
+            JstructWarning,
+            stacklevel=2,
+        )
+    return list(filled)
 
 
 class Passed(tuple[str, ...]):

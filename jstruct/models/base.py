@@ -13,6 +13,7 @@ import numpy as np
 
 from jstruct import serialization
 from jstruct.arrays import Floats
+from jstruct.config.settings import ONLINE
 from jstruct.corpus.sentence import from_probabilities
 from jstruct.errors import InputError
 from jstruct.files import FilePath
@@ -93,6 +94,10 @@ class StructuredModel(Model):
         """The n most probable structures with their probabilities, or as many as exist."""
         raise InputError(f"a model of kind {self.kind} gives no n-best lists")
 
+    def read_raw(self, path: FilePath, encoding: str | None, /) -> Sequence[object]:
+        """A file of plain lines, or in any format that it predicts from, for `pseudo_labelled`."""
+        raise InputError(f"a model of kind {self.kind} cannot be distilled")
+
     def pseudo_labelled(self, data: Any, /) -> Sequence[Sized]:
         """The data as training examples, with this model's probabilities as their labels."""
         raise InputError(f"a model of kind {self.kind} cannot be distilled")
@@ -130,6 +135,11 @@ def soft_labels(distributions: Floats, labels: Sequence[Label]) -> list[tuple[La
         from_probabilities({labels[k]: row[k] for k in np.flatnonzero(own).tolist()}, "the teacher")
         for row, own in zip(distributions, kept, strict=True)
     ]
+
+
+def has_probabilities(settings: dict[str, Any]) -> bool:
+    """Whether a model that was trained so has probabilities to teach, and not only a ranking."""
+    return settings.get("algorithm") not in ONLINE
 
 
 def for_student(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,13 @@
 """Distillation: a model with no encoder learns from what a teacher says of raw text."""
 
 import os
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from jstruct.config.settings import Encoding
+from jstruct.corpus.textfiles import side_encodings
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 from jstruct.models import fitting, registry
@@ -13,7 +16,7 @@ from jstruct.models.loading import load
 from jstruct.training.fit import fit
 from jstruct.training.progress import OnProgress
 
-NOT_FOR_STUDENTS = ("init", "anchor", "encoder", *Encoding.keywords())
+_NOT_FOR_STUDENTS = ("init", "anchor", "encoder", *Encoding.keywords())
 
 
 def distill(
@@ -33,30 +36,47 @@ def distill(
 
     Args:
         teacher: A tagger, a segmenter, a phrase tagger or a parser, or its file.
-        text: What the teacher labels, as its `predict` takes it. Any labels in it are ignored.
+        text: What the teacher labels: a file, `Path`s, or sentences as its `predict` takes them.
+            Any labels in it are ignored.
         gold, labels: Annotated data to learn from as well, as the first two arguments of `train`.
         dev, dev_labels, progress, settings: As for `train`.
     """
     model = load(teacher) if isinstance(teacher, str | os.PathLike) else teacher
-    name = student_task(model)
-    if refused := [each for each in NOT_FOR_STUDENTS if each in settings]:
+    name = _task_name(model)
+    if refused := [each for each in _NOT_FOR_STUDENTS if each in settings]:
         raise InputError(f"a student starts afresh and has no encoder, so it takes no {refused[0]}")
     task = fitting.new_task(name, settings | {"init": model.blank()})
     # The teacher may take long, so faults in the other data are found first.
     examples = [] if gold is None else list(task.read(gold, labels))
     held_out = None if dev is None else list(task.read(dev, dev_labels))
     if examples:
-        checked = task.load(examples, whole=True)
-        if held_out is not None:
-            checked.held_out(held_out, None)
-    taught = model.pseudo_labelled(text)
+        with warnings.catch_warnings(action="ignore"):  # Those that hold will be given below.
+            checked = task.load(examples, whole=True)
+            if held_out is not None:
+                checked.held_out(held_out, None)
+    taught = model.pseudo_labelled(_read(model, text, settings.get("encoding")))
     if not any(map(len, taught)):
         raise InputError("the text for the teacher to label is empty")
     task = task.load([*examples, *taught])
     return fit(task, None if held_out is None else task.held_out(held_out, None), progress)
 
 
-def student_task(teacher: object) -> str:
+def _read(teacher: StructuredModel, text: Any, encoding: str | None) -> list[Any]:
+    """With each file replaced by its sentences. The other reading options are the gold data's."""
+    if not isinstance(text, str | os.PathLike | Iterable):
+        raise InputError(f"the text: got {repr(text)[:60]}; expected a path or a list of sentences")
+    sentences: list[Any] = []
+    for item in [Path(text)] if isinstance(text, str | os.PathLike) else text:
+        is_file = isinstance(item, os.PathLike)
+        sentences += (
+            teacher.read_raw(item, side_encodings.encoding_of(item, encoding))
+            if is_file
+            else [item]
+        )
+    return sentences
+
+
+def _task_name(teacher: object) -> str:
     """The `--task` of its student."""
     kind = registry.BY_NAME.get(getattr(teacher, "kind", ""))
     if kind is None or kind.task is None or kind.task_class is None:

@@ -38,17 +38,13 @@ def resolve(
     encoding: str | None,
 ) -> VectorWeights | None:
     """The encoder that training reads, open and checked, with any weights to continue from."""
-    source = None if named is None else sources.load(named, encoding)
-    if (
-        inherited is not None
-        and source is not None
-        and source.checksum != inherited.source.checksum
-    ):
-        raise InputError(
-            f"the model in --init has weights for the encoder {inherited.source.name}, and "
-            f"{source.name} is another; leave out --encoder, or --init"
-        )
-    found = inherited or (None if source is None else VectorWeights(source))
+    found = inherited
+    if named is not None:
+        source = sources.load(named, encoding)
+        found = VectorWeights(source)
+        if inherited is not None:
+            _check_same(inherited.source, source, is_exact=source is named)
+            found = replace(inherited, source=inherited.source.found_at(source))
     if found is None:
         return None
     found.source.open()
@@ -64,8 +60,24 @@ def recorded(vectors: VectorWeights | None) -> Mapping[str, Any]:
     if vectors is None:
         return {}
     source = vectors.source
-    revision = {"encoder_revision": source.revision} if isinstance(source, Encoder) else {}
-    return {"encoder": source.name} | revision | {"encoder_checksum": source.checksum}
+    about: dict[str, Any] = {"checksum": source.checksum, "bundled": source.is_bundled}
+    if isinstance(source, Encoder):
+        about |= {"revision": source.revision, "layers": list(source.layers)}
+        about["tuned_before"] = bool(source.tuned)
+    return {"encoder": source.name} | {f"encoder_{name}": x for name, x in about.items() if x}
+
+
+def _check_same(earlier: VectorSource, source: VectorSource, is_exact: bool) -> None:
+    """A name says only where the files are. An object may have its own layers and weights too."""
+    differs = source.checksum != earlier.checksum
+    if is_exact and isinstance(source, Encoder) and isinstance(earlier, Encoder):
+        is_retuned = bool(source.tuned) and source.identity != earlier.identity
+        differs = differs or is_retuned or source.layers != earlier.layers
+    if differs:
+        raise InputError(
+            f"the model in --init has weights for the encoder {earlier.name}, and {source.name} "
+            "is another, or has other layers; leave out --encoder, or --init"
+        )
 
 
 def _check_tuning(source: VectorSource, count: int | None) -> None:

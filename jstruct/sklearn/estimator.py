@@ -203,7 +203,7 @@ class CRF(BaseEstimator):
         labels = list(self._names().values())
         return {
             (name, labels[k]): weight
-            for name, k, weight in self.tagger_.model.unary.strongest(None)
+            for name, k, weight in self.tagger_.model.with_groups(()).unary.strongest(None)
         }
 
     @property

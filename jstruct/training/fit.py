@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jstruct.errors import JstructWarning
+from jstruct.errors import JstructWarning, TrainingInterrupted
 from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, steps
 from jstruct.learning.optimisers.lbfgs import LBFGS
@@ -39,17 +39,35 @@ def fit(
         return frozen
     from jstruct.training.pretrained.finetuning import FineTuning  # Flax is slow to import.
 
-    tuned = _fit(FineTuning(task, frozen), dev, progress, with_parts=False)
-    if _dev_merit(tuned) >= _dev_merit(frozen):
+    try:
+        return _better(frozen, _fit(FineTuning(task, frozen), dev, progress, with_parts=False))
+    except TrainingInterrupted as error:
+        raise TrainingInterrupted(_better(frozen, error.model)) from None
+    except KeyboardInterrupt:
+        _warn_of_frozen("fine-tuning was interrupted in its first epoch")
+        raise TrainingInterrupted(frozen) from None
+    except loop.Diverged:
+        _warn_of_frozen("fine-tuning diverged; lower --finetune_rate")
+        return frozen
+
+
+def _better(frozen: Trained, tuned: Trained) -> Trained:
+    before, after = _dev_merit(frozen), _dev_merit(tuned)
+    if before is None or after is None or after > before:
         return tuned
-    message = "fine-tuning did worse on the dev data, so the model with the frozen encoder is kept"
-    warnings.warn(message, JstructWarning, stacklevel=2)
+    _warn_of_frozen("fine-tuning did no better on the dev data")
     return frozen
 
 
-def _dev_merit(model: Any) -> float:
+def _warn_of_frozen(cause: str) -> None:
+    warnings.warn(
+        f"the model with the frozen encoder is kept: {cause}", JstructWarning, stacklevel=3
+    )
+
+
+def _dev_merit(model: Any) -> float | None:
     scores = (each for each in model.summary.items() if each[0].startswith("dev_"))
-    return next((merit(*each) for each in scores), 0.0)
+    return next((merit(*each) for each in scores), None)
 
 
 def _fit(

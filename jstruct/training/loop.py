@@ -19,6 +19,10 @@ from jstruct.training.progress import OnProgress, Progress
 Trained = TypeVar("Trained")
 
 
+class Diverged(InputError):
+    """The objective is no longer finite."""
+
+
 class Dev(NamedTuple):
     """How held-out data decides which weights are kept, and when to stop."""
 
@@ -147,7 +151,7 @@ def _iterate(
                     stack.enter_context(deferring_interrupt(interrupt))
                 now = Progress(int(status.iteration), float(status.objective), None)
                 if not math.isfinite(now.objective):
-                    raise InputError("training diverged; lower --learning_rate, or the penalties")
+                    raise Diverged("training diverged; lower --learning_rate, or the penalties")
                 stopped = _why_stopped(status, limit)
                 if dev is not None and (stopped or now.iteration % dev.period == 0):
                     now = scored(status.weights, now)

@@ -1,7 +1,13 @@
 """Every kind of model on an encoder's vectors, frozen and fine-tuned."""
 
 import json
+import os
 import pickle
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,19 +16,21 @@ import scipy.special
 
 import jstruct
 from jstruct import InputError, Parser, PhraseTagger, Segmenter, Tagger
+from jstruct.corpus import phrases
 from jstruct.encoders import Encoder
 from jstruct.models import fitting
 from jstruct.scorers.pretrained import units
 from jstruct.scorers.pretrained.tuning import TunedScorer
 from jstruct.training import shards
+from jstruct.training.pretrained.subword_blocks import CorpusSubwords
 from tests.encoders import tiny
 from tests.models.test_behaviours import (
     CASES,
     LINEAR,
     SENTENCES,
-    SPANS,
     SUPERVISED,
     WORDS,
+    Case,
     assert_alike,
     each,
     interrupt,  # noqa: F401
@@ -49,9 +57,10 @@ def training_loss(model, case):
     elif model.kind == "segmenter":
         data, gold = [text.text for text in case.data], WORDS
     else:
-        data, gold = WORDS, SPANS
-    lists = zip(model.predict_nbest(data, 200), gold, strict=True)
-    return -sum(np.log(sum(p for found, p in paths if found == right)) for paths, right in lists)
+        data, gold = case.data, [[label for [label] in each.labels] for each in case.data]
+    plain = phrases.token_labels if model.kind == "phrase tagger" else list
+    lists = zip(model.predict_nbest(data, 2000), gold, strict=True)
+    return -sum(np.log(sum(p for x, p in paths if plain(x) == right)) for paths, right in lists)
 
 
 def test_the_weights_are_those_of_a_logistic_regression_on_standardised_vectors(vectors):
@@ -101,16 +110,23 @@ def test_every_trainer_learns_what_only_the_vectors_tell(name, algorithm, vector
     assert list(map(model.tag, new)) == labels[:2]
 
 
-@each(["tagger", "segmenter", "parser"], slow=OTHERS)
+BUNSETSU = jstruct.read_trees(Path(__file__).parents[1] / "released/version-1/trees.cabocha")
+# Without a lexicon or learnt phrases, which training hides in part.
+SCORED = {
+    "tagger": CASES["tagger"],
+    "maxent": Case(Tagger, SENTENCES, {"template": "U0:%x[0,0]\nB\n", "maxent": True}),
+    "segmenter": replace(CASES["segmenter"], settings={"template": "U0:%x[0,0]/%x[0,1]\nB\n"}),
+    "phrase tagger": replace(CASES["phrase tagger"], data=SENTENCES * 2),
+    "parser": CASES["parser"],
+    "bunsetsu": Case(Parser, BUNSETSU, {"template": "U:%head[0,0]\n", "chunker": False}),
+}
+
+
+@each(SCORED, slow=SCORED.keys() - {"tagger"})
 def test_prediction_scores_as_training_did(name, tiny_encoder):
-    case = CASES[name]
-    model = case.train(
-        encoder=tiny_encoder,
-        l2=0,
-        max_iterations=4,
-        **({"template": "U0:%x[0,0]/%x[0,1]\nB\n"} if name == "segmenter" else {}),
-    )
-    assert model.summary["objective"] > 0.5
+    case = SCORED[name]
+    model = case.train(encoder=tiny_encoder, l2=0, max_iterations=2)
+    assert model.summary["objective"] > 0.1
     assert training_loss(model, case) == pytest.approx(model.summary["objective"], rel=5e-3)
 
 
@@ -159,8 +175,20 @@ def test_an_encoder_can_be_added_to_a_model_but_not_exchanged(tiny_encoder, vect
     assert_alike(unmoved, plain, 1e-5)
     added = case.train(init=plain, encoder=tiny_encoder)
     assert added.summary["objective"] < plain.summary["objective"]
-    with pytest.raises(InputError, match="is another; leave out --encoder"):
+    with pytest.raises(InputError, match="is another"):
         case.train(init=added, encoder=vectors)
+    with pytest.raises(InputError, match="has other layers"):
+        case.train(init=added, encoder=Encoder.load(tiny_encoder, layers=[1]))
+
+
+def test_training_goes_on_with_a_copy_of_an_encoder_that_is_gone(tmp_path):
+    case, folder = CASES["tagger"], tiny.write_encoder(tmp_path / "first")
+    stored = pickle.dumps(case.train(encoder=Encoder.load(folder, layers=[1])))
+    continued = case.train(init=pickle.loads(stored), encoder=folder.rename(tmp_path / "second"))
+    assert (encoder_of(continued).name, encoder_of(continued).layers) == (
+        str(tmp_path / "second"),
+        (1,),
+    )
 
 
 @pytest.mark.parametrize(
@@ -171,6 +199,7 @@ def test_an_encoder_can_be_added_to_a_model_but_not_exchanged(tiny_encoder, vect
         ({"finetune_layers": 1}, "is a setting of --finetune"),
         ({"finetune": True, "finetune_layers": 4}, "runs 3 layers"),
         ({"finetune": True, "algorithm": "pa"}, "use lbfgs or sgd"),
+        ({"encoder": "missing.vec"}, "there is no such folder or file; name one"),
         ({"encoder": 3}, "expected a name on Hugging Face"),
     ],
 )
@@ -200,7 +229,7 @@ def test_fine_tuning_trains_the_top_layers_from_the_frozen_solution(name, tiny_e
         assert training_loss(tuned, case) < 0.9 * training_loss(frozen, case)
 
 
-@each(["tagger", "segmenter", "parser"], slow=LINEAR)
+@each(LINEAR, slow=LINEAR)
 def test_the_tuned_scorer_starts_with_the_frozen_scores(name, tiny_encoder, monkeypatch):
     apply = TunedScorer.apply
     monkeypatch.setattr(TunedScorer, "apply", lambda self, x, inputs, key: apply(self, x, inputs))
@@ -223,6 +252,39 @@ def test_fine_tuning_resumes_after_ctrl_c(tiny_encoder, interrupt, tmp_path):  #
     assert encoder_of(interruption.value.model).tuned
     assert said(case.train(progress=progress.append, **settings | keeping)) == said(whole)
     assert [now.iteration for now in progress] == [3, 4]
+
+
+def test_ctrl_c_before_the_first_tuned_epoch_gives_the_frozen_model(tiny_encoder, monkeypatch):
+    monkeypatch.setattr(CorpusSubwords, "placed", lambda *_: signal.raise_signal(signal.SIGINT))
+    with (
+        pytest.warns(jstruct.JstructWarning, match="frozen encoder is kept"),
+        pytest.raises(jstruct.TrainingInterrupted) as interruption,
+    ):
+        CASES["tagger"].train(encoder=tiny_encoder, finetune=True)
+    assert said(interruption.value.model) == said(CASES["tagger"].train(encoder=tiny_encoder))
+
+
+@pytest.mark.slow
+def test_fine_tuning_keeps_the_zeros_of_l1(tiny_encoder):
+    frozen, tuned = (CASES["tagger"].train(encoder=tiny_encoder, l1=0.3, **x) for x in ({}, TUNING))
+    assert 0 < tuned.summary["nonzero_weights"] <= frozen.summary["nonzero_weights"] + 9  # Pairs.
+    assert tuned.summary["nonzero_weights"] < tuned.summary["weights"] / 2
+    assert said(tuned) != said(frozen)
+
+
+@pytest.mark.slow
+def test_two_devices_reach_the_objective_of_one_and_can_fine_tune(tiny_encoder, recipes, tmp_path):
+    def summary(*flags):
+        command = [sys.executable, "-m", "jstruct", "train", recipes[1], f"--model={tmp_path}/m"]
+        command += [f"--encoder={tiny_encoder}", "--json", "--l2=1", *flags]
+        environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+        return json.loads(subprocess.check_output(command, env=environment))
+
+    one, two = summary("--devices=1"), summary()
+    assert (one["devices"], two["devices"]) == (1, 2)
+    assert one["objective"] == pytest.approx(two["objective"], rel=1e-3)
+    tuned = summary("--devices=2", "--finetune", "--finetune_epochs=1")
+    assert tuned["devices"] == 2 and tuned["objective"] < two["objective"]
 
 
 @pytest.mark.slow

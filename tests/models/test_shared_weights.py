@@ -11,6 +11,7 @@ import scipy.special
 
 import jstruct
 from jstruct import Hierarchy, Tagger, serialization
+from jstruct.corpus import lists
 from jstruct.models.tagging import label_groups
 
 LABELS = ["B-X", "B-Y", "I-X", "O"]
@@ -48,8 +49,8 @@ def test_the_optimum_is_that_of_sums_of_weights():
     best = scipy.optimize.minimize(objective, np.zeros(36 + pairs.shape[1]))
     tagger = Tagger.train(WORDS, GOLD, tolerance=0, **SETTINGS)
     assert tagger.summary["objective"] == pytest.approx(best.fun, rel=1e-4)
-    lists = zip(tagger.predict_nbest(WORDS, 64), GOLD, strict=True)
-    loss = -sum(np.log(p) for paths, gold in lists for labels, p in paths if labels == gold)
+    listed = zip(tagger.predict_nbest(WORDS, 64), GOLD, strict=True)
+    loss = -sum(np.log(p) for paths, gold in listed for labels, p in paths if labels == gold)
     assert loss == pytest.approx(best.fun - 0.1 * best.x @ best.x, rel=5e-3)
 
 
@@ -98,3 +99,11 @@ def test_a_fold_that_lacks_a_label_gives_the_model_of_its_own_sentences():
 def test_plain_tags_have_nothing_to_share():
     with pytest.warns(jstruct.JstructWarning, match="--share_weights has no effect"):
         Tagger.train([["a", "b"]], [["DET", "NOUN"]], **SETTINGS)
+
+
+def test_the_estimator_lists_each_labels_whole_weight(tmp_path):
+    tagger = Tagger.train(WORDS, GOLD, **SETTINGS)
+    tagger.save(tmp_path / "model")
+    listed = jstruct.sklearn.CRF(model_filename=str(tmp_path / "model")).state_features_
+    [scores] = tagger.model.scores(lists.sentences([["a"]], labelled=False)).unary
+    assert [listed["U:a", label] for label in LABELS] == pytest.approx(scores, abs=1e-6)

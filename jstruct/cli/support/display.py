@@ -51,6 +51,7 @@ class Display:
         self._bar = tqdm(desc="training", total=total, disable=quiet or None, leave=False)
         self._quiet, self._dev, self._next_line = quiet, "", 0.0
         self._times: list[float] = []
+        self._last, self._unit = -1, "iteration"
 
     def __enter__(self) -> "Display":
         return self
@@ -64,6 +65,15 @@ class Display:
         return {"iteration_seconds": round(statistics.median(gaps), 4)} if gaps else {}
 
     def show(self, progress: Progress) -> None:
+        if progress.iteration <= self._last:  # Only fine-tuning counts anew.
+            self._unit, self._next_line, self._times, self._bar.total = (
+                "fine-tuning epoch",
+                0,
+                [],
+                None,
+            )
+            self._bar.set_description_str("fine-tuning", refresh=False)
+        self._last = progress.iteration
         self._times.append(time.perf_counter())
         if progress.dev is not None:
             self._dev = f", dev {score_text(*progress.dev)}"
@@ -72,5 +82,5 @@ class Display:
             self._bar.set_postfix_str(state, refresh=False)
             self._bar.update(progress.iteration - self._bar.n)
         elif not self._quiet and (progress.dev or time.monotonic() > self._next_line):
-            print(f"iteration {progress.iteration}: {state}", file=sys.stderr, flush=True)
+            print(f"{self._unit} {progress.iteration}: {state}", file=sys.stderr, flush=True)
             self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES

@@ -13,7 +13,7 @@ from jstruct import serialization
 from jstruct.arrays import Floats
 from jstruct.config.keywords import ParserKeywords
 from jstruct.config.settings import ONLINE
-from jstruct.corpus import trees
+from jstruct.corpus import raw_text, trees
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
@@ -183,6 +183,19 @@ class Parser(StructuredModel):
         return compare_heads(
             gold, self.parse(gold, threshold=threshold, probabilities=False), self.projective
         )
+
+    def read_raw(self, path: FilePath, encoding: str | None) -> list[DependencyTree]:
+        if self.units == BUNSETSU:
+            return read_trees(
+                path, format="raw" if raw_text.is_plain(path, encoding) else None, encoding=encoding
+            )
+        words = raw_text.plain_words(path, encoding)
+        if words is not None and len(self.tags) > 1:
+            raise InputError(
+                f"{path}: this has only words, but the parser reads their tags too; tag the text, "
+                "and give it as CoNLL-U"
+            )
+        return read_trees(path if words is None else words, encoding=encoding)
 
     def pseudo_labelled(self, data: Trees) -> list[DependencyTree]:
         """The best tree's heads are always among the candidates, so that they allow a tree."""

@@ -34,12 +34,13 @@ from jstruct.models.base import (
     StructuredModel,
     entropies,
     for_student,
+    has_probabilities,
     soft_labels,
 )
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
-from jstruct.models.tagging.model import check_columns
+from jstruct.models.tagging.model import check_columns, raw_sentences
 from jstruct.training.progress import OnProgress
 
 _CHUNK_TOKENS, _TAUGHT_PATHS = 1 << 14, 8
@@ -208,33 +209,38 @@ class PhraseTagger(StructuredModel):
             x for chunk in streaming.chunks(sentences, _CHUNK_TOKENS) for x in self._missing(chunk)
         ]
 
+    def read_raw(self, path: FilePath, encoding: str | None) -> list[Sentence]:
+        reader = self.reader(encoding=encoding)
+        if self.layout and self.layout.format == "mecab":  # Its reader analyses plain Japanese.
+            return lists.sentences(path, reader=reader, trained=self.layout, labelled=False)
+        return raw_sentences(path, reader, self.layout)
+
     def pseudo_labelled(self, data: Data) -> list[Sentence]:
         """A token's probabilities are those of its labels over the few best paths."""
         if self.model is None:
             raise InputError("longest match has no probabilities to teach; train a model")
         sentences, result = self._sentences(data, None, labelled=False), []
-        for sentence, paths in zip(
-            sentences, self.predict_nbest(sentences, _TAUGHT_PATHS), strict=True
-        ):
+        count = _TAUGHT_PATHS if has_probabilities(self.settings) else 1
+        for sentence, paths in zip(sentences, self.predict_nbest(sentences, count), strict=True):
             rows = [phrases.token_labels(path) for path, _ in paths]
             labels = sorted(set().union(*rows))
             distributions = np.zeros((len(sentence), len(labels)), np.float32)
             for row, (_, probability) in zip(rows, paths, strict=True):
                 # A long sentence's best path may be too improbable for a float.
                 share = probability / paths[0].probability if paths[0].probability else 1.0
-                distributions[np.arange(len(row)), list(map(labels.index, row))] += share / len(
-                    paths
-                )
+                columns = list(map(labels.index, row))
+                distributions[np.arange(len(row)), columns] += share / len(paths)
             soft = tuple(soft_labels(distributions, labels))
             result.append(replace(sentence, labels=soft, layout=self.layout))
         return result
 
     def blank(self) -> "PhraseTagger":
-        model = self.model
+        """It forgets the corpus's phrases, or training on that corpus would meet no new one."""
+        model, book = self.model, replace(self.book, learnt=phrasebook.Learnt())
         if model is not None:
             model = replace(model, families=tuple(each.emptied() for each in model.families))
         settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
-        return replace(self, model=model, settings=settings, summary={}, derived=derived)
+        return replace(self, book=book, model=model, settings=settings, summary={}, derived=derived)
 
     def _details(self, top: int | None) -> dict[str, Any]:
         """The strongest features of phrases, pairs and triples."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from jstruct import serialization
 from jstruct.config.keywords import ChainKeywords
-from jstruct.corpus import spans
+from jstruct.corpus import raw_text, spans
 from jstruct.corpus.readers.segmented_reading import Texts, read_segmented
 from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, SoftSegmented, graphemes
 from jstruct.corpus.sentence import Sentence
@@ -151,9 +151,14 @@ class Segmenter(StructuredModel):
                 )
         return units, sentences
 
-    def pseudo_labelled(self, texts: Iterable[str | Segmented]) -> list[SoftSegmented]:
+    def read_raw(self, path: FilePath, encoding: str | None) -> list[str]:
+        return list(map("".join, raw_text.sentences(path, raw_text.CHARACTERS, None, encoding)))
+
+    def pseudo_labelled(self, texts: Iterable[str | Segmented]) -> Sequence[Segmented]:
         """A gap that it is unsure of stays unknown, with the probability of a boundary."""
         raw = [text if isinstance(text, str) else text.text for text in _listed(texts)]
+        if self.tagger.teaches_exact_labels:
+            return list(map(Segmented.from_words, self.predict(raw)))
         units, sentences = self.encode(raw)
         column = self.tagger.labels.index(spans.BOUNDARY)
         result = []

@@ -9,7 +9,7 @@ from jstruct.arrays import Floats, Mask
 from jstruct.config.settings import TaggerSettings
 from jstruct.corpus import spans
 from jstruct.corpus.readers.segmented_reading import read_segmented
-from jstruct.corpus.segmented import BOUNDARY, INSIDE, Segmented
+from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, SoftSegmented
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import side_encodings
 from jstruct.errors import InputError
@@ -139,6 +139,8 @@ def _check(texts: list[Segmented], start: Segmenter | None) -> None:
     if not texts:
         raise InputError("the training data is empty: it has no text")
     marks = {mark for text in texts for mark in set(text.gaps)}
+    if any(isinstance(text, SoftSegmented) for text in texts) and UNKNOWN in marks:
+        return  # Those gaps have a probability of each.
     needed = {BOUNDARY, INSIDE} - marks
     if needed and (start is None or len(needed) == 2):
         lack = "no word boundary" if BOUNDARY in needed else "no word of several characters"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jstruct import serialization
 from jstruct.config.keywords import TaggerKeywords
 from jstruct.config.settings import DECODINGS, ONLINE
-from jstruct.corpus import lists
+from jstruct.corpus import lists, raw_text
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Labels, Tokens
 from jstruct.corpus.reading import Reader
@@ -27,7 +27,14 @@ from jstruct.evaluation.costs import Costs, Table
 from jstruct.evaluation.scores import Scores, all_labels, compare
 from jstruct.features.batching import by_sentence
 from jstruct.files import FilePath
-from jstruct.models.base import Decision, StructuredModel, for_student, soft_labels, unit_decisions
+from jstruct.models.base import (
+    Decision,
+    StructuredModel,
+    for_student,
+    has_probabilities,
+    soft_labels,
+    unit_decisions,
+)
 from jstruct.models.tagging import ready_made
 from jstruct.models.tagging.chain_model import ChainModel
 from jstruct.training.progress import OnProgress
@@ -232,11 +239,18 @@ class Tagger(StructuredModel):
             gold, predicted, scheme=scheme or self.scheme or "none", strict=strict, costs=chosen
         )
 
+    @property
+    def teaches_exact_labels(self) -> bool:
+        """A maximum-entropy student could learn from no others."""
+        return self.model.is_maxent or not has_probabilities(self.settings)
+
+    def read_raw(self, path: FilePath, encoding: str | None) -> list[Sentence]:
+        return raw_sentences(path, self.reader(encoding=encoding), self.layout)
+
     def pseudo_labelled(self, data: Data) -> list[Sentence]:
         sentences = self._sentences(data, None, labelled=False)
         rows: list[list[Candidates]]
-        # A maximum-entropy tagger needs exact labels, and a perceptron has no probabilities.
-        if self.model.is_maxent or self.settings.get("algorithm") in ONLINE:
+        if self.teaches_exact_labels:
             rows = [[(label,) for label in row] for row in self.predict(sentences)]
         else:
             rows = [
@@ -358,6 +372,20 @@ class Tagger(StructuredModel):
 
     def _names(self, labels: NDArray[np.int32]) -> list[str]:
         return np.array(self.labels, object)[labels].tolist()
+
+
+def raw_sentences(path: FilePath, reader: Reader, layout: Layout | None) -> list[Sentence]:
+    """`read_raw`, for a model of labelled tokens."""
+    is_text = layout is None or layout.format != "crfsuite"
+    words = raw_text.plain_words(path, reader.encoding) if is_text else None
+    if words is None:
+        return lists.sentences(path, reader=reader, trained=layout, labelled=False)
+    if layout is not None and len(layout.inputs) > 1:
+        raise InputError(
+            f"{path}: this has only words, but the model reads {len(layout.inputs)} columns; give "
+            "the text in the columns of its training data"
+        )
+    return [Sentence((tuple(row),)) for row in words]
 
 
 def check_columns(sentences: Sequence[Sentence], count: int, whose: str) -> None:

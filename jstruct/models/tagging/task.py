@@ -38,6 +38,7 @@ from jstruct.models.tagging.model import Tagger
 from jstruct.models.tagging.parts import ChainParts, Classes
 from jstruct.models.tagging.token_task import TokenTask
 from jstruct.scorers.linear import tables
+from jstruct.scorers.pretrained.units import unit_width
 from jstruct.training.linear.featuriser import LinearFeaturiser
 from jstruct.training.run_hash import digest
 from jstruct.training.shards import Corpus
@@ -49,6 +50,7 @@ _CRF_MARGIN, _PERCEPTRON_MARGIN, _USUAL_ATTRIBUTES = 3.0, 3.0, 20
 # A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
 # worth its overhead. So few labels make for many tokens, and only very many for few.
 _BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
+_MOST_VALUES = 3 << 19  # Of an encoder's vectors.
 # Below this, compiling takes longer than training, so shapes are rounded up to be used again.
 _FEW_TOKENS = 10_000
 
@@ -166,6 +168,8 @@ class TaggerTask(TokenTask[Any]):
             return batching.training_plan(sizes, block)
         scores = tables.padded(len(self.labels)) ** (2 if self.template.edge else 1)
         block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
+        if (vectors := self.derived_features().vectors) is not None:
+            block = min(block, _MOST_VALUES // unit_width(vectors.source.width, self.reads_gaps))
         plan = batching.training_plan(sizes, block)
         return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
 

@@ -288,6 +288,8 @@ def _sparse_scores(table: Array, vector: Array, index: TableIndex, features: Fea
 
 
 def _projected(table: Array, index: TableIndex, units: Units) -> Array:
+    if units.cells is None and table.shape[1] <= 2:  # A CPU's matrix product would be half idle.
+        return jnp.stack([(units.vectors * column).sum(-1) for column in table.T], axis=-1)
     with jax.default_matmul_precision(numerics.PRECISION.name.lower()):
         return jnp.asarray(projection.scores(table, index.axes, units))
 

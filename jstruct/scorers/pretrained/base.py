@@ -52,6 +52,10 @@ class VectorSource(abc.ABC):
         """Fails now, and not at the first vector, if its files are missing or have changed."""
 
     @abc.abstractmethod
+    def found_at(self, copy: Self) -> Self:
+        """The same source, opened from where a `copy` with its checksum is."""
+
+    @abc.abstractmethod
     def bundled(self, wanted: bool = True) -> Self:
         """A copy that a model's file holds whole, or else only names."""
 

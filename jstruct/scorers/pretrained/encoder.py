@@ -180,6 +180,9 @@ class Encoder(VectorSource):
     def open(self) -> None:
         self._tokeniser  # noqa: B018
 
+    def found_at(self, copy: Self) -> Self:
+        return copy._copy(layers=self.layers, tuned=self.tuned, is_bundled=self.is_bundled)
+
     def bundled(self, wanted: bool = True) -> Self:
         return self._copy(is_bundled=wanted)
 

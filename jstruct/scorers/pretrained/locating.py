@@ -19,6 +19,7 @@ ELSEWHERE = "JSTRUCT_ENCODER"  # The environment's name for where a model's enco
 CONFIG, TOKENIZER, WEIGHTS = "config.json", "tokenizer.json", "model.safetensors"
 _INDEX = f"{WEIGHTS}.index.json"  # Lists the files of weights that are in several.
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*(@[\w./-]+)?")
+_OF_FILES = (".vec", ".txt", ".gz", ".bin", ".model")
 _CONVERT = (
     "jstruct reads only safetensors and tokenizer.json, and never a pickle. Write them to a "
     "folder with `save_pretrained` of transformers' AutoModel and AutoTokenizer, and name that"
@@ -72,6 +73,7 @@ def find(source: FilePath, check: Callable[[Architecture], None]) -> Files:
 def again(name: str, recorded: str, open_at: Callable[[str], tuple[Found, str]]) -> Found:
     """What a model was trained with. `open_at` gives what is at a place, and its checksum."""
     causes = []
+    vector_cache.shared()  # A fault in its settings is none of the encoder's.
     for place in [*filter(None, os.environ.get(ELSEWHERE, "").split(os.pathsep)), name]:
         try:
             found, actual = open_at(place)
@@ -110,7 +112,11 @@ def _fetcher(source: FilePath) -> Callable[[str], Path | None]:
     folder, written = Path(source), os.fspath(source)
     if folder.is_dir():
         return lambda name: folder / name if (folder / name).is_file() else None
-    if not isinstance(source, str) or not _HUB_NAME.fullmatch(written):
+    if (
+        not isinstance(source, str)
+        or not _HUB_NAME.fullmatch(written)
+        or folder.suffix in _OF_FILES
+    ):
         raise InputError(
             f"{written}: there is no such folder or file; name one, or an encoder on Hugging Face, "
             "such as FacebookAI/roberta-base"
@@ -146,9 +152,9 @@ def _download(name: str, revision: str | None, file: str) -> Path | None:
             return None
         reason = getattr(error, "strerror", None) or "Hugging Face cannot be reached"
         cause = (
-            f"it is not on this machine, and {file} cannot be downloaded ({reason}); check the "
-            f"name and the network, or copy {CONFIG}, {TOKENIZER} and {WEIGHTS} into a folder and "
-            "name that"
+            f"there is no such folder or file, and {file} cannot be downloaded ({reason}); check "
+            f"the name and the network, or copy {CONFIG}, {TOKENIZER} and {WEIGHTS} into a folder "
+            "and name that"
         )
     raise InputError(f"{place}: {cause}")
 

@@ -30,6 +30,10 @@ def load(source: VectorSource | FilePath, encoding: str | None = None) -> Vector
     path = Path(source)
     if not path.is_file():
         return Encoder.load(source)
+    if serialization.recognises(path):
+        raise InputError(
+            f"{source}: this is a jstruct model; to go on from it, name it with --init"
+        )
     if path.suffix in _OF_A_FOLDER or (path.suffix == ".bin" and _has_config(path.parent)):
         raise InputError(f"{source}: this is one file of an encoder; name the folder that it is in")
     if path.suffix == ".bin" or path.suffixes[-2:] == [".bin", ".gz"]:

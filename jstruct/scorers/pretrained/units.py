@@ -18,15 +18,15 @@ NO_UNIT = -1  # Its vector is all zeros.
 # sparse features, which are of length 1 each and bear the same penalty.
 LENGTH = 6.0
 _PRIOR_UNITS = 10  # A variance is shrunk to the median one as if by so many further units.
-_AXES = 128
-AXES_LENGTH = 1.0
+# For a bilinear term, a vector is reduced to so many principal axes, and to this length.
+_AXES, AXES_LENGTH = 128, 1.0
 _CHUNK = 2048  # Units. Their vectors in float32 stay in the CPU's cache.
 
 
 class Texts(NamedTuple):
     """What an encoder reads. Units are numbered through all the sentences."""
 
-    sentences: Sequence[Tokens]  # None is empty.
+    sentences: Sequence[Tokens]  # No sentence is empty.
     gaps: bool = False  # Whether the tokens are characters, and the units are the gaps.
 
     @property

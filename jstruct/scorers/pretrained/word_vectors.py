@@ -70,6 +70,9 @@ class WordVectors(VectorSource):
     def open(self) -> None:
         self._table  # noqa: B018
 
+    def found_at(self, copy: Self) -> Self:
+        return copy.bundled(self.is_bundled)
+
     def bundled(self, wanted: bool = True) -> Self:
         return replace(self, is_bundled=wanted)._with(self._table)
 

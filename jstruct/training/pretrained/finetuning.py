@@ -32,7 +32,7 @@ from jstruct.training.task import Record, Task, Trained
 # By default a small corpus is gone through until so many sentences have been seen.
 _SENTENCES_SEEN, _FEWEST_EPOCHS, _MOST_EPOCHS = 1000, 3, 10
 _SMALLEST_BATCH, _LARGEST_BATCH, _UPDATES_PER_EPOCH = 8, 32, 100
-HEAD_RATE = 10  # As a multiple of the encoder's.
+_HEAD_RATE = 10  # As a multiple of the encoder's.
 _WEIGHT_DECAY, _MOST_GRADIENT, _WARM_UP = 0.01, 1.0, 0.1
 
 
@@ -72,7 +72,9 @@ class FineTuning(Task[Example, Trained]):
 
     def trainer(self, batches: int) -> Trainer[Any]:
         settings = self.settings
-        transformation = _optimiser(settings.finetune_rate, batches * settings.iterations)
+        # What these penalties have shaped would not survive steps that know nothing of them.
+        head = 0 if settings.l1 or self._first.settings.anchor else _HEAD_RATE
+        transformation = _optimiser(settings.finetune_rate, head, batches * settings.iterations)
         return MiniBatch(settings.iterations, transformation, settings.entity_range is not None)
 
     def model(
@@ -156,7 +158,7 @@ class TuningFeaturiser(Featuriser[Any]):
 
 
 @functools.lru_cache(maxsize=8)  # The same object, so that JAX finds its compiled code again.
-def _optimiser(rate: float, steps: int) -> optax.GradientTransformation:
+def _optimiser(rate: float, head: float, steps: int) -> optax.GradientTransformation:
     """AdamW, with a rate that rises for a tenth of the steps and then falls to zero."""
     rising = math.ceil(_WARM_UP * steps)
 
@@ -171,5 +173,5 @@ def _optimiser(rate: float, steps: int) -> optax.GradientTransformation:
     return optax.chain(
         optax.clip_by_global_norm(_MOST_GRADIENT),
         optax.adamw(schedule, eps=1e-6, weight_decay=_WEIGHT_DECAY, mask=matrices),
-        optax.masked(optax.scale(HEAD_RATE), {ENCODER: False, HEAD: True}),
+        optax.masked(optax.scale(head), {ENCODER: False, HEAD: True}),
     )
