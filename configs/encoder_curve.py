@@ -6,9 +6,9 @@ from ml_collections import ConfigDict
 def get_config(setting: str = "standard") -> ConfigDict:
     standard = {
         "encoder": "FacebookAI/roberta-base",
-        "sizes": (100, 300, 1000),
-        "sentences": 10**9,  # The most of the training file that are read, as labelled or raw text.
-        "every": 3,  # Of the test sentences, one in so many is scored.
+        "sizes": (50, 200, 800),
+        "sentences": 5000,  # The most of the training file that are read, as labelled or raw text.
+        "every": 4,  # Of the test sentences, one in so many is scored.
         "timed": 100,  # How many of those the models with an encoder are timed on.
         "states": 160,
         "finetune_epochs": 0,  # 0 is the default.

@@ -19,7 +19,7 @@ NO_UNIT = -1  # Its vector is all zeros.
 LENGTH = 6.0
 _PRIOR_UNITS = 10  # A variance is shrunk to the median one as if by so many further units.
 # For a bilinear term, a vector is reduced to so many principal axes, and to this length.
-_AXES, AXES_LENGTH = 128, 1.0
+_AXES, _AXES_LENGTH = 128, 3.0
 _CHUNK = 2048  # Units. Their vectors in float32 stay in the CPU's cache.
 
 
@@ -109,7 +109,7 @@ class Sums(NamedTuple):
             return scaling
         covariance = (self.products / self.units - np.outer(mean, mean)) * np.outer(factor, factor)
         variances, axes = (each[..., -_AXES:] for each in np.linalg.eigh(covariance))
-        axes *= AXES_LENGTH / np.sqrt(max(variances.sum(), 1))
+        axes *= _AXES_LENGTH / np.sqrt(max(variances.sum(), 1))
         # An axis's sign is arbitrary, and all processes must agree on it.
         axes *= np.sign(axes[abs(axes).argmax(0), np.arange(axes.shape[1])])
         return scaling._replace(axes=axes.astype(np.float32))
