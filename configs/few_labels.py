@@ -9,6 +9,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
     standard = {
         "sentences": ALL,  # The most that are read from each file.
         "english": "FacebookAI/roberta-base",
+        "for_tags": "google-bert/bert-base-cased",  # The better on EWT's dev set.
         "multilingual": "FacebookAI/xlm-roberta-base",
         "domains": ("politics", "science", "music", "literature", "ai"),
         "few": 100,
@@ -16,7 +17,9 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "iterations": 1000,
         "genia_epochs": 8,
     }
-    tiny = dict.fromkeys(("english", "multilingual"), "sentence-transformers/all-MiniLM-L6-v2")
+    tiny = dict.fromkeys(
+        ("english", "for_tags", "multilingual"), "sentence-transformers/all-MiniLM-L6-v2"
+    )
     sizes = {"sentences": 90, "domains": ("ai",), "few": 20, "folds": 1}
     changes = {"standard": {}, "tiny": tiny | sizes | {"iterations": 10, "genia_epochs": 1}}
     return ConfigDict(standard | changes[setting])

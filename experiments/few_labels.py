@@ -43,7 +43,9 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         for way in (SPARSE, FROZEN)
     }
     train, test = (english.ewt(data_dir, part) for part in ("train", "test"))
-    compare(f"EWT's Penn tags, {few} sentences", on_test(Tagger, train[:few], test))
+    tags = on_test(Tagger, train[:few], test)
+    compare(f"EWT's Penn tags, {few} sentences", tags)
+    compare(f"The same with {config.for_tags}", tags, config.for_tags)
     parts = (english.drugs(data_dir, part) for part in ("training", "eval"))
     compare("prodigy-drugs", on_test(Tagger, *parts))
     train, test = (english.conll2003(data_dir, part) for part in ("train", "test"))

@@ -153,9 +153,11 @@ def test_hidden_states_agree_with_transformers(name, downloads):
     with torch.no_grad():
         peer = transformers.AutoModel.from_pretrained(name)
         expected = np.array(peer(**given, output_hidden_states=True).hidden_states)
+        exact = np.array(peer.double()(**given, output_hidden_states=True).hidden_states)
     encoder, ids, mask = Encoder.load(name), given.input_ids.numpy(), given.attention_mask.numpy()
     found = np.array(encoder.module.apply({"params": encoder.parameters}, ids, segments=mask))
-    difference = np.abs(found - expected)[:, mask > 0].max()
-    print(f"{name}: {difference:.1e}")
-    assert difference < 1e-4
+    difference, rounding = (np.abs(x - expected)[:, mask > 0].max() for x in (found, exact))
+    print(f"{name}: {difference:.1e}, where the peer's own rounding is {rounding:.1e}")
+    # In XLM-R, float32 alone comes near 1e-4, by an amount that depends on the processor.
+    assert difference < max(1e-4, 3 * rounding)
     assert_every_token_has_a_vector(encoder)
