@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jstruct import disk_list
+from jstruct.corpus import disk_list
 from jstruct.corpus.formats import conllu, webanno, word_lines
 from jstruct.corpus.readers import headers, recognition, segmented_reading
 from jstruct.corpus.reading import Reader

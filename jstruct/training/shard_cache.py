@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jstruct.config.settings import Streaming
-from jstruct.disk_list import DiskList
+from jstruct.corpus.disk_list import DiskList
 from jstruct.learning import devices
 from jstruct.training.host_sharding import HostSharding
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from jstruct.config.settings import Streaming
 from jstruct.corpus import streaming
-from jstruct.disk_list import DiskList
+from jstruct.corpus.disk_list import DiskList
 from jstruct.training.host_sharding import HostSharding
 
 SHARD_TOKENS = 1 << 17

@@ -11,7 +11,7 @@ import numpy as np
 from jstruct import machine
 from jstruct.arrays import Indices
 from jstruct.config.settings import Settings
-from jstruct.disk_list import DiskList
+from jstruct.corpus.disk_list import DiskList
 from jstruct.errors import InputError, JstructWarning
 from jstruct.machine import GIGABYTE
 from jstruct.scorers.linear.vector_weights import VectorWeights
