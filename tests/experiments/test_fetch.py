@@ -207,6 +207,9 @@ def published(corpora):
     nltk = "nltk/nltk_data/5db857e6f7df11eabb5e5665836db9ec8df07e28/packages/corpora"
     mwe = "dkubo/legalNLP/55ac8848ff852dd506194f48c6afe9e062f0e3b1/MWE"
     crowd = "izhx/crowd-NER/50de5ca1073ed55214b29c0a945eeff52237f07d/data/small"
+    conll = "Yinghao-Li/CHMM-ALT/b6a5c90344531c9c335f0d4346cd9fb6d7f9642e"
+    crossner = "zliucr/CrossNER/2e7ba2a7798c961e3f29fbc51252c5a8d40224bf"
+    drugs = "explosion/projects/504e1e428238a08fb038c04af04ea4b3b34756af"
     folders = {
         nltk: ["masc/masc_tagged.zip"],
         "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb": [
@@ -225,7 +228,14 @@ def published(corpora):
         "pizzaboi/semlabeling/4b726a5b04d38ffc47b792a8d1d7bd4b71e94cc5/corpus/diff_files": [
             "jfe/dev_1627.diff"
         ],
+        f"{conll}/data_constr/CoNLL/data": ["conll2003/train.txt", "conll2003/test.txt"],
+        f"{drugs}/tutorials/ner_drugs/assets": [
+            f"prodigy-drugs/drugs_{part}.jsonl" for part in ("training", "eval")
+        ],
     }
+    for domain in ("ai", "literature", "music", "politics", "science"):
+        parts = [f"crossner/{domain}/{part}.txt" for part in ("train", "dev", "test")]
+        folders[f"{crossner}/ner_data/{domain}"] = parts
     files = {f"{at}/{Path(x).name}": read(x) for at, names in folders.items() for x in names}
     for name in ("answers.txt", "ground_truth.txt"):
         files[f"{crowd}/{name}"] = read(f"crowd-ner/small-{name}")
