@@ -13,7 +13,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "multilingual": "FacebookAI/xlm-roberta-base",
         "domains": ("politics", "science", "music", "literature", "ai"),
         "few": 100,
-        "folds": 3,  # How many of GENIA's ten are run.
+        "folds": 10,  # How many of GENIA's ten are run.
         "iterations": 1000,
         "genia_epochs": 8,
     }

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from absl import logging
+from matplotlib import ticker
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
@@ -80,6 +81,9 @@ def plot(curves: Curves, panels: Sequence[Sequence[str]], label: str, path: Path
             points = [(point["sentences"], 100 * point["score"]) for point in curves[name]]
             axes.plot(*zip(*points, strict=True), marker="o", markersize=3, label=name)
         axes.set(xscale="log", xlabel="Labelled sentences")
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
         axes.legend(fontsize="small")
     figure.axes[0].set_ylabel(label)
     figure.savefig(path, dpi=110)
