@@ -15,11 +15,14 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "few": 100,
         "folds": 10,  # How many of GENIA's ten are run.
         "iterations": 1000,
+        "sgd_epochs": 15,
         "genia_epochs": 8,
+        "finetune_epochs": 0,  # 0 is the default.
     }
     tiny = dict.fromkeys(
         ("english", "for_tags", "multilingual"), "sentence-transformers/all-MiniLM-L6-v2"
     )
     sizes = {"sentences": 90, "domains": ("ai",), "few": 20, "folds": 1}
-    changes = {"standard": {}, "tiny": tiny | sizes | {"iterations": 10, "genia_epochs": 1}}
+    epochs = dict.fromkeys(("sgd_epochs", "genia_epochs", "finetune_epochs"), 1)
+    changes = {"standard": {}, "tiny": tiny | sizes | epochs | {"iterations": 10}}
     return ConfigDict(standard | changes[setting])

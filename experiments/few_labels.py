@@ -1,4 +1,4 @@
-"""What a frozen pretrained encoder adds to the sparse features, on six corpora."""
+"""What a pretrained encoder adds to the sparse features, on six corpora."""
 
 import statistics
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from experiments.harness import Results
 from jstruct import Segmenter, Tagger
 from jstruct.corpus import folds
 
-SPARSE, FROZEN = "Sparse", "With the encoder"
+SPARSE, ENCODER = "Sparse", "With the encoder"
 _GENIA_FOLDS = 10  # Those of `hierarchical_cost`.
 
 
@@ -22,15 +22,21 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     work, most, few = Work(workdir, config), config.sentences, config.few
     rows: dict[str, dict[str, Point]] = {}
 
-    def compare(name: str, measure: Callable[..., Point], encoder: str = config.english) -> None:
+    def compare(
+        name: str, measure: Callable[..., Point], encoder: str = config.english, **tuning: Any
+    ) -> None:
         rows[name] = {
             SPARSE: work.point([name, SPARSE], measure),
-            FROZEN: work.point([name, FROZEN], lambda: measure(encoder=encoder)),
+            ENCODER: work.point([name, ENCODER], lambda: measure(encoder=encoder, **tuning)),
         }
 
-    def on_test(kind: Any, train: Sequence[Any], test: Sequence[Any]) -> Callable[..., Point]:
+    def on_test(
+        kind: Any, train: Sequence[Any], test: Sequence[Any], **settings: Any
+    ) -> Callable[..., Point]:
+        settings.setdefault("max_iterations", config.iterations)
+
         def measure(**options: Any) -> Point:
-            model = kind.train(train[:most], max_iterations=config.iterations, **options)
+            model = kind.train(train[:most], **settings, **options)
             return {"score": model.evaluate(test[:most]).headline[1]}
 
         return measure
@@ -40,7 +46,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         compare(f"CrossNER, {domain}", on_test(Tagger, *parts))
     rows["CrossNER, mean"] = {
         way: {"score": statistics.fmean(row[way]["score"] for row in rows.values())}
-        for way in (SPARSE, FROZEN)
+        for way in (SPARSE, ENCODER)
     }
     train, test = (english.ewt(data_dir, part) for part in ("train", "test"))
     tags = on_test(Tagger, train[:few], test)
@@ -50,6 +56,8 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     compare("prodigy-drugs", on_test(Tagger, *parts))
     train, test = (english.conll2003(data_dir, part) for part in ("train", "test"))
     compare("CoNLL-2003", on_test(Tagger, train, test))
+    by_sgd = on_test(Tagger, train, test, algorithm="sgd", max_iterations=config.sgd_epochs)
+    compare("CoNLL-2003 by sgd", by_sgd)
     compare(f"CoNLL-2003, {few} sentences", on_test(Tagger, train[:few], test))
 
     def student() -> Point:
@@ -60,9 +68,13 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         return {"score": model.evaluate(test[:most]).headline[1]}
 
     distilled = work.point(["student"], student)["score"]
-    words = [japanese.read(data_dir, "kwdlc", part) for part in ("train", "test")]
-    for name, size in ((f"KWDLC's words, {2 * few} sentences", 2 * few), ("KWDLC's words", most)):
-        compare(name, on_test(Segmenter, words[0][:size], words[1]), config.multilingual)
+    texts, test_texts = (japanese.read(data_dir, "kwdlc", part) for part in ("train", "test"))
+    name = f"KWDLC's words, {2 * few} sentences"
+    words = on_test(Segmenter, texts[: 2 * few], test_texts)
+    compare(name, words, config.multilingual)
+    tuning = {"finetune": True, "finetune_epochs": config.finetune_epochs or None}
+    compare(f"{name}, fine-tuned", words, config.multilingual, **tuning)
+    compare("KWDLC's words", on_test(Segmenter, texts, test_texts), config.multilingual)
     compare("GENIA", lambda **options: _genia(config, data_dir, options))
     alone, teacher = (x["score"] for x in rows[f"CoNLL-2003, {few} sentences"].values())
     return {"rows": rows, "student": distilled, "kept": (distilled - alone) / (teacher - alone)}
@@ -90,7 +102,7 @@ def report(results: Results, workdir: Path) -> str:
 
     rows = ([name, *map(cell, row.values())] for name, row in results["rows"].items())
     student = "The distilled student has F1 {student:.2%}, or {kept:.0%} of its teacher's gain."
-    return f"{harness.table(['', SPARSE, FROZEN], rows)}\n\n{student.format(**results)}"
+    return f"{harness.table(['', SPARSE, ENCODER], rows)}\n\n{student.format(**results)}"
 
 
 if __name__ == "__main__":
