@@ -1,6 +1,7 @@
 """Features of any size, against the float64 optimum of the same objective."""
 
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -14,8 +15,6 @@ from jstruct.sklearn import CRF, inputs
 from jstruct.training import checkpoints, shards
 from jstruct.training.linear import preconditioning
 from tests.learning.real_values import LENGTH, Objective, corpus, names, tokens
-
-pytestmark = pytest.mark.slow
 
 pytestmark = pytest.mark.filterwarnings("error::jstruct.JstructWarning")
 
@@ -150,14 +149,23 @@ def test_reaching_the_limit_of_float32_at_the_optimum_is_no_stall():
     assert tagger.summary["stopped"] == "converged"
 
 
-@pytest.mark.filterwarnings("ignore:training stalled")
-def test_differences_that_float32_loses_are_named_and_count_as_a_stall():
+@pytest.fixture
+def may_stall():
+    """Whether L-BFGS itself sees the stall depends on the CPU's rounding.
+
+    A mark cannot allow the warning, since the module's mark overrides a test's.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "training stalled")
+        yield
+
+
+def test_differences_that_float32_loses_are_named_and_count_as_a_stall(may_stall):
     with pytest.warns(JstructWarning, match="'v:0', 'v:1', 'v:2' differ from one another only"):
         assert Tagger.train(sentences(BOTH + 1e6), **OPTIONS).summary["stopped"] == "stalled"
 
 
-@pytest.mark.filterwarnings("ignore:training stalled")
-def test_outliers_and_means_that_hide_the_signal_are_named():
+def test_outliers_and_means_that_hide_the_signal_are_named(may_stall):
     values = BOTH.copy()
     values[0, 0, 1] = 1e8
     with pytest.warns(JstructWarning, match="of 'v:1' have outliers"):
