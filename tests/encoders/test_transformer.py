@@ -155,9 +155,14 @@ def test_hidden_states_agree_with_transformers(name, downloads):
         expected = np.array(peer(**given, output_hidden_states=True).hidden_states)
         exact = np.array(peer.double()(**given, output_hidden_states=True).hidden_states)
     encoder, ids, mask = Encoder.load(name), given.input_ids.numpy(), given.attention_mask.numpy()
-    found = np.array(encoder.module.apply({"params": encoder.parameters}, ids, segments=mask))
-    difference, rounding = (np.abs(x - expected)[:, mask > 0].max() for x in (found, exact))
-    print(f"{name}: {difference:.1e}, where the peer's own rounding is {rounding:.1e}")
-    # In XLM-R, float32 alone comes near 1e-4, by an amount that depends on the processor.
-    assert difference < max(1e-4, 3 * rounding)
+
+    def difference(theirs):
+        parameters = jax.tree.map(lambda x: np.asarray(x, theirs.dtype), encoder.parameters)
+        ours = np.array(encoder.module.apply({"params": parameters}, ids, segments=mask))
+        return np.abs(ours - theirs)[:, mask > 0].max()
+
+    with jax.enable_x64(True):
+        assert difference(exact) < 1e-10
+    # XLM-R magnifies float32's rounding: from 8e-5 to 1.3e-4 has been seen, by processor.
+    assert difference(expected) < (3e-4 if "xlm" in name else 1e-4)
     assert_every_token_has_a_vector(encoder)
