@@ -182,7 +182,7 @@ def test_a_hub_that_does_not_answer_gets_advice(recipes, tmp_path):
         "owl 1 2\nnew york 3 4.5\n",
         "2 2\r\nowl 1 2 \r\nnew york 3 4.5 \r\n",
         "\ufeffowl\t1\t2\n\nnew york\t3e0\t4.5",
-        gzip.compress(b"owl 1 2\nnew york 3 4.5\n"),
+        gzip.compress(b"owl 1 2\nnew york 3 4.5\n", mtime=0),
     ],
 )
 def test_word_vectors_are_read_as_tools_write_them(content, write):
