@@ -45,7 +45,7 @@ class Annotator:
     ) -> Iterator[Answer]:
         asked = {answer.place for answer in earlier}
         confirmed = Counter(self.pool.text(*a.place) for a in earlier if a.verdict == YES)
-        for place, word, _, _ in ranked:
+        for place, word, *_ in ranked:
             if confirmed[word] < per_word and place not in asked:
                 pattern, _ = self.pool.pattern(place, ())
                 right = all(

@@ -9,6 +9,7 @@ from jstruct.models import registry as _registry
 
 if TYPE_CHECKING:
     from jstruct import chain, committee, costs, hmm, lattice, tree
+    from jstruct.corpus.formats.plain_text import tokenise
     from jstruct.corpus.formats.tree_files import read_trees
     from jstruct.corpus.hierarchy import Hierarchy
     from jstruct.corpus.readers.segmented_reading import read_segmented
@@ -57,6 +58,7 @@ __all__ = [
     "read_segmented",
     "read_trees",
     "sweep",
+    "tokenise",
     "tree",
 ]
 
@@ -84,6 +86,7 @@ _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.K
     "read_segmented": "corpus.readers.segmented_reading",
     "read_trees": "corpus.formats.tree_files",
     "sweep": "models.fitting",
+    "tokenise": "corpus.formats.plain_text",
 }
 
 _old_names.install()

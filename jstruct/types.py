@@ -1,6 +1,7 @@
 """What jstruct's functions and models return, for type annotations."""
 
 from jstruct.corpus.phrases import Phrase, Predicate
+from jstruct.corpus.prose.entities import Entities, Entity
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
@@ -17,6 +18,8 @@ __all__ = [
     "Candidate",
     "Cell",
     "DependencyTree",
+    "Entities",
+    "Entity",
     "Matches",
     "Phrase",
     "PhraseScores",

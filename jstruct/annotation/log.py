@@ -1,54 +1,76 @@
 """The answers given on the page, in a file that only grows: a line of JSON for each."""
 
 import contextlib
+import functools
 import json
 import os
 import sys
+from collections import defaultdict
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from jstruct.annotation import answers
+from jstruct.annotation import answers, edits
 from jstruct.annotation.answers import Answer
+from jstruct.annotation.edits import Edit, Sample
 from jstruct.annotation.pools import Place, Pool
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
 SUFFIX = ".answers.jsonl"
-_VERSION = 1
+# A line has the lowest version that can hold it. Version 2 adds edits and types.
+_NEWEST_VERSION = 2
+
+
+class Contents(NamedTuple):
+    pool: Pool  # With the types that the log names.
+    answers: dict[int, Answer | Edit]  # Those that stand, by their line number.
+    lines: int
+    size: int  # Of the whole lines, in bytes.
 
 
 class Log:
     """Answers by their line number. An answer that is taken back gets a further line."""
 
     def __init__(self, pool: Pool, path: FilePath) -> None:
-        self._pool, self._path = pool, Path(path)
+        self._path = Path(path)
         self._file = self._path.open("ab", buffering=0)
         try:
             _lock(self._file, path)
-            self.answers, self._lines, size = _parse(pool, self._path)
+            self.pool, self.answers, self._lines, size = parse(pool, self._path)
         except InputError:
             self._file.close()
             raise
         self._file.truncate(size)  # A line cut short by a crash was never confirmed.
 
-    def add(self, answer: Answer) -> None:
-        """Returns only when the answer is on the disk."""
-        place = answers.checked(self._pool, answer).place
-        about = {"text": self._pool.text(*place), "check": self._pool.check(place.sentence)}
-        self._append(place._asdict() | about | {"answer": answer.verdict, "labels": answer.labels})
+    def add(self, answer: Answer | Edit) -> int:
+        """Returns its number, and only when the answer is on the disk."""
+        place = answers.checked(self.pool, answer).place
+        entry = place._asdict() | {"text": self.pool.text(*place)}
+        entry["check"] = self.pool.check(place.sentence)
+        if isinstance(answer, Edit):
+            said = {name: getattr(answer, name) for name in Edit._fields[1:]}
+            self._append(2, entry | said | {"units": list(self.pool.units[place.sentence])})
+        else:
+            self._append(1, entry | {"answer": answer.verdict, "labels": answer.labels})
         self.answers[self._lines] = answer
+        return self._lines
 
-    def withdraw(self, number: int) -> None:
+    def withdraw(self, number: int) -> Answer | Edit:
         if number not in self.answers:
             raise InputError("there is no such answer to take back")
-        self._append({"withdraw": number})
-        del self.answers[number]
+        self._append(1, {"withdraw": number})
+        return self.answers.pop(number)
+
+    def add_type(self, name: str) -> None:
+        if (pool := self.pool.with_types([name])) is not self.pool:
+            self._append(2, {"type": name})
+            self.pool = pool
 
     def close(self) -> None:
         self._file.close()
 
-    def _append(self, entry: dict[str, Any]) -> None:
-        line = json.dumps({"version": _VERSION} | entry).encode() + b"\n"
+    def _append(self, version: int, entry: dict[str, Any]) -> None:
+        line = json.dumps({"version": version} | entry).encode() + b"\n"
         size = os.fstat(self._file.fileno()).st_size
         try:
             if self._file.write(line) != len(line):
@@ -61,34 +83,73 @@ class Log:
         self._lines += 1
 
 
-def read(pool: Pool, path: FilePath) -> list[Answer]:
+def read(pool: Pool, path: FilePath) -> list[Answer | Edit]:
     """The answers that stand."""
-    return list(_parse(pool, Path(path))[0].values())
+    return list(parse(pool, path).answers.values())
 
 
-def _parse(pool: Pool, path: Path) -> tuple[dict[int, Answer], int, int]:
-    """The answers, and the count and the size of the whole lines."""
-    *lines, _ = path.read_bytes().split(b"\n")
-    standing: dict[int, Answer] = {}
+def parse(pool: Pool, path: FilePath) -> Contents:
+    *lines, _ = Path(path).read_bytes().split(b"\n")
+    standing: dict[int, Answer | Edit] = {}
+    finder = _Finder(pool)
     for number, line in enumerate(lines, 1):
         try:
             entry = json.loads(line)
-            if entry["version"] > _VERSION:
+            if entry["version"] > _NEWEST_VERSION:
                 raise InputError("a newer jstruct wrote this; upgrade it")
             if "withdraw" in entry:
                 del standing[entry["withdraw"]]
-                continue
-            place = Place(*(int(entry[name]) for name in Place._fields))
-            if place.sentence >= len(pool.units) or pool.check(place.sentence) != entry["check"]:
-                raise InputError("this answer is about another text; give the file that it was for")
-            standing[number] = answers.checked(
-                pool, Answer(place, entry["answer"], tuple(entry["labels"]))
-            )
+            elif "type" in entry:
+                pool = pool.with_types([entry["type"]])
+            else:
+                answer = _answer(entry, finder.place(entry))
+                if pool.model is None and isinstance(answer, Answer):
+                    pool = pool.with_types(x for x in answer.labels if x not in pool.choices)
+                pool = pool.with_types(entry.get("offered", ()))
+                standing[number] = answers.checked(pool, answer)
         except InputError as error:
             raise InputError(f"{path}:{number}: {error}") from None
-        except (ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"{path}:{number}: this line is damaged; restore the file") from None
-    return standing, len(lines), sum(len(line) + 1 for line in lines)
+    return Contents(pool, standing, len(lines), sum(len(line) + 1 for line in lines))
+
+
+class _Finder:
+    """Finds an answer's sentence. Text may have been added to the files since it was given."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+
+    def place(self, entry: dict[str, Any]) -> Place:
+        pool, place = self._pool, Place(*(int(entry[name]) for name in Place._fields))
+        if place.sentence < len(pool.units) and pool.check(place.sentence) == entry["check"]:
+            return place
+        moved = [place._replace(sentence=k) for k in self._by_check.get(entry["check"], ())]
+        moved = [each for each in moved if pool.text(*each) == entry["text"]]
+        if not moved:
+            raise InputError(
+                f"this answer is about another text, which had {entry['text'][:40]!r}; give the "
+                "file that it was for"
+            )
+        return min(moved, key=lambda each: abs(each.sentence - place.sentence))
+
+    @functools.cached_property
+    def _by_check(self) -> dict[str, list[int]]:
+        numbers = defaultdict(list)
+        for number in range(len(self._pool.units)):
+            numbers[self._pool.check(number)].append(number)
+        return numbers
+
+
+def _answer(entry: dict[str, Any], place: Place) -> Answer | Edit:
+    if "answer" in entry:
+        return Answer(place, entry["answer"], tuple(entry["labels"]))
+    sample = None
+    if entry["sample"] is not None:
+        unit, weight, guess = entry["sample"]
+        sample = Sample(int(unit), float(weight), guess and edits.span(guess))
+    spans, outside = map(edits.span, entry["spans"]), map(int, entry["outside"])
+    return Edit(place, tuple(spans), tuple(outside), tuple(entry["offered"]), sample)
 
 
 def _lock(file: BinaryIO, path: FilePath) -> None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstruct.annotation.pools import Place, Pool
+from jstruct.annotation.edits import Sample
+from jstruct.annotation.pools import Marked, Place, Pool
 from jstruct.errors import InputError, unknown_name
 from jstruct.features.dictionary import Dictionary
 from jstruct.models.base import Model
@@ -19,6 +20,9 @@ class Question(NamedTuple):
     word: str
     guess: str  # The label or the head that "yes" confirms.
     entropy: float  # Of the model's answer there, in nats; per label under "mean".
+    spans: tuple[Marked, ...] = ()  # The guesses in the whole sentence, for the span editor.
+    sample: Sample | None = None  # Set if it was drawn at random, to estimate the quality.
+    is_whole: bool = False  # Whether it asks for all of the sentence, and has no `guess`.
 
 
 def rank(

@@ -3,18 +3,22 @@
 import logging
 import secrets
 import socket
+from collections.abc import Callable
 from typing import Any
 
 import flask
 from werkzeug.serving import BaseWSGIServer, make_server
 
+from jstruct.annotation import edits
 from jstruct.annotation.answers import Answer
+from jstruct.annotation.edits import Edit
 from jstruct.annotation.pools import Place
 from jstruct.annotation.session import Session
 from jstruct.errors import InputError
 
 HOST = "127.0.0.1"
 
+_FILES = "page.css", "page.js", "editor.js", "list.js", "progress.js", "elements.js"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
@@ -34,13 +38,12 @@ def serve(session: Session, port: int = 0) -> tuple[BaseWSGIServer, str]:
     logging.getLogger("werkzeug").setLevel(logging.WARNING)  # Its log would repeat the token.
     with listener:
         token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
-        server = make_server(
-            HOST, port, application(session, token, port), threaded=True, fd=listener.fileno()
-        )
+        app = application(session, token, port, lambda: server.shutdown())
+        server = make_server(HOST, port, app, threaded=True, fd=listener.fileno())
     return server, f"http://{HOST}:{port}/{token}/"
 
 
-def application(session: Session, token: str, port: int) -> flask.Flask:
+def application(session: Session, token: str, port: int, finish: Callable[[], None]) -> flask.Flask:
     """Every route is under the token, so the page's relative links carry it."""
     app = flask.Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 1 << 20
@@ -67,9 +70,11 @@ def application(session: Session, token: str, port: int) -> flask.Flask:
         return {"error": str(error)}, 400
 
     @app.get(f"/{token}/")
-    @app.get(f"/{token}/<any('page.css', 'page.js'):name>")
+    @app.get(f"/{token}/<any({', '.join(map(repr, _FILES))}):name>")
     def page(name: str = "index.html") -> flask.Response:
-        return flask.send_from_directory("page", name)
+        # Some systems register another type for scripts, and a browser refuses such a module.
+        kind = "text/javascript" if name.endswith(".js") else None
+        return flask.send_from_directory("page", name, mimetype=kind)
 
     @app.get(f"/{token}/state")
     def state() -> dict[str, Any]:
@@ -94,5 +99,40 @@ def application(session: Session, token: str, port: int) -> flask.Flask:
                 session.withdraw(number)
                 return session.view()
         raise InputError("name the answer by its number")
+
+    @app.post(f"/{token}/edit")
+    def edit() -> dict[str, Any]:
+        match flask.request.get_json():
+            case {
+                "place": [int(a), int(b), int(c)],
+                "spans": list(spans),
+                "outside": list(outside),
+                "offered": list(offered),
+            } if all(type(t) is int for t in outside):
+                said = tuple(sorted(map(edits.span, spans))), tuple(sorted(outside))
+                session.answer(Edit(Place(a, b, c), *said, tuple(map(str, offered))))
+                return session.view()
+        raise InputError(
+            "an edit has a place, spans, the tokens outside them, and the types offered"
+        )
+
+    @app.get(f"/{token}/answer/<int:number>")
+    def earlier(number: int) -> dict[str, Any]:
+        return session.earlier(number)
+
+    @app.post(f"/{token}/type")
+    def add_type() -> dict[str, Any]:
+        match flask.request.get_json():
+            case {"name": str(name)}:
+                session.add_type(name.strip())
+                return session.view()
+        raise InputError("a type has a name")
+
+    @app.post(f"/{token}/finish")
+    def end() -> flask.Response:
+        flask.request.get_json()  # A plain form cannot send this.
+        response = flask.jsonify(session.view())
+        response.call_on_close(finish)
+        return response
 
     return app

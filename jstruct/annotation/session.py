@@ -2,20 +2,27 @@
 
 import itertools
 import threading
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from jstruct import files
-from jstruct.annotation import answers, log, questions
-from jstruct.annotation.answers import SKIP, Answer
+from jstruct.annotation import display, questions, selection
+from jstruct.annotation.answers import Answer, is_skip
+from jstruct.annotation.edits import Edit, Sample
+from jstruct.annotation.learner import Asking
+from jstruct.annotation.ledger import Ledger
 from jstruct.annotation.pools import Place, Pool
 from jstruct.annotation.questions import Question
-from jstruct.errors import InputError
+from jstruct.annotation.worker import Encoded, Failure, Job, Report, Result, Setup, Worker
+from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.report import score_text
-from jstruct.models.base import Model
 
 _SHOWN, _RECENT = 8, 4
+_BATCH = 100  # Questions from each model. The next model usually comes long before they run out.
 
 
 @dataclass(frozen=True)
@@ -23,133 +30,197 @@ class Plan:
     """What to ask, and what to do with the answers."""
 
     output: files.FilePath
-    words: Sequence[str] | None = None
-    ranking: str = "entropy"
-    budget: int = 100
-    per_word: int = 1
+    asking: Asking = Asking()  # noqa: RUF009
+    budget: int | None = 100
     retrain_every: int = 10  # 0 for never.
-    dev_score: Callable[[Model], tuple[str, float]] | None = None
+    dev: Sequence[Any] | None = None  # As the model's `evaluate` takes it.
     save_model: files.FilePath | None = None
 
 
 class Session:
-    """Its methods may be called from several threads."""
+    """Its methods may be called from several threads. None but `save_model` waits for training."""
 
     def __init__(self, pool: Pool, plan: Plan) -> None:
-        self._pool, self._plan = pool, plan
-        self._log = log.Log(pool, f"{plan.output}{log.SUFFIX}")
-        self._lock, self._worker = threading.RLock(), threading.Thread()
-        self._busy, self._problem, self._learnt = False, "", set[int]()
-        self._ranked = questions.rank(pool, pool.model, plan.words, plan.ranking)
-        self._dev = [] if plan.dev_score is None else [plan.dev_score(pool.model)]
-        self._changed()
-
-    def answer(self, answer: Answer) -> None:
-        with self._lock:
-            # A request that is sent again must not count twice.
-            if answer not in self._log.answers.values():
-                self._log.add(answer)
+        self._plan, self._ledger = plan, Ledger(pool, plan.output)
+        self._lock = threading.Condition(threading.RLock())
+        self._result: Result | None = None
+        self._samples: dict[Place, Sample] = {}
+        self._dev: list[tuple[int, tuple[str, float]]] = []  # With the answers behind each.
+        self._learnt: frozenset[int] = frozenset()  # The numbers of the answers in the model.
+        self._tried: frozenset[int] | None = None  # Those that the last retraining was given.
+        self._ranked_for: frozenset[int] | None = None
+        self._job: Job | None = None
+        self._encoded = float(pool.encoder is None)
+        self._unsaved = self._failure = ""
+        self._is_over, self._has_worker = False, True
+        is_cold = pool.model is None
+        self._sentences = (
+            selection.first_sentences(pool, np.random.default_rng(0)) if is_cold else []
+        )
+        setup = Setup(pool, plan.asking, plan.dev, plan.save_model if is_cold else None)
+        self._worker = Worker(setup, self._on_report)
+        try:
+            with self._lock:
                 self._changed()
+                self._lock.wait_for(lambda: is_cold or self._result or self._failure)
+                if self._failure and not is_cold:
+                    raise InputError(self._failure)
+        except BaseException:
+            self.stop()
+            raise
+
+    def answer(self, answer: Answer | Edit) -> None:
+        with self._lock:
+            if isinstance(answer, Edit):
+                given = self._ledger.answers.values()
+                earlier = [x for x in given if isinstance(x, Edit) and x.place == answer.place]
+                if earlier and earlier[-1]._replace(sample=None) == answer:
+                    answer = earlier[-1]
+                elif not earlier:
+                    answer = answer._replace(sample=self._samples.get(answer.place))
+            self._apply(lambda: self._ledger.add(answer))
 
     def withdraw(self, number: int) -> None:
+        self._apply(lambda: self._ledger.withdraw(number))
+
+    def add_type(self, name: str) -> None:
+        self._apply(lambda: self._ledger.add_type(name))
+
+    def earlier(self, number: int) -> dict[str, Any]:
+        """An answer that stands, to look at again."""
         with self._lock:
-            self._log.withdraw(number)
-            self._changed()
+            if number not in self._ledger.answers:
+                raise InputError("there is no such answer")
+            return display.answer(self._ledger, number)
 
     def view(self) -> dict[str, Any]:
         """All that the page shows."""
         with self._lock:
-            given = self._log.answers
-            numbers = {answer: number for number, answer in given.items()}
-            return {
-                "choices": self._pool.choices,
-                "spaced": bool(self._pool.joiner),
-                "answered": len(given),
-                "budget": self._plan.budget,
-                "questions": [
-                    self._row(each.place) | {"guess": each.guess} for each in self._next()
-                ],
-                "recent": [self._answer_row(number) for number in list(given)[-_RECENT:]],
-                "conflicts": [
-                    [self._answer_row(numbers[answer]) for answer in clash]
-                    for clash in self._resolution.conflicts
-                ],
-                "retraining": self._busy,
-                "learnt": len(self._learnt),
-                "dev": [score_text(*score) for score in self._dev[:1] + self._dev[1:][-1:]],
-                "problem": self._problem,
+            ledger, plan, result = self._ledger, self._plan, self._result
+            has_model = bool(result and result.has_model)
+            return display.standing(ledger, _RECENT) | {
+                "budget": plan.budget,
+                "questions": [display.question(ledger, each) for each in self._next()],
+                "prefers_editor": bool(ledger.pool.types) and not plan.asking.is_ranked,
+                "retraining": self._job is not None,
+                "learnt": len(self._learnt) if has_model else 0,
+                "has_model": has_model,
+                "has_settled": bool(result and result.has_settled),
+                "encoded": self._encoded,
+                "dev": [score_text(*score) for _, score in self._dev[:1] + self._dev[1:][-1:]],
+                "dev_curve": [[count, value] for count, (_, value) in self._dev],
+                "files": [str(x) for x in (plan.output, plan.save_model) if x is not None],
+                "problem": self._unsaved
+                or (self._failure and f"retraining failed: {self._failure}"),
             }
 
-    def close(self) -> None:
-        """Waits for retraining, and if a model is to be saved, brings it up to date."""
-        if self._worker.is_alive():
-            self._worker.join()
-        if self._plan.save_model is not None:
-            self._pool.retrained(self._resolution.annotation).save(self._plan.save_model)
-        self._log.close()
+    def stop(self) -> None:
+        """Takes no more answers, and gives up any retraining."""
+        with self._lock:
+            self._is_over = True
+        self._worker.close()
+        self._ledger.close()
 
-    def _next(self) -> list[Question]:
-        given = self._log.answers.values()
-        places, known = {answer.place for answer in given}, self._resolution.annotation
+    def save_model(self) -> bool:
+        """Trains it afresh on all the answers, and says whether they were enough for one."""
+        assert self._plan.save_model is not None
+        with warnings.catch_warnings(action="ignore", category=JstructWarning):
+            model = self._ledger.pool.retrained(self._ledger.annotation)
+        if model is not None:
+            model.save(self._plan.save_model)
+        return model is not None
 
-        def settled(question: Question) -> bool:
-            labels = known.get(question.place.sentence)
-            fixed = labels is not None and all(
-                len(labels[t]) == 1 for t in self._pool.positions(question.place)
-            )
-            return fixed or question.place in places
-
-        asked = [self._pool.text(*answer.place) for answer in given if answer.verdict != SKIP]
-        count = max(0, min(_SHOWN, self._plan.budget - len(given)))
-        return list(
-            itertools.islice(
-                questions.select(self._ranked, self._plan.per_word, asked, settled), count
-            )
-        )
+    def _apply(self, change: Callable[[], None]) -> None:
+        with self._lock:
+            if self._is_over:
+                raise InputError("not saved: the server is ending; start it again")
+            change()
+            self._changed()
 
     def _changed(self) -> None:
-        self._resolution = answers.resolve(self._pool, self._log.answers.values())
         try:
-            with files.replacing(self._plan.output) as stream:
-                stream.write(self._pool.write(self._resolution.annotation).encode())
-            self._problem = ""
+            self._ledger.write()
+            self._unsaved = ""
         except InputError as error:  # The answers are safe in the log, so the work can go on.
-            self._problem = str(error)
-        if self._due() and not self._busy:
-            self._busy = True
-            self._worker = threading.Thread(target=self._retrain)
-            self._worker.start()
+            self._unsaved = str(error)
+        self._start_job()
 
-    def _due(self) -> bool:
-        """After enough new answers, or as soon as one that was learnt from is taken back."""
-        every, current = self._plan.retrain_every, self._log.answers.keys()
-        return bool(every) and (
-            len(current - self._learnt) >= every or bool(self._learnt - current)
+    def _next(self) -> list[Question]:
+        ledger, budget = self._ledger, self._plan.budget
+        count = _SHOWN if budget is None else max(0, min(_SHOWN, budget - len(ledger.answers)))
+        if self._is_beginning():
+            return list(itertools.islice(self._whole_sentences(), count))
+        found = list(itertools.islice(self._ranked(), count))
+        if not found and self._job is not None:
+            return list(itertools.islice(self._whole_sentences(), count))
+        return found
+
+    def _is_beginning(self) -> bool:
+        pool, result = self._ledger.pool, self._result
+        has_model = pool.model is not None or bool(result and result.has_model)
+        return not has_model or selection.knows_too_little(pool, self._ledger.annotation)
+
+    def _ranked(self) -> Iterator[Question]:
+        ledger, asking = self._ledger, self._plan.asking
+        pool, places = ledger.pool, ledger.places
+
+        def is_done(question: Question) -> bool:
+            return question.place in places or pool.is_settled(question.place, ledger.annotation)
+
+        ranked = self._result.questions if self._result else []
+        if not asking.is_ranked:
+            return itertools.filterfalse(is_done, ranked)
+        asked = [pool.text(*x.place) for x in ledger.answers.values() if not is_skip(x)]
+        return questions.select(ranked, asking.per_word, asked, is_done)
+
+    def _whole_sentences(self) -> Iterator[Question]:
+        ledger, places = self._ledger, self._ledger.places
+        for question in (selection.whole(ledger.pool, k) for k in self._sentences):
+            place = question.place
+            if place not in places and not ledger.pool.is_settled(place, ledger.annotation):
+                yield question
+
+    def _start_job(self) -> None:
+        """Retrains after enough new answers, or as soon as one that was learnt is taken back."""
+        if self._job is not None or self._is_over or not self._has_worker:
+            return
+        ledger, every = self._ledger, self._plan.retrain_every
+        said = frozenset(number for number, x in ledger.answers.items() if not is_skip(x))
+        tried, has_model = self._tried or frozenset(), bool(self._result and self._result.has_model)
+        is_due = len(said - tried) >= every or bool(tried - said)
+        retrains = bool(every) and is_due
+        if not has_model and said != self._tried and ledger.pool.model is None:
+            retrains = ledger.pool.can_train(ledger.annotation)
+        elif self._tried is None and ledger.pool.given:
+            retrains = bool(every)
+        current = frozenset(ledger.answers)
+        runs_out = not self._plan.asking.is_ranked and not any(
+            itertools.islice(self._ranked(), _SHOWN, None)
         )
+        if retrains or self._ranked_for is None or (runs_out and current != self._ranked_for):
+            afresh = bool(self._learnt - said)
+            self._job = Job(
+                ledger.pool.added, dict(ledger.annotation), ledger.places, _BATCH, retrains, afresh
+            )
+            self._tried, self._ranked_for = said if retrains else self._tried, current
+            self._worker.submit(self._job)
 
-    def _retrain(self) -> None:
-        """Always from the first model, so that an answer taken back leaves no trace."""
-        while True:
-            with self._lock:
-                self._busy = self._due()
-                if not self._busy:
-                    return
-                numbers, annotation = set(self._log.answers), self._resolution.annotation
-            try:
-                model = self._pool.retrained(annotation)
-                ranked = questions.rank(self._pool, model, self._plan.words, self._plan.ranking)
-                dev = [] if self._plan.dev_score is None else [self._plan.dev_score(model)]
-            except Exception as error:  # Shown on the page; the thread has no one else to tell.
-                with self._lock:
-                    self._problem, self._busy = f"retraining failed: {error}", False
+    def _on_report(self, report: Report) -> None:
+        with self._lock:
+            if isinstance(report, Encoded):
+                self._encoded = report.share
                 return
-            with self._lock:
-                self._ranked, self._learnt, self._dev = ranked, numbers, self._dev + dev
-
-    def _row(self, place: Place) -> dict[str, Any]:
-        left, right = self._pool.context(place)
-        return {"place": place, "left": left, "word": self._pool.text(*place), "right": right}
-
-    def _answer_row(self, number: int) -> dict[str, Any]:
-        place, verdict, labels = self._log.answers[number]
-        return self._row(place) | {"number": number, "verdict": verdict, "labels": labels}
+            job, self._job = self._job, None
+            if isinstance(report, Failure):
+                self._failure = "" if self._is_over else report.message
+            else:
+                if job is not None and job.retrains:
+                    self._learnt = self._tried or frozenset()
+                is_first = not self._dev and self._ledger.pool.model is not None
+                counts = [0] * is_first + [len(self._learnt)]
+                self._dev += zip(counts, report.dev, strict=False)
+                self._samples |= {x.place: x.sample for x in report.questions if x.sample}
+                self._result, self._failure = report, ""
+            self._has_worker = not (isinstance(report, Failure) and report.is_final)
+            self._lock.notify_all()
+            self._start_job()

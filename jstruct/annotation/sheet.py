@@ -29,7 +29,7 @@ def write(pool: Pool, questions: Iterable[Question]) -> str:
     output = io.StringIO()
     writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_HEADER)
-    for place, word, guess, entropy in questions:
+    for place, word, guess, entropy, *_ in questions:
         name = f"q{place.sentence}_{place.start}_{place.stop}_{pool.check(place.sentence)}"
         left, right = pool.context(place)
         cells = (f"'{x}" if _NOT_TEXT.match(x) else x for x in (left, word, right, guess))

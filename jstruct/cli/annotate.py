@@ -1,81 +1,145 @@
-"""usage: jstruct annotate RAW... --model=MODEL --output=PARTIAL [--words=LIST] [--dev=FILE]
+"""usage: jstruct annotate TEXT... --labels=A,B,C [--gazetteer=FILE] [--encoder=NAME] [--output=FILE]
+       jstruct annotate RAW... --model=MODEL --output=PARTIAL [--words=LIST] [--dev=FILE]
 
 Opens a local page that asks about the places where the model is least sure, and retrains as you
-answer. Every answer is saved at once, and the same command resumes. End it with Ctrl-C.
+answer. With --labels it needs no model: it starts from prose, and from any labelled files among
+TEXT, and leaves a model and a corpus. Every answer is saved at once, and the same command resumes.
+End it on the page, or with Ctrl-C.
 """
 
-import contextlib
 import importlib.util
+import signal
 import sys
-from collections.abc import Callable
+import threading
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
 from jstruct import files
 from jstruct.cli import options, tasks
 from jstruct.cli.support import active_learning
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
+from jstruct.models.tagging import label_checks
 
 if TYPE_CHECKING:
     from jstruct.annotation.pools import Pool
-    from jstruct.models.base import Model
 
 
 def define(values: flags.FlagValues) -> None:
     options.add(
-        values, "output", str, "The partial corpus to write; the answers are kept beside it"
+        values, "labels", list, "The types of entities to mark; more can be added on the page"
     )
-    active_learning.define(values)
+    options.add(values, "gazetteer", str, "With no model, names and their types to start from")
+    options.add(values, "encoder", str, "With no model, a pretrained encoder, as for `train`")
+    options.add(
+        values,
+        "output",
+        str,
+        "The partial corpus to write; the answers are kept beside it (with no model, "
+        "TEXT.labelled.jsonl)",
+    )
+    active_learning.define(
+        values, "How many questions to ask; with no model, no limit unless given"
+    )
     options.add(values, "dev", str, "Labelled data, to show the score after each retraining")
     options.add(values, "retrain_every", int, "Retrain after this many answers; 0 for never", 10)
-    options.add(values, "save_model", str, "Write the adapted model here at the end")
+    options.add(
+        values,
+        "save_model",
+        str,
+        "Write the new model here at the end (with no --model, the output's name with .model)",
+    )
     options.add(values, "port", int, "The port to listen on, at 127.0.0.1 (any free one)")
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     if importlib.util.find_spec("flask") is None:
         raise InputError("the page needs the `annotate` extra: run pip install flask")
-    from jstruct.annotation import log, server
+    from jstruct.annotation import server
     from jstruct.annotation.session import Plan, Session
 
-    output, words = (
-        options.required(values, "output", "the partial corpus"),
-        active_learning.words(values),
+    asking = active_learning.asking(values)
+    output, model = _outputs(options.inputs(arguments, "the raw text"), values)
+    pool = _pool(arguments, values, output)
+    has_budget = values.model or values["budget"].present
+    plan = Plan(
+        output,
+        asking,
+        values.budget if has_budget else None,
+        max(values.retrain_every, 0),
+        _dev(pool, values) if values.dev else None,
+        model,
     )
-    for path in filter(None, [output, values.save_model]):
-        files.check_writable(
-            path, filter(None, [*arguments, values.model, values.words, values.dev])
-        )
-    if Path(output).exists() and not Path(output + log.SUFFIX).exists():
-        raise InputError(
-            f"{output}: this file exists, and has no answers beside it; name a new one"
-        )
+    session = Session(pool, plan)
+    try:
+        running, link = server.serve(session, values.port or 0)
+        print("Open this link, and keep it to yourself. Ctrl-C ends the server.", file=sys.stderr)
+        print(link, flush=True)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        running.serve_forever()
+    finally:
+        session.stop()
+    state = session.view()
+    print(f"\n{state['answered'] - state['skipped']:,} answers are in {output}", file=sys.stderr)
+    if model is not None:
+        message = "there is no model yet: mark a span, and a token that is in none"
+        print(f"the model is in {model}" if session.save_model() else message, file=sys.stderr)
+
+
+def _outputs(paths: list[str], values: flags.FlagValues) -> tuple[str, str | None]:
+    """The names of the corpus and of the model, which are safe to write."""
+    from jstruct.annotation import log
+
+    output, model = values.output, values.save_model
+    if values.model:
+        output = options.required(values, "output", "the partial corpus")
+    else:
+        name = "text" if paths[0] == text.STANDARD_INPUT else Path(paths[0]).resolve().name
+        output = output or f"{Path(name.removesuffix('.gz')).stem}.labelled.jsonl"
+        model = model or str(Path(output).with_suffix(".model"))
+    sides = values.model, values.words, values.dev, values.gazetteer
+    for path in filter(None, [output, model]):
+        files.check_writable(path, filter(None, [*options.all_files(paths), *sides]))
+    if model and Path(model).resolve() in {Path(output + x).resolve() for x in ("", log.SUFFIX)}:
+        raise options.UsageError(f"{model} is for the answers; name another --save_model")
+    if output.endswith(".gz"):
+        raise options.UsageError("--output is written after every answer, and cannot be gzipped")
+    for path in filter(None, [output, None if values.save_model else model]):
+        if Path(path).exists() and not Path(output + log.SUFFIX).exists():
+            raise InputError(
+                f"{path}: this file exists, and has no answers beside it; name a new --output"
+            )
+    return output, model
+
+
+def _pool(arguments: list[str], values: flags.FlagValues, output: str) -> "Pool":
+    from jstruct.annotation import log
+
+    if not values.model:
+        pool = active_learning.cold_pool(arguments, values)
+        if not pool.types and not Path(output + log.SUFFIX).exists():
+            raise options.UsageError(
+                "name the types of entities, as in --labels=PERSON,COMPANY, or a --model to improve"
+            )
+        return pool
+    if others := options.given(values, ("gazetteer", "encoder")):
+        raise options.UsageError(f"--{min(others)} is for a start with no --model")
     pool = active_learning.pool(arguments, values)
     if not pool.fits_page:
         raise InputError(
             f"{values.model}: the page cannot ask about {pool.annotates}; use `jstruct suggest`"
         )
-    plan = Plan(
-        output,
-        words,
-        values.ranking,
-        values.budget,
-        values.per_word,
-        max(values.retrain_every, 0),
-        values.dev and _dev_score(pool, values),
-        values.save_model,
-    )
-    with contextlib.closing(Session(pool, plan)) as session:
-        running, link = server.serve(session, values.port or 0)
-        print("Open this link, and keep it to yourself. Ctrl-C ends the server.", file=sys.stderr)
-        print(link, flush=True)
-        running.serve_forever()
-    print(f"\n{session.view()['answered']:,} answers are in {output}", file=sys.stderr)
+    return pool.with_types(active_learning.types(values))
 
 
-def _dev_score(pool: "Pool", values: flags.FlagValues) -> Callable[["Model"], tuple[str, float]]:
+def _dev(pool: "Pool", values: flags.FlagValues) -> list[Any]:
     values["format"].unparse()  # It was for the raw text.
-    gold = tasks.verbs(pool.model).read(pool.model, [values.dev], values)
-    return lambda model: pool.score(model, gold)
+    if pool.model is not None:
+        return list(tasks.verbs(pool.model).read(pool.model, [values.dev], values))
+    dev = active_learning.words_and_labels(Reader(**options.reading(values)), values.dev)
+    label_checks.count_labels(dev, "dev")
+    return dev

@@ -16,7 +16,7 @@ from jstruct import files
 from jstruct.cli import options
 from jstruct.cli.support import output
 from jstruct.corpus import attributes, streaming
-from jstruct.corpus.formats import brat, tree_files
+from jstruct.corpus.formats import tree_files
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.layout import NoLabels
 from jstruct.corpus.reading import Reader
@@ -53,7 +53,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     if to == "brat" and values.output in (None, "-"):
         raise options.UsageError("brat has two files for a document; name a folder with --output")
     if values.output not in (None, "-") and to != "brat":
-        files.check_writable(values.output, [*paths, *brat.all_files(paths)])
+        files.check_writable(values.output, options.all_files(paths))
 
     reader, how = Reader(**options.reading(values)), (values.format, values.encoding)
     if task != "tag" and (others := options.reading(values).keys() - {"format", "encoding"}):
@@ -64,9 +64,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     elif task == "parse":
         written = conversion.trees(joined(tree_files.read(x, *how) for x in paths), to)
     else:
-        labelled = not values.unlabelled and values.format not in ("words", "raw")
+        labelled = not values.unlabelled and values.format not in ("words", "raw", "text")
         sentences: Iterable[Sentence] = joined(
-            reader.sentences(x, labelled=labelled) for x in paths
+            reader.sentences(x, labelled=labelled and not reader.is_prose(x)) for x in paths
         )
         if to == "brat":
             _write_brat(sentences, Path(values.output), paths)
@@ -92,9 +92,9 @@ def _write_brat(sentences: Iterable[Sentence], target: Path, inputs: list[str]) 
         for each in documents
         for suffix, content in ((".txt", each.text), (".ann", each.annotations))
     }
-    read = brat.all_files(inputs)
+    read = options.all_files(inputs)
     for path in contents:
-        files.check_writable(path, [*inputs, *read])
+        files.check_writable(path, read)
     for path, content in contents.items():
         with output.writer(str(path)) as write:
             write(content)

@@ -38,7 +38,12 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     if bool(values.answers) == bool(values.gazetteer):
         raise options.UsageError("give either --answers or --gazetteer")
     if values.output:
-        inputs = [*paths, *(values.answers or ()), values.model, values.gazetteer]
+        inputs = [
+            *options.all_files(paths),
+            *(values.answers or ()),
+            values.model,
+            values.gazetteer,
+        ]
         files.check_writable(values.output, filter(None, inputs))
     corpus = _from_gazetteer(paths, values) if values.gazetteer else _from_answers(paths, values)
     with output.writer(values.output) as write:
@@ -48,16 +53,16 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
     pool = active_learning.pool(paths, values)
     from jstruct.annotation import answers, log, sheet
+    from jstruct.annotation.answers import Answer
+    from jstruct.annotation.edits import Edit
 
-    given = [
-        answer
-        for path in values.answers
-        for answer in (
-            log.read(pool, path)
-            if path.endswith(".jsonl")
-            else sheet.read(pool, path, values.encoding)
-        )
-    ]
+    given: list[Answer | Edit] = []
+    for path in values.answers:
+        if path.endswith(".jsonl"):
+            pool, logged, *_ = log.parse(pool, path)
+            given += logged.values()
+        else:
+            given += sheet.read(pool, path, values.encoding)
     annotation, conflicts = answers.resolve(pool, given)
     for clash in conflicts:
         said = ", ".join(

@@ -8,11 +8,12 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.corpus.formats import tree_files
+from jstruct.corpus.formats import brat, plain_text, tree_files
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.reading import FORMATS, Reader
 from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructError, unknown_name
+from jstruct.files import FilePath
 
 _DEFINE: dict[type, Any] = {
     str: flags.DEFINE_string,
@@ -119,6 +120,12 @@ def inputs(arguments: list[str], what: str) -> list[str]:
     if not arguments:
         raise UsageError(f"name {what}, or {text.STANDARD_INPUT} for standard input")
     return arguments
+
+
+def all_files(paths: list[str]) -> list[FilePath]:
+    """The files that reading these paths opens, so that none is written over."""
+    texts = (each for path in paths for each in plain_text.documents(path))
+    return [*paths, *brat.all_files(paths), *texts]
 
 
 def names(arguments: list[str]) -> list[str]:

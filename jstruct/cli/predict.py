@@ -4,7 +4,8 @@ Labels files or standard input, writing as it reads, in the format that it reads
 gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
 A segmenter reads a sentence from each line, and writes its words with spaces between them. An HMM
 or clusters read the same, and write token/state. A parser writes its input with new heads.
-For several documents of brat's, --output is a folder.
+For several documents of brat's, --output is a folder. Prose, in files or folders, becomes a line of
+JSON for each sentence, with its "text" and its "spans"; --view draws those instead.
 """
 
 import functools
@@ -17,7 +18,7 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import options, tasks
-from jstruct.cli.support import output, prediction, unused
+from jstruct.cli.support import output, prediction, unused, views
 from jstruct.corpus.formats import brat
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import conversion
@@ -52,6 +53,9 @@ def define(values: flags.FlagValues) -> None:
         bool,
         "For a phrase tagger or a parser, write each sentence as a line of JSON",
     )
+    options.add(
+        values, "view", str, "Draw the spans in the text: html (told from --output) or terminal"
+    )
     options.add_decode(values)
     options.add_reading(values)
 
@@ -69,14 +73,16 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     documents = [
         x for path in paths for x in brat.documents(path) if values.format in (None, "brat")
     ]
-    inputs: list[FilePath] = [*paths, *brat.all_files(paths), model, *(values.dictionary or ())]
+    inputs: list[FilePath] = [*options.all_files(paths), model, *(values.dictionary or ())]
     is_folder = len(documents) > 1 or any(Path(path).is_dir() for path in paths if documents)
-    if values.output not in (None, "-") and not is_folder:
-        files.check_writable(values.output, inputs)
-
     loaded = jstruct.load(model)
     verbs = tasks.verbs(loaded)
     uses = verbs.uses(loaded)
+    views.choose(values, "view" in uses.predict)
+    is_folder = is_folder and not values.view
+    if values.output not in (None, "-") and not is_folder:
+        files.check_writable(values.output, inputs)
+
     unused.in_predicting(values, uses)
     loaded = prediction.with_dictionary(loaded, values, uses.predict)
     predict = functools.partial(verbs.predict, loaded, values=values)
@@ -85,6 +91,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         return
     with output.writer(values.output) as write:
         is_first = True
+        write(views.opening(values))
         for written in (each for path in paths for each in predict(path)):
             if is_first and written.strip():
                 _check_name(values.output, written)

@@ -4,22 +4,22 @@ import array
 import itertools
 import operator
 import os
-import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.corpus import disk_list
-from jstruct.corpus.formats import conllu, webanno, word_lines
+from jstruct.corpus.formats import brat, conllu, plain_text, webanno, word_lines
+from jstruct.corpus.prose.tokens import PROSE
 from jstruct.corpus.readers import headers, recognition, segmented_reading
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.segmented import Segmented, graphemes
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import text
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError
 from jstruct.files import FilePath
 
 WORDS, CHARACTERS = UNITS = ("words", "characters")
@@ -28,23 +28,27 @@ Raw = FilePath | Iterable[str | Sequence[str] | Sentence | Segmented | os.PathLi
 
 _FLUSH = 1 << 18
 _SAMPLE_LINES = 200
-_UNCUT = re.compile(r"\w\w[.?!]$")
 
 
 def sentences(
-    data: Raw, unit: str, format: str | None = None, encoding: str | None = None
+    data: Raw,
+    unit: str,
+    format: str | None = None,
+    encoding: str | None = None,
+    tokeniser: str | None = PROSE,
 ) -> Iterator[Sequence[str]]:
     """Each sentence's words or characters. Files have a sentence on each line, unless `format`
-    or their look says that they are annotated.
+    or their look says that they are annotated or are prose. With no `tokeniser`, which is how a
+    model of words between spaces reads, no file is taken for prose by its look.
     """
     if isinstance(data, str | os.PathLike):
-        yield from _read(data, unit, format, encoding)
+        yield from _read(data, unit, format, encoding, tokeniser)
         return
     if not isinstance(data, Iterable):
         raise InputError(f"the text: got {repr(data)[:60]}; expected a path or a list of sentences")
     for number, item in enumerate(data):
         if isinstance(item, os.PathLike):
-            yield from _read(item, unit, format, encoding)
+            yield from _read(item, unit, format, encoding, tokeniser)
         elif isinstance(item, str):
             yield split(item, unit)
         elif isinstance(item, Segmented):
@@ -68,6 +72,24 @@ def is_plain(path: FilePath, encoding: str | None) -> bool:
     return _recognise(path, encoding) == "raw"
 
 
+def is_prose(path: FilePath, encoding: str | None) -> bool:
+    """Whether it is a folder of texts, or its words are not yet apart from their punctuation."""
+    if plain_text.is_folder(path):
+        return not brat.documents(path)
+    if not (text.is_file(path) and is_plain(path, encoding)):
+        return False
+    sample = list(filter(str.strip, itertools.islice(text.lines(path, encoding), _SAMPLE_LINES)))
+    return plain_text.is_uncut(sample) and plain_text.recognises(sample)
+
+
+def recorded(data: object, unit: str, format: str | None, encoding: str | None) -> dict[str, str]:
+    """What a model that is trained on the data keeps in its settings, to cut new text alike."""
+    listed = data if isinstance(data, list | tuple) else []
+    paths = [data] if isinstance(data, str) else [x for x in (data, *listed) if _is_path(x)]
+    is_cut = format == "text" or (format is None and any(is_prose(x, encoding) for x in paths))
+    return {"tokeniser": PROSE} if is_cut and unit == WORDS else {}
+
+
 def plain_words(path: FilePath, encoding: str | None) -> list[Sequence[str]] | None:
     """Each line's words, if the file has a sentence on each line. None if it has tokens there."""
     if not is_plain(path, encoding):
@@ -79,13 +101,6 @@ def plain_words(path: FilePath, encoding: str | None) -> list[Sequence[str]] | N
         has_breaks = not all(itertools.dropwhile(operator.not_, rows[::-1]))
         if has_breaks or len(filled[0]) == 1:
             return None
-    if 2 * sum(bool(_UNCUT.search(row[-1])) for row in filled) > len(filled):
-        warnings.warn(
-            f"{path}: lines end in words such as {filled[0][-1]!r}, and are split only at spaces; "
-            "cut the text into tokens as the training data was",
-            JstructWarning,
-            stacklevel=2,
-        )
     return list(filled)
 
 
@@ -158,13 +173,22 @@ def spooled(
     return Spool(sentences(data, unit, format, encoding), folder)
 
 
+def _is_path(item: object) -> TypeGuard[os.PathLike[str]]:
+    return isinstance(item, os.PathLike)
+
+
 def _of_words(words: Sequence[str], unit: str) -> Sequence[str]:
     return words if unit == WORDS else graphemes("".join(words))
 
 
 def _read(
-    path: FilePath, unit: str, format: str | None, encoding: str | None
+    path: FilePath, unit: str, format: str | None, encoding: str | None, tokeniser: str | None
 ) -> Iterator[Sequence[str]]:
+    may_be_prose = plain_text.is_folder(path) or (tokeniser is not None and unit == WORDS)
+    if format == "text" or (format is None and may_be_prose and is_prose(path, encoding)):
+        if unit == CHARACTERS:
+            return sentences(segmented_reading.read(path, "text", encoding), unit)
+        return sentences(Reader("text", encoding).sentences(path, labelled=False), unit)
     format = format or _recognise(path, encoding)
     if format == "raw":
         return (split(line, unit) for line in text.lines(path, encoding))

@@ -1,5 +1,8 @@
 """Sentences from a file of any format."""
 
+import contextlib
+import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,11 +20,13 @@ from jstruct.corpus.formats import (
     kytea_tags,
     mecab,
     misc_labels,
+    plain_text,
     webanno,
     word_lines,
 )
 from jstruct.corpus.formats.json_exports import json_lines, json_spans
 from jstruct.corpus.placed_error import PlacedError
+from jstruct.corpus.prose.tokens import GIVEN, PROSE
 from jstruct.corpus.readers import label_names, layout, recognition
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.label_names import Names
@@ -47,7 +52,7 @@ _READERS: dict[str, Callable[[Iterable[str], Account, Request], Iterator[Record]
     "words": word_lines.read_words,
 }
 _ALIASES = {"tsv": "csv", "json": "jsonl", "label-studio": "jsonl"}
-FORMATS = tuple(sorted(["brat", *_READERS, *_ALIASES]))
+FORMATS = tuple(sorted(["brat", "text", *_READERS, *_ALIASES]))
 _WITH_KEYS = "jsonl", "webanno"  # Here a name in `label_column` or `columns` is that of a key.
 _SAMPLE_SENTENCES = 1000
 
@@ -104,17 +109,35 @@ class Reader:
             raise InputError(unknown_name("format", self.format, FORMATS))
         format = _ALIASES.get(self.format or "", self.format)
         account.is_format_given = format is not None
+        if trained is not None and trained.tokeniser == PROSE:
+            account.tokeniser = PROSE
         if format == "brat" or (format is None and self._is_brat(path, account)):
             account.format = "brat"
             return brat.read(path, self.encoding, account)
+        if format == "text" or (format is None and plain_text.is_folder(path)):
+            _check_prose(account)
+            return plain_text.read_path(path, self.encoding, account, trained)
 
         lines = text.lines(path, self.encoding, account.note_encoding)
         if format not in (None, "columns", "csv"):
             return self.parse(format, lines, account, request)
+        # Prose needs its line ends for its offsets, and a pipe cannot be read a second time.
+        unchanged = text.lines(path, self.encoding, account.note_encoding, keep_ends=True)
+        if format is None and not text.is_file(path):
+            unchanged, copy = itertools.tee(unchanged)
+            lines = map(text.without_end, copy)
         # A model of morphemes reads plain lines as raw Japanese, each as soon as it comes.
         analysed = not account.needs_labels and trained is not None and trained.format == "mecab"
         sample, lines = recognition.sample(lines, request.live, analysed)
-        format = format or recognition.recognise(str(path), sample, account, analysed, self.header)
+        has_columns = self.header or self.columns or self.label_column is not None
+        format = format or recognition.recognise(
+            str(path), sample, account, analysed, self.header, may_be_prose=not has_columns
+        )
+        if format == "text":
+            _check_prose(account)
+            with warnings.catch_warnings(action="ignore"):  # A guessed encoding has been announced.
+                opening = list(itertools.islice(unchanged, 1))
+            return plain_text.read(itertools.chain(opening, unchanged), account, trained)
         if format in ("columns", "csv") and self.header is not False:
             lines = recognition.without_title(sample, lines, account)
         records = self.parse(format, lines, account, request)
@@ -186,6 +209,15 @@ class Reader:
                     )
                 yield self._sentence(record, chosen, key)
 
+    def is_prose(self, path: FilePath) -> bool:
+        """Whether the file is read as running text. A pipe cannot be looked at beforehand."""
+        if self.format is not None or not (text.is_file(path) or plain_text.is_folder(path)):
+            return self.format == "text"
+        account = self.account(path, labelled=False)
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+            self.records(path, account)  # Any fault is reported when the file is read.
+        return account.format == "text"
+
     def _is_brat(self, path: FilePath, account: Account) -> bool:
         if annotations := brat.documents(path):
             if Path(path).suffix.lower() == ".txt" and not annotations[0].stat().st_size:
@@ -193,8 +225,6 @@ class Reader:
                 message = f"this is read as brat's text, since the empty {name} is beside it"
                 account.announce(None, f"{message}; if it is not, give its --format")
             return True
-        if text.exists(path) and Path(path).is_dir():
-            raise account.error(None, "this is a folder without brat's .ann files; name its files")
         return False
 
     def _request(self, path: FilePath, trained: Layout | None, for_output: bool) -> Request:
@@ -238,6 +268,7 @@ class Reader:
             key=next(iter(account.label_keys), None),
             text_key=account.text_key,
             controls=tuple(account.controls.values()),
+            tokeniser=account.tokeniser or (GIVEN if format == "jsonl" else None),
         )
         layout.account_for_columns(
             chosen,
@@ -278,6 +309,16 @@ def read(path: FilePath, *, labelled: bool = True, **options: Any) -> list[Sente
 def _key(column: int | str | None) -> str | None:
     """The name of a key, if a column is not given by its number."""
     return None if column is None or json_spans.integer(column) is not None else str(column)
+
+
+def _check_prose(account: Account) -> None:
+    account.format = "text"
+    if account.needs_labels:
+        raise layout.NoLabels(
+            f"{account.source}: this is running text, which has no labels; give it some with "
+            "`jstruct annotate` or `jstruct label`"
+            + ("" if account.is_format_given else "; if it is not, name its --format")
+        )
 
 
 def _with_advice(records: Iterator[Record], sample: list[str]) -> Iterator[Record]:

@@ -160,6 +160,7 @@ class Layout(NamedTuple):
     key: str | None = None  # Where the label is one key of several: in MISC, JSON or WebAnno.
     text_key: str | None = None  # Of JSON, if it is not a usual one.
     controls: tuple[Control, ...] = ()  # Of the Label Studio project that the labels came from.
+    tokeniser: str | None = None  # How running text was cut; see `prose.tokens`.
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Layout":
@@ -176,6 +177,8 @@ class Passage(NamedTuple):
 
     text: str
     offsets: Sequence[tuple[int, int]]
+    start: int = 0  # Where it begins, if it is part of a longer text.
+    paragraph: int = 0
 
 
 class Record(NamedTuple):
@@ -212,6 +215,25 @@ class Sentence:
     def tokens(self) -> Column:
         """The first column."""
         return self.columns[0] if self.columns else ()
+
+    @property
+    def text(self) -> str:
+        """As it was written, if it was cut from running text; or else its tokens joined."""
+        passage = self.record and self.record.passage
+        return passage.text if passage else " ".join(self.tokens)
+
+    @property
+    def offsets(self) -> list[tuple[int, int]]:
+        """Where each token begins and ends in the text that it was cut from, or else in `text`."""
+        if passage := self.record and self.record.passage:
+            return [(passage.start + a, passage.start + b) for a, b in passage.offsets]
+        starts = itertools.accumulate((len(token) + 1 for token in self.tokens), initial=0)
+        return [(start, following - 1) for start, following in itertools.pairwise(starts)]
+
+    @property
+    def paragraph(self) -> int:
+        """The number of its paragraph in the text that it was cut from, from 0."""
+        return self.record.passage.paragraph if self.record and self.record.passage else 0
 
     def place(self, number: int, token: int = 0) -> str:
         """For messages: file and line, or else this sentence's `number` in its list."""

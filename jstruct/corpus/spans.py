@@ -125,6 +125,19 @@ def spans(labels: Sequence[str | None], strict: str | None = None) -> list[Span]
     return [span for span in result if strict is None or _well_formed(labels, span, strict)]
 
 
+def with_tags(labels: Sequence[str | None]) -> list[Span]:
+    """`spans`, and a span of one token for each plain tag."""
+    plain = (x and x != OUTSIDE and split(x)[0] == OUTSIDE for x in labels)
+    tags = (Span(t, t + 1, labels[t] or "") for t in itertools.compress(itertools.count(), plain))
+    return sorted([*spans(labels), *tags])
+
+
+def goes_on(before: str | None, after: str | None) -> bool:
+    """Whether `spans` puts two neighbours with these labels into one span."""
+    (role_before, type_before), (role, type_) = split(before), split(after)
+    return role_before in "BI" and role in "IE" and type_before == type_
+
+
 def mark(kind: str, length: int, scheme: str, known: Iterable[str] = ()) -> list[str]:
     """The labels of one span, spelt as in `known` where that has them.
 

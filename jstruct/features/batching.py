@@ -29,6 +29,7 @@ class Plan(NamedTuple):
         rounded  rounded up a little, so that similar corpora share compiled code
         common   rounded up a lot, for corpora that take longer to compile for than to train on
         fixed    as the plan says, whatever the sentences
+        growing  as the plan says, and with spare blocks for a corpus that will grow
 
     `rows` says what a row holds:
 
@@ -39,7 +40,7 @@ class Plan(NamedTuple):
 
     limits: Sequence[int]  # The longest sentence of each size class, ascending.
     width: Callable[[int], int]  # From the length of a block's rows to their number.
-    shapes: Literal["tight", "rounded", "common", "fixed"] = "tight"
+    shapes: Literal["tight", "rounded", "common", "fixed", "growing"] = "tight"
     rows: Literal["filled", "single", "dealt"] = "filled"
 
     def for_shards(self, lengths: Indices, shards: int) -> "Plan":
@@ -107,7 +108,7 @@ def batch(
     """
     result = []
     for limit, members in size_classes(lengths, plan.limits, keep_empty):
-        steps = limit if plan.shapes == "fixed" else int(lengths[members].max())
+        steps = limit if plan.shapes in ("fixed", "growing") else int(lengths[members].max())
         if plan.shapes == "rounded":
             steps = rounded(steps)
         subsets = [members]
@@ -230,8 +231,10 @@ def _in_blocks(
     on_each_device = max(1, -(-len(rows) // (devices * width)))
     if plan.shapes == "rounded":
         on_each_device = rounded(on_each_device)
+    if plan.shapes == "growing":
+        on_each_device = growing(np.array([on_each_device]), 2 * _GROWTH)[-1]
     blocks = devices * on_each_device
-    if plan.shapes != "fixed":
+    if plan.shapes not in ("fixed", "growing"):
         width = -(-len(rows) // blocks)
     if plan.shapes == "rounded" and width > 16:
         width += -width % 8

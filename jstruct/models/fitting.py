@@ -37,6 +37,11 @@ def train(
     return fit(task, None if dev[0] is None else task.held_out(*dev), progress)
 
 
+def retrain(name: str, data: Any, last: Any, **keywords: Any) -> Any:
+    """As `train`, for one of many runs on a growing corpus. See `Task.repeated`."""
+    return fit(new_task(name, keywords).repeated(last).load(data))
+
+
 def sweep(
     data: Any,
     labels: Iterable[Any] | None = None,

@@ -1,14 +1,15 @@
 """Marking the names of a list in text, and leaving everything else unknown."""
 
-import itertools
+import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from jstruct.corpus import lists, spans
 from jstruct.corpus.formats import word_lines
 from jstruct.corpus.lists import Tokens
+from jstruct.corpus.prose import tokens
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import cells, side_files
 from jstruct.errors import InputError
@@ -17,6 +18,8 @@ from jstruct.files import FilePath
 
 _NAME = re.compile(r"(?i)name|term|phrase|surface|entity|text|word")
 _TYPE = re.compile(r"(?i)type|label|tag|class|category")
+
+_Match = tuple[int, int, set[str]]
 
 
 class Gazetteer:
@@ -28,12 +31,12 @@ class Gazetteer:
     """
 
     def __init__(self, entries: Mapping[str, str | Iterable[str]]) -> None:
-        self._dictionary = Dictionary([word_lines.split(name) for name in entries])
-        self._types: dict[int, set[str]] = defaultdict(set)
-        for first, types in zip(
-            self._dictionary.first_alike.tolist(), entries.values(), strict=True
-        ):
-            self._types[first].update([types] if isinstance(types, str) else types)
+        self._names = list(entries)
+        self._types = [{x} if isinstance(x, str) else set(x) for x in entries.values()]
+
+    @property
+    def types(self) -> list[str]:
+        return sorted(set[str]().union(*self._types))
 
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Gazetteer":
@@ -50,22 +53,66 @@ class Gazetteer:
     def label(self, data: Iterable[Tokens]) -> list[Sentence]:
         """IOB2 labels for the longest matches, from left to right. Labels that are there stay."""
         sentences = [lists.sentence(tokens, number) for number, tokens in enumerate(data)]
-        words = [sentence.tokens for sentence in sentences]
-        labels = [each for s in sentences for each in s.labels or [()] * len(s)]
-        start, stop, entry = (column.tolist() for column in self._dictionary.find(words))
-        for first, end, number in sorted(
-            zip(start, stop, entry, strict=True), key=lambda m: (m[0], -m[1])
+        is_cut = [bool(x.record and x.record.passage) for x in sentences]
+        found = {}
+        for kind in set(is_cut):
+            own = (x.tokens for x, cut in zip(sentences, is_cut, strict=True) if cut == kind)
+            found[kind] = iter((self._of_pieces if kind else self._of_words).find(own))
+        result = []
+        for sentence, kind in zip(sentences, is_cut, strict=True):
+            labels = list(sentence.labels or [()] * len(sentence))
+            for first, end, types in sorted(next(found[kind]), key=lambda m: (m[0], -m[1])):
+                if not any(labels[first:end]):
+                    paths = (spans.mark(each, end - first, "iob2") for each in sorted(types))
+                    labels[first:end] = zip(*paths, strict=True)
+            result.append(replace(sentence, labels=tuple(labels)))
+        return result
+
+    @functools.cached_property
+    def _of_words(self) -> "_Index":
+        return _Index(self._names, self._types, lambda token: [token])
+
+    @functools.cached_property
+    def _of_pieces(self) -> "_Index":
+        """For running text, where a name must match however the tokeniser has cut it."""
+        return _Index(self._names, self._types, _pieces)
+
+
+class _Index:
+    """Names as sequences of the pieces of tokens. A match must cover whole tokens."""
+
+    def __init__(
+        self, names: list[str], types: list[set[str]], pieces: Callable[[str], list[str]]
+    ) -> None:
+        self._pieces = functools.lru_cache(1 << 16)(pieces)
+        spelt = [[x for word in word_lines.split(name) for x in pieces(word)] for name in names]
+        self._dictionary = Dictionary(spelt)
+        self._types: dict[int, set[str]] = defaultdict(set)
+        for first, own in zip(self._dictionary.first_alike.tolist(), types, strict=True):
+            self._types[first] |= own
+
+    def find(self, sentences: Iterable[Sequence[str]]) -> list[list[_Match]]:
+        """For each sentence, the first token, the end and the types of every match."""
+        rows, starts, ends, at = [], {}, {}, 0
+        for number, words in enumerate(sentences):
+            rows.append([piece for word in words for piece in self._pieces(word)])
+            for t, pieces in enumerate(map(self._pieces, words)):
+                starts[at], at = (number, t), at + len(pieces)
+                ends[at] = t + 1
+                if pieces[1:] and pieces[-1] == ".":  # An abbreviation may be listed without it.
+                    ends[at - 1] = t + 1
+        matches: list[list[_Match]] = [[] for _ in rows]
+        for start, stop, entry in zip(
+            *(x.tolist() for x in self._dictionary.find(rows)), strict=True
         ):
-            if not any(labels[first:end]):
-                paths = (
-                    spans.mark(kind, end - first, "iob2") for kind in sorted(self._types[number])
-                )
-                labels[first:end] = zip(*paths, strict=True)
-        bounds = itertools.pairwise([0, *itertools.accumulate(map(len, sentences))])
-        return [
-            replace(s, labels=tuple(labels[a:b]))
-            for s, (a, b) in zip(sentences, bounds, strict=True)
-        ]
+            if start in starts and stop in ends:
+                matches[starts[start][0]].append((starts[start][1], ends[stop], self._types[entry]))
+        return matches
+
+
+def _pieces(token: str) -> list[str]:
+    plain = token.replace("’", "'")
+    return [plain[start:end] for start, end in tokens.offsets(plain, tokens.SIMPLE)] or [token]
 
 
 def _rows(path: FilePath, encoding: str | None) -> list[tuple[int, str, str]]:

@@ -59,7 +59,7 @@ def pack_whole(
     classes = batching.batch(parts.sizes, plan, num_devices, rng, groups)
     packed = Packed(plan, len(parts.sizes), 1, num_devices)
     stacks = _stacks(featuriser, parts, classes, packed, np.arange(len(parts.sizes) + 1))
-    return _problem(task, featuriser, stacks, skips_blocks=plan.shapes == "rounded")
+    return _problem(task, featuriser, stacks, skips_blocks=plan.shapes in ("rounded", "growing"))
 
 
 def _pack_shards(

@@ -50,6 +50,8 @@ class Task(abc.ABC, Generic[Example, Trained]):
 
     settings: Settings
     corpus: Corpus[Example]
+    is_repeated: bool = False
+    last: Trained | None = None  # See `repeated`.
 
     # Reading
 
@@ -75,6 +77,16 @@ class Task(abc.ABC, Generic[Example, Trained]):
     def with_settings(self, **values: Any) -> Self:
         task = copy.copy(self)
         task.settings = replace(self.settings, **values)
+        return task
+
+    def repeated(self, last: Trained | None) -> Self:
+        """A copy for one of many runs on a growing corpus, which have the same objective as any.
+
+        A task may round its shapes up far, so that it finds its code compiled, and may start its
+        search from the weights of the `last` run's model.
+        """
+        task = copy.copy(self)
+        task.is_repeated, task.last = True, last
         return task
 
     def continued_from(self, model: Trained) -> Self:

@@ -32,7 +32,7 @@ def test_entropies_match_enumeration(segmenter):
         q.place: q.entropy
         for q in questions.rank(pool, segmenter, ["プール", "泳ぐ", "プ"], "mean")
     }
-    for (number, start, stop), _, _, entropy in ranked:
+    for (number, start, stop), _, _, entropy, *_ in ranked:
         scores = segmenter.tagger.model.scores(segmenter.encode([TEXTS[number]])[1])
         truth = Enumeration(scores.unary, scores.transitions(np.arange(len(scores.unary))))
         gaps = range(len(scores.unary))[max(start - 1, 0) : stop]

@@ -1,86 +1,44 @@
-"use strict";
-// Corpus text only ever goes into the page as text nodes.
+// The page's state, and its requests. Nothing moves on until the server has confirmed an answer.
 
-const $ = (id) => document.getElementById(id);
-const chosen = new Set();
+import { makeEditor } from "./editor.js";
+import { $ } from "./elements.js";
+import { makeList, renderConflicts } from "./list.js";
+import { renderProgress } from "./progress.js";
+
+const UNREACHABLE = "Not saved: the server does not answer. Start it again, and open its new link.";
 let state = null;
 let current = null; // The question under the cursor. A new ranking never moves it.
+let earlier = null; // An answer that the person has gone back to.
+let wantsEditor = null;
+let isOver = false;
+let refusal = ""; // It stays until the person's next request.
 let queue = Promise.resolve(); // Requests go one at a time, so none overtakes another.
+const answered = new Map(); // The questions of this visit by their place, with their guesses.
 
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children);
-  return node;
-}
-
-function row(item, note) {
-  const cell = (name) => element("td", name, element("bdi", "", item[name]));
-  return element("tr", "", cell("left"), cell("word"), cell("right"), element("td", "note", note));
-}
-
-function describe(answer) {
-  const labels = answer.verdict === "skip" ? "" : answer.labels.join(" or ");
-  return `${answer.verdict} ${labels}`.trim();
-}
-
-function conflict(answers) {
-  const rows = answers.map((answer) => {
-    const button = element("button", "", `take back “${describe(answer)}”`);
-    button.onclick = () => send(() => request("withdraw", { number: answer.number }));
-    return row(answer, button);
-  });
-  return element("tbody", "", ...rows);
-}
-
-function visibleChoices() {
-  const typed = $("filter").value.toLowerCase();
-  const found = state.choices.filter((name) => name.toLowerCase().includes(typed));
-  const fit = (name) => (name.toLowerCase() === typed) + name.toLowerCase().startsWith(typed);
-  return found.sort((a, b) => fit(b) - fit(a));
-}
-
-function toggle(name) {
-  if (name !== undefined && !chosen.delete(name)) chosen.add(name);
-  renderChoices();
-}
-
-function renderChoices() {
-  const buttons = visibleChoices().map((name, index) => {
-    const key = index < 9 ? [element("kbd", "", String(index + 1)), " "] : [];
-    const button = element("button", "", ...key, name);
-    button.setAttribute("aria-pressed", chosen.has(name));
-    button.onclick = () => toggle(name);
-    return button;
-  });
-  $("choices").replaceChildren(...buttons);
-  $("confirm").disabled = !chosen.size;
-}
+const shown = () => earlier ?? current;
+const usesEditor = () => state.has_editor && Boolean(wantsEditor || earlier || current?.whole);
 
 function render() {
+  wantsEditor ??= state.prefers_editor;
   current ??= state.questions[0] ?? null;
-  const later = state.questions.filter((item) => String(item.place) !== String(current.place));
-  const shown = current ? [current, ...later] : [];
-  document.body.className = state.spaced ? "spaced" : "";
-  $("prompt").textContent = state.choices.length ? "Is the label right?" : "Is this one word here?";
-  $("progress").max = state.budget;
-  $("progress").value = state.answered;
-  $("count").textContent = `${state.answered} of ${state.budget}`;
-  $("model").textContent = [
-    state.dev.length && `dev ${state.dev.join(" → ")}`,
-    state.learnt && `learnt from ${state.learnt} answers`,
-    state.retraining && "retraining…",
-  ].filter(Boolean).join(" · ");
-  $("recent").replaceChildren(...state.recent.map((item) => row(item, describe(item))));
-  $("questions").replaceChildren(...shown.map((item) => row(item, item.guess && `${item.guess}?`)));
-  $("conflicts").replaceChildren(...state.conflicts.map(conflict));
-  $("clashes").hidden = !state.conflicts.length;
-  $("finished").hidden = Boolean(current);
-  $("chooser").hidden = !state.choices.length;
-  for (const id of ["yes", "no", "skip"]) $(id).disabled = !current;
-  $("undo").disabled = !state.recent.length;
-  showProblem(state.problem);
-  renderChoices();
+  $("editor").hidden = isOver || !usesEditor();
+  $("list").hidden = isOver || usesEditor();
+  (usesEditor() ? editor : list).render(state, shown());
+  $("switch").hidden = isOver || !state.has_editor || Boolean(earlier || current?.whole);
+  $("switch").lastChild.textContent = usesEditor() ? "yes-or-no list" : "span editor";
+  $("finish").hidden = isOver;
+  $("finished").hidden = Boolean(shown()) && !isOver;
+  $("finished").textContent = closingWords();
+  renderConflicts(state.conflicts, (number) => send(() => update("withdraw", { number })));
+  renderProgress(state);
+  showProblem(refusal || state.problem);
+}
+
+function closingWords() {
+  const [corpus, model] = state.files;
+  if (isOver) return `Your answers are in ${corpus}.${model ? ` The terminal says when the model is in ${model}.` : ""}`;
+  if (state.retraining && state.answered !== state.budget) return "Looking for more questions…";
+  return "That is all. Your answers are saved: press finish, or Ctrl-C in the terminal.";
 }
 
 function showProblem(text) {
@@ -93,66 +51,77 @@ async function request(path, body) {
   const response = await fetch(path, body && { method: "POST", headers, body: JSON.stringify(body) });
   const result = await response.json();
   if (!response.ok) throw new Error(result.error);
-  state = result;
+  return result;
 }
 
-// Nothing on the page changes until the server has confirmed it.
+async function update(path, body) {
+  state = await request(path, body);
+  if (body) refusal = "";
+}
+
 function send(action) {
   queue = queue.then(action).then(render, (error) => {
-    const unreachable = error instanceof TypeError || error instanceof SyntaxError;
-    showProblem(unreachable ? "Not saved: the server does not answer. Start it again, and open its new link." : error.message);
+    const isUnreachable = error instanceof TypeError || error instanceof SyntaxError;
+    refusal = isUnreachable ? "" : error.message;
+    showProblem(refusal || UNREACHABLE);
   });
 }
 
-function answer(verdict, labels) {
-  const asked = current;
+function reply(path, body) {
+  const asked = shown();
   send(async () => {
-    if (!asked || asked !== current) return; // A second key before the first was confirmed.
-    labels ??= asked.guess ? [asked.guess] : [];
-    await request("answer", { place: asked.place, verdict, labels });
-    current = null;
-    chosen.clear();
+    if (!asked || asked !== shown()) return; // A second key before the first was confirmed.
+    await update(path, { place: asked.place, ...body(asked) });
+    if (asked === current) answered.set(String(asked.place), asked);
+    // A correction may have changed what is known of the waiting question's sentence.
+    if (asked === current || asked.place[0] === current?.place[0]) current = null;
+    earlier = null;
   });
 }
 
-function undo() {
-  send(async () => {
-    const last = state.recent.at(-1);
+const page = {
+  answer: (verdict, labels) => reply("answer", (asked) => ({ verdict, labels: labels ?? (asked.guess ? [asked.guess] : []) })),
+  edit: (spans, outside) => reply("edit", () => ({ spans, outside, offered: state.types.map((type) => type.name) })),
+  addType: (name) => send(() => update("type", { name })),
+  undo: () => send(async () => {
+    const last = earlier ?? state.recent.at(-1);
     if (!last) return;
-    await request("withdraw", { number: last.number });
-    const again = state.questions.find((item) => String(item.place) === String(last.place));
-    current = again ?? { ...last, guess: last.labels[0] ?? "" };
-  });
+    await update("withdraw", { number: last.number });
+    const place = String(last.place);
+    const again = state.questions.find((item) => String(item.place) === place) ?? answered.get(place);
+    const isMarked = last.verdict === "marked";
+    current = { ...(again ?? { ...last, number: undefined, whole: isMarked, guess: isMarked ? "" : (last.labels[0] ?? "") }) };
+    earlier = null;
+  }),
+  step: (direction) => send(async () => {
+    const number = direction > 0 ? earlier?.after : earlier ? (earlier.before ?? earlier.number) : state.recent.at(-1)?.number;
+    earlier = number ? await request(`answer/${number}`) : null;
+  }),
+};
+const editor = makeEditor(page);
+const list = makeList(page);
+
+function switchView() {
+  if ($("switch").hidden) return;
+  wantsEditor = !usesEditor();
+  render();
 }
 
-const actions = {
-  yes: () => answer("yes"),
-  no: () => answer("no"),
-  skip: () => answer("skip"),
-  confirm: () => chosen.size && answer("yes", [...chosen]),
-  undo,
-};
-const keys = { y: actions.yes, n: actions.no, s: actions.skip, u: undo, "/": () => $("filter").focus() };
-
-for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
-$("filter").oninput = renderChoices;
-$("filter").onkeydown = (event) => {
-  event.stopPropagation();
-  if (event.isComposing || !["Enter", "Escape"].includes(event.key)) return;
-  const name = event.key === "Enter" ? visibleChoices()[0] : undefined;
-  $("filter").value = "";
-  $("filter").blur();
-  toggle(name);
-};
+$("switch").onclick = switchView;
+$("finish").onclick = () => send(async () => {
+  await update("finish", {});
+  isOver = true;
+});
+// A click must not leave the focus on a button, where Enter would press it again.
+document.onmousedown = (event) => event.target.closest("button") && event.preventDefault();
 document.onkeydown = (event) => {
-  if (!state || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
-  let action = keys[event.key.toLowerCase()];
-  if (/^[1-9]$/.test(event.key)) action = () => toggle(visibleChoices()[event.key - 1]);
-  if (event.key === "Enter" && chosen.size) action = actions.confirm;
+  if (!state || isOver || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "Enter" && event.target.closest("button")) return;
+  const action = event.key.toLowerCase() === "l" ? switchView : (usesEditor() ? editor : list).actionOf(event);
   if (!action) return;
   event.preventDefault();
-  action();
+  action(event);
 };
 
-send(() => request("state"));
-setInterval(() => state?.retraining && send(() => request("state")), 700);
+send(() => update("state"));
+setInterval(() => !isOver && (state?.retraining || state?.encoded < 1) && send(() => isOver || update("state")), 700);

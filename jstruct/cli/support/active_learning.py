@@ -1,35 +1,47 @@
 """What `suggest`, `annotate` and `label` share: the raw text, and how to choose from it."""
 
+import contextlib
+import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from absl import flags
 
 import jstruct
 from jstruct.cli import options, tasks
+from jstruct.corpus import spans
+from jstruct.corpus.readers.layout import NoLabels
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import side_encodings, text
-from jstruct.errors import InputError
+from jstruct.errors import InputError, JstructWarning, unknown_name
 
 if TYPE_CHECKING:
+    from jstruct.annotation.learner import Asking
     from jstruct.annotation.pools import Pool
 
 
-def define(values: flags.FlagValues) -> None:
+def define(values: flags.FlagValues, budget: str = "How many questions to ask") -> None:
     options.add(values, "model", str, "The model to improve")
     options.add(values, "words", str, "A word list to look for (without one, any uncertain span)")
-    options.add(values, "budget", int, "How many questions to ask", 100)
+    options.add(values, "budget", int, budget, 100)
     options.add(values, "per_word", int, "The most questions about one word; 0 for no limit", 1)
     options.add(
         values,
         "ranking",
         str,
-        "entropy, or mean: per label, so that long words gain nothing",
+        "Rank by this alone: entropy, or mean: per label, so that long words gain nothing. It is "
+        "used with --words, for a parser, and for a segmenter's sheet",
         "entropy",
     )
     options.add_reading(values)
 
 
-def pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
-    """The model with the raw text: what `predict` reads."""
+def pool(arguments: list[str], values: flags.FlagValues, with_labels: bool = False) -> "Pool":
+    """The model with the raw text: what `predict` reads.
+
+    The text's own labels count if the caller wants them, or if the user says where they are.
+    """
     paths = options.inputs(arguments, "the raw text")
     from jstruct.annotation.pools import Pool
 
@@ -38,13 +50,74 @@ def pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
         kind = Pool.class_for(model)
     except InputError as error:
         raise InputError(f"{values.model}: {error}") from None
-    result = kind.over(model, tasks.verbs(model).read_raw(model, paths, values))
-    if not any(result.units):
+    with_labels = with_labels or values.label_column is not None
+    data = tasks.verbs(model).read_raw(model, paths, values, with_labels)
+    result = kind.over(model, data)
+    check_not_empty(result, paths)
+    return result.with_labels(data) if with_labels else result
+
+
+def cold_pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
+    """With no model: prose, tokens or labelled files, of which only the words are read."""
+    from jstruct.annotation.pools.cold_start import ColdPool
+    from jstruct.scorers.pretrained import sources
+    from jstruct.supervision.gazetteer import Gazetteer
+
+    paths = options.inputs(arguments, "the raw text")
+    reader = Reader(**options.reading(values))
+    data = [each for path in paths for each in words_and_labels(reader, path)]
+    gazetteer = Gazetteer.read(values.gazetteer, values.encoding) if values.gazetteer else None
+    result = ColdPool.start(data, types(values), gazetteer)
+    check_not_empty(result, paths)
+    if values.encoder is None:
+        return result
+    return replace(result, settings={"encoder": sources.load(values.encoder, values.encoding)})
+
+
+def types(values: flags.FlagValues) -> list[str]:
+    """Those that --labels names, perhaps as the labels O, B-X and I-X."""
+    names = [name.strip() for name in values.labels or () if name.strip()]
+    if len(names) > 1 and all(map(spans.is_span_label, names)):
+        return [spans.split(label)[1] for label in names if label != spans.OUTSIDE]
+    return [name for name in names if name != spans.OUTSIDE]
+
+
+def check_not_empty(pool: "Pool", paths: list[str]) -> None:
+    if not any(pool.units):
         raise InputError(f"{text.name(paths[0])}: the file is empty: it has no text to ask about")
-    return result
 
 
-def words(values: flags.FlagValues) -> list[str] | None:
+def asking(values: flags.FlagValues) -> "Asking":
+    from jstruct.annotation import questions
+    from jstruct.annotation.learner import Asking
+
+    if values.ranking not in questions.RANKINGS:
+        raise InputError(unknown_name("ranking", values.ranking, questions.RANKINGS))
+    ranking = values.ranking if values["ranking"].present else None
+    return Asking(_words(values), ranking, values.per_word)
+
+
+def words_and_labels(reader: Reader, path: str) -> list[Sentence]:
+    """A table's last column is its labels, if it has several."""
+    account = reader.account(path, labelled=False)
+    sentences = list(reader.sentences(path, labelled=False, account=account))
+    first = sentences[0] if sentences else Sentence(())
+    if first.attributes is not None:
+        raise InputError(f"{path}: this has attributes, and no words to show; give its text")
+    is_table = account.format in ("columns", "csv") and first.labels is None and not reader.columns
+    is_labelled = any(any(x.labels or ()) for x in sentences)
+    if text.is_file(path) and (is_labelled or (is_table and len(first.columns) > 1)):
+        with contextlib.suppress(NoLabels):  # Again, for what is said only about labels.
+            account = reader.account(path)
+            sentences = list(reader.sentences(path, account=account))
+    account.warn()
+    if not sentences or len(sentences[0].columns) == 1:
+        return sentences
+    warnings.warn(f"{path}: only its words and its labels are read", JstructWarning, stacklevel=1)
+    return [replace(x, columns=x.columns[:1], layout=None) for x in sentences]
+
+
+def _words(values: flags.FlagValues) -> list[str] | None:
     """The word list, after the flags that go with it have been checked."""
     from jstruct.features.dictionary import read_words
 

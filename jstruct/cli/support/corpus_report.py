@@ -18,6 +18,7 @@ def report(described: Mapping[str, Any], top: int | None) -> str:
         else f"{format}, for --task={described['task']}",
         "encoding": described["encoding"],
         "offsets": described["offsets"],
+        "tokeniser": described.get("tokeniser"),
         "input": ", ".join(described.get("inputs", ())) or described.get("text_key"),
         "label": described.get("label", "") or ("none" if described["task"] == "tag" else ""),
         "size": _counted(sizes),

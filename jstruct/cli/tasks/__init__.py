@@ -20,8 +20,13 @@ class Verbs(Protocol):
     def read(self, model: Any, paths: list[str], values: flags.FlagValues) -> Any:
         """The data to score on, as the model's `evaluate` and `decisions` take it."""
 
-    def read_raw(self, model: Any, paths: list[str], values: flags.FlagValues) -> list[Any]:
-        """The sentences to ask about. Only a kind that has an `annotation.Pool` needs this."""
+    def read_raw(
+        self, model: Any, paths: list[str], values: flags.FlagValues, with_labels: bool
+    ) -> list[Any]:
+        """The sentences to ask about, which keep what annotation they have if it is wanted.
+
+        Only a kind that has an `annotation.Pool` needs this.
+        """
 
     def evaluate(self, model: Any, gold: Any, values: flags.FlagValues) -> tuple[Any, str]:
         """The scores as plain data, and as text."""

@@ -5,10 +5,10 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli.support import prediction
+from jstruct.cli.support import prediction, views
 from jstruct.cli.support.unused import CURVES, READING, TEXT, Uses
 from jstruct.cli.tasks import parsing, tagging
-from jstruct.corpus.formats import tree_files
+from jstruct.corpus import spans
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
@@ -20,7 +20,7 @@ def uses(model: Committee) -> Uses:
     predict, evaluate = ("confidence", "marginals", "threshold"), ("threshold", *CURVES)
     if model.of_taggers:
         scheme = model.panel().scheme or "none"
-        return Uses("a committee of taggers", READING, predict, evaluate, scheme=scheme)
+        return Uses("a committee of taggers", READING, (*predict, "view"), evaluate, scheme=scheme)
     return Uses("a committee of parsers", TEXT, (*predict, "json"), evaluate)
 
 
@@ -31,12 +31,15 @@ def predict(model: Committee, path: str, values: flags.FlagValues) -> Iterator[s
     def labels(batch: list[Sentence]) -> Iterator[str]:
         predictions = model.predict_marginals(batch, threshold=values.threshold)
         for sentence, each in zip(batch, predictions, strict=True):
-            yield tagging.written(sentence, each, panel.labels, notation, values)
+            if values.view:
+                found = spans.with_tags(list(map(notation.answer, each.labels)))
+                yield views.drawn(sentence, [(span, None) for span in found], values)
+            else:
+                yield tagging.written(sentence, each, panel.labels, notation, values)
 
     if not model.of_taggers:
-        return prediction.in_batches(
-            tree_files.read(path, values.format, values.encoding), path, trees
-        )
+        model.check_outputs(())
+        return prediction.in_batches(parsing.unparsed(model.members[0], path, values), path, trees)
     panel = model.panel()
     sentences, notation = tagging.unlabelled(panel, path, values)
     return prediction.in_batches(sentences, path, labels)

@@ -12,6 +12,7 @@ from jstruct.cli.support import display, prediction
 from jstruct.cli.support.unused import CURVES, TEXT, Uses
 from jstruct.cli.tasks.phrases import details
 from jstruct.corpus.formats import tree_files, tree_json
+from jstruct.corpus.reading import Reader
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.attachment import Attachment
 from jstruct.models.parsing.model import Parser
@@ -30,7 +31,7 @@ def uses(model: Parser) -> Uses:
 
 
 def predict(model: Parser, path: str, values: flags.FlagValues) -> Iterator[str]:
-    sentences = tree_files.read(path, values.format, values.encoding)
+    sentences = unparsed(model, path, values)
     return prediction.in_batches(
         sentences, path, lambda batch: _predict(model, batch, values), values.nbest
     )
@@ -40,7 +41,18 @@ def read(model: object, paths: Sequence[str], values: flags.FlagValues) -> list[
     return tree_files.read_trees(map(Path, paths), format=values.format, encoding=values.encoding)
 
 
-read_raw = read
+def read_raw(
+    model: Parser, paths: list[str], values: flags.FlagValues, with_labels: bool
+) -> list[DependencyTree]:
+    return [tree for path in paths for tree in unparsed(model, path, values)]
+
+
+def unparsed(model: Parser, path: str, values: flags.FlagValues) -> Iterator[DependencyTree]:
+    """Trees, or prose for a parser that can read it."""
+    is_prose = values.format is None and Reader(encoding=values.encoding).is_prose(path)
+    if is_prose or values.format == "text":
+        return model.read_prose(path, values.encoding)
+    return tree_files.read(path, values.format, values.encoding)
 
 
 def evaluate(

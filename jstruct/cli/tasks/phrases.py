@@ -6,7 +6,7 @@ from typing import Any
 
 from absl import flags
 
-from jstruct.cli.support import display, prediction
+from jstruct.cli.support import display, prediction, views
 from jstruct.cli.support.unused import CURVES, READING, Uses
 from jstruct.cli.tasks.tagging import read, read_raw, unlabelled
 from jstruct.corpus import phrases
@@ -14,7 +14,7 @@ from jstruct.corpus.phrases import OTHER, Phrase
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.writers import writing
 from jstruct.evaluation.report import matches_table, report, table
-from jstruct.models.phrases.model import PhraseTagger
+from jstruct.models.phrases.model import PhraseTagger, scored_phrases
 
 __all__ = ["describe", "details", "evaluate", "predict", "read", "read_raw", "uses"]
 
@@ -22,7 +22,7 @@ _SHOWN = 10
 
 
 def uses(model: PhraseTagger) -> Uses:
-    predict, evaluate = ("constrain", "dictionary", "json"), ("dictionary", *CURVES)
+    predict, evaluate = ("constrain", "dictionary", "json", "view"), ("dictionary", *CURVES)
     if model.model is None:
         described = "a phrase tagger that takes the longest match"
         return Uses(described, READING, predict, evaluate, ("confidence",), scheme="iob2")
@@ -69,7 +69,13 @@ def details(inspected: dict[str, Any], top: int) -> list[str]:
 def _predict(model: PhraseTagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
     if not values.nbest:
         best = model.predict(batch, constrain=values.constrain)
-        yield from map(_json_line if values.json else _columns, batch, best)
+        for sentence, path in zip(batch, best, strict=True):
+            if values.view:
+                yield views.drawn(sentence, scored_phrases(path), values)
+            elif sentence.layout and sentence.layout.format == "text" and not values.json:
+                yield writing.write(sentence, (), scored=scored_phrases(path))
+            else:
+                yield (_json_line if values.json else _columns)(sentence, path)
         return
     lists = model.predict_nbest(batch, values.nbest, constrain=values.constrain)
     for sentence, paths in zip(batch, lists, strict=True):

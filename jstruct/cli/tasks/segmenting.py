@@ -14,7 +14,6 @@ from jstruct.corpus.formats import kytea
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.segmented_reading import read_segmented
 from jstruct.corpus.segmented import Segmented
-from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructWarning
 from jstruct.evaluation.report import report
 from jstruct.models.segmentation.model import Segmenter
@@ -47,8 +46,13 @@ def read(model: Segmenter, paths: list[str], values: flags.FlagValues) -> list[S
     return read_segmented(map(Path, paths), format=values.format, encoding=values.encoding)
 
 
-def read_raw(model: Segmenter, paths: list[str], values: flags.FlagValues) -> list[str]:
-    return [line for path in paths for line in text.lines(path, values.encoding)]
+def read_raw(
+    model: Segmenter, paths: list[str], values: flags.FlagValues, with_labels: bool
+) -> list[Segmented]:
+    """Any line could be raw text, so annotation is read only in a format that is named."""
+    format = values.format if values.format == "text" or with_labels else None
+    how = format or "raw", values.encoding
+    return [each for path in paths for each in segmented_reading.read(path, *how)]
 
 
 def evaluate(model: Segmenter, gold: list[Segmented], values: flags.FlagValues) -> tuple[Any, str]:

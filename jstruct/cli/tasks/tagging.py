@@ -9,9 +9,10 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import options
-from jstruct.cli.support import display, prediction
+from jstruct.cli.support import display, prediction, views
 from jstruct.cli.support.unused import CURVES, READING, Uses
 from jstruct.corpus import lists
+from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.readers import layout
 from jstruct.corpus.sentence import Notation, Sentence
 from jstruct.corpus.writers import writing
@@ -25,7 +26,7 @@ def uses(model: Tagger) -> Uses:
     return Uses(
         "a tagger",
         READING,
-        ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode"),
+        ("confidence", "marginals", "nbest", "threshold", "constrain", "valid", "decode", "view"),
         ("scheme", "strict", "valid", "decode", "hierarchy", "cost", *CURVES),
         deciding=("valid", "decode"),
     )
@@ -48,7 +49,9 @@ def unlabelled(
     return sentences, reader.notation
 
 
-def read_raw(model: Any, paths: list[str], values: flags.FlagValues) -> list[Sentence]:
+def read_raw(
+    model: Any, paths: list[str], values: flags.FlagValues, with_labels: bool
+) -> list[Sentence]:
     """The sentences to ask about."""
     reader = model.reader(**options.reading(values))
     return lists.sentences(map(Path, paths), reader=reader, trained=model.layout, labelled=False)
@@ -102,7 +105,7 @@ def written(
     values: flags.FlagValues,
     **path: Any,
 ) -> str:
-    """With the probabilities that the flags ask for. `path` is its `rank` or its `probability`."""
+    """With the probabilities that the flags ask for. `path` has keywords of `writing.write`."""
     marginals: list[Mapping[str, float]] | None = None
     if values.marginals:
         marginals = [dict(zip(labels, row, strict=True)) for row in predicted.marginals.tolist()]
@@ -115,22 +118,41 @@ def written(
 def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
     allowed = {"constrain": values.constrain, "valid": values.valid}
     decoding = {"decode": values.decode, "threshold": values.threshold}
+    is_prose = values.view or any(x.layout and x.layout.format == "text" for x in batch[:1])
+
+    def scored(
+        sentences: list[Sentence], rows: list[list[str]] | None
+    ) -> Sequence[ScoredSpans | None]:
+        return (
+            tagger.scored_spans(sentences, rows, **allowed) if is_prose else [None] * len(sentences)
+        )
+
+    is_best = values.decode == "best" and values.threshold is None
     if not (values.confidence or values.marginals or values.nbest):
-        plain = functools.partial(writing.write, notation=tagger.notation)
-        yield from map(plain, batch, tagger.predict(batch, **allowed, **decoding))
+        rows = None if is_prose and is_best else tagger.predict(batch, **allowed, **decoding)
+        for sentence, row, found in zip(
+            batch, rows or [[]] * len(batch), scored(batch, rows), strict=True
+        ):
+            if values.view:
+                yield views.drawn(sentence, found or [], values)
+            else:
+                yield writing.write(sentence, row, tagger.notation, scored=found)
         return
     write = functools.partial(
         written, labels=tagger.labels, notation=tagger.notation, values=values
     )
     predictions = tagger.predict_marginals(batch, **allowed, **decoding)
-    if values.decode != "best" or values.threshold is not None:  # No one path has these labels.
-        yield from map(write, batch, predictions)
+    spans = scored(batch, [each.labels for each in predictions])
+    if not is_best:  # No one path has these labels.
+        yield from (
+            write(x, y, scored=z) for x, y, z in zip(batch, predictions, spans, strict=True)
+        )
         return
     column = {label: k for k, label in enumerate(tagger.labels)}
     lists = tagger.predict_nbest(batch, values.nbest or 1, **allowed)
-    for sentence, best, paths in zip(batch, predictions, lists, strict=True):
+    for sentence, best, found, paths in zip(batch, predictions, spans, lists, strict=True):
         if not values.nbest:
-            yield write(sentence, best, probability=paths[0].probability)
+            yield write(sentence, best, probability=paths[0].probability, scored=found)
             continue
         for rank, (labels, probability) in enumerate(paths):
             own = [best.marginals.item(t, column[label]) for t, label in enumerate(labels)]

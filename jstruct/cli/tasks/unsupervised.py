@@ -24,7 +24,7 @@ def uses(model: HMM | Clusters) -> Uses:
 
 def predict(model: HMM | Clusters, path: str, values: flags.FlagValues) -> Iterator[str]:
     """Each sentence as a line of `token/state`."""
-    sentences = raw_text.sentences(path, model.alphabet.unit, values.format, values.encoding)
+    sentences = read(model, [path], values)
 
     def lines(batch: list[list[str]]) -> Iterator[str]:
         states = model.predict(batch)
@@ -38,9 +38,10 @@ def predict(model: HMM | Clusters, path: str, values: flags.FlagValues) -> Itera
     return prediction.in_batches(map(list, sentences), path, lines)
 
 
-def read(model: HMM | Clusters, paths: list[str], values: flags.FlagValues) -> Raw:
+def read(model: HMM | Clusters, paths: list[str], values: flags.FlagValues) -> Iterator[Any]:
     """The text is streamed, so it can be gone through only once."""
-    return raw_text.sentences(map(Path, paths), model.alphabet.unit, values.format, values.encoding)
+    how = values.format, values.encoding, model.settings.get("tokeniser")
+    return raw_text.sentences(map(Path, paths), model.alphabet.unit, *how)
 
 
 def evaluate(model: HMM | Clusters, text: Raw, values: flags.FlagValues) -> tuple[Any, str]:

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jstruct.corpus.formats import columns, conllu, mecab, morphemes, tree_json
+from jstruct.corpus.formats import columns, conllu, mecab, morphemes, plain_text, tree_json
+from jstruct.corpus.prose import tokens
+from jstruct.corpus.prose.sentences import unwrapped
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import (
@@ -24,7 +26,7 @@ from jstruct.corpus.trees import (
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
-FORMATS = ("knp", "cabocha", "mecab", "conllu", "jsonl", "raw")
+FORMATS = ("knp", "cabocha", "mecab", "conllu", "jsonl", "raw", "text")
 # A path, several `Path`s, or sentences: each a `DependencyTree`, or a list of words or bunsetsu.
 Trees = FilePath | Iterable[Any]
 
@@ -43,10 +45,14 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     on_encoding: text.OnEncoding = lambda _: None,
+    units: str = WORDS,
 ) -> Iterator[DependencyTree]:
-    """A file's sentences, empty ones too."""
+    """A file's sentences, empty ones too. Prose is cut into words, or analysed for bunsetsu."""
     if format is not None and format not in FORMATS:
         raise InputError(unknown_name("format of trees", format, FORMATS))
+    if format == "text" or (format is None and plain_text.is_folder(path)):
+        yield from _read_prose(path, encoding, units)
+        return
     lines, name = text.lines(path, encoding, on_encoding), text.name(path)
     if format is None:
         sample: list[str] = []
@@ -128,8 +134,26 @@ def _recognise(line: str, place: str) -> str | None:
         return None
     raise InputError(
         f"{place}: this is not KNP, CaboCha, MeCab, CoNLL-U or JSON lines; for raw Japanese, "
-        "add --format=raw"
+        "add --format=raw, and for prose --format=text"
     )
+
+
+def _read_prose(path: FilePath, encoding: str | None, units: str) -> Iterator[DependencyTree]:
+    account = Account(text.name(path), needs_labels=False)
+    for source, piece in plain_text.pieces(path, encoding, account):
+        content = unwrapped(piece.text)
+        if units != WORDS:
+            analysed = [(piece.line, line) for line in mecab.analyse(content)[:-1]]
+            yield _bunsetsu(analysed, "cabocha", source)
+            continue
+        lines, offsets = [f"# text = {content}"], tokens.offsets(piece.text)
+        for number, (start, end) in enumerate(offsets, 1):
+            is_joined = number < len(offsets) and offsets[number][0] == end
+            place = f"TokenRange={piece.start + start}:{piece.start + end}"
+            cells = str(number), piece.text[start:end], *[conllu.EMPTY] * 7
+            lines.append("\t".join([*cells, f"SpaceAfter=No|{place}" if is_joined else place]))
+        yield from _read_conllu(lines, source)
+    account.warn()
 
 
 def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> DependencyTree:

@@ -55,6 +55,7 @@ class Account:
     dialect: str = ""  # The tool whose export this is, where one format serves several.
     offset_unit: str = ""  # If spans prove that they do not count code points.
     encoding: str = ""
+    tokeniser: str | None = None  # What cuts the file's running text.
     layout: Layout | None = None
     label_keys: dict[str, None] = field(default_factory=dict)  # An ordered set.
     text_key: str | None = None

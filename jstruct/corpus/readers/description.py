@@ -32,7 +32,7 @@ def describe(path: FilePath, reader: Reader, task: str | None = None) -> dict[st
     if task == "parse":
         return _of_trees(path, reader)
     try:
-        return _of_tagged(path, reader, labelled=reader.format not in ("words", "raw"))
+        return _of_tagged(path, reader, labelled=reader.format not in ("words", "raw", "text"))
     except OtherTask as error:
         if task is None and text.is_file(path):
             return describe(path, reader, error.task)
@@ -65,10 +65,13 @@ def _of_tagged(path: FilePath, reader: Reader, labelled: bool) -> dict[str, Any]
     label = layout.describe(chosen) if chosen and chosen.label is not None else None
     if account.format in ("jsonl", "webanno"):
         label = ", ".join(map(repr, account.label_keys)) or None
-    is_table = chosen is not None and account.format not in ("jsonl", "webanno", "brat", "genia")
+    elif account.format == "text":
+        label = None
+    is_table = account.format not in ("jsonl", "webanno", "brat", "genia", "text")
     return _opening("tag", account) | {
         "inputs": [layout.name(chosen, c) for c in chosen.inputs] if chosen and is_table else [],
         "text_key": account.text_key,
+        "tokeniser": account.tokeniser,
         "label": {"brat": "the .ann files", "genia": "<cons>"}.get(account.format, label),
         "scheme": scheme,
         "counts": {
@@ -147,7 +150,7 @@ def _telling(sentences: list[Sentence]) -> Iterator[Sentence]:
 
 def _example(sentence: Sentence, reader: Reader) -> dict[str, Any]:
     columns: list[Iterable[str]] = list(sentence.columns)
-    if sentence.labels is not None:
+    if sentence.labels is not None and not (sentence.layout and sentence.layout.format == "text"):
         columns.append(map(reader.notation.format, sentence.labels))
     rows = list(map(list, zip(*columns, strict=True)))
     return {"place": sentence.place(0), "rows": rows[:_EXAMPLE_TOKENS]}

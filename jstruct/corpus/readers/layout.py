@@ -53,7 +53,7 @@ def choose(
         has = f"gives {len(inputs)}" if columns or format == "conllu" else f"has {width}"
         advice = "name the input columns with --columns, and the label with --label_column"
         if wanted == 1:
-            advice += "; or, for a sentence on each line, give --format=words"
+            advice += "; or give --format=text for prose, or --format=words for lines of tokens"
         raise InputError(
             f"{place}: the model reads {reads}, which a label may follow, but this file {has}; "
             f"{advice}"

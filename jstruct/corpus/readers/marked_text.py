@@ -5,20 +5,12 @@ import itertools
 from collections.abc import Sequence
 
 from jstruct.corpus import spans
-from jstruct.corpus.readers import offsets
+from jstruct.corpus.prose import tokens as tokenising
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Candidates, Passage, Record, transpose
-from jstruct.corpus.unicode_patterns import compiled
-
-# A word, or else one grapheme. Scripts without spaces go character by character.
-_TOKEN = rf"{offsets.LETTER}+|(?!\s)\X"
 
 Offsets = Sequence[tuple[int, int]]
-
-
-def tokenise(text: str) -> list[tuple[int, int]]:
-    return [token.span() for token in compiled(_TOKEN).finditer(text)]
 
 
 def flattened(text: str, marks: Sequence[Mark], account: Account, place: int | str) -> list[Mark]:
@@ -59,7 +51,10 @@ def record(
     place = line if place is None else place
     edges = sorted({edge for mark in marks for edge in mark[:2]})
     cut: list[tuple[int, int]] = []
-    for start, stop in tokenise(text) if tokens is None else tokens:
+    if tokens is None:
+        account.tokeniser = account.tokeniser or tokenising.SIMPLE
+        tokens = tokenising.offsets(text, account.tokeniser)
+    for start, stop in tokens:
         inside = edges[bisect.bisect_right(edges, start) : bisect.bisect_left(edges, stop)]
         cut += itertools.pairwise([start, *inside, stop])
         if inside:
@@ -89,11 +84,8 @@ def record(
 
 def marks(passage: Passage, labels: Sequence[str | None]) -> list[Mark]:
     """The spans that labels mark. A plain tag is a span of its one token; None marks nothing."""
-    marked = spans.spans(labels)
-    for t, label in enumerate(labels):
-        if label and label != spans.OUTSIDE and spans.split(label)[0] == spans.OUTSIDE:
-            marked.append(spans.Span(t, t + 1, label))
-    edges = ((passage.offsets[a][0], passage.offsets[b - 1][1], x) for a, b, x in sorted(marked))
+    marked = spans.with_tags(labels)
+    edges = ((passage.offsets[a][0], passage.offsets[b - 1][1], x) for a, b, x in marked)
     return [Mark(start, end, (kind,), passage.text[start:end]) for start, end, kind in edges]
 
 

@@ -12,12 +12,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from jstruct.corpus.prose.tokens import LETTER
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.unicode_patterns import compiled
 from jstruct.errors import InputError
 
-# A character that is part of a word in a script with spaces.
-LETTER = r"(?:(?![\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}ー])\w)"
 _INSIDE_WORD = rf"(?<={LETTER}){LETTER}"
 _MAX_OVERRUN = 2  # A CRLF that was taken off the end of the text.
 _MAX_SHIFT = 3

@@ -15,6 +15,7 @@ from jstruct.corpus.formats import (
     kytea_tags,
     mecab,
     morphemes,
+    plain_text,
     webanno,
     word_lines,
 )
@@ -29,7 +30,6 @@ _MOST = 0.8
 _FENCE = re.compile(r"```[a-zA-Z]*")
 _XML = re.compile(r"""\s*<(?:\?xml\s|!DOCTYPE\s|!--|[\w:.-]+\s+[\w:.-]+=["'])""", re.IGNORECASE)
 _ELEMENT = re.compile(r"\s*<[\w:.-]+>(?:\s*$|\s*<|.*</)")
-_SENTENCE_END = re.compile(r"[^\W\d_]{2}[.!?…][\"'”’)]*$|[。！？][」』）]*$")
 _OTHER_FORMATS = {
     "a treebank in brackets; convert it to CoNLL-U": r"\s*\(\s*(?:\(|ROOT\b|S\b).*\(",
     "Python and not JSON; write it with json.dump": (
@@ -64,6 +64,7 @@ def sample(
         is_first = not has_begun and _is_data(line)
         has_begun = has_begun or is_first
         is_whole = is_first and (_sentence_format([line]) or (analysed and "\t" not in line))
+        is_whole = is_whole or (is_first and plain_text.is_uncut([line]) and _is_prose([line]))
         return size > _SAMPLE_CHARACTERS or (live and bool(is_over or is_whole))
 
     opening, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
@@ -76,7 +77,12 @@ def sample(
 
 
 def recognise(
-    name: str, lines: list[str], account: Account, analysed: bool, has_header: bool | None
+    name: str,
+    lines: list[str],
+    account: Account,
+    analysed: bool,
+    has_header: bool | None,
+    may_be_prose: bool = True,
 ) -> str:
     """The format of a tagger's file. If it must be `analysed`, plain lines are raw Japanese."""
     name = name.lower().removesuffix(".gz")
@@ -104,6 +110,9 @@ def recognise(
         _refuse_other_formats(lines, data, account)
         if crfsuite.recognises(block):
             return "crfsuite"
+    is_named_table = name.endswith((".csv", ".tsv")) or (header and header.mark != " ")
+    if may_be_prose and not is_named_table and _is_prose(data):
+        return "text"
     is_declared = any(map(SEPARATOR_LINE.fullmatch, lines[:1]))
     is_table = delimited.recognises(block, name.endswith(".csv"), has_header)
     return "csv" if is_declared or is_table else "columns"
@@ -135,7 +144,7 @@ def advice(lines: Sequence[str]) -> str:
     if any("\t" in line.strip() for line in data):
         return ""
     if 2 * sum(len(row) > 3 for row in rows) > len(rows):
-        return "it looks like a sentence on each line: for that, give --format=words"
+        return "it looks like a sentence on each line: for that, give --format=text, or words"
     return ""
 
 
@@ -151,6 +160,13 @@ def is_xml(data: Sequence[str]) -> bool:
         return True
     has_markup = (_XML.match(x) or re.search(r"^\s+<\w|[^\s>]</\w|></?\w", x) for x in data)
     return bool(_ELEMENT.match(data[0])) and any(has_markup)
+
+
+def _is_prose(data: Sequence[str]) -> bool:
+    """Commas with no space after them separate cells."""
+    cells = sum(bool(re.search(r"[^\d\s][,;]\S|\d[,;][^\d\s]", line)) for line in data)
+    is_table = cells > _MOST * len(data) and delimited.recognises(data[:5], is_csv=False)
+    return not is_table and plain_text.recognises(data)
 
 
 def _is_data(line: str) -> bool:
@@ -194,9 +210,3 @@ def _refuse_other_formats(lines: list[str], data: list[str], account: Account) -
     if all(kytea.is_partial(line) for line in data) and any("-" in x and "|" in x for x in data):
         message = "this looks like partial annotation of word boundaries; give --task=segment"
         raise OtherTask(f"{place}: {message}", "segment")
-    prose = (len(x.split()) > 2 and "\t" not in x and _SENTENCE_END.search(x.strip()) for x in data)
-    if 2 * sum(map(bool, prose)) > len(data) and not delimited.recognises(data[:5], is_csv=False):
-        raise InputError(
-            f"{place}: this looks like running text, which has no labels; to tag it, give "
-            f"--format=words; {as_columns}"
-        )

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from jstruct.corpus import spans, streaming
-from jstruct.corpus.formats import columns, conllu, kytea, morphemes, word_lines
+from jstruct.corpus.formats import columns, conllu, kytea, morphemes, plain_text, word_lines
+from jstruct.corpus.prose.sentences import unwrapped
 from jstruct.corpus.readers import headers, recognition
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented, graphemes
@@ -26,7 +27,7 @@ _BY_LINE: dict[str, Callable[[str, str], Segmented]] = {
     "vaporetto": kytea.parse_vaporetto,
     "raw": Segmented.raw,
 }
-FORMATS = (*_BY_LINE, "knp", "mecab", "conllu", "columns")
+FORMATS = (*_BY_LINE, "knp", "mecab", "conllu", "columns", "text")
 _UNKNOWN = "?"
 _POSITIONS = {*"BIMES", _UNKNOWN}
 _SAMPLE_LINES = 200
@@ -44,12 +45,17 @@ def read(
         raise InputError(unknown_name("format of segmented text", format, FORMATS))
     own = account or Account(text.name(path))
     lines = text.lines(path, encoding, own.note_encoding)
-    if format is None:
-        sample, lines = streaming.read_ahead(lines, _SAMPLE_LINES)
-        format = recognise(sample)
-        if format in _BY_LINE:
-            _refuse_other_formats(sample, own)
-    yield from parse(lines, format, own)
+    if format == "text" or (format in (None, "raw") and plain_text.is_folder(path)):
+        own.format = "text"
+        for source, piece in plain_text.pieces(path, encoding, own):
+            yield Segmented.raw(unwrapped(piece.text), f"{source}:{piece.line}")
+    else:
+        if format is None:
+            sample, lines = streaming.read_ahead(lines, _SAMPLE_LINES)
+            format = recognise(sample)
+            if format in _BY_LINE:
+                _refuse_other_formats(sample, own)
+        yield from parse(lines, format, own)
     if account is None:
         own.warn()
 

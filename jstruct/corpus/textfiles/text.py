@@ -26,6 +26,7 @@ _MAX_JSON_LINE = 1 << 30
 # No corpus that is larger than this shrinks so much. A file made to fill the memory does.
 _LARGE, _MAX_RATIO = 1 << 26, 400
 _CHUNK = 1 << 16
+_AFTER_LINE = re.compile(r"(?<=\n)|(?<=\r)(?!\n)")
 _GZIP = b"\x1f\x8b"
 _ADVICE = "name the file's encoding with --encoding"
 # Files that are taken for corpora, by their first bytes.
@@ -62,19 +63,23 @@ def is_file(path: FilePath) -> bool:
 
 
 def lines(
-    path: FilePath, encoding: str | None = None, on_encoding: OnEncoding = lambda _: None
+    path: FilePath,
+    encoding: str | None = None,
+    on_encoding: OnEncoding = lambda _: None,
+    keep_ends: bool = False,
 ) -> Iterator[str]:
     """The lines of a plain or gzipped file, or of standard input, as soon as they arrive.
 
     A line ends at LF, CRLF or CR and nowhere else. A byte-order mark decides the encoding, and is
-    dropped. Without one it is `encoding`, or UTF-8, or else a guess, which is announced.
+    dropped. Without one it is `encoding`, or UTF-8, or else a guess, which is announced. With
+    `keep_ends`, the lines join up to the unchanged text.
     """
     count = 0
     with _faults(path, lambda: count), _chunks(path) as chunks:
         unfinished: list[str] = []
         size = 0
-        for text in _decode(chunks, encoding, path, on_encoding):
-            first, *others = text.split("\n")
+        for text in _decode(chunks, encoding, path, on_encoding, translate=not keep_ends):
+            first, *others = _AFTER_LINE.split(text) if keep_ends else text.split("\n")
             unfinished.append(first)
             size += len(first)
             if size > MAX_LINE:
@@ -85,6 +90,11 @@ def lines(
                 count, unfinished, size = count + len(others), others[-1:], len(others[-1])
         if size:
             yield "".join(unfinished)
+
+
+def without_end(line: str) -> str:
+    """A line that was read with `keep_ends`, as it would have been read without."""
+    return line.rstrip("\r\n").removeprefix("\ufeff")
 
 
 def whole(

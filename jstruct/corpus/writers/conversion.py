@@ -19,6 +19,7 @@ from jstruct.corpus.formats import (
     tree_json,
     word_lines,
 )
+from jstruct.corpus.prose.tokens import PROSE, TOKENISERS
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.reading import Reader
@@ -57,8 +58,13 @@ _SUFFIXES = {
 _CONLLU_INPUTS = conllu.FORM, conllu.UPOS, conllu.NAMES.index("lemma"), conllu.FEATS
 
 
-def sentences(corpus: Iterable[Sentence], to: str, reader: Reader) -> Iterator[str]:
-    """Each sentence in the format `to`. `words` drops the labels; `crfsuite` needs attributes."""
+def sentences(
+    corpus: Iterable[Sentence], to: str, reader: Reader, with_text: bool = False
+) -> Iterator[str]:
+    """Each sentence in the format `to`. `words` drops the labels; `crfsuite` needs attributes.
+
+    JSON lines keep the text of prose and its tokeniser; `with_text`, those of any running text.
+    """
     if to == "label-studio":
         yield from standoff.label_studio_tasks(corpus)
         return
@@ -75,7 +81,7 @@ def sentences(corpus: Iterable[Sentence], to: str, reader: Reader) -> Iterator[s
             yield header
         if (sentence.attributes is None) == (to == "crfsuite"):
             raise _cannot(sentence.place(number), to, "it has attributes in place of tokens")
-        written, layout = _sentence(sentence, cells, to, number)
+        written, layout = _sentence(sentence, cells, to, number, with_text)
         back = _read_back(_labelled, header + written, to, reader, layout)
         if [_content(each, to) for each in back] != [_content(sentence, to)]:
             raise _cannot(sentence.place(number), to, "its columns, spaces or labels would change")
@@ -128,7 +134,7 @@ def trees(corpus: Iterable[DependencyTree], to: str) -> Iterator[str]:
 
 
 def _sentence(
-    sentence: Sentence, cells: list[str], to: str, number: int
+    sentence: Sentence, cells: list[str], to: str, number: int, with_text: bool
 ) -> tuple[str, Layout | None]:
     """The text, and the layout to read it by if that is not the format's usual one."""
     record, rows = Record("", (), sentence.columns), list(zip(*sentence.columns, strict=True))
@@ -153,10 +159,13 @@ def _sentence(
         lines = (f"{_mecab_line(x)}\t{y}" for x, y in zip(rows, cells, strict=True))
         return "\n".join([*lines, "EOS", ""]), None
     if to in ("jsonl", "spans"):
-        line = {"tokens": [x[0] if len(x) == 1 else x for x in rows], "labels": cells}
-        return json.dumps(
-            line if to == "jsonl" else _spans(sentence, cells), ensure_ascii=False
-        ) + "\n", None
+        line: dict[str, Any] = {"tokens": [x[0] if len(x) == 1 else x for x in rows]}
+        line = line | {"labels": cells} if to == "jsonl" else _spans(sentence, cells)
+        own = sentence.layout or Layout("", 0, (), None)
+        is_kept = with_text or own.format == "text" or own.tokeniser == PROSE
+        if is_kept and own.tokeniser in TOKENISERS and len(sentence.columns) == 1:
+            line = {"text": standoff.passage(sentence).text} | line | {"tokeniser": own.tokeniser}
+        return json.dumps(line, ensure_ascii=False) + "\n", None
     writers = {
         "slash": word_lines.write(record, cells, None),
         "pipes": word_lines.write_pipes(record, len(record.fields), cells, None),
@@ -167,7 +176,7 @@ def _sentence(
 
 def _spans(sentence: Sentence, cells: list[str]) -> dict[str, Any]:
     """The tokens are listed with their offsets, so that they are cut the same way again."""
-    text, offsets = standoff.passage(sentence)
+    text, offsets, *_ = standoff.passage(sentence)
     tokens: list[dict[str, Any]] = [
         {"text": text[start:end], "start": start, "end": end} for start, end in offsets
     ]

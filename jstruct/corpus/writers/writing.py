@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from jstruct.corpus import spans
 from jstruct.corpus.formats import (
     brat,
     columns,
@@ -10,10 +11,12 @@ from jstruct.corpus.formats import (
     delimited,
     kytea_tags,
     mecab,
+    plain_text,
     webanno,
     word_lines,
 )
 from jstruct.corpus.formats.json_exports import json_lines
+from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
 from jstruct.errors import InputError
 
@@ -36,19 +39,26 @@ def write(
     marginals: Sequence[Mapping[str, float]] | None = None,
     rank: tuple[int, float] | None = None,
     probability: float | None = None,
+    scored: ScoredSpans | None = None,
 ) -> str:
     """A sentence from a file with its labels, and the blank line after it.
 
     `confidences` are the labels' probabilities, `marginals` those of every label, and `rank` is
     the path's place in an n-best list with its probability. A lone path has its `probability`.
+    Prose is written with the `scored` spans of these labels, if they are given.
     """
     record, layout = _origin(sentence)
     notes: list[Sequence[str]] = []
-    if layout.format == "jsonl":
+    if layout.format in ("jsonl", "text"):
         more = {"confidences": confidences, "marginals": marginals, "probability": probability}
         more |= dict(zip(("rank", "probability"), rank or (), strict=False))
         given = {key: value for key, value in more.items() if value is not None}
-        return json_lines.write(record, labels, list(map(notation.answer, labels)), given)
+        known = list(map(notation.answer, labels))
+        if layout.format == "text":
+            if scored is None:
+                scored = [(span, None) for span in spans.with_tags(known)]
+            return plain_text.write(record, scored, given)
+        return json_lines.write(record, labels, known, given)
     if layout.format in _OF_SPANS:
         if confidences is not None or rank is not None:
             raise InputError(

@@ -82,7 +82,9 @@ class Clusters(Model):
 
     def predict(self, data: Raw) -> list[list[str]]:
         """The cluster of each token of each sentence; "?" where it has none."""
-        symbols, lengths = self.alphabet.encode(list(raw_text.sentences(data, self.alphabet.unit)))
+        unit, tokeniser = self.alphabet.unit, self.settings.get("tokeniser")
+        sentences = list(raw_text.sentences(data, unit, tokeniser=tokeniser))
+        symbols, lengths = self.alphabet.encode(sentences)
         return by_sentence([self.of_symbol[i] or NONE for i in symbols.tolist()], lengths)
 
     def _details(self, top: int | None) -> dict[str, Any]:

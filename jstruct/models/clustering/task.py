@@ -59,7 +59,8 @@ def train(
         raise KeyboardInterrupt
     summary = {"objective": information, "iterations": placed, "weights": placed}
     summary |= corpus.summary(alphabet, len(set(paths) - {""})) | {"devices": 1}
-    return Clusters(alphabet, tuple(paths), settings.recorded(), summary)
+    recorded = settings.recorded() | raw_text.recorded(data, settings.unit, format, encoding)
+    return Clusters(alphabet, tuple(paths), recorded, summary)
 
 
 def _neighbours(spool: Spool, alphabet: Alphabet) -> tuple[scipy.sparse.csr_array, Any]:

@@ -11,8 +11,11 @@ import numpy as np
 
 from jstruct import serialization
 from jstruct.config.settings import VoteSettings
+from jstruct.corpus import spans
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.lists import Data
+from jstruct.corpus.prose.entities import ScoredSpans
+from jstruct.corpus.sentence import Layout, Sentence
 from jstruct.corpus.trees import DependencyTree
 from jstruct.errors import InputError
 from jstruct.evaluation.attachment import Attachment, compare_heads
@@ -23,6 +26,7 @@ from jstruct.models.committees import alignment, parsers, taggers
 from jstruct.models.committees.alignment import Merged
 from jstruct.models.committees.calibration import Voting
 from jstruct.models.committees.panel import Panel, UnalignedPanel
+from jstruct.models.entities import FindsEntities
 from jstruct.models.loading import load
 from jstruct.models.parsing.model import Parser, head_decisions
 from jstruct.models.tagging.model import Prediction, Tagger
@@ -33,7 +37,7 @@ Member = Parser | Tagger | FilePath | Sequence[DependencyTree]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Committee(StructuredModel):
+class Committee(StructuredModel, FindsEntities):
     """Get one from `Committee.fit`, `Committee.of` or `jstruct.load`.
 
     It holds the members that are models. For each other member, the methods take its `outputs` on
@@ -118,6 +122,16 @@ class Committee(StructuredModel):
         if not self.of_taggers:
             raise InputError("this is a committee of parsers, which gives no labels")
         return Panel.of(self.members) if self.aligned else UnalignedPanel.of(self.members)
+
+    @property
+    def text_layout(self) -> Layout:
+        return self.panel().layout
+
+    def scored_spans(self, sentences: Sequence[Sentence]) -> list[ScoredSpans]:
+        """A vote on each token gives a whole span no probability."""
+        answer = self.panel().notation.answer
+        rows = (list(map(answer, row)) for row in self.predict(sentences))
+        return [[(span, None) for span in spans.with_tags(row)] for row in rows]
 
     def predict(
         self, data: Any, *, outputs: Sequence[Member] = (), threshold: float | None = None

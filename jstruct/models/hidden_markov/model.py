@@ -195,7 +195,9 @@ class HMM(StructuredModel):
         return f"<HMM: {len(self.states)} states, {len(self.alphabet):,} symbols>"
 
     def _chunks(self, data: Raw) -> Iterator[Tokenised]:
-        sentences = raw_text.sentences(data, self.alphabet.unit)
+        sentences = raw_text.sentences(
+            data, self.alphabet.unit, tokeniser=self.settings.get("tokeniser")
+        )
         return streaming.chunks(sentences, _CHUNK_SCORES // len(self.states))
 
     def _in_chunks(

@@ -71,6 +71,10 @@ def train(
                 raise InputError(f"--{name} is decided by the model in --init; leave one out")
         inherited = {x.name: start.settings.get(x.name, x.default) for x in fields(SymbolSettings)}
         settings = replace(replace(settings, **inherited), states=len(start.states))
+    cutting = raw_text.recorded(data, settings.unit, format, encoding)
+    if cutting and format is None and start is not None and "tokeniser" not in start.settings:
+        cutting, format = {}, "raw"  # Its symbols are words between spaces.
+    recorded = settings.recorded() | cutting
     corpus = RawCorpus.read(data, settings, format, encoding)
     mesh = None if settings.algorithm == "sampled" else devices.mesh(settings.devices)
 
@@ -95,7 +99,7 @@ def train(
         "devices": devices.count(mesh),
     }
     names = tuple(map(str, range(settings.states))) if start is None else start.states
-    return result.raise_if_interrupted(HMM(alphabet, found, names, settings.recorded(), summary))
+    return result.raise_if_interrupted(HMM(alphabet, found, names, recorded, summary))
 
 
 def supervised(

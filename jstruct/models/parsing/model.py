@@ -4,6 +4,7 @@ import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from jstruct.arrays import Floats
 from jstruct.config.keywords import ParserKeywords
 from jstruct.config.settings import ONLINE
 from jstruct.corpus import raw_text, trees
+from jstruct.corpus.formats import tree_files
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
@@ -185,17 +187,28 @@ class Parser(StructuredModel):
         )
 
     def read_raw(self, path: FilePath, encoding: str | None) -> list[DependencyTree]:
+        if raw_text.is_prose(path, encoding) and (self.units != BUNSETSU or Path(path).is_dir()):
+            return list(self.read_prose(path, encoding))
         if self.units == BUNSETSU:
             return read_trees(
                 path, format="raw" if raw_text.is_plain(path, encoding) else None, encoding=encoding
             )
         words = raw_text.plain_words(path, encoding)
-        if words is not None and len(self.tags) > 1:
+        if words is not None:
+            self._check_reads_words(path)
+        return read_trees(path if words is None else words, encoding=encoding)
+
+    def read_prose(self, path: FilePath, encoding: str | None) -> Iterator[DependencyTree]:
+        if self.units != BUNSETSU:
+            self._check_reads_words(path)
+        return tree_files.read(path, "text", encoding, units=self.units)
+
+    def _check_reads_words(self, path: FilePath) -> None:
+        if len(self.tags) > 1:
             raise InputError(
                 f"{path}: this has only words, but the parser reads their tags too; tag the text, "
                 "and give it as CoNLL-U"
             )
-        return read_trees(path if words is None else words, encoding=encoding)
 
     def pseudo_labelled(self, data: Trees) -> list[DependencyTree]:
         """The best tree's heads are always among the candidates, so that they allow a tree."""

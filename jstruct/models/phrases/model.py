@@ -18,8 +18,10 @@ from jstruct.corpus.formats.dictionaries.phrase_dictionary import AFTER, Entries
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.lists import Tokens as Words
 from jstruct.corpus.phrases import OTHER, Phrase, Predicate
+from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Layout, Notation, Sentence, annotation
+from jstruct.corpus.spans import Span
 from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError
 from jstruct.evaluation.phrases import PhraseScores, compare_phrases
@@ -38,6 +40,7 @@ from jstruct.models.base import (
     soft_labels,
 )
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
+from jstruct.models.entities import FindsEntities
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.models.phrases.lattice_model import LatticeModel
 from jstruct.models.tagging.model import check_columns, raw_sentences
@@ -48,7 +51,7 @@ _NBEST_EFFORT = 16  # A path through a lattice takes so much more to find than o
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PhraseTagger(StructuredModel):
+class PhraseTagger(StructuredModel, FindsEntities):
     """Get one from `PhraseTagger.train`, `PhraseTagger.from_dictionary` or `jstruct.load`.
 
     Sentences are as for `Tagger`. A model of MeCab's morphemes also takes raw Japanese strings.
@@ -172,6 +175,13 @@ class PhraseTagger(StructuredModel):
                     for path, probability in limits.first(rankings.pop(number))
                 ]
         return result
+
+    @property
+    def text_layout(self) -> Layout | None:
+        return self.layout
+
+    def scored_spans(self, sentences: Sequence[Sentence]) -> list[ScoredSpans]:
+        return list(map(scored_phrases, self.predict(sentences)))
 
     def decisions(self, data: Data) -> list[list[Decision]]:
         """One for each phrase: whether that span has that label. Those of "*,*" are not scored."""
@@ -363,3 +373,7 @@ class PhraseTagger(StructuredModel):
                 words = sentences[number].columns[0][gold.start - first : gold.stop - first]
                 place = sentences[number].place(number, gold.start - first)
                 yield place, phrases.join(words), gold.label
+
+
+def scored_phrases(path: Sequence[Phrase]) -> ScoredSpans:
+    return [(Span(x.start, x.stop, x.label), x.confidence) for x in path if x.label != OTHER]

@@ -18,7 +18,6 @@ from jstruct.features.dictionary import Matches, Units, read_words
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import INPUT
 from jstruct.files import FilePath
-from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.segmentation.lexicon import Lexicon
 from jstruct.models.segmentation.model import Segmenter
 from jstruct.models.tagging.model import Tagger
@@ -53,16 +52,12 @@ class SegmenterTask(TaggerTask):
                 raise InputError("the model to continue from reads no dictionary; train a new one")
         self._listed = [] if dictionary is None else _words(dictionary, encoding)
 
-    @property
-    def earlier(self) -> Tagger | None:
-        return self.start.tagger if self.start else None
+    def tagger_of(self, model: Segmenter) -> Tagger:
+        return model.tagger
 
     def check_settings(self) -> None:
         self.settings = TaggerSettings(**vars(self.settings))
         super().check_settings()
-
-    def derived_features_of(self, model: Any) -> DerivedFeatures:
-        return super().derived_features_of(model.tagger)
 
     def read(self, data: Any, labels: Iterable[Any] | None) -> list[Any]:
         if labels is not None:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from jstruct import serialization
 from jstruct.config.keywords import TaggerKeywords
 from jstruct.config.settings import DECODINGS, ONLINE
-from jstruct.corpus import lists, raw_text
+from jstruct.corpus import lists, raw_text, spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Labels, Tokens
+from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, annotation
 from jstruct.decoding import chains as chain_decoding
-from jstruct.decoding import constraints, minimum_risk, nbest
+from jstruct.decoding import constraints, minimum_risk, nbest, span_probabilities
 from jstruct.decoding.chains import ChainScores
 from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError, JstructWarning, unknown_name
@@ -35,6 +36,7 @@ from jstruct.models.base import (
     soft_labels,
     unit_decisions,
 )
+from jstruct.models.entities import FindsEntities
 from jstruct.models.tagging import ready_made
 from jstruct.models.tagging.chain_model import ChainModel
 from jstruct.training.progress import OnProgress
@@ -59,7 +61,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tagger(StructuredModel):
+class Tagger(StructuredModel, FindsEntities):
     """A trained tagger. Get one from `Tagger.train` or `jstruct.load`. Threads may share it.
 
     >>> sentences = [["the", "dog", "runs"], ["a", "cat", "sleeps"], ["the", "run", "ends"]]
@@ -191,6 +193,33 @@ class Tagger(StructuredModel):
                 [Candidate([labels[k] for k in path], probability) for path, probability in paths]
                 for paths in chain_decoding.best_paths(scores, n)
             )
+        return result
+
+    @property
+    def text_layout(self) -> Layout:
+        return self.layout
+
+    def scored_spans(
+        self,
+        sentences: Sequence[Sentence],
+        labels: Sequence[Sequence[str]] | None = None,
+        *,
+        constrain: bool = False,
+        valid: bool = False,
+    ) -> list[ScoredSpans]:
+        """Those of the best paths, or else of `labels` that were decoded in another way."""
+        self._warn_if_not_probabilistic()
+        result: list[ScoredSpans] = []
+        for chunk, scores, best in self._decode(sentences, constrain, valid):
+            rows = by_sentence(self._names(best), scores.lengths)
+            if labels is not None:
+                given = labels[len(result) : len(result) + len(chunk)]
+                rows = [list(map(self.notation.answer, row)) for row in given]
+            found = list(map(spans.with_tags, rows))
+            probabilities = span_probabilities.of_spans(scores, self.labels, found)
+            for row, own in zip(found, probabilities, strict=True):
+                # A coarse type is no label of the chain, and comes out as 0.
+                result.append([(span, p or None) for span, p in zip(row, own, strict=True)])
         return result
 
     def decisions(
@@ -377,6 +406,8 @@ class Tagger(StructuredModel):
 def raw_sentences(path: FilePath, reader: Reader, layout: Layout | None) -> list[Sentence]:
     """`read_raw`, for a model of labelled tokens."""
     is_text = layout is None or layout.format != "crfsuite"
+    if is_text and raw_text.is_prose(path, reader.encoding):
+        reader, is_text = replace(reader, format="text"), False
     words = raw_text.plain_words(path, reader.encoding) if is_text else None
     if words is None:
         return lists.sentences(path, reader=reader, trained=layout, labelled=False)

@@ -53,6 +53,7 @@ _BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
 _MOST_VALUES = 3 << 19  # Of an encoder's vectors.
 # Below this, compiling takes longer than training, so shapes are rounded up to be used again.
 _FEW_TOKENS = 10_000
+_GROWING_BLOCK = 2048  # Tokens. A corpus that will grow begins with much of a block as padding.
 
 
 class TaggerTask(TokenTask[Any]):
@@ -65,7 +66,10 @@ class TaggerTask(TokenTask[Any]):
     @property
     def earlier(self) -> Tagger | None:
         """The tagger that training continues from."""
-        return self.start
+        return self.start and self.tagger_of(self.start)
+
+    def tagger_of(self, model: Any) -> Tagger:
+        return model
 
     def check_settings(self) -> None:
         for name in ("entity_ratio", "label_weights"):
@@ -78,8 +82,8 @@ class TaggerTask(TokenTask[Any]):
                 )
         super().check_settings()
 
-    def derived_features_of(self, model: Tagger) -> DerivedFeatures:
-        return model.model.sources
+    def derived_features_of(self, model: Any) -> DerivedFeatures:
+        return self.tagger_of(model).model.sources
 
     def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
         labels: set[str] = set()
@@ -170,6 +174,8 @@ class TaggerTask(TokenTask[Any]):
         block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
         if (vectors := self.derived_features().vectors) is not None:
             block = min(block, _MOST_VALUES // unit_width(vectors.source.width, self.reads_gaps))
+        if self.is_repeated:
+            return batching.fixed_plan(sizes, min(block, _GROWING_BLOCK))._replace(shapes="growing")
         plan = batching.training_plan(sizes, block)
         return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
 
@@ -185,7 +191,11 @@ class TaggerTask(TokenTask[Any]):
             parts.inherited(model, classes),
             functools.partial(parts.columns, classes),
         )
-        return LinearFeaturiser(self.settings, inherited, columns, self._sets.exact, vectors)
+        featuriser = LinearFeaturiser(self.settings, inherited, columns, self._sets.exact, vectors)
+        last = self.last and self.tagger_of(self.last).model
+        if last is not None and set(last.classes) <= set(classes.names):
+            featuriser.start_from(parts.inherited(last, classes), last.sources.vectors)
+        return featuriser
 
     def structure(self, featuriser: LinearFeaturiser) -> Chains:
         width, sets, entities = tables.padded(len(self.labels)), self._sets, None

@@ -90,6 +90,18 @@ class ParameterBlock:
             self.vocabulary, self.counts, *where, np.append(values, kept), self.num_classes
         )
 
+    def starting_at(self, other: Inherited | None) -> Floats:
+        """`initial`, with the values of the weights that another model has too."""
+        result = self.initial.copy()
+        if other is not None and len(self):
+            features, classes, values = other.weights.entries()
+            renumbered = self.vocabulary.lookup(other.weights.vocabulary.keys)[features]
+            wanted = renumbered * np.int64(self.num_classes) + other.classes[classes]
+            entries = self.entries()
+            at = np.searchsorted(entries, wanted).clip(max=len(self) - 1)
+            result[at[entries[at] == wanted]] = values[entries[at] == wanted]
+        return result
+
     def within(self, selection: Selection) -> Mask:
         """Which of the weights a selection from a part of the same corpus has."""
         usual = np.zeros(self.num_classes, bool)
@@ -132,6 +144,9 @@ class ParameterIndex:
 
     def initial(self) -> Floats:
         return _vector([*(block.initial for block in self.blocks), self.matrix.ravel()])
+
+    def starting_at(self, others: Sequence[Inherited | None], matrix: Floats) -> Floats:
+        return _vector([*map(ParameterBlock.starting_at, self.blocks, others), matrix.ravel()])
 
     def prior_counts(self) -> Floats:
         """Biases and vectors occur everywhere, so they count as the commonest feature does."""

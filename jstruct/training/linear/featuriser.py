@@ -81,6 +81,12 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self._occurrences: Sequence[Occurrences] = ()  # Of a corpus in memory.
         self._tables: list[tables.Table | None] = []
         self._slots, self._has_values = 0, False  # The most that any shard's first family has.
+        self._is_growing = False
+        self._warm_start: tuple[Sequence[Inherited | None], VectorWeights | None] | None = None
+
+    def start_from(self, weights: Sequence[Inherited | None], dense: VectorWeights | None) -> None:
+        """Has the search begin at these. Unlike `inherited`, they are no part of the objective."""
+        self._warm_start = weights, dense
 
     def fit(self, parts: LinearParts) -> None:
         # Where each part has one score, most features are of wrong parts and rare. They get no
@@ -127,7 +133,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self._tables = self._tables or self._make_tables(families, packed)
         # L-BFGS scores a whole device's parts with each table, which repays making bundles.
         bundles = self._is_whole and not self._is_conjoined and self.settings.algorithm == "lbfgs"
-        reuse = int(parts.sizes.sum()) // packed.devices if bundles else 0
+        self._is_growing = packed.plan.shapes == "growing"  # The shape of bundles would change.
+        reuse = int(parts.sizes.sum()) // packed.devices if bundles and not self._is_growing else 0
         index, features = list[TableIndex](), list[Sequence[object]]()
         for number, (family, table) in enumerate(zip(families, self._tables, strict=True)):
             if table is not None and (columns := self._laid_columns[number]) is not None:
@@ -156,7 +163,9 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         self, hyper: Hyperparameters, devices: int, scales_steps: bool
     ) -> tuple[Floats, Hyperparameters]:
         size = self.size
-        if size <= _COMMON_WEIGHTS:
+        if self._is_growing:
+            size = tables.common_size(size, _COMMON_WEIGHTS)
+        elif size <= _COMMON_WEIGHTS:
             size = tables.common_size(size, _COMMON_WEIGHTS // 4)
         spare = (0, size + -size % devices - self.index.count - 1)
         initial = np.pad(self.index.initial(), spare)
@@ -169,6 +178,10 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             # A Gaussian prior at the old weights, which is tighter for common features.
             precision = preconditioning.PRIOR_PRECISION * np.pad(self.index.prior_counts(), spare)
             hyper = hyper._replace(origin=initial, l2=hyper.l2 + precision)
+        if self._warm_start is not None:
+            weights, dense = self._warm_start
+            matrix = self._block.matrix_of(dense) if self._block and dense else self.index.matrix
+            initial = np.pad(self.index.starting_at(weights, matrix), spare)
         return initial, hyper
 
     def summary(self, parameters: Floats) -> dict[str, int]:
@@ -289,7 +302,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
             index, features = table.lay_out(
                 family.ids, groups, reuse, family.vectors, family.values
             )
-        if packed.plan.shapes == "common":
+        if packed.plan.shapes in ("common", "growing"):
             return tables.in_common_shapes(index, features)
         if self._is_conjoined:
             spare = batching.rounded(len(index.places)) - len(index.places)

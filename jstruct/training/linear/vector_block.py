@@ -66,6 +66,10 @@ class VectorBlock:
         vectors = self._vectors.placed(readout.texts, [each.vectors for each in stacks])
         return [each._replace(vectors=x) for each, x in zip(stacks, vectors, strict=True)]
 
+    def matrix_of(self, other: VectorWeights) -> Floats:
+        """Another model's weights, in this one's columns."""
+        return other.for_columns(self._columns)
+
     def trained(self, matrix: Floats) -> VectorWeights:
         return replace(self._vectors.weights, columns=tuple(self._columns), matrix=matrix)
 

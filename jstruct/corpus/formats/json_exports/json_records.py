@@ -15,10 +15,11 @@ from jstruct.corpus.formats.json_exports import (
 from jstruct.corpus.formats.json_exports.json_keys import Keys
 from jstruct.corpus.formats.json_exports.json_spans import find_key, find_value
 from jstruct.corpus.formats.json_exports.json_values import Closing, Item
+from jstruct.corpus.prose.tokens import TOKENISERS
 from jstruct.corpus.readers import offsets
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.offsets import Mark
-from jstruct.corpus.sentence import Control, Record, transpose
+from jstruct.corpus.sentence import Control, Passage, Record, transpose
 
 _TOKEN_KEYS, _TEXT_KEYS = ("tokens", "words", "text"), ("text", "data")
 _ANNOTATOR_KEYS = "annotator", "_annotator_id", "_session_id", "user"
@@ -121,6 +122,8 @@ class Parser:
             raise ValueError("it is not an object, or a pair of a text and an object")
         data = {**data[1], "text": data[0]} if is_pair else data
         self.keys.see(data)
+        if data.get("tokeniser") in TOKENISERS:
+            self._account.tokeniser = data["tokeniser"]
         line = Line(data, "", None, item.before, is_pair)
         if label_studio.recognises(data):
             return self._task(item, line)
@@ -298,7 +301,12 @@ class Parser:
         labelled = json_tokens.beside(data, data[tokens_key], keys, self._request.notation)
         self._sort_out(data, labelled.key, len(labelled.rows), item.place)
         key = labelled.key or named or find_key(data, keys[:4]) or json_tokens.LABEL_KEYS[0]
-        return self._of_tokens(item, line._replace(key=key), labelled)
+        record = self._of_tokens(item, line._replace(key=key), labelled)
+        if data.get("tokeniser") in TOKENISERS and isinstance(data.get("text"), str):
+            offsets = _aligned(data["text"], record.fields[0])
+            if len(offsets) == len(record.lines):
+                return record._replace(passage=Passage(data["text"], offsets))
+        return record
 
     def _token_objects(self, item: Item, line: Line, tokens_key: str, text: object) -> Record:
         tokens, named = line.data[tokens_key], self._request.label_key
@@ -326,7 +334,7 @@ class Parser:
 
     def _sort_out(self, data: Mapping[str, Any], used: str | None, size: int, place: str) -> bool:
         text_keys = find_key(data, self._text_keys), self._tokens_key(data)
-        return self.keys.sort_out(data, (used, *text_keys, "answer"), size, place)
+        return self.keys.sort_out(data, (used, *text_keys, "answer", "tokeniser"), size, place)
 
 
 def _aligned(text: str, tokens: Sequence[object]) -> list[tuple[int, int]]:

@@ -1,0 +1,179 @@
+"""Prose: files and folders of running text, which is cut into sentences and tokens."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jstruct.corpus.formats import mecab
+from jstruct.corpus.prose import entities, sentences, tokens
+from jstruct.corpus.prose.sentences import Piece
+from jstruct.corpus.readers.account import Account
+from jstruct.corpus.sentence import Layout, Passage, Record, Sentence, transpose
+from jstruct.corpus.textfiles import text
+from jstruct.corpus.unicode_patterns import compiled
+from jstruct.errors import InputError
+from jstruct.files import FilePath
+
+SUFFIXES = ".txt", ".text", ".md"
+_CLOSING = r"[\p{Sentence_Terminal}…][\p{Pe}\p{Pf}\"']*"
+_SENTENCE_END = rf"[\p{{L}}\p{{M}}]{{2}} ?{_CLOSING}$|[。！？][」』）]*$|\S \S+ \S+ \S+[.!?]$"
+_STUCK_MARK = rf"[\p{{L}}\p{{M}}]{{2}}(?:,|{_CLOSING})(?: |$)"
+_LOOSE_MARK = r" [,.!?](?: |$)"
+_UNSPACED_RUN = rf"{tokens.UNSPACED}{{6}}"
+_FEW_LINES, _USUAL_WIDTH = 2, 0.6
+
+
+def tokenise(text: str, *, tokeniser: str = tokens.PROSE) -> list[Sentence]:
+    """The sentences of running text, as `train` and `predict` take them.
+
+    Each has its `text`, its `paragraph`, its `tokens` and their `offsets` in the whole text. A
+    model's own `tokenise` cuts text as its training data was cut.
+
+    >>> [(each.tokens, each.offsets[0]) for each in tokenise("Dr. Lind left. She isn't back.")]
+    [(('Dr.', 'Lind', 'left', '.'), (0, 3)), (('She', 'is', "n't", 'back', '.'), (15, 18))]
+    """
+    return cut(text, Layout("text", 2, (0,), 1, tokeniser=tokeniser))
+
+
+def cut(content: str, trained: Layout | None) -> list[Sentence]:
+    """`tokenise` for a model with this layout."""
+    if not isinstance(content, str):
+        raise InputError(f"the text: got {repr(content)[:60]}; expected a string")
+    result = []
+    for record in read(sentences.LINE.findall(content), Account("the text"), trained):
+        width = len(record.fields)
+        own = Layout("text", width, tuple(range(width - 1)), width - 1)
+        own = own._replace(tokeniser=tokeniser_for(trained))
+        result.append(Sentence(record.fields[:-1], None, record, own))
+    return result
+
+
+def tokeniser_for(trained: Layout | None) -> str:
+    """The one that comes nearest to a model's training text.
+
+    A model of JSON that records none is of format version 1, when all text was cut simply.
+    """
+    if trained is None or trained.tokeniser == tokens.GIVEN:
+        return tokens.PROSE
+    return trained.tokeniser or (tokens.SIMPLE if trained.format == "jsonl" else tokens.PROSE)
+
+
+def recognises(data: Sequence[str]) -> bool:
+    """Whether lines that are not blank read as sentences, and not as rows of columns."""
+    lines = [line.strip() for line in data]
+    if not lines or 2 * sum("\t" in line for line in lines) >= len(lines):
+        return False
+    widths = Counter(len(line.split()) for line in lines)
+    is_even = widths.most_common(1)[0][1] > _USUAL_WIDTH * len(lines)
+    is_long = [len(x.split()) > 2 or bool(compiled(_UNSPACED_RUN).search(x)) for x in lines]
+    closed = (compiled(_SENTENCE_END).search(line[-100:]) for line in lines)
+    if 2 * sum(bool(a and b) for a, b in zip(is_long, closed, strict=True)) > len(lines):
+        return True
+    words = sum(width * count for width, count in widths.items())
+    if words > 3 * len(lines) and (not is_even or words > 7 * len(lines)):
+        return not is_even or len(lines) <= _FEW_LINES
+    is_unspaced = 2 * sum(bool(compiled(_UNSPACED_RUN).search(x)) for x in lines) > len(lines)
+    return is_unspaced and any(re.search("[。、，！？].", line) for line in lines)
+
+
+def is_uncut(lines: Sequence[str]) -> bool:
+    """Whether punctuation is mostly stuck to words, as it is before text is tokenised."""
+    stuck, loose = (
+        sum(len(compiled(x).findall(y)) for y in lines) for x in (_STUCK_MARK, _LOOSE_MARK)
+    )
+    return stuck > max(loose, len(list(filter(str.strip, lines))) / 4)
+
+
+def is_folder(path: FilePath) -> bool:
+    return str(path) != text.STANDARD_INPUT and text.exists(path) and Path(path).is_dir()
+
+
+def documents(path: FilePath, account: Account | None = None) -> list[FilePath]:
+    """The file itself, or the texts in a folder and below it. Hidden files do not count."""
+    if not is_folder(path):
+        return [path]
+    found: list[FilePath] = []
+    for each in sorted(Path(path).rglob("*")):
+        if each.is_file() and not any(x.startswith(".") for x in each.relative_to(path).parts):
+            if each.name.lower().removesuffix(".gz").endswith(SUFFIXES):
+                found.append(each)
+            elif account is not None:
+                message = "{example} is not read, since only .txt and .md files are taken for text"
+                account.announce(None, message, str(each.relative_to(path)))
+    if not found and account is not None:
+        raise account.error(None, "this folder has no .txt, .md or .ann files; name its files")
+    return found
+
+
+def pieces(path: FilePath, encoding: str | None, account: Account) -> Iterator[tuple[str, Piece]]:
+    """The sentences of a file or a folder, each with the name of its file."""
+    for document in documents(path, account):
+        lines = text.lines(document, encoding, account.note_encoding, keep_ends=True)
+        yield from ((text.name(document), piece) for piece in sentences.split(lines))
+
+
+def read_path(
+    path: FilePath, encoding: str | None, account: Account, trained: Layout | None
+) -> Iterator[Record]:
+    return _records(pieces(path, encoding, account), account, trained)
+
+
+def read(lines: Iterable[str], account: Account, trained: Layout | None) -> Iterator[Record]:
+    """The `lines` have their line ends. The last field is for labels, and is empty."""
+    return _records(((account.source, x) for x in sentences.split(lines)), account, trained)
+
+
+def write(record: Record, found: entities.ScoredSpans, more: Mapping[str, Any]) -> str:
+    """A line of JSON. Its spans count in its "text", which begins at "offset" in its file."""
+    passage = record.passage
+    assert passage is not None
+    spans = list(map(entities.as_span, entities.in_passage(passage, found)))
+    line: dict[str, Any] = {"text": passage.text, "spans": spans}
+    line |= {"source": record.source, "paragraph": passage.paragraph, "offset": passage.start}
+    line |= {"offsets": passage.offsets, **more} if more else {}
+    return json.dumps(line, ensure_ascii=False) + "\n"
+
+
+def _records(
+    found: Iterable[tuple[str, Piece]], account: Account, trained: Layout | None
+) -> Iterator[Record]:
+    is_analysed = trained is not None and trained.format == "mecab"
+    if trained is not None and not is_analysed:
+        _check_reads_words(trained, account)
+    account.format, account.tokeniser = "text", tokeniser_for(trained)
+    for source, (content, start, line, paragraph) in found:
+        if is_analysed:
+            columns, offsets = _morphemes(content)
+        else:
+            offsets = tokens.offsets(content, account.tokeniser)
+            columns = transpose((content[a:b],) for a, b in offsets)
+        if offsets:
+            yield Record(
+                source,
+                [line] * len(offsets),
+                (*columns, ("",) * len(offsets)),
+                document=source,
+                passage=Passage(content, offsets, start, paragraph),
+                labels=((),) * len(offsets),
+            )
+
+
+def _check_reads_words(trained: Layout, account: Account) -> None:
+    if trained.format == "crfsuite" or len(trained.inputs) > 1:
+        reads = "attributes" if trained.format == "crfsuite" else f"{len(trained.inputs)} columns"
+        raise account.error(
+            None,
+            f"running text has only words, but the model reads {reads}; give it the form of its "
+            "training data, or train on the words alone with --columns=0",
+        )
+
+
+def _morphemes(content: str) -> tuple[Any, list[tuple[int, int]]]:
+    analysed, offsets = mecab.sentence(re.sub(r"[\r\n]", " ", content)), [(0, 0)]
+    for surface in analysed.tokens:
+        start = content.index(surface, offsets[-1][1])
+        offsets.append((start, start + len(surface)))
+    return analysed.columns, offsets[1:]

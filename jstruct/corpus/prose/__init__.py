@@ -1,0 +1,1 @@
+"""Running text: its paragraphs, sentences and tokens, and the entities found in it."""
