@@ -2,7 +2,10 @@
 
 from ml_collections import ConfigDict
 
-_ALL = "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees encoding"
+_ALL = (
+    "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees encoding "
+    "annotating"
+)
 
 
 def get_config(setting: str = "standard") -> ConfigDict:

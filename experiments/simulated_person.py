@@ -1,11 +1,13 @@
 """Simulated answers in the span editor, from gold spans, with a count of what they cost."""
 
 import itertools
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 
+from jstruct.annotation import answers, quality
 from jstruct.annotation.edits import Edit
-from jstruct.annotation.pools import Marked, Pool
+from jstruct.annotation.pools import Annotation, Place, Pool
 from jstruct.annotation.questions import Question
 
 
@@ -17,14 +19,39 @@ class Person:
     accepted, corrected, added or deleted is a decision, and so is "the rest is in no span".
     """
 
-    def __init__(self, pool: Pool, gold: Sequence[Sequence[Marked]]) -> None:
-        self._pool, self._gold = pool, gold
+    def __init__(self, labelled: Pool) -> None:
+        """It answers from the labels that are `given` there."""
+        self._pool = replace(labelled, given={})
+        numbers = range(len(labelled.units))
+        self.gold = [labelled.known_spans(k, labelled.given.get(k, ())) for k in numbers]
+        self.annotation: Annotation = {}
+        self.places: set[Place] = set()
+        self._edits: dict[int, list[Edit]] = defaultdict(list)
+        self._outcomes: list[quality.Outcome] = []
         self._labelled: set[tuple[int, int]] = set()
         self.cost = Counter[str]()
 
+    def answer_all(self, questions: Iterable[Question], cost: str, budget: float) -> None:
+        """Until that cost reaches the budget. As on the page, what is settled is not asked."""
+        for question in questions:
+            if self.cost[cost] >= budget:
+                return
+            number = question.place.sentence
+            if not self._pool.is_settled(question.place, self.annotation):
+                self._edits[number].append(edit := self.answer(question))
+                labels, _ = answers.resolve_sentence(self._pool, number, self._edits[number])
+                self.annotation[number] = labels
+                self.places.add(question.place)
+                if edit.sample is not None:
+                    self._outcomes.append(quality.outcome(edit.sample, edit.spans))
+
+    def estimate(self) -> quality.Estimate | None:
+        """The one that the page would show."""
+        return quality.estimate(self._outcomes)
+
     def answer(self, question: Question) -> Edit:
         number, start, stop = question.place
-        spans = [x for x in self._gold[number] if x.start < stop and start < x.stop]
+        spans = [x for x in self.gold[number] if x.start < stop and start < x.stop]
         inside = set(itertools.chain(*(range(x.start, x.stop) for x in spans)))
         outside = tuple(t for t in range(start, stop) if t not in inside)
         edit = Edit(question.place, tuple(spans), outside, self._pool.types, question.sample)

@@ -56,7 +56,7 @@ class Learner:
 
     def retrain(self, annotation: Annotation, afresh: bool = False) -> None:
         """From the last model; or `afresh`, so that an answer taken back leaves no trace."""
-        self.model = self.pool.retrained(annotation, None if afresh else self._last)
+        self.model = self.pool.retrained(annotation, None if afresh else self._last, rough=True)
         self._last = None if self.model is self.pool.model else self.model
         more = self._sentences_for(_MOST_UNITS + _UNITS_PER_SENTENCE * len(annotation))
         self._wanted = max(self._wanted, more)

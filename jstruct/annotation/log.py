@@ -115,7 +115,7 @@ def parse(pool: Pool, path: FilePath) -> Contents:
 
 
 class _Finder:
-    """Finds an answer's sentence. Text may have been added to the files since it was given."""
+    """Finds an answer's sentence. In prose its number changes with any edit before it."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -136,8 +136,9 @@ class _Finder:
     @functools.cached_property
     def _by_check(self) -> dict[str, list[int]]:
         numbers = defaultdict(list)
-        for number in range(len(self._pool.units)):
-            numbers[self._pool.check(number)].append(number)
+        for number, sentence in enumerate(self._pool.sentences):
+            if (layout := getattr(sentence, "layout", None)) and layout.format == "text":
+                numbers[self._pool.check(number)].append(number)
         return numbers
 
 

@@ -7,19 +7,22 @@ A model that knows too little to doubt well is given whole sentences.
 
 import itertools
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from jstruct.annotation.edits import Sample
 from jstruct.annotation.pools import Annotation, Marked, Place, Pool, Reading
 from jstruct.annotation.questions import Question
+from jstruct.features.expansion import coded
 from jstruct.models.base import entropies
 
-RANDOM_EVERY = 5  # One question in so many is drawn at random.
+# One question in so many is drawn at random: at first, and once there is an estimate to go by.
+_RANDOM_AT_FIRST, _RANDOM_LATER, _FIRST_ANSWERS = 5, 10, 200
 _HELD_BACK_EVERY = 10  # One sentence in so many is kept for those.
 _OUTSIDE_CHANCE = 0.1  # Of a token that is surely in no span, beside 1 for a guessed span.
-FIRST_SPANS, FIRST_UNITS = 5, 100  # Whole sentences are asked for until so many are known.
+_FIRST_SPANS, _FIRST_UNITS = 5, 100  # Whole sentences are asked for until so many are known.
+_FREQUENCY_POWER = 0.25
 _EASY_LENGTHS = range(5, 31)
 
 
@@ -29,7 +32,7 @@ def questions(
     annotation: Annotation,
     rng: np.random.Generator,
     per_word: int = 1,
-    asked: Container[Place] = (),
+    asked: Collection[Place] = (),
 ) -> Iterator[Question]:
     """The best first, about places that do not overlap and are not settled.
 
@@ -56,12 +59,15 @@ def questions(
                 taken.update((number, t) for t in range(place.start, place.stop))
                 yield _question(pool, place, reading, guesses)._replace(sample=sample)
 
-    doubtful = fresh(itertools.chain(_by_doubt(others), _by_doubt(held_back)), per_word)
+    doubtful = fresh(itertools.chain(_by_doubt(pool, others), _by_doubt(pool, held_back)), per_word)
     drawn = fresh(_at_random(held_back, rng), 0)
-    for number, question in enumerate(doubtful, 1):
+    count = len(asked)
+    for question in doubtful:
         yield question
-        if number % (RANDOM_EVERY - 1) == 0:
+        count += 1
+        if (count + 1) % (_RANDOM_AT_FIRST if count < _FIRST_ANSWERS else _RANDOM_LATER) == 0:
             yield from itertools.islice(drawn, 1)
+            count += 1
 
 
 def is_held_back(sentence: int) -> bool:
@@ -75,7 +81,7 @@ def knows_too_little(pool: Pool, annotation: Annotation) -> bool:
     for number, labels in annotation.items():
         units += sum(map(bool, labels))
         spans += len(pool.known_spans(number, labels))
-        if units >= FIRST_UNITS and spans >= FIRST_SPANS:
+        if units >= _FIRST_UNITS and spans >= _FIRST_SPANS:
             return False
     return True
 
@@ -106,12 +112,23 @@ def overlaid(upper: Sequence[Marked], lower: Sequence[Marked]) -> tuple[Marked, 
     return tuple(sorted([*upper, *kept]))
 
 
-def _by_doubt(readings: Mapping[int, Reading]) -> Iterator[tuple[int, int, None]]:
-    if readings:
-        sentence, unit = _units(readings)
-        doubt = np.concatenate([each.doubt for each in readings.values()])
-        for k in np.argsort(-doubt, kind="stable").tolist():
-            yield sentence[k], unit[k], None
+def _by_doubt(pool: Pool, readings: Mapping[int, Reading]) -> Iterator[tuple[int, int, None]]:
+    """A word that is doubted in many places comes sooner, since its answer helps in all of them."""
+    if not readings:
+        return
+    words, sizes = list[str](), list[int]()
+    for number, reading in readings.items():
+        own, lengths = list(pool.units[number]), [1] * len(reading.doubt)
+        for start, stop, _ in reading.spans:
+            own[start:stop] = [pool.text(number, start, stop)] * (stop - start)
+            lengths[start:stop] = [stop - start] * (stop - start)
+        words += map(str.lower, own)
+        sizes += lengths
+    doubt, word = np.concatenate([each.doubt for each in readings.values()]), coded(words)[0]
+    worth = doubt * np.bincount(word, doubt / sizes)[word] ** _FREQUENCY_POWER
+    sentence, unit = _units(readings)
+    for k in np.argsort(-worth, kind="stable").tolist():
+        yield sentence[k], unit[k], None
 
 
 def _at_random(

@@ -35,7 +35,7 @@ class Job(NamedTuple):
     types: tuple[str, ...]
     annotation: Annotation
     asked: frozenset[Place]
-    count: int  # Of the questions that are wanted.
+    wanted: int  # How many questions.
     retrains: bool
     afresh: bool
 
@@ -131,25 +131,23 @@ def main() -> None:
 
 def _serve(inbox: "queue.SimpleQueue[Any]", reports: IO[bytes], saving: threading.Lock) -> None:
     pool, asking, dev, draft = inbox.get()
-    learner, scored, can_encode = Learner(pool, asking), None, True
+    learner, can_encode, is_first = Learner(pool, asking), True, True
 
-    def scores() -> list[tuple[str, float]]:
-        nonlocal scored
-        if dev is None or learner.model is None or learner.model is scored:
-            return []
-        scored = learner.model
-        return [pool.score(scored, dev)]
+    def score() -> list[tuple[str, float]]:
+        return [] if dev is None or learner.model is None else [pool.score(learner.model, dev)]
 
     def work(job: Job) -> Result:
-        learner.pool, found = learner.pool.with_types(job.types), scores()
+        nonlocal is_first
+        learner.pool = learner.pool.with_types(job.types)
+        scores, is_first = score() if is_first else [], False
         if job.retrains:
             learner.retrain(job.annotation, job.afresh)
+            scores += score()
             if draft is not None and learner.model is not None:
                 with saving:
                     learner.model.save(draft)
-        questions = learner.questions(job.annotation, job.count, job.asked)
-        has_model = learner.model is not None
-        return Result(questions, has_model, found + scores(), learner.stability.has_settled)
+        questions = learner.questions(job.annotation, job.wanted, job.asked)
+        return Result(questions, learner.model is not None, scores, learner.stability.has_settled)
 
     while True:
         if inbox.empty() and learner.encoded < 1 and can_encode:

@@ -1,4 +1,4 @@
-"""usage: jstruct annotate TEXT... --labels=A,B,C [--gazetteer=FILE] [--encoder=NAME] [--output=FILE]
+"""usage: jstruct annotate TEXT... --labels=A,B,C [--gazetteer=FILE] [--encoder=NAME]
        jstruct annotate RAW... --model=MODEL --output=PARTIAL [--words=LIST] [--dev=FILE]
 
 Opens a local page that asks about the places where the model is least sure, and retrains as you

@@ -2,66 +2,17 @@
 
 import contextlib
 import http.client
-import os
-import shutil
 import signal
-import subprocess
-import sys
 from urllib.parse import urlsplit
 
-import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
-from selenium.webdriver.support.ui import WebDriverWait
 
 import jstruct
+from tests.annotation.serving import annotate, expect, text
 
 MARKUP = "<b>&amp;</b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        assert not os.environ.get("CI"), "CI must install the browser"
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in (
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        "--no-proxy-server",
-    ):
-        options.add_argument(flag)
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
-        yield opened
-
-
-@contextlib.contextmanager
-def annotate(*arguments):
-    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    program = [sys.executable, "-c", f"{listen}; from jstruct.cli.main import main; main()"]
-    with subprocess.Popen(
-        [*program, "annotate", *map(str, arguments)], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            yield server, server.stdout.readline().strip()
-        finally:
-            server.kill()
-
-
-def text(browser, selector):
-    return (
-        browser.execute_script("return document.querySelector(arguments[0])?.textContent", selector)
-        or ""
-    )
-
-
-def expect(browser, selector, wanted):
-    WebDriverWait(browser, 90, 0.05).until(lambda _: wanted in text(browser, selector))
 
 
 def press(browser, keys, count):

@@ -75,13 +75,13 @@ def test_the_page_retrains_a_phrase_tagger(tmp_path):
     model = jstruct.load(PHRASES)
     pool = Pool.of(model, lists.sentences([WORDS]))
     gold = jstruct.read(STORED / "recipes.tsv")
-    plan = Plan(
-        tmp_path / "out", dev_score=lambda x: pool.score(x, gold), save_model=tmp_path / "m"
-    )
+    plan = Plan(tmp_path / "out", dev=gold, save_model=tmp_path / "m")
     [before] = [x for x in model.decisions([WORDS])[0] if x.start == 1]
-    with contextlib.closing(Session(pool, plan)) as session:
+    with contextlib.ExitStack() as stack:
+        stack.callback((session := Session(pool, plan)).stop)
         assert before.label in session.view()["choices"]
         session.answer(Answer(Place(0, 1, before.stop), YES, (before.label,)))
+    assert session.save_model()
     [after] = [x for x in jstruct.load(tmp_path / "m").decisions([WORDS])[0] if x.start == 1]
     assert after.label == before.label and after.probability > before.probability
 

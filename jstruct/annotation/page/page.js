@@ -37,7 +37,7 @@ function render() {
 function closingWords() {
   const [corpus, model] = state.files;
   if (isOver) return `Your answers are in ${corpus}.${model ? ` The terminal says when the model is in ${model}.` : ""}`;
-  if (state.retraining && state.answered !== state.budget) return "Looking for more questions…";
+  if (state.busy && state.answered !== state.budget) return "Looking for more questions…";
   return "That is all. Your answers are saved: press finish, or Ctrl-C in the terminal.";
 }
 
@@ -124,4 +124,4 @@ document.onkeydown = (event) => {
 };
 
 send(() => update("state"));
-setInterval(() => !isOver && (state?.retraining || state?.encoded < 1) && send(() => isOver || update("state")), 700);
+setInterval(() => !isOver && (state?.busy || state?.encoded < 1) && send(() => isOver || update("state")), 700);

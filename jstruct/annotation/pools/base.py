@@ -23,6 +23,7 @@ from jstruct.scorers.pretrained.base import VectorSource
 
 CONTEXT = 60  # How many characters are shown on each side of a question.
 
+_ROUGH_TOLERANCE = 0.01  # The next retraining goes on where this one stops.
 _POOLS: dict[str, "type[Pool]"] = {}  # By the kind of model.
 
 # The labels that each of some positions may have. All of them hold together.
@@ -130,15 +131,16 @@ class Pool(abc.ABC):
         """A short digest, by which an answer notices that its sentence has changed."""
         return hashlib.sha256(ascii(list(self.units[sentence])).encode()).hexdigest()[:8]
 
-    def retrained(self, annotation: Annotation, last: Any = None) -> Any:
-        """The model for the annotation. Training starts from the `last` one, which saves time."""
+    def retrained(self, annotation: Annotation, last: Any = None, rough: bool = False) -> Any:
+        """The model for the annotation. It is found sooner from the `last` one, and if `rough`."""
         from jstruct.models import fitting  # The page's server needs no JAX.
 
         if not self.can_train(annotation):
             return self.model
         task = str(registry.BY_NAME[self.kind].task)
+        settings = self.training() | ({"tolerance": _ROUGH_TOLERANCE} if rough else {})
         # One device: the corpus is small.
-        return fitting.retrain(task, self.corpus(annotation), last, devices=1, **self.training())
+        return fitting.retrain(task, self.corpus(annotation), last, devices=1, **settings)
 
     @property
     def encoder(self) -> VectorSource | None:

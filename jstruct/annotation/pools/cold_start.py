@@ -54,7 +54,7 @@ class ColdPool(TagPool):
     def encoder(self) -> VectorSource | None:
         return self.settings.get("encoder")
 
-    def retrained(self, annotation: Annotation, last: Any = None) -> Any:
+    def retrained(self, annotation: Annotation, last: Any = None, rough: bool = False) -> Any:
         """It also learns from a match of each listed name, while there are Os to balance them."""
         outside = (
             sum(self._is_outside(x) for row in annotation.values() for x in row)
@@ -70,7 +70,7 @@ class ColdPool(TagPool):
                 weak[number] = tuple(
                     tuple(sorted(known.get(t, ()))) for t in range(self.size(number))
                 )
-        return super().retrained(weak | annotation, last)
+        return super().retrained(weak | annotation, last, rough)
 
     def _is_outside(self, candidates: Candidates) -> bool:
         """Or else of a type that was added later. A token after a span may open any."""

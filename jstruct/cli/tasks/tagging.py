@@ -154,6 +154,8 @@ def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) ->
         if not values.nbest:
             yield write(sentence, best, probability=paths[0].probability, scored=found)
             continue
-        for rank, (labels, probability) in enumerate(paths):
+        each_path = scored([sentence] * len(paths), [labels for labels, _ in paths])
+        for rank, ((labels, probability), found) in enumerate(zip(paths, each_path, strict=True)):
             own = [best.marginals.item(t, column[label]) for t, label in enumerate(labels)]
-            yield write(sentence, Prediction(labels, own, best.marginals), rank=(rank, probability))
+            predicted = Prediction(labels, own, best.marginals)
+            yield write(sentence, predicted, rank=(rank, probability), scored=found)

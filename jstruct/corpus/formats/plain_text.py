@@ -42,12 +42,13 @@ def cut(content: str, trained: Layout | None) -> list[Sentence]:
     """`tokenise` for a model with this layout."""
     if not isinstance(content, str):
         raise InputError(f"the text: got {repr(content)[:60]}; expected a string")
-    result = []
-    for record in read(sentences.LINE.findall(content), Account("the text"), trained):
+    result, account = [], Account("the text")
+    for record in read(sentences.LINE.findall(content), account, trained):
         width = len(record.fields)
         own = Layout("text", width, tuple(range(width - 1)), width - 1)
         own = own._replace(tokeniser=tokeniser_for(trained))
         result.append(Sentence(record.fields[:-1], None, record, own))
+    account.warn()
     return result
 
 
@@ -56,7 +57,7 @@ def tokeniser_for(trained: Layout | None) -> str:
 
     A model of JSON that records none is of format version 1, when all text was cut simply.
     """
-    if trained is None or trained.tokeniser == tokens.GIVEN:
+    if trained is None or trained.tokeniser in (tokens.GIVEN, tokens.SEGMENTED):
         return tokens.PROSE
     return trained.tokeniser or (tokens.SIMPLE if trained.format == "jsonl" else tokens.PROSE)
 
@@ -168,6 +169,12 @@ def _check_reads_words(trained: Layout, account: Account) -> None:
             None,
             f"running text has only words, but the model reads {reads}; give it the form of its "
             "training data, or train on the words alone with --columns=0",
+        )
+    if trained.tokeniser == tokens.SEGMENTED:
+        account.announce(
+            None,
+            "the model has learnt whole words, but text without spaces is cut character by "
+            "character; give it the words of a segmenter instead",
         )
 
 

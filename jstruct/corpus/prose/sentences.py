@@ -20,8 +20,8 @@ LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _LANGUAGE = "en"  # It decides the abbreviations. The sentence marks of all scripts count.
 _ITEM = re.compile(r"\s*(?:[-*•–>#]+|\d{1,3}[.)])\s")
 _CLOSED = r"\p{Sentence_Terminal}[\p{Pe}\p{Pf}\"']*\s*$"
-# What the library cannot take, and what it must not take for the end of a paragraph.
-_HIDDEN = re.compile(r"[\ud800-\udfff\r\n\ufeff]")
+# The library fails at surrogates and at some spaces outside ASCII, and line breaks are settled.
+_HIDDEN = re.compile(r"[\ud800-\udfff\ufeff]|[^\S ]")
 _QUOTED = re.compile(r"\s*(?:と|って)")  # A Japanese sentence goes on after a quotation.
 _MOST_LINES = 200
 _WRAPPED_WIDTHS = range(50, 161)
@@ -72,7 +72,7 @@ def _closes_sentence(line: str) -> bool:
     tail = line.rstrip()[-200:]
     if not compiled(_CLOSED).search(tail) or tail.endswith(".."):
         return False
-    return any(len(tail) <= end <= len(tail) + 1 for end in _ends(f"{tail} Then"))
+    return any(len(tail) <= end <= len(tail) + 1 for end in _ends(f"{tail} Name"))
 
 
 def _runs(lines: Sequence[_Line]) -> Iterator[Sequence[_Line]]:

@@ -3,11 +3,14 @@
 Stored models depend on these patterns, so a better one needs a new name.
 """
 
+from collections.abc import Iterable, Sequence
+
 from jstruct.corpus.unicode_patterns import compiled
 from jstruct.errors import InputError, unknown_name
 
 SIMPLE, PROSE = TOKENISERS = ("simple", "prose")
-GIVEN = "given"  # Recorded where a file lists its own tokens.
+# Recorded where a file lists its own tokens; and where those are words that no rule could find.
+GIVEN, SEGMENTED = "given", "segmented"
 
 # A character that is part of a word in a script with spaces.
 LETTER = r"(?:(?![\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}ー])\w)"
@@ -56,3 +59,10 @@ def offsets(text: str, tokeniser: str = PROSE) -> list[tuple[int, int]]:
     if tokeniser not in _PATTERNS:
         raise InputError(unknown_name("tokeniser", tokeniser, TOKENISERS))
     return [token.span() for token in compiled(_PATTERNS[tokeniser]).finditer(text)]
+
+
+def are_unspaced_words(sentences: Iterable[Sequence[str]]) -> bool:
+    """Whether many tokens are several characters of a script that has no spaces."""
+    words = [word for sentence in sentences for word in sentence]
+    longer = (x for x in words if not x.isascii() and compiled(f"{UNSPACED}{{2}}").match(x))
+    return 10 * sum(len(offsets(word)) > 1 for word in longer) > len(words)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jstruct.corpus import lists
+from jstruct.corpus.prose import tokens
 from jstruct.corpus.sentence import Layout, Sentence, is_soft, likeliest
 from jstruct.models.feature_task import FeatureTask, Trained
 from jstruct.models.tagging.label_checks import corpus_summary, count_labels
@@ -44,6 +45,12 @@ class TokenTask(FeatureTask[Sentence, Trained]):
 
         self.corpus = self.corpus.mapped(checked)
         self.layout = first.layout or Layout("columns", width + 1, tuple(range(width)), width)
+        if self.layout.tokeniser in (None, tokens.GIVEN):
+            words = (each.tokens for each in self.corpus.sample[:200] if each.attributes is None)
+            if trained is not None and trained.tokeniser in tokens.TOKENISERS:
+                self.layout = self.layout._replace(tokeniser=trained.tokeniser)
+            elif tokens.are_unspaced_words(words):
+                self.layout = self.layout._replace(tokeniser=tokens.SEGMENTED)
 
     def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[Sentence]:
         sentences = lists.sentences(data, labels, reader=self.reader, trained=self.layout)

@@ -13,7 +13,7 @@ from jstruct.scorers.linear import projection
 from jstruct.scorers.linear.readout import Readout, pair_columns
 from jstruct.scorers.pretrained import sources, units
 from jstruct.scorers.pretrained.base import VectorSource
-from jstruct.scorers.pretrained.units import NO_UNIT, Scaling, Texts
+from jstruct.scorers.pretrained.units import Scaling, Texts
 
 _CHUNK_PARTS = 1 << 15
 
@@ -36,11 +36,12 @@ class VectorWeights:
     def scores(self, readout: Readout) -> Floats:
         """[parts, classes]"""
         assert self.scaling is not None
-        vectors, axes = self.vectors(readout.texts), self.scaling.axes
+        texts, axes = readout.texts, self.scaling.axes
         matrix = self.for_columns([*readout.columns, *pair_columns(axes)])
-        if readout.cells is None:
-            return vectors[:NO_UNIT] @ matrix
-        parts = np.arange(readout.cells.shape[-1])
+        if readout.cells is None:  # Each chunk is scored while it is in the CPU's cache.
+            own = units.in_chunks(self.source.vectors(*texts), texts.sides())
+            return np.concatenate([matrix[:0], *(self.scaling.apply(x) @ matrix for x in own)])
+        vectors, parts = self.vectors(texts), np.arange(readout.cells.shape[-1])
         chunks = map(readout.at, np.split(parts, parts[_CHUNK_PARTS::_CHUNK_PARTS]))
         return np.concatenate(
             [

@@ -1,0 +1,84 @@
+"""Adapting a Chinese segmenter from news to a medical forum, with simulated answers.
+
+The two corpora disagree on what a word is. The questions are the page's, and in each answer the
+person marks the words that the marked part touches.
+"""
+
+import functools
+import itertools
+import statistics
+from dataclasses import replace
+from pathlib import Path
+
+from ml_collections import ConfigDict
+
+import jstruct
+from experiments import harness
+from experiments.curves import Point, Work
+from experiments.harness import Results
+from experiments.simulated_person import Person
+from jstruct import Segmented, Segmenter
+from jstruct.annotation.learner import Learner
+from jstruct.annotation.pools import Pool
+
+SOURCE = "Source only"
+MODELS = {"anchored": "The page's model", "continued": "`train --init` on the answers"}
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    source, target, test = (
+        jstruct.read_segmented(data_dir / f"zh-medical/{name}.txt.gz")[: config.sentences]
+        for name in ("pku_dev", "forum_train", f"forum_{config.part}")
+    )
+    work = Work(workdir, config)
+    base = work.model("source", lambda: Segmenter.train(source))
+
+    def baselines() -> Point:
+        models = {
+            SOURCE: base,
+            "All of the target": Segmenter.train(target),
+            "The source and all of the target": Segmenter.train(source + target),
+        }
+        return {name: model.evaluate(test).f1 for name, model in models.items()}
+
+    measure = functools.partial(_curve, Pool.of(base, target).with_labels(target), test, config)
+    runs = [work.point([seed], functools.partial(measure, seed)) for seed in range(config.seeds)]
+    return {"baselines": work.point(["baselines"], baselines), "runs": runs}
+
+
+def _curve(labelled: Pool, test: list[Segmented], config: ConfigDict, seed: int) -> Point:
+    person, pool = Person(labelled), replace(labelled, given={})
+    learner, points = Learner(pool, seed=seed), []
+    words = sum(map(len, person.gold))
+    for step in range(1, config.rounds + 1):
+        budget = words * config.share * step / config.rounds
+        questions = learner.questions(person.annotation, int(budget), person.places)
+        person.answer_all(questions, "spans", budget)
+        learner.retrain(person.annotation)
+        if step in config.reported:
+            continued = Segmenter.train(pool.corpus(person.annotation), init=pool.model)
+            point = {"share": person.cost["spans"] / words, "questions": person.cost["questions"]}
+            point |= {"anchored": learner.model.evaluate(test).f1}
+            points.append(point | {"continued": continued.evaluate(test).f1})
+    return {"points": points}
+
+
+def report(results: Results, workdir: Path) -> str:
+    baselines = results["baselines"]
+    low, high = baselines[SOURCE], max(baselines.values())
+
+    def cells(f1: float) -> list[str]:
+        return [f"{100 * f1:.2f}", f"{(f1 - low) / ((high - low) or 1):.0%}"]
+
+    rows = [[name, "", "", *cells(f1)] for name, f1 in baselines.items()]
+    rounds = list(zip(*(each["points"] for each in results["runs"]), strict=True))
+    for (key, name), points in itertools.product(MODELS.items(), rounds):
+        share, count, f1 = (
+            statistics.fmean(x[k] for x in points) for k in ("share", "questions", key)
+        )
+        rows.append([name, f"{share:.0%}", f"{count:,.0f}", *cells(f1)])
+    return harness.table(["", "Words", "Questions", "F1", "Share of the gain"], rows)
+
+
+if __name__ == "__main__":
+    harness.main(run, report)
