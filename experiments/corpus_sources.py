@@ -45,6 +45,13 @@ _EWT_CHECKSUMS = {
     "en_ewt-ud-dev.conllu": "531a54ff90d6ab12201c5a50c3e78e6ddac4de69abc4bce5d275d3cd29efe2b6",
     "en_ewt-ud-test.conllu": "e266e515a0a7547657ed3d90d9ba46487d6bd251f27ad4269d4e8a427c8555cd",
 }
+_AMTTL = "adapt-sjtu/AMTTL/538258cdcc58dc66761e87db690658da5c0f498f"
+_AMTTL_CHECKSUMS = {
+    "pku_dev.txt": "a6243ac14d32ce64280e0c5124c5fdb548836de47112b8ac01054ad07a52e6ca",
+    "forum_train.txt": "9819373963ea04d1d28844d5bc83b6b0332fad8b5f2e73092bcfc58dc6d6292a",
+    "forum_dev.txt": "1a2eb461b98d2a9160baad7f76d003cc0917b998e8283bcffa52b71224dd9d17",
+    "forum_test.txt": "aea1a8cf244cd565e94bd193a1eef7a10b16eeb0b6fbb6ed1d2fefbd55360dd6",
+}
 _GENIA_POS = "spyysalo/genia-pos/86441eae5d5cc11fdb457816c336ffe5ef194dcb"
 _GENIA_POS_CHECKSUMS = {
     "GENIAtrain.pos": "863de9268f6effbdc626583d05dde423cd9e0b0158b664a1b1b9fde269f2c3a3",
@@ -152,6 +159,12 @@ CORPORA = {
     "ud-ewt": _files(_EWT, _EWT_CHECKSUMS),
     "crossner": _files(_CROSSNER, _CROSSNER_CHECKSUMS),
     "conll2003": _files(_CONLL, _CONLL_CHECKSUMS),
+    "zh-medical": [
+        Source(
+            f"{_AMTTL}/{'data' if name == 'pku_dev.txt' else 'medical_data'}/{name}", {name: sha}
+        )
+        for name, sha in _AMTTL_CHECKSUMS.items()
+    ],
     "prodigy-drugs": _files(_DRUGS, _DRUGS_CHECKSUMS),
     "genia-term": [
         Source(

@@ -34,6 +34,7 @@ FILES = {
     "words.vec": "".join(f"{word} {k} {k % 2}\n" for k, (word, _) in enumerate(_ROWS)),
     "raw.txt": "Ann met Acme in York\nAcme met Ann\n" * 2,
     "answers.txt dev.txt": JAPANESE,
+    "prose.txt": "Ann met Acme in York. Acme met Ann.\n",
     "terms.txt": "Acme\n",
     "tree.tsv": "actor\tperson\nactor\tfirm\nall\tactor\nall\tplace\n",
     "names.tsv more-names.tsv": "Ann\tperson\nYork\tplace\n",
@@ -120,6 +121,9 @@ def check_predict(ran):
         check_heads(ran)
     elif isinstance(model, jstruct.Segmenter):
         assert ran.out != given and ran.out.replace(" ", "") == given.replace(" ", "")
+    elif ran.files == ["prose.txt"]:
+        shown = text_of(ran.flags["output"]) if "output" in ran.flags else ran.out
+        assert re.search(r"York\b[^.]*place", shown) and re.search(r"Acme\b[^.]*firm", shown)
     elif "json" in ran.flags:
         result = json.loads(ran.out)
         assert "".join(result["tokens"]) == given.strip() and result["phrases"]
@@ -177,8 +181,9 @@ def check_label(ran):
         assert "|A-c-m-e|" in written  # The word that `fill_in` agreed to.
     else:
         names = {word: f"B-{kind}" for word, kind in rows_of(text_of(ran.flags["gazetteer"]))}
-        assert [word for word, _ in rows_of(written)] == text_of(ran.files[0]).split()
-        assert all(label == names[word] for word, label in rows_of(written) if word in names)
+        lines = list(map(json.loads, written.splitlines()))
+        assert " ".join(line["text"] for line in lines) == text_of(ran.files[0]).strip()
+        assert all(x["labels"] == [names.get(word, "?") for word in x["tokens"]] for x in lines)
 
 
 def check_convert(ran):

@@ -42,12 +42,15 @@ def outcome(sample: Sample, spans: Sequence[Marked]) -> Outcome:
 def estimate(outcomes: Sequence[Outcome]) -> Estimate | None:
     """From the later half of them, since each judged the model of its time.
 
+    Weights are truncated, or one missed span that had little chance would outweigh all the rest.
     The interval is Wilson's, for the effective size that the weights leave (Kish).
     """
     recent = outcomes[-max(_FEWEST_RECENT, len(outcomes) // 2) :]
     matched, total = np.array(recent).reshape(-1, 2).T
     if np.count_nonzero(total) < FEWEST_SAMPLES:
         return None
+    most = math.sqrt(np.count_nonzero(total)) * np.median(total[total > 0]) / 2
+    matched, total = np.minimum(matched, most), np.minimum(total, most)
     f1, size = float(matched.sum() / total.sum()), float(total.sum() ** 2 / (total**2).sum())
     centre = f1 + _Z**2 / (2 * size)
     radius = _Z * math.sqrt(f1 * (1 - f1) / size + _Z**2 / (4 * size**2))

@@ -20,8 +20,8 @@ from jstruct.models.base import entropies
 # One question in so many is drawn at random: at first, and once there is an estimate to go by.
 _RANDOM_AT_FIRST, _RANDOM_LATER, _FIRST_ANSWERS = 5, 10, 200
 _HELD_BACK_EVERY = 10  # One sentence in so many is kept for those.
-_OUTSIDE_CHANCE = 0.1  # Of a token that is surely in no span, beside 1 for a guessed span.
-_FIRST_SPANS, _FIRST_UNITS = 5, 100  # Whole sentences are asked for until so many are known.
+_PLAIN_SHARE = 0.5
+_FIRST_SPANS, _FIRST_UNITS = 2, 100  # Whole sentences are asked for until so many are known.
 _FREQUENCY_POWER = 0.25
 _EASY_LENGTHS = range(5, 31)
 
@@ -137,12 +137,15 @@ def _at_random(
     """Importance sampling: most tokens are plainly in no span, and would say nothing of F1."""
     if not readings:
         return
-    chances = []
-    for reading in readings.values():
-        chances.append(np.minimum(_OUTSIDE_CHANCE + reading.doubt, 1))
+    shares = [np.zeros(len(each.doubt)) for each in readings.values()]
+    for own, reading in zip(shares, readings.values(), strict=True):
         for start, stop, _ in reading.spans:
-            chances[-1][start:stop] = 1 / (stop - start)
-    chance, (sentence, unit) = np.concatenate(chances), _units(readings)
+            own[start:stop] = 1 / (stop - start)
+    share, (sentence, unit) = np.concatenate(shares), _units(readings)
+    doubt = np.concatenate([each.doubt for each in readings.values()])
+    # Each guessed span has the chance 1, and all the plain tokens together have half of theirs.
+    least = _PLAIN_SHARE * max(share.sum(), 1) / max(np.count_nonzero(share == 0), 1)
+    chance = np.where(share > 0, share, least + doubt)
     weights = chance.mean() / chance
     for k in np.argsort(rng.exponential(weights)).tolist():
         guess = _span_at(unit[k], readings[sentence[k]].spans)

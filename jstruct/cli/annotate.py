@@ -11,6 +11,7 @@ import importlib.util
 import signal
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from absl import flags
 
 from jstruct import files
 from jstruct.cli import options, tasks
-from jstruct.cli.support import active_learning
+from jstruct.cli.support import active_learning, unused
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
@@ -51,6 +52,9 @@ def define(values: flags.FlagValues) -> None:
         "save_model",
         str,
         "Write the new model here at the end (with no --model, the output's name with .model)",
+    )
+    options.add(
+        values, "anchor", bool, "Retrain near --model, so that few answers can do no harm", True
     )
     options.add(values, "port", int, "The port to listen on, at 127.0.0.1 (any free one)")
 
@@ -120,6 +124,7 @@ def _pool(arguments: list[str], values: flags.FlagValues, output: str) -> "Pool"
     from jstruct.annotation import log
 
     if not values.model:
+        unused.check(values, set(values) - {"anchor"}, "with no --model")
         pool = active_learning.cold_pool(arguments, values)
         if not pool.types and not Path(output + log.SUFFIX).exists():
             raise options.UsageError(
@@ -133,7 +138,7 @@ def _pool(arguments: list[str], values: flags.FlagValues, output: str) -> "Pool"
         raise InputError(
             f"{values.model}: the page cannot ask about {pool.annotates}; use `jstruct suggest`"
         )
-    return pool.with_types(active_learning.types(values))
+    return replace(pool, anchor=values.anchor).with_types(active_learning.types(values))
 
 
 def _dev(pool: "Pool", values: flags.FlagValues) -> list[Any]:

@@ -2,8 +2,8 @@
 
 The teacher labels the raw text, and a sparse model learns from those probabilities and the gold
 data. It takes over the teacher's template and dictionaries, and needs no encoder. RAW has a
-sentence on each line with spaces between its tokens, or is in any format that `predict`
-recognises. The flags from --format on describe --gold and --dev.
+sentence on each line with spaces between its tokens, or is prose, or is in any format that
+`predict` recognises. The flags from --format on describe --gold and --dev.
 """
 
 import time

@@ -26,12 +26,12 @@ MODULES += ["encoders"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
-    "scheme",
+    "scheme entities tokenise",
     "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
     "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest "
-    "evaluate missing",
+    "evaluate missing entities tokenise",
     "Parser": "train rule_based predict predict_nbest parse evaluate",
-    "Committee": "of fit predict parse predict_marginals evaluate labels members",
+    "Committee": "of fit predict parse predict_marginals evaluate labels members entities tokenise",
     "HMM": "train supervised predict predict_marginals evaluate parameters states",
     "Clusters": "train read predict states",
     "Gazetteer": "__init__ read label",
@@ -44,7 +44,8 @@ MEMBERS = {
     "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
-    "types.Sentence": "tokens columns labels weight",
+    "types.Sentence": "tokens columns labels weight text offsets paragraph",
+    "types.Entities": "html terminal text",
     "types.DependencyTree": "units heads kind probabilities weight texts known_heads",
     "types.Scores": "accuracy f1 spans by_type confusions mean_cost top_level sentences tokens "
     "headline as_dict",

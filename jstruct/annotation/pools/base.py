@@ -74,6 +74,7 @@ class Pool(abc.ABC):
     added: tuple[str, ...] = ()  # Types of spans besides the model's.
     # A gazetteer's matches. They are guesses, and no part of the annotation until accepted.
     listed: dict[int, tuple[Marked, ...]] = field(default_factory=dict)
+    anchor: bool = True  # Whether retraining stays near the model, whose data is not at hand.
 
     kind: ClassVar[str]  # Of the models that it is for.
     annotates: ClassVar[str]  # What the answers give, for messages.
@@ -157,8 +158,8 @@ class Pool(abc.ABC):
         return bool(annotation)
 
     def training(self) -> dict[str, Any]:
-        """The keywords of `train`. The model is the anchor, as its own data is not at hand."""
-        return {"init": self.model, "anchor": True, "algorithm": "lbfgs", "min_count": 1}
+        """The keywords of `train`."""
+        return {"init": self.model, "anchor": self.anchor, "algorithm": "lbfgs", "min_count": 1}
 
     def score(self, model: Any, gold: Sequence[Any]) -> tuple[str, float]:
         """The name and the value of a model's main score on labelled data."""

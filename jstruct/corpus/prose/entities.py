@@ -37,6 +37,8 @@ class Entity(NamedTuple):
 class Entities(list[Entity]):
     """A list of those in one `text`, from left to right. A notebook draws them in place."""
 
+    text: str = ""
+
     def __init__(self, entities: Iterable[Entity] = (), text: str = "") -> None:
         super().__init__(entities)
         self.text = text
