@@ -9,8 +9,8 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "part": "test",
         "seeds": 3,
         "share": 0.1,  # Of the target's words, in the end.
-        "rounds": 40,  # Of equal size.
-        "reported": (4, 20, 40),
+        "rounds": 30,  # Of equal size.
+        "reported": (1, 3, 15, 30),
     }
     tiny = {"sentences": 40, "seeds": 1, "rounds": 2, "reported": (2,)}
     changes: dict[str, dict[str, object]] = {"standard": {}, "dev": {"part": "dev"}, "tiny": tiny}

@@ -37,7 +37,6 @@ COSTS = {"labelled": "Tokens labelled", "decisions": "Decisions", "shown": "Toke
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
-    warnings.simplefilter("ignore", jstruct.JstructWarning)  # Early corpora lack some labels.
     work, cases = Work(workdir, config), {}
     for name, encoder in itertools.product(config.corpora, config.encoders):
         text, test = _corpus(name, data_dir, config)
@@ -47,10 +46,11 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         cases[case] = work.point([case], functools.partial(_everything, pool, test))
         for way in WAYS:
             measure = functools.partial(_curve, pool, test, way, config)
-            cases[case][way] = [
-                work.point([case, way, seed], functools.partial(measure, seed))["points"]
-                for seed in range(config.seeds)
-            ]
+            with warnings.catch_warnings(action="ignore"):  # Early corpora lack some labels.
+                cases[case][way] = [
+                    work.point([case, way, seed], functools.partial(measure, seed))["points"]
+                    for seed in range(config.seeds)
+                ]
     return {"cases": cases, "reported": config.reported, "target": config.target}
 
 
@@ -78,9 +78,6 @@ def _curve(
     labelled: Pool, test: Sequence[Sentence], way: str, config: ConfigDict, seed: int
 ) -> Point:
     shares = config.question_shares if way == OURS else config.sentence_shares
-    held_back = labelled.corpus(
-        {k: x for k, x in labelled.given.items() if selection.is_held_back(k)}
-    )
     person, pool = Person(labelled), replace(labelled, given={})
     learner, rng, points = Learner(pool, seed=seed), np.random.default_rng(seed), list[Point]()
     learner.use_everything()
@@ -112,7 +109,7 @@ def _curve(
             model = pool.retrained(person.annotation)
         point = {"share": share, "f1": model.evaluate(test).f1 if model else 0.0, **person.cost}
         if estimate := person.estimate():
-            point |= {"estimate": estimate._asdict(), "own_f1": model.evaluate(held_back).f1}
+            point |= {"estimate": estimate._asdict()}
         if points:  # The questions were found by the last round's model.
             points[-1] |= {"agreement": learner.stability.agreement}
             points[-1] |= {"has_settled": learner.stability.has_settled}
@@ -169,8 +166,8 @@ def _cost_of(f1: float, curve: dict[str, Any]) -> list[str]:
 
 
 def _self_assessment(runs: Sequence[Sequence[Point]]) -> list[str]:
-    """The page's estimates against F1 on the sentences that they sample, and when it settled."""
-    pairs = [(x["estimate"], x["own_f1"]) for run in runs for x in run if "estimate" in x]
+    """The page's estimates against the test set's F1, and when it said that it had settled."""
+    pairs = [(x["estimate"], x["f1"]) for run in runs for x in run if "estimate" in x]
     errors = [100 * (estimate["f1"] - f1) for estimate, f1 in pairs] or [np.nan]
     held = sum(estimate["low"] <= f1 <= estimate["high"] for estimate, f1 in pairs)
     ends = [(x, run[-1]) for run in runs for x in [y for y in run if y.get("has_settled")][:1]]

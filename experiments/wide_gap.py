@@ -5,7 +5,6 @@ person marks the words that the marked part touches.
 """
 
 import functools
-import itertools
 import statistics
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +21,7 @@ from jstruct.annotation.learner import Learner
 from jstruct.annotation.pools import Pool
 
 SOURCE = "Source only"
-MODELS = {"anchored": "The page's model", "continued": "`train --init` on the answers"}
+WAYS = {"The page, anchored": True, "The page with `--noanchor`": False}
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
@@ -41,8 +40,13 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         }
         return {name: model.evaluate(test).f1 for name, model in models.items()}
 
-    measure = functools.partial(_curve, Pool.of(base, target).with_labels(target), test, config)
-    runs = [work.point([seed], functools.partial(measure, seed)) for seed in range(config.seeds)]
+    pool, runs = Pool.of(base, target).with_labels(target), {}
+    for name, anchor in WAYS.items():
+        measure = functools.partial(_curve, replace(pool, anchor=anchor), test, config)
+        runs[name] = [
+            work.point([name, seed], functools.partial(measure, seed))["points"]
+            for seed in range(config.seeds)
+        ]
     return {"baselines": work.point(["baselines"], baselines), "runs": runs}
 
 
@@ -56,10 +60,9 @@ def _curve(labelled: Pool, test: list[Segmented], config: ConfigDict, seed: int)
         person.answer_all(questions, "spans", budget)
         learner.retrain(person.annotation)
         if step in config.reported:
-            continued = Segmenter.train(pool.corpus(person.annotation), init=pool.model)
+            final = pool.retrained(person.annotation)  # As when the page is closed.
             point = {"share": person.cost["spans"] / words, "questions": person.cost["questions"]}
-            point |= {"anchored": learner.model.evaluate(test).f1}
-            points.append(point | {"continued": continued.evaluate(test).f1})
+            points.append(point | {"f1": final.evaluate(test).f1})
     return {"points": points}
 
 
@@ -71,12 +74,11 @@ def report(results: Results, workdir: Path) -> str:
         return [f"{100 * f1:.2f}", f"{(f1 - low) / ((high - low) or 1):.0%}"]
 
     rows = [[name, "", "", *cells(f1)] for name, f1 in baselines.items()]
-    rounds = list(zip(*(each["points"] for each in results["runs"]), strict=True))
-    for (key, name), points in itertools.product(MODELS.items(), rounds):
-        share, count, f1 = (
-            statistics.fmean(x[k] for x in points) for k in ("share", "questions", key)
-        )
-        rows.append([name, f"{share:.0%}", f"{count:,.0f}", *cells(f1)])
+    for name, runs in results["runs"].items():
+        for points in zip(*runs, strict=True):
+            keys = "share", "questions", "f1"
+            share, count, f1 = (statistics.fmean(x[key] for x in points) for key in keys)
+            rows.append([name, f"{share:.0%}", f"{count:,.0f}", *cells(f1)])
     return harness.table(["", "Words", "Questions", "F1", "Share of the gain"], rows)
 
 

@@ -144,7 +144,7 @@ def _at_random(
     share, (sentence, unit) = np.concatenate(shares), _units(readings)
     doubt = np.concatenate([each.doubt for each in readings.values()])
     # Each guessed span has the chance 1, and all the plain tokens together have half of theirs.
-    least = _PLAIN_SHARE * max(share.sum(), 1) / max(np.count_nonzero(share == 0), 1)
+    least = _PLAIN_SHARE * max(share.sum(), 1) / max(int((share == 0).sum()), 1)
     chance = np.where(share > 0, share, least + doubt)
     weights = chance.mean() / chance
     for k in np.argsort(rng.exponential(weights)).tolist():

@@ -226,3 +226,34 @@ def test_jstruct_and_transformers_encode_the_same_subwords(tiny, downloads):
     results = tiny("benchmarks.encoding")
     assert results["difference"] < 0.05  # Ours are rounded to half precision.
     assert results["training"][0]["f1"] > 0
+
+
+def test_prose_is_cut_as_the_corpora_cut_it(tiny):
+    results = tiny("prose")
+    tokens = {tokeniser: f1 for _, tokeniser, f1, _ in results["ewt"]}
+    assert tokens["simple"] < 0.95 < 0.975 < tokens["prose"]
+    assert min(sentences for *_, sentences in results["ewt"]) > 0.8
+    hits, edges = results["edges"]["prose"]
+    assert hits >= 0.99 * edges > 0
+
+
+def test_asking_counts_what_each_way_costs(tiny, tmp_path):
+    [case] = tiny("asking")["cases"].values()
+    [[*_, ours]], [[*_, sentences]] = case["Our questions"], case["Random sentences"]
+    assert min(ours["labelled"], sentences["labelled"]) >= 0.3 * case["tokens"]
+    assert sentences["shown"] == sentences["labelled"] < ours["shown"]
+    assert ours["spans"] > sentences["spans"] and ours["decisions"] >= ours["questions"]
+    assert (tmp_path / "asking.png").exists()
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_answers_narrow_the_wide_gap(tiny):
+    results = tiny("wide_gap")
+    for [[point]] in results["runs"].values():
+        assert point["share"] == pytest.approx(0.1, abs=0.01)
+        assert point["f1"] > results["baselines"]["Source only"]
+
+
+def test_the_pages_benchmark_answers_while_it_retrains(tiny):
+    [case] = tiny("benchmarks.annotating")["cases"].values()
+    assert len(case["retrainings"]) >= 2 and len(case["busy"]) + len(case["idle"]) >= 20
