@@ -78,8 +78,7 @@ def is_prose(path: FilePath, encoding: str | None) -> bool:
         return not brat.documents(path)
     if not (text.is_file(path) and is_plain(path, encoding)):
         return False
-    sample = list(filter(str.strip, itertools.islice(text.lines(path, encoding), _SAMPLE_LINES)))
-    return plain_text.is_uncut(sample) and plain_text.recognises(sample)
+    return plain_text.is_uncut(list(itertools.islice(text.lines(path, encoding), _SAMPLE_LINES)))
 
 
 def recorded(data: object, unit: str, format: str | None, encoding: str | None) -> dict[str, str]:

@@ -134,7 +134,7 @@ class Reader:
             str(path), sample, account, analysed, self.header, may_be_prose=not has_columns
         )
         if format == "text":
-            _check_prose(account)
+            _check_prose(account, next(n for n, line in enumerate(sample, 1) if line.strip()))
             with warnings.catch_warnings(action="ignore"):  # A guessed encoding has been announced.
                 opening = list(itertools.islice(unchanged, 1))
             return plain_text.read(itertools.chain(opening, unchanged), account, trained)
@@ -311,11 +311,11 @@ def _key(column: int | str | None) -> str | None:
     return None if column is None or json_spans.integer(column) is not None else str(column)
 
 
-def _check_prose(account: Account) -> None:
+def _check_prose(account: Account, line: int | None = None) -> None:
     account.format = "text"
     if account.needs_labels:
         raise layout.NoLabels(
-            f"{account.source}: this is running text, which has no labels; give it some with "
+            f"{account.place(line)}: this is running text, which has no labels; give it some with "
             "`jstruct annotate` or `jstruct label`"
             + ("" if account.is_format_given else "; if it is not, name its --format")
         )

@@ -23,14 +23,17 @@ TEXT, CURVES, PROBABILITIES = "format encoding", "curves plot", "confidence marg
 TAKEN = {
     "tagger": (
         f"{READING} {CURVES} scheme strict valid decode hierarchy cost",
-        f"{READING} {PROBABILITIES} nbest constrain valid decode",
+        f"{READING} {PROBABILITIES} nbest constrain valid decode view",
     ),
     "segmenter": (f"{TEXT} {CURVES}", f"{TEXT} {PROBABILITIES} nbest constrain"),
     "phrase-tagger": (
         f"{READING} {CURVES} dictionary",
-        f"{READING} confidence nbest constrain dictionary json",
+        f"{READING} confidence nbest constrain dictionary json view",
     ),
-    "longest-match": (f"{READING} {CURVES} dictionary", f"{READING} constrain dictionary json"),
+    "longest-match": (
+        f"{READING} {CURVES} dictionary",
+        f"{READING} constrain dictionary json view",
+    ),
     "parser": (f"{TEXT} {CURVES} threshold", f"{TEXT} {PROBABILITIES} nbest constrain json"),
     "parser-of-rules": (f"{TEXT} {CURVES}", f"{TEXT} constrain json"),
     "committee": (f"{TEXT} {CURVES} threshold", f"{TEXT} {PROBABILITIES} json"),
@@ -40,7 +43,7 @@ TAKEN = {
 
 # The flags that ask for what a model cannot give, in `eval` and in `predict`. The rest only warn.
 FIGURES = f"decode hierarchy cost threshold {CURVES}"
-OUTPUTS = f"{PROBABILITIES} nbest constrain valid decode dictionary json"
+OUTPUTS = f"{PROBABILITIES} nbest constrain valid decode dictionary json view"
 HARMLESS = {"parser-of-rules": "confidence marginals", "longest-match": "confidence"}
 
 

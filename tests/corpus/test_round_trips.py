@@ -31,7 +31,7 @@ def covered(sentences):
     """The text of each span, which is the same however the lines are divided."""
     found = []
     for sentence in sentences:
-        text, offsets = sentence.record.passage
+        text, offsets, *_ = sentence.record.passage
         for a, b, kind in spans.spans(cells(sentence)):
             found.append((text[offsets[a][0] : offsets[b - 1][1]], kind))
     return found

@@ -111,6 +111,8 @@ def test_a_student_of_phrases_meets_the_gold_ones_as_its_teacher_did():
         ("tagger", "big\nowls\n", [2]),
         ("phrase tagger", "big owls\nbees hunt\n\n", [2, 2]),
         ("parser", "big owls hunt\n", [3]),
+        ("tagger", "owls hunt.\nbees nap.\n", [3, 3]),
+        ("parser", "Big owls hunt. Bees nap.\n", [4, 3]),
         ("segmenter", "bigowls\nbees hunt\n", [7, 9]),
     ],
 )
@@ -119,7 +121,5 @@ def test_raw_text_is_told_from_columns(name, content, lengths, write):
 
 
 def test_raw_text_that_lacks_what_the_teacher_reads_is_noticed(write):
-    with pytest.warns(jstruct.JstructWarning, match="words such as 'hunt.'"):
-        trained("tagger").read_raw(write("owls hunt.\nbees nap.\n"), None)
     with pytest.raises(InputError, match="reads their tags too"):
         replace(trained("parser"), tags=frozenset("NV")).read_raw(write("owls hunt\n"), None)

@@ -21,7 +21,7 @@ def choose(values: flags.FlagValues, is_possible: bool) -> None:
     is_page = (values.output or "").lower().endswith((".html", ".htm"))
     if values.view is None and is_page and is_possible and not others:
         values["view"].value = HTML
-    if values.view not in (None, *VIEWS):
+    if is_possible and values.view not in (None, *VIEWS):
         raise options.UsageError(unknown_name("view", values.view, VIEWS))
     if values.view and others:
         raise options.UsageError(f"--view draws the best spans, so it goes with no --{others[0]}")

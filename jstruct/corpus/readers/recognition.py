@@ -30,6 +30,7 @@ _MOST = 0.8
 _FENCE = re.compile(r"```[a-zA-Z]*")
 _XML = re.compile(r"""\s*<(?:\?xml\s|!DOCTYPE\s|!--|[\w:.-]+\s+[\w:.-]+=["'])""", re.IGNORECASE)
 _ELEMENT = re.compile(r"\s*<[\w:.-]+>(?:\s*$|\s*<|.*</)")
+_LABELLED_ROW = re.compile(r"\s(?:O\s*$|[BIES]-[A-Za-z]{2})")
 _OTHER_FORMATS = {
     "a treebank in brackets; convert it to CoNLL-U": r"\s*\(\s*(?:\(|ROOT\b|S\b).*\(",
     "Python and not JSON; write it with json.dump": (
@@ -110,7 +111,8 @@ def recognise(
         _refuse_other_formats(lines, data, account)
         if crfsuite.recognises(block):
             return "crfsuite"
-    is_named_table = name.endswith((".csv", ".tsv")) or (header and header.mark != " ")
+    has_names = header and (header.mark != " " or not plain_text.is_uncut([lines[start]]))
+    is_named_table = name.endswith((".csv", ".tsv")) or has_names
     if may_be_prose and not is_named_table and _is_prose(data):
         return "text"
     is_declared = any(map(SEPARATOR_LINE.fullmatch, lines[:1]))
@@ -163,9 +165,10 @@ def is_xml(data: Sequence[str]) -> bool:
 
 
 def _is_prose(data: Sequence[str]) -> bool:
-    """Commas with no space after them separate cells."""
+    """Commas with no space after them separate cells, and span labels end rows."""
     cells = sum(bool(re.search(r"[^\d\s][,;]\S|\d[,;][^\d\s]", line)) for line in data)
     is_table = cells > _MOST * len(data) and delimited.recognises(data[:5], is_csv=False)
+    is_table = is_table or 2 * sum(bool(_LABELLED_ROW.search(x[:1000])) for x in data) > len(data)
     return not is_table and plain_text.recognises(data)
 
 
