@@ -93,7 +93,7 @@ def _curve(
             lambda _: selection.knows_too_little(pool, person.annotation), whole(order)
         )
         person.answer_all(first, "labelled", math.inf)
-        learner.retrain(person.annotation)
+        learner.retrain(person.annotation, len(person.places))
     for share in shares:
         budget = share * sum(map(len, pool.units))
         if way == OURS:
@@ -103,7 +103,7 @@ def _curve(
         else:
             questions = whole(order if way == RANDOM else _by_mean_doubt(learner))
         person.answer_all(questions, "labelled", budget)
-        learner.retrain(person.annotation)
+        learner.retrain(person.annotation, len(person.places))
         model = learner.model
         if share in config.reported:  # As when the page is closed.
             model = pool.retrained(person.annotation)

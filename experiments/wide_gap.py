@@ -58,7 +58,7 @@ def _curve(labelled: Pool, test: list[Segmented], config: ConfigDict, seed: int)
         budget = words * config.share * step / config.rounds
         questions = learner.questions(person.annotation, int(budget), person.places)
         person.answer_all(questions, "spans", budget)
-        learner.retrain(person.annotation)
+        learner.retrain(person.annotation, len(person.places))
         if step in config.reported:
             final = pool.retrained(person.annotation)  # As when the page is closed.
             point = {"share": person.cost["spans"] / words, "questions": person.cost["questions"]}

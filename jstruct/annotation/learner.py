@@ -33,6 +33,9 @@ class Learner:
         self.pool, self.model, self.stability = pool, pool.model, Stability()
         self._asking, self._rng = asking, np.random.default_rng(seed)
         self._last: Any = None
+        self._unjudged: int | None = (
+            None  # The answers behind a model that `stability` has not seen.
+        )
         self._order = [k for k in self._rng.permutation(len(pool.units)).tolist() if pool.units[k]]
         self._ends = np.cumsum([len(pool.units[k]) for k in self._order])
         self._wanted = self._sentences_for(_MOST_UNITS)
@@ -54,10 +57,11 @@ class Learner:
         """Has questions come from all the text, however long it takes to encode."""
         self._wanted = self._encoded = len(self._order)
 
-    def retrain(self, annotation: Annotation, afresh: bool = False) -> None:
+    def retrain(self, annotation: Annotation, answers: int, afresh: bool = False) -> None:
         """From the last model; or `afresh`, so that an answer taken back leaves no trace."""
         self.model = self.pool.retrained(annotation, None if afresh else self._last, rough=True)
         self._last = None if self.model is self.pool.model else self.model
+        self._unjudged = answers
         more = self._sentences_for(_MOST_UNITS + _UNITS_PER_SENTENCE * len(annotation))
         self._wanted = max(self._wanted, more)
 
@@ -74,8 +78,10 @@ class Learner:
             self.encode_more()
         numbers = sorted(self._order[: min(self._encoded, self._wanted)])
         readings = dict(zip(numbers, pool.readings(self.model, numbers, annotation), strict=True))
-        held_back = filter(selection.is_held_back, numbers)
-        self.stability.see(len(asked), {k: frozenset(readings[k].spans) for k in held_back})
+        if self._unjudged is not None:
+            held_back = filter(selection.is_held_back, numbers)
+            self.stability.see(self._unjudged, {k: frozenset(readings[k].spans) for k in held_back})
+            self._unjudged = None
         chosen = selection.questions(pool, readings, annotation, self._rng, per_word, asked)
         return list(itertools.islice(chosen, count))
 

@@ -79,7 +79,7 @@ def knows_too_little(pool: Pool, annotation: Annotation) -> bool:
         return False
     units = spans = 0
     for number, labels in annotation.items():
-        units += sum(map(bool, labels))
+        units += sum(len(each) == 1 for each in labels)  # A new type reopens the Os.
         spans += len(pool.known_spans(number, labels))
         if units >= _FIRST_UNITS and spans >= _FIRST_SPANS:
             return False

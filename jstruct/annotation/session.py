@@ -201,7 +201,13 @@ class Session:
         if retrains or self._ranked_for is None or (runs_out and current != self._ranked_for):
             afresh = bool(self._learnt - said)
             self._job = Job(
-                ledger.pool.added, dict(ledger.annotation), ledger.places, _BATCH, retrains, afresh
+                ledger.pool.added,
+                dict(ledger.annotation),
+                len(said),
+                ledger.places,
+                _BATCH,
+                retrains,
+                afresh,
             )
             self._tried, self._ranked_for = said if retrains else self._tried, current
             self._worker.submit(self._job)

@@ -34,6 +34,7 @@ class Setup(NamedTuple):
 class Job(NamedTuple):
     types: tuple[str, ...]
     annotation: Annotation
+    answers: int  # How many there are, besides skips.
     asked: frozenset[Place]
     wanted: int  # How many questions.
     retrains: bool
@@ -141,7 +142,7 @@ def _serve(inbox: "queue.SimpleQueue[Any]", reports: IO[bytes], saving: threadin
         learner.pool = learner.pool.with_types(job.types)
         scores, is_first = score() if is_first else [], False
         if job.retrains:
-            learner.retrain(job.annotation, job.afresh)
+            learner.retrain(job.annotation, job.answers, job.afresh)
             scores += score()
             if draft is not None and learner.model is not None:
                 with saving:

@@ -6,7 +6,6 @@ import operator
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,14 +80,6 @@ def is_prose(path: FilePath, encoding: str | None) -> bool:
     return plain_text.is_uncut(list(itertools.islice(text.lines(path, encoding), _SAMPLE_LINES)))
 
 
-def recorded(data: object, unit: str, format: str | None, encoding: str | None) -> dict[str, str]:
-    """What a model that is trained on the data keeps in its settings, to cut new text alike."""
-    listed = data if isinstance(data, list | tuple) else []
-    paths = [data] if isinstance(data, str) else [x for x in (data, *listed) if _is_path(x)]
-    is_cut = format == "text" or (format is None and any(is_prose(x, encoding) for x in paths))
-    return {"tokeniser": PROSE} if is_cut and unit == WORDS else {}
-
-
 def plain_words(path: FilePath, encoding: str | None) -> list[Sequence[str]] | None:
     """Each line's words, if the file has a sentence on each line. None if it has tokens there."""
     if not is_plain(path, encoding):
@@ -107,6 +98,10 @@ class Passed(tuple[str, ...]):
     """A sentence that another process keeps."""
 
 
+class Cut(tuple[str, ...]):
+    """A sentence that the tokeniser has cut from prose."""
+
+
 class Spool:
     """Sentences as the numbers of their `tokens`, in a temporary file. Empty ones are left out."""
 
@@ -116,7 +111,9 @@ class Spool:
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         lengths, codes = array.array("i"), array.array("i")
         self.counts = np.zeros(0, np.int64)
+        self.has_prose = False
         for sentence in filter(None, sentences):
+            self.has_prose = self.has_prose or type(sentence) is Cut
             numbered = list(map(numbers.__getitem__, sentence))
             if type(sentence) is not Passed:
                 lengths.append(len(numbered))
@@ -166,14 +163,11 @@ def spooled(
     format: str | None = None,
     encoding: str | None = None,
     folder: FilePath | None = None,
+    tokeniser: str | None = PROSE,
 ) -> Spool:
     if isinstance(data, Spool):
         return data
-    return Spool(sentences(data, unit, format, encoding), folder)
-
-
-def _is_path(item: object) -> TypeGuard[os.PathLike[str]]:
-    return isinstance(item, os.PathLike)
+    return Spool(sentences(data, unit, format, encoding, tokeniser), folder)
 
 
 def _of_words(words: Sequence[str], unit: str) -> Sequence[str]:
@@ -187,7 +181,7 @@ def _read(
     if format == "text" or (format is None and may_be_prose and is_prose(path, encoding)):
         if unit == CHARACTERS:
             return sentences(segmented_reading.read(path, "text", encoding), unit)
-        return sentences(Reader("text", encoding).sentences(path, labelled=False), unit)
+        return (Cut(x.tokens) for x in Reader("text", encoding).sentences(path, labelled=False))
     format = format or _recognise(path, encoding)
     if format == "raw":
         return (split(line, unit) for line in text.lines(path, encoding))

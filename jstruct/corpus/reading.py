@@ -130,6 +130,7 @@ class Reader:
         analysed = not account.needs_labels and trained is not None and trained.format == "mecab"
         sample, lines = recognition.sample(lines, request.live, analysed)
         has_columns = self.header or self.columns or self.label_column is not None
+        has_columns = has_columns or (trained is not None and len(trained.inputs) > 1)
         format = format or recognition.recognise(
             str(path), sample, account, analysed, self.header, may_be_prose=not has_columns
         )

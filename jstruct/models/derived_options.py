@@ -18,6 +18,7 @@ from jstruct.models.hidden_markov.model import HMM
 from jstruct.models.loading import load, load_as
 from jstruct.scorers.pretrained.base import VectorSource
 from jstruct.training import loop
+from jstruct.training.raw_corpus import tokeniser_for
 
 _EPOCHS = 4  # Enough from a start as good as Brown clusters.
 
@@ -56,7 +57,9 @@ def from_raw(
 ) -> dict[str, list[Any]]:
     """Brown clusters, and an HMM that starts from them, as the options `hmm` and `clusters`."""
     unit: Literal["words", "characters"] = "characters" if gaps else "words"
-    spool = raw if isinstance(raw, Spool) else Spool(_raw(raw, unit, encoding), settings.cache)
+    spool = raw
+    if not isinstance(spool, Spool):
+        spool = Spool(_raw(spool, unit, encoding, tokeniser_for(settings)), settings.cache)
     states = SymbolSettings.states if states is None else states
     options: dict[str, Any] = settings.for_stage() | {
         "seed": settings.seed,
@@ -86,15 +89,19 @@ def load_start(source: HMM | Clusters | FilePath, encoding: str | None) -> HMM |
     return source if isinstance(source, Clusters) else load_as(HMM, source)
 
 
-def _raw(raw: Raw, unit: str, encoding: str | None) -> Iterator[Sequence[str]]:
+def _raw(
+    raw: Raw, unit: str, encoding: str | None, tokeniser: str | None
+) -> Iterator[Sequence[str]]:
     """The sentences of text that goes with a corpus, so that each file has its own encoding."""
     if isinstance(raw, str | os.PathLike):
-        yield from raw_text.sentences(raw, unit, None, side_encodings.encoding_of(raw, encoding))
+        yield from raw_text.sentences(
+            raw, unit, None, side_encodings.encoding_of(raw, encoding), tokeniser
+        )
     elif isinstance(raw, list | tuple) and all(isinstance(each, os.PathLike) for each in raw):
         for path in raw:
-            yield from _raw(path, unit, encoding)
+            yield from _raw(path, unit, encoding, tokeniser)
     else:
-        yield from raw_text.sentences(raw, unit, None, encoding)
+        yield from raw_text.sentences(raw, unit, None, encoding, tokeniser)
 
 
 def _several(value: Any) -> list[Any]:

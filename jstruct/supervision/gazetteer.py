@@ -30,13 +30,17 @@ class Gazetteer:
     ((), ('B-CITY', 'B-STATE'), ('I-CITY', 'I-STATE'))
     """
 
+    _entries: Sequence[tuple[str, set[str]]] = ()  # Pickles of format version 1 lack these.
+
     def __init__(self, entries: Mapping[str, str | Iterable[str]]) -> None:
-        self._names = list(entries)
-        self._types = [{x} if isinstance(x, str) else set(x) for x in entries.values()]
+        self._entries = [
+            (name, {x} if isinstance(x, str) else set(x)) for name, x in entries.items()
+        ]
+        self._dictionary, self._types = _indexed(self._entries, _whole)
 
     @property
     def types(self) -> list[str]:
-        return sorted(set[str]().union(*self._types))
+        return sorted(set[str]().union(*self._types.values()))
 
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Gazetteer":
@@ -53,11 +57,12 @@ class Gazetteer:
     def label(self, data: Iterable[Tokens]) -> list[Sentence]:
         """IOB2 labels for the longest matches, from left to right. Labels that are there stay."""
         sentences = [lists.sentence(tokens, number) for number, tokens in enumerate(data)]
-        is_cut = [bool(x.record and x.record.passage) for x in sentences]
+        is_cut = [bool(self._entries and x.record and x.record.passage) for x in sentences]
         found = {}
         for kind in set(is_cut):
             own = (x.tokens for x, cut in zip(sentences, is_cut, strict=True) if cut == kind)
-            found[kind] = iter((self._of_pieces if kind else self._of_words).find(own))
+            index = self._of_pieces if kind else (self._dictionary, self._types)
+            found[kind] = iter(_matches(*index, own, _pieces if kind else _whole))
         result = []
         for sentence, kind in zip(sentences, is_cut, strict=True):
             labels = list(sentence.labels or [()] * len(sentence))
@@ -69,47 +74,51 @@ class Gazetteer:
         return result
 
     @functools.cached_property
-    def _of_words(self) -> "_Index":
-        return _Index(self._names, self._types, lambda token: [token])
-
-    @functools.cached_property
-    def _of_pieces(self) -> "_Index":
+    def _of_pieces(self) -> tuple[Dictionary, dict[int, set[str]]]:
         """For running text, where a name must match however the tokeniser has cut it."""
-        return _Index(self._names, self._types, _pieces)
+        return _indexed(self._entries, _pieces)
 
 
-class _Index:
-    """Names as sequences of the pieces of tokens. A match must cover whole tokens."""
-
-    def __init__(
-        self, names: list[str], types: list[set[str]], pieces: Callable[[str], list[str]]
-    ) -> None:
-        self._pieces = functools.lru_cache(1 << 16)(pieces)
-        spelt = [[x for word in word_lines.split(name) for x in pieces(word)] for name in names]
-        self._dictionary = Dictionary(spelt)
-        self._types: dict[int, set[str]] = defaultdict(set)
-        for first, own in zip(self._dictionary.first_alike.tolist(), types, strict=True):
-            self._types[first] |= own
-
-    def find(self, sentences: Iterable[Sequence[str]]) -> list[list[_Match]]:
-        """For each sentence, the first token, the end and the types of every match."""
-        rows, starts, ends, at = [], {}, {}, 0
-        for number, words in enumerate(sentences):
-            rows.append([piece for word in words for piece in self._pieces(word)])
-            for t, pieces in enumerate(map(self._pieces, words)):
-                starts[at], at = (number, t), at + len(pieces)
-                ends[at] = t + 1
-                if pieces[1:] and pieces[-1] == ".":  # An abbreviation may be listed without it.
-                    ends[at - 1] = t + 1
-        matches: list[list[_Match]] = [[] for _ in rows]
-        for start, stop, entry in zip(
-            *(x.tolist() for x in self._dictionary.find(rows)), strict=True
-        ):
-            if start in starts and stop in ends:
-                matches[starts[start][0]].append((starts[start][1], ends[stop], self._types[entry]))
-        return matches
+def _indexed(
+    entries: Sequence[tuple[str, set[str]]], pieces: Callable[[str], list[str]]
+) -> tuple[Dictionary, dict[int, set[str]]]:
+    """The names as sequences of the `pieces` of their words, and the types of each entry."""
+    words = (word_lines.split(name) for name, _ in entries)
+    dictionary = Dictionary([[x for word in each for x in pieces(word)] for each in words])
+    types: dict[int, set[str]] = defaultdict(set)
+    for first, (_, own) in zip(dictionary.first_alike.tolist(), entries, strict=True):
+        types[first] |= own
+    return dictionary, types
 
 
+def _matches(
+    dictionary: Dictionary,
+    types: Mapping[int, set[str]],
+    sentences: Iterable[Sequence[str]],
+    pieces: Callable[[str], list[str]],
+) -> list[list[_Match]]:
+    """For each sentence, the first token, the end and the types of each match of whole tokens."""
+    rows, starts, ends, at = [], {}, {}, 0
+    for number, words in enumerate(sentences):
+        cut = list(map(pieces, words))
+        rows.append([piece for each in cut for piece in each])
+        for t, own in enumerate(cut):
+            starts[at], at = (number, t), at + len(own)
+            ends[at] = t + 1
+            if own[1:] and own[-1] == ".":  # An abbreviation may be listed without it.
+                ends[at - 1] = t + 1
+    matches: list[list[_Match]] = [[] for _ in rows]
+    for start, stop, entry in zip(*(x.tolist() for x in dictionary.find(rows)), strict=True):
+        if start in starts and stop in ends:
+            matches[starts[start][0]].append((starts[start][1], ends[stop], types[entry]))
+    return matches
+
+
+def _whole(token: str) -> list[str]:
+    return [token]
+
+
+@functools.lru_cache(maxsize=1 << 16)
 def _pieces(token: str) -> list[str]:
     plain = token.replace("’", "'")
     return [plain[start:end] for start, end in tokens.offsets(plain, tokens.SIMPLE)] or [token]

@@ -1,13 +1,16 @@
 """Raw text for an HMM or for clusters, of which this process may hold only a part."""
 
 import itertools
+from pathlib import Path
 from typing import NamedTuple
 
-from jstruct.config.settings import HMMSettings, SymbolSettings
+from jstruct.config.settings import HMMSettings, Resumable, SymbolSettings
 from jstruct.corpus import raw_text
+from jstruct.corpus.prose.tokens import PROSE
 from jstruct.corpus.raw_text import CHARACTERS, Passed, Raw, Spool
 from jstruct.features.alphabet import Alphabet
-from jstruct.training import run_hash
+from jstruct.learning import hosts
+from jstruct.training import result_cache, run_hash
 from jstruct.training.host_sharding import HostSharding
 
 _WINDOW_TOKENS = 1 << 20
@@ -28,13 +31,21 @@ class RawCorpus(NamedTuple):
 
     @classmethod
     def read(
-        cls, data: Raw | Spool, settings: HMMSettings, format: str | None, encoding: str | None
+        cls,
+        data: Raw | Spool,
+        settings: HMMSettings,
+        format: str | None,
+        encoding: str | None,
+        tokeniser: str | None,
     ) -> "RawCorpus":
         """Only exact EM can take its text in parts. The other algorithms shuffle all of it."""
-        sharding = HostSharding.of(data, settings.algorithm == "em")
+        sharding, how = (
+            HostSharding.of(data, settings.algorithm == "em"),
+            (settings.unit, format, encoding),
+        )
         if sharding.processes == 1:
-            return cls.of(raw_text.spooled(data, settings.unit, format, encoding, settings.cache))
-        marked = sharding.marked(raw_text.sentences(sharding.data, settings.unit, format, encoding))
+            return cls.of(raw_text.spooled(data, *how, settings.cache, tokeniser))
+        marked = sharding.marked(raw_text.sentences(sharding.data, *how, tokeniser))
         return cls.of(
             Spool((x if own else Passed(x) for x, own in marked), settings.cache), sharding
         )
@@ -53,6 +64,10 @@ class RawCorpus(NamedTuple):
             classes=settings.unknown_classes,
         )
 
+    def recorded(self) -> dict[str, str]:
+        """What a model keeps in its settings, to cut new text as this was cut."""
+        return {"tokeniser": PROSE} if any(self.sharding.gather(self.spool.has_prose)) else {}
+
     def digest(self) -> str | None:
         codes = (codes.astype("<i4") for codes, _ in self.spool.windows(_WINDOW_TOKENS))
         own = itertools.chain([self.spool.tokens, self.spool.lengths.astype("<i4")], codes)
@@ -61,3 +76,13 @@ class RawCorpus(NamedTuple):
     def summary(self, alphabet: Alphabet, states: int) -> dict[str, int]:
         sizes = {"sentences": self.sentences, "tokens": self.tokens}
         return sizes | {"states": states, "symbols": len(alphabet)}
+
+
+def tokeniser_for(settings: Resumable) -> str | None:
+    """None to resume a run that split its text at spaces, as all of format version 1 did."""
+
+    def is_spaced() -> bool:
+        folders = (Path(settings.checkpoint or "", stage) for stage in ("clusters", "hmm"))
+        return any("tokeniser" not in x for x in map(result_cache.identity_in, folders) if x)
+
+    return None if settings.resume and hosts.from_first(is_spaced) else PROSE

@@ -82,5 +82,13 @@ def _difference(name: str, before: Any, now: Any) -> str:
     return f"{name}={before} (now {now})"
 
 
+def identity_in(folder: Path) -> dict[str, Any]:
+    """What the folder was made for. Empty if that cannot be read, which opening it reports."""
+    try:
+        return dict(json.loads((folder / IDENTITY).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def _name(key: object) -> str:
     return hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:20] + ".json"

@@ -131,3 +131,10 @@ def test_the_log_keeps_edits_and_types_and_follows_a_sentence_that_has_moved(tmp
     assert list(found.values()) == [said._replace(place=Place(1, 0, 1))]
     with pytest.raises(InputError, match=r"jsonl:3: this answer is about another text.*'Rob'"):
         log.read(pool_of("Rob left Oslo"), path)
+
+
+def test_no_to_outside_settles_no_span():
+    pool, given = pool_of(), [Answer(Place(0, t, t + 1), NO, ("O",)) for t in (0, 1)]
+    annotation = answers.resolve(pool, given).annotation
+    assert pool.known_spans(0, annotation[0]) == []
+    assert not pool.is_settled(Place(0, 0, 1), annotation)

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import jstruct
-from jstruct.annotation import quality, selection
+from jstruct.annotation import answers, quality, selection
+from jstruct.annotation.edits import Edit
 from jstruct.annotation.learner import Learner
-from jstruct.annotation.pools import Marked, Pool, Reading
+from jstruct.annotation.pools import Marked, Place, Pool, Reading
 from jstruct.annotation.pools.cold_start import ColdPool
 from jstruct.corpus import lists
 from tests.annotation import stories
@@ -96,8 +97,8 @@ def test_a_model_has_settled_when_many_answers_change_few_spans():
         return {k: {Marked(0, 1 + (k < changed))} for k in range(100)}
 
     stability, settled = quality.Stability(), []
-    for answers, changed in ((50, 0), (100, 0), (200, 30), (210, 30), (320, 31)):
-        stability.see(answers, spans(changed))
+    for count, changed in ((50, 0), (100, 0), (200, 30), (210, 30), (320, 31)):
+        stability.see(count, spans(changed))
         settled.append(stability.has_settled)
     assert settled == [False] * 4 + [True]
     assert stability.agreement == pytest.approx(0.99)
@@ -131,7 +132,7 @@ def test_a_warm_start_keeps_the_first_model_as_its_anchor(tagger):
 def test_only_encoded_text_is_asked_about(labelled, tiny_encoder):
     encoder = jstruct.encoders.Encoder.load(tiny_encoder)
     learner = Learner(replace(labelled, given={}, settings={"encoder": encoder}))
-    learner.retrain(first(labelled, 8))
+    learner.retrain(first(labelled, 8), 8)
     early = {x.place.sentence for x in learner.questions({}, 10**4)}
     assert 0 < learner.encoded < 1
     while learner.encoded < 1:
@@ -152,3 +153,29 @@ def test_a_gazetteer_gives_guesses_and_teaches_but_is_not_in_the_corpus(labelled
         if x.text == "Tindra"
     ] == ["COMPANY"]
     assert "COMPANY" not in {x[0][2:] for each in pool.corpus(known) for x in each.labels}
+
+
+def test_a_type_that_is_added_late_does_not_take_over(labelled):
+    pool = replace(labelled, given={}).with_types(["CITY"])
+    said = []
+    for k in range(12):
+        spans = tuple(labelled.known_spans(k, labelled.given[k]))
+        outside = tuple(t for t, label in enumerate(labelled.given[k]) if label == ("O",))
+        said.append(Edit(Place(k, 0, 1), spans, outside, labelled.types))
+    k = next(k for k in range(12, 99) if "Oslo" in pool.units[k])
+    t = pool.units[k].index("Oslo")
+    said.append(Edit(Place(k, t, t + 1), (Marked(t, t + 1, ("CITY",)),), (), pool.types))
+    annotation = answers.resolve(pool, said).annotation
+    found = pool.retrained(annotation).entities("We met Kari at noon, and it rained.")
+    assert [x[2:4] for x in found] == [("Kari", "PERSON")]
+    assert selection.knows_too_little(pool, annotation)
+    with pytest.warns(jstruct.JstructWarning, match="no token is certainly O"):
+        jstruct.Tagger.train(pool.corpus(annotation), max_iterations=1)
+
+
+def test_a_model_that_is_not_retrained_has_not_settled(labelled):
+    sentences = list(labelled.sentences) * 5
+    learner = Learner(Pool.of(labelled.retrained(first(labelled, 12)), sentences))
+    for skipped in (100, 200):
+        learner.questions({}, 1, {Place(k, 0, 1) for k in range(skipped)})
+    assert not learner.stability.has_settled

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 import random
 import subprocess
 import sys
@@ -124,6 +125,8 @@ def test_a_pipe_gives_what_a_file_does(cli, write, model):
         ("Ann NNP B-NP O\nleft VBD B-VP O\n. . O .\n", "columns"),
         ("Ann\tB-PER\nleft the town today.\tO\n", "columns"),
         ("1,Ann left the town.,O\n2,The cat sat down here.,O\n", "csv"),
+        ("インターネット 名詞 O\n、 記号 O\nコンピューター 名詞 O\n", "columns"),
+        ("New York City ; NNP ; X\nis ; VBZ ; Y\nthe big one ; DT ; Y\n", "csv"),
         ("Ann/NNP left/VBD town/NN ./.\n", "slash"),
     ],
 )
@@ -168,9 +171,8 @@ def test_prose_is_converted_and_no_input_is_written_over(cli, write, tmp_path):
 
 def test_clusters_remember_that_their_text_was_prose(cli, write, tmp_path):
     prose = write("The cat sat down. The dog, too, sat down.\n" * 3)
-    cut = jstruct.Clusters.train(prose, states=2, min_count=1)
+    cli("train", prose, "--task=clusters", "--states=2", "--min_count=1", "--model", tmp_path / "m")
     spaced = jstruct.Clusters.train(prose, states=2, min_count=1, format="raw")
-    cut.save(tmp_path / "m")
     assert list(map(len, jstruct.load(tmp_path / "m").predict(prose)))[:2] == [5, 8]
     assert len(cli("predict", prose, "--model", tmp_path / "m").out.splitlines()) == 6
     assert list(map(len, spaced.predict(prose))) == [9] * 3
@@ -195,3 +197,29 @@ def test_a_segmenter_and_a_parser_of_words_read_prose(cli, write, segmenter_file
 def test_a_student_learns_from_prose(tagger, write):
     student = jstruct.distill(tagger, write("Add 2 cups of flour, sifted. Then stir it."))
     assert (student.summary["sentences"], student.summary["tokens"]) == (2, 12)
+
+
+def test_a_checkpoint_that_split_prose_at_spaces_goes_on_so(write, tmp_path):
+    prose = write("The cat sat down. The dog, too, sat down.\n" * 3)
+    for name, format, count in (("spaced", "raw", 27), ("cut", None, 39)):
+        settings = {"states": 2, "min_count": 1, "checkpoint": tmp_path / name}
+        jstruct.Clusters.train(prose, format=format, **settings)
+        assert jstruct.Clusters.train(prose, resume=True, **settings).summary["tokens"] == count
+
+
+def test_a_model_of_several_columns_takes_nothing_for_prose(write):
+    row = ("Mr.", *"abcdefg")
+    tagger = jstruct.Tagger.train(
+        [[row, row]], [["X", "Y"]], template="U0:%x[0,7]", max_iterations=2
+    )
+    assert len(tagger.predict(write(" ".join(row)))[0]) == 1
+
+
+def test_a_gazetteer_can_be_pickled_after_use_and_as_version_1_stored_it():
+    names, sentences = jstruct.Gazetteer({"Oslo": "CITY"}), jstruct.tokenise("In Oslo.")
+    expected = names.label(sentences)
+    old = jstruct.Gazetteer.__new__(jstruct.Gazetteer)
+    vars(old).update(_dictionary=names._dictionary, _types=names._types)
+    for each in (names, old):
+        assert pickle.loads(pickle.dumps(each)).label(sentences) == expected
+    assert expected[0].labels == ((), ("B-CITY",), ())

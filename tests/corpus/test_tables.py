@@ -128,7 +128,7 @@ def test_what_may_not_be_meant_is_said(write, content, message):
         ('<xmi:XMI xmlns:xmi="x" id="1"/>\n', "XML with the elements xmi:XMI"),
         ("<a><sentence>Ann <e>Lee</e></sentence></a>\n", "no <cons"),
         ("Ann left the town.\nThe cat sat down.\n", "running text, which has no labels"),
-        ("Ann left\nThe cat sat down here\nwe all saw it\n", "running text, which has no labels"),
+        ("Ann left\nThe cat sat down here\nwe all saw it\n", "each line.*--format=text"),
         ("Ann_NNP left_VBD\nThe_DT cat_NN sat_VBD\n", "word_TAG"),
         ("( (S (NP Ann) (VP left)))\n", "a treebank in brackets"),
         ("T1\tPER 0 3\tAnn\n", "brat's spans"),

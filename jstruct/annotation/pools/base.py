@@ -140,8 +140,13 @@ class Pool(abc.ABC):
             return self.model
         task = str(registry.BY_NAME[self.kind].task)
         settings = self.training() | ({"tolerance": _ROUGH_TOLERANCE} if rough else {})
+        corpus = self.corpus(self.for_training(annotation))
         # One device: the corpus is small.
-        return fitting.retrain(task, self.corpus(annotation), last, devices=1, **settings)
+        return fitting.retrain(task, corpus, last, devices=1, **settings)
+
+    def for_training(self, annotation: Annotation) -> Annotation:
+        """With any probabilities that help training, but that a corpus's file could not hold."""
+        return annotation
 
     @property
     def encoder(self) -> VectorSource | None:

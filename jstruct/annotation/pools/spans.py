@@ -14,13 +14,21 @@ from jstruct.corpus import phrases, spans
 from jstruct.corpus.formats import columns, word_lines
 from jstruct.corpus.phrases import OTHER, part_of
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.sentence import Candidates, Notation, Passage, Record, Sentence
+from jstruct.corpus.sentence import (
+    Candidates,
+    Notation,
+    Passage,
+    Record,
+    Sentence,
+    from_probabilities,
+)
 from jstruct.corpus.writers import conversion, standoff
 from jstruct.errors import InputError
 from jstruct.features.dictionary import Units
 from jstruct.models.tagging.model import Tagger
 
 _LONGEST_TYPE = 100
+_LATER_TYPE = 0.01  # Its probability, beside 1 for O.
 
 
 class SpanPool(Pool):
@@ -82,12 +90,20 @@ class SpanPool(Pool):
         def kinds(candidates: Candidates) -> tuple[str, ...]:
             return tuple(sorted({spans.split(label)[1] for label in candidates}))
 
-        # Each set of types stands in for one type, so that `spans.spans` can read them.
-        roles = [{spans.split(label)[0] for label in each} for each in labels]
-        marks = [
-            f"{min(role)}-{kinds(each)}" if role and spans.OUTSIDE not in role else None
-            for role, each in zip(roles, labels, strict=True)
-        ]
+        def mark(candidates: Candidates) -> str | None:
+            """Its set of types stands in for one type, so that `spans.spans` can read it."""
+            roles = {spans.split(label)[0] for label in candidates}
+            if (
+                self.scheme == "iob1"
+                and roles == {"B", "I"}
+                and set(kinds(candidates)) != everything
+            ):
+                roles = {"B"}  # Which of them opens a span depends on what is before it.
+            is_known = len(roles) == 1 and spans.OUTSIDE not in roles
+            return f"{min(roles)}-{kinds(candidates)}" if is_known else None
+
+        everything = set(self.types) if len(self.types) > 1 else set()
+        marks = list(map(mark, labels))
         return [Marked(start, stop, kinds(labels[start])) for start, stop, _ in spans.spans(marks)]
 
     def marked(self, sentence: int, span: Marked) -> Pattern:
@@ -140,6 +156,23 @@ class SpanPool(Pool):
         return [
             replace(self.sentences[number], labels=labels) for number, labels in annotation.items()
         ]
+
+    def for_training(self, annotation: Annotation) -> Annotation:
+        """A token that was outside all types before another was added is very likely still so.
+
+        As plain candidates, such tokens would let the new type explain all of them.
+        """
+
+        @functools.cache
+        def weighed(candidates: Candidates) -> Candidates:
+            later = {spans.split(label)[1] for label in candidates}.intersection(self.added)
+            earlier = [kind for kind in self.types if kind not in later]
+            if not (later and earlier) or set(candidates) != self.outside(earlier):
+                return candidates
+            chances = dict.fromkeys(candidates, _LATER_TYPE) | {spans.OUTSIDE: 1}
+            return from_probabilities(chances, "an answer")
+
+        return {number: tuple(map(weighed, labels)) for number, labels in annotation.items()}
 
     def write(self, annotation: Annotation, to: str | None = None) -> str:
         if to is not None:

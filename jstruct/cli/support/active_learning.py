@@ -99,6 +99,8 @@ def asking(values: flags.FlagValues) -> "Asking":
 
 def words_and_labels(reader: Reader, path: str) -> list[Sentence]:
     """A table's last column is its labels, if it has several."""
+    for_prose = replace(reader, label_column=None, columns=None, header=None)
+    reader = for_prose if for_prose.is_prose(path) else reader  # Those are for the other files.
     account = reader.account(path, labelled=False)
     sentences = list(reader.sentences(path, labelled=False, account=account))
     first = sentences[0] if sentences else Sentence(())

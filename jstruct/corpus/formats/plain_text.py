@@ -62,22 +62,29 @@ def tokeniser_for(trained: Layout | None) -> str:
     return trained.tokeniser or (tokens.SIMPLE if trained.format == "jsonl" else tokens.PROSE)
 
 
-def recognises(data: Sequence[str]) -> bool:
-    """Whether lines that are not blank read as sentences, and not as rows of columns."""
-    lines = [line.strip() for line in data]
-    if not lines or 2 * sum("\t" in line for line in lines) >= len(lines):
+def has_sentences(lines: Sequence[str]) -> bool:
+    """Whether most of some lines that are not blank end as sentences do."""
+
+    def is_sentence(line: str) -> bool:
+        is_long = len(line.split()) > 2 or compiled(_UNSPACED_RUN).search(line)
+        return bool(is_long and "\t" not in line and compiled(_SENTENCE_END).search(line[-100:]))
+
+    return 2 * sum(is_sentence(line.strip()) for line in lines) > len(lines)
+
+
+def may_be_prose(lines: Sequence[str]) -> bool:
+    """Whether they are too long and too uneven for rows of columns."""
+    if 2 * sum("\t" in line.strip() for line in lines) >= len(lines):
         return False
     widths = Counter(len(line.split()) for line in lines)
-    is_even = widths.most_common(1)[0][1] > _USUAL_WIDTH * len(lines)
-    is_long = [len(x.split()) > 2 or bool(compiled(_UNSPACED_RUN).search(x)) for x in lines]
-    closed = (compiled(_SENTENCE_END).search(line[-100:]) for line in lines)
-    if 2 * sum(bool(a and b) for a, b in zip(is_long, closed, strict=True)) > len(lines):
+    [(usual, count)] = widths.most_common(1)
+    is_even, words = count > _USUAL_WIDTH * len(lines), sum(widths.elements())
+    if 2 * sum(bool(compiled(_UNSPACED_RUN).search(x)) for x in lines) > len(lines):
+        has_marks = any(re.search(r"\S[。、，！？]\S", line) for line in lines)
+        return has_marks and (usual == 1 or not is_even)
+    if len(lines) <= _FEW_LINES and words > 7 * len(lines):
         return True
-    words = sum(width * count for width, count in widths.items())
-    if words > 3 * len(lines) and (not is_even or words > 7 * len(lines)):
-        return not is_even or len(lines) <= _FEW_LINES
-    is_unspaced = 2 * sum(bool(compiled(_UNSPACED_RUN).search(x)) for x in lines) > len(lines)
-    return is_unspaced and any(re.search("[。、，！？].", line) for line in lines)
+    return words > 3 * len(lines) and not is_even
 
 
 def is_uncut(lines: Sequence[str]) -> bool:

@@ -32,7 +32,8 @@ def describe(path: FilePath, reader: Reader, task: str | None = None) -> dict[st
     if task == "parse":
         return _of_trees(path, reader)
     try:
-        return _of_tagged(path, reader, labelled=reader.format not in ("words", "raw", "text"))
+        is_raw = reader.format in ("words", "raw") or reader.is_prose(path)
+        return _of_tagged(path, reader, labelled=not is_raw)
     except OtherTask as error:
         if task is None and text.is_file(path):
             return describe(path, reader, error.task)

@@ -54,6 +54,8 @@ def choose(
         advice = "name the input columns with --columns, and the label with --label_column"
         if wanted == 1:
             advice += "; or give --format=text for prose, or --format=words for lines of tokens"
+        else:
+            advice += "; for prose, train on the words alone with --columns=0"
         raise InputError(
             f"{place}: the model reads {reads}, which a label may follow, but this file {has}; "
             f"{advice}"

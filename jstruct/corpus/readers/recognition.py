@@ -31,6 +31,7 @@ _FENCE = re.compile(r"```[a-zA-Z]*")
 _XML = re.compile(r"""\s*<(?:\?xml\s|!DOCTYPE\s|!--|[\w:.-]+\s+[\w:.-]+=["'])""", re.IGNORECASE)
 _ELEMENT = re.compile(r"\s*<[\w:.-]+>(?:\s*$|\s*<|.*</)")
 _LABELLED_ROW = re.compile(r"\s(?:O\s*$|[BIES]-[A-Za-z]{2})")
+_BETWEEN_CELLS = re.compile(r"[^\d\s][,;]\S|\d[,;][^\d\s]| ; ")
 _OTHER_FORMATS = {
     "a treebank in brackets; convert it to CoNLL-U": r"\s*\(\s*(?:\(|ROOT\b|S\b).*\(",
     "Python and not JSON; write it with json.dump": (
@@ -65,7 +66,9 @@ def sample(
         is_first = not has_begun and _is_data(line)
         has_begun = has_begun or is_first
         is_whole = is_first and (_sentence_format([line]) or (analysed and "\t" not in line))
-        is_whole = is_whole or (is_first and plain_text.is_uncut([line]) and _is_prose([line]))
+        is_whole = is_whole or (
+            is_first and plain_text.is_uncut([line]) and plain_text.has_sentences([line])
+        )
         return size > _SAMPLE_CHARACTERS or (live and bool(is_over or is_whole))
 
     opening, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
@@ -113,8 +116,13 @@ def recognise(
             return "crfsuite"
     has_names = header and (header.mark != " " or not plain_text.is_uncut([lines[start]]))
     is_named_table = name.endswith((".csv", ".tsv")) or has_names
-    if may_be_prose and not is_named_table and _is_prose(data):
-        return "text"
+    if may_be_prose and not is_named_table and not _are_rows(data):
+        if plain_text.has_sentences(data):
+            return "text"
+        # Where labels are needed, ragged columns are likelier, and their error names the line.
+        if not account.needs_labels and plain_text.may_be_prose(data):
+            account.announce(None, "this is read as running text; if it is not, name its --format")
+            return "text"
     is_declared = any(map(SEPARATOR_LINE.fullmatch, lines[:1]))
     is_table = delimited.recognises(block, name.endswith(".csv"), has_header)
     return "csv" if is_declared or is_table else "columns"
@@ -164,12 +172,12 @@ def is_xml(data: Sequence[str]) -> bool:
     return bool(_ELEMENT.match(data[0])) and any(has_markup)
 
 
-def _is_prose(data: Sequence[str]) -> bool:
-    """Commas with no space after them separate cells, and span labels end rows."""
-    cells = sum(bool(re.search(r"[^\d\s][,;]\S|\d[,;][^\d\s]", line)) for line in data)
-    is_table = cells > _MOST * len(data) and delimited.recognises(data[:5], is_csv=False)
-    is_table = is_table or 2 * sum(bool(_LABELLED_ROW.search(x[:1000])) for x in data) > len(data)
-    return not is_table and plain_text.recognises(data)
+def _are_rows(data: Sequence[str]) -> bool:
+    """Whether the lines have span labels, or commas that no writer would space so."""
+    if 2 * sum(bool(_LABELLED_ROW.search(line[:1000])) for line in data) > len(data):
+        return True
+    cells = sum(bool(_BETWEEN_CELLS.search(line)) for line in data)
+    return cells > _MOST * len(data) and delimited.recognises(data[:5], is_csv=False)
 
 
 def _is_data(line: str) -> bool:

@@ -17,7 +17,7 @@ from jstruct.models.clustering.model import Clusters
 from jstruct.training import loop
 from jstruct.training.checkpoints import Checkpoint
 from jstruct.training.progress import OnProgress, Progress
-from jstruct.training.raw_corpus import RawCorpus
+from jstruct.training.raw_corpus import RawCorpus, tokeniser_for
 
 _WINDOW_TOKENS = 1 << 22
 
@@ -31,10 +31,10 @@ def train(
 ) -> Clusters:
     """See `Clusters.train`."""
     settings = ClusterSettings.of(given)
-    corpus = RawCorpus.of(raw_text.spooled(data, settings.unit, format, encoding))
-    checkpoint = Checkpoint(
-        settings, "clusters", lambda: settings.recorded() | {"data": corpus.digest()}
-    )
+    tokeniser = tokeniser_for(settings)
+    corpus = RawCorpus.of(raw_text.spooled(data, settings.unit, format, encoding, None, tokeniser))
+    recorded = settings.recorded() | corpus.recorded()
+    checkpoint = Checkpoint(settings, "clusters", lambda: recorded | {"data": corpus.digest()})
     alphabet = corpus.alphabet(settings)
     pairs, sizes = _neighbours(corpus.spool, alphabet)
     placed = int(np.count_nonzero(sizes))
@@ -59,7 +59,6 @@ def train(
         raise KeyboardInterrupt
     summary = {"objective": information, "iterations": placed, "weights": placed}
     summary |= corpus.summary(alphabet, len(set(paths) - {""})) | {"devices": 1}
-    recorded = settings.recorded() | raw_text.recorded(data, settings.unit, format, encoding)
     return Clusters(alphabet, tuple(paths), recorded, summary)
 
 

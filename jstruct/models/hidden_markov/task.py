@@ -37,7 +37,7 @@ from jstruct.structures.hmm import Parameters
 from jstruct.training import loop
 from jstruct.training.checkpoints import Checkpoint
 from jstruct.training.progress import OnProgress
-from jstruct.training.raw_corpus import RawCorpus
+from jstruct.training.raw_corpus import RawCorpus, tokeniser_for
 from jstruct.training.run_hash import digest
 from jstruct.training.shard_cache import ShardCache
 
@@ -71,16 +71,14 @@ def train(
                 raise InputError(f"--{name} is decided by the model in --init; leave one out")
         inherited = {x.name: start.settings.get(x.name, x.default) for x in fields(SymbolSettings)}
         settings = replace(replace(settings, **inherited), states=len(start.states))
-    cutting = raw_text.recorded(data, settings.unit, format, encoding)
-    if cutting and format is None and start is not None and "tokeniser" not in start.settings:
-        cutting, format = {}, "raw"  # Its symbols are words between spaces.
-    recorded = settings.recorded() | cutting
-    corpus = RawCorpus.read(data, settings, format, encoding)
+    tokeniser = tokeniser_for(settings) if start is None else start.settings.get("tokeniser")
+    corpus = RawCorpus.read(data, settings, format, encoding, tokeniser)
+    recorded = settings.recorded() | corpus.recorded()
     mesh = None if settings.algorithm == "sampled" else devices.mesh(settings.devices)
 
     def identity() -> dict[str, Any]:
         given = {"data": corpus.digest(), "init": digest([start])}
-        return settings.recorded() | given | {"devices": devices.count(mesh)}
+        return recorded | given | {"devices": devices.count(mesh)}
 
     checkpoint = Checkpoint(settings, "hmm", identity)
     alphabet = corpus.alphabet(settings) if start is None else start.alphabet

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from jstruct.config.settings import ONLINE, TaggerSettings
 from jstruct.corpus import spans
-from jstruct.corpus.sentence import Candidates, Sentence, annotation, is_soft
+from jstruct.corpus.sentence import Candidates, Sentence, annotation, is_soft, likeliest
 from jstruct.errors import InputError, JstructWarning
 from jstruct.models.tagging import label_count
 
@@ -109,6 +109,9 @@ def check_coverage(
             "train on the old data as well, or add --anchor"
         )
     only_entities = scheme in spans.SCHEMES and () in counts and spans.OUTSIDE not in seen
+    is_doubtful = spans.OUTSIDE in seen and (spans.OUTSIDE,) not in map(likeliest, counts)
+    if scheme in spans.SCHEMES and is_doubtful and settings.entity_ratio is None:
+        _warn("no token is certainly O, so the model may call everything an entity; mark some")
     if only_entities and settings.entity_ratio is None:
         _warn(
             "no token is marked O, so the model will call everything an entity; mark some, or "
