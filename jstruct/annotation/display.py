@@ -26,6 +26,7 @@ def standing(ledger: Ledger, recent: int) -> dict[str, Any]:
     return {
         "choices": pool.choices,
         "types": [{"name": name, "count": per_type[name]} for name in pool.types],
+        "removable": ledger.removable_types,
         "has_editor": pool.has_spans,
         "spaced": bool(pool.joiner),
         "answered": len(given),
@@ -36,13 +37,15 @@ def standing(ledger: Ledger, recent: int) -> dict[str, Any]:
             for _, clashes in sorted(ledger.conflicts.items())
             for clash in clashes
         ],
+        "samples_needed": max(0, quality.FEWEST_SAMPLES - sum(x.total > 0 for x in found)),
         "estimate": estimate and estimate._asdict(),
         "curve": [[count, *each[:3]] for count, each in curve],
     }
 
 
 def question(ledger: Ledger, asked: Question) -> dict[str, Any]:
-    place, guesses = asked.place, asked.spans
+    place, types = asked.place, set(ledger.pool.types)
+    guesses = tuple(x for x in asked.spans if types.issuperset(x.types))  # One may be removed.
     if not guesses and (asked.guess in ledger.pool.types or not ledger.pool.has_labels):
         guesses = (Marked(place.start, place.stop, tuple(filter(None, [asked.guess]))),)
     about = {"guess": asked.guess, "whole": asked.is_whole}
@@ -58,7 +61,9 @@ def answer(ledger: Ledger, number: int) -> dict[str, Any]:
     if not isinstance(said, Edit):
         item = _item(ledger, said.place, range(*said.place[1:]), ())
         return item | about | {"verdict": said.verdict, "labels": said.labels}
-    labels = [" or ".join(x.types) or "word" for x in said.spans] or [OUTSIDE]
+    words = (ledger.pool.text(said.place.sentence, x.start, x.stop) for x in said.spans)
+    pairs = zip(words, said.spans, strict=True)
+    labels = [f"{word} {' or '.join(x.types)}".strip() for word, x in pairs] or [OUTSIDE]
     item = _item(ledger, said.place, sorted(said.units), ())
     return item | about | {"verdict": "marked", "labels": labels}
 

@@ -1,6 +1,8 @@
 """The answers that stand, and all that follows from them, kept up to date sentence by sentence."""
 
+import warnings
 from collections import Counter, defaultdict
+from pathlib import Path
 
 from jstruct import files
 from jstruct.annotation import answers, log, quality
@@ -8,6 +10,7 @@ from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit
 from jstruct.annotation.pools import Annotation, Marked, Place, Pool
 from jstruct.corpus.writers import conversion
+from jstruct.errors import JstructWarning
 
 
 class Ledger:
@@ -26,6 +29,7 @@ class Ledger:
             self._numbers[answer.place.sentence].append(number)
         try:
             self._update_all()
+            self._warn_if_shorter()
         except BaseException:
             self.close()
             raise
@@ -63,6 +67,14 @@ class Ledger:
         self._log.add_type(name)
         self._update_all()
 
+    @property
+    def removable_types(self) -> list[str]:
+        return self._log.removable
+
+    def remove_type(self, name: str) -> None:
+        self._log.remove_type(name)
+        self._update_all()
+
     def write(self) -> None:
         with files.replacing(self._output) as stream:
             corpus = "".join(map(self._written.__getitem__, sorted(self._written)))
@@ -88,6 +100,12 @@ class Ledger:
 
     def close(self) -> None:
         self._log.close()
+
+    def _warn_if_shorter(self) -> None:
+        lines = sum(each.count("\n") for each in self._written.values())
+        if Path(self._output).is_file() and Path(self._output).read_bytes().count(b"\n") > lines:
+            message = "this is written anew, and loses what no answer and no file given now has"
+            warnings.warn(f"{self._output}: {message}", JstructWarning, stacklevel=2)
 
     def _update_all(self) -> None:
         for sentence in {*self._numbers, *self.pool.given.keys() - self._written.keys()}:

@@ -5,7 +5,9 @@ import functools
 import json
 import os
 import sys
+import warnings
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -13,12 +15,13 @@ from jstruct.annotation import answers, edits
 from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit, Sample
 from jstruct.annotation.pools import Place, Pool
-from jstruct.errors import InputError
+from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
 SUFFIX = ".answers.jsonl"
 # A line has the lowest version that can hold it. Version 2 adds edits and types.
 _NEWEST_VERSION = 2
+_OTHER_TEXT = "this answer is about another text; give the file that it was for"
 
 
 class Contents(NamedTuple):
@@ -32,7 +35,7 @@ class Log:
     """Answers by their line number. An answer that is taken back gets a further line."""
 
     def __init__(self, pool: Pool, path: FilePath) -> None:
-        self._path = Path(path)
+        self._path, self._given_types = Path(path), pool.types
         self._file = self._path.open("ab", buffering=0)
         try:
             _lock(self._file, path)
@@ -62,9 +65,29 @@ class Log:
         return self.answers.pop(number)
 
     def add_type(self, name: str) -> None:
+        if alike := [x for x in self.pool.types if x != name and x.lower() == name.lower()]:
+            raise InputError(f"there is a type {alike[0]!r} already")
         if (pool := self.pool.with_types([name])) is not self.pool:
             self._append(2, {"type": name})
             self.pool = pool
+
+    @property
+    def removable(self) -> list[str]:
+        """The types that were added on the page, and that no answer has given to anything."""
+        used = set[str]()
+        for answer in self.answers.values():
+            marked = (
+                [x.types for x in answer.spans] if isinstance(answer, Edit) else [answer.labels]
+            )
+            used.update(*marked)
+        unused = [x for x in self.pool.added if x not in self._given_types and x not in used]
+        return unused if len(self.pool.types) > 1 else []
+
+    def remove_type(self, name: str) -> None:
+        if name not in self.removable:
+            raise InputError(f"{name!r} is in use, or was not added on the page")
+        self._append(2, {"remove": name})
+        self.pool, self.answers = _without_type(self.pool, self.answers, name)
 
     def close(self) -> None:
         self._file.close()
@@ -91,18 +114,26 @@ def read(pool: Pool, path: FilePath) -> list[Answer | Edit]:
 def parse(pool: Pool, path: FilePath) -> Contents:
     *lines, _ = Path(path).read_bytes().split(b"\n")
     standing: dict[int, Answer | Edit] = {}
-    finder = _Finder(pool)
+    finder, given_types, found_any = _Finder(pool), pool.types, False
+    lost: dict[int, str] = {}  # The text of each answer whose sentence is gone.
     for number, line in enumerate(lines, 1):
         try:
             entry = json.loads(line)
             if entry["version"] > _NEWEST_VERSION:
                 raise InputError("a newer jstruct wrote this; upgrade it")
             if "withdraw" in entry:
-                del standing[entry["withdraw"]]
+                del (lost if entry["withdraw"] in lost else standing)[entry["withdraw"]]
             elif "type" in entry:
                 pool = pool.with_types([entry["type"]])
+            elif "remove" in entry:
+                if entry["remove"] not in given_types:
+                    pool, standing = _without_type(pool, standing, entry["remove"])
+            elif (place := finder.place(entry)) is None:
+                if not finder.has_prose:
+                    raise InputError(_OTHER_TEXT)
+                lost[number] = entry["text"][:40]
             else:
-                answer = _answer(entry, finder.place(entry))
+                answer, found_any = _answer(entry, place), True
                 if pool.model is None and isinstance(answer, Answer):
                     pool = pool.with_types(x for x in answer.labels if x not in pool.choices)
                 pool = pool.with_types(entry.get("offered", ()))
@@ -111,6 +142,14 @@ def parse(pool: Pool, path: FilePath) -> Contents:
             raise InputError(f"{path}:{number}: {error}") from None
         except (ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"{path}:{number}: this line is damaged; restore the file") from None
+    if lost and not found_any:
+        raise InputError(f"{path}:{min(lost)}: {_OTHER_TEXT}")
+    if lost:
+        message = (
+            f"{path}:{min(lost)}: the sentence that had {lost[min(lost)]!r} has changed; "
+            f"{len(lost):,} such answer(s) stay in this file, but are not used"
+        )
+        warnings.warn(message, JstructWarning, stacklevel=2)
     return Contents(pool, standing, len(lines), sum(len(line) + 1 for line in lines))
 
 
@@ -120,18 +159,17 @@ class _Finder:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
 
-    def place(self, entry: dict[str, Any]) -> Place:
+    def place(self, entry: dict[str, Any]) -> Place | None:
         pool, place = self._pool, Place(*(int(entry[name]) for name in Place._fields))
         if place.sentence < len(pool.units) and pool.check(place.sentence) == entry["check"]:
             return place
         moved = [place._replace(sentence=k) for k in self._by_check.get(entry["check"], ())]
         moved = [each for each in moved if pool.text(*each) == entry["text"]]
-        if not moved:
-            raise InputError(
-                f"this answer is about another text, which had {entry['text'][:40]!r}; give the "
-                "file that it was for"
-            )
-        return min(moved, key=lambda each: abs(each.sentence - place.sentence))
+        return min(moved, key=lambda each: abs(each.sentence - place.sentence), default=None)
+
+    @property
+    def has_prose(self) -> bool:
+        return bool(self._by_check)
 
     @functools.cached_property
     def _by_check(self) -> dict[str, list[int]]:
@@ -140,6 +178,18 @@ class _Finder:
             if (layout := getattr(sentence, "layout", None)) and layout.format == "text":
                 numbers[self._pool.check(number)].append(number)
         return numbers
+
+
+def _without_type(
+    pool: Pool, given: dict[int, Answer | Edit], name: str
+) -> tuple[Pool, dict[int, Answer | Edit]]:
+    def without(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(each for each in names if each != name)
+
+    return replace(pool, added=without(pool.added)), {
+        number: x._replace(offered=without(x.offered)) if isinstance(x, Edit) else x
+        for number, x in given.items()
+    }
 
 
 def _answer(entry: dict[str, Any], place: Place) -> Answer | Edit:

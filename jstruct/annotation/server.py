@@ -121,10 +121,13 @@ def application(session: Session, token: str, port: int, finish: Callable[[], No
         return session.earlier(number)
 
     @app.post(f"/{token}/type")
-    def add_type() -> dict[str, Any]:
+    def change_types() -> dict[str, Any]:
         match flask.request.get_json():
             case {"name": str(name)}:
                 session.add_type(name.strip())
+                return session.view()
+            case {"remove": str(name)}:
+                session.remove_type(name)
                 return session.view()
         raise InputError("a type has a name")
 

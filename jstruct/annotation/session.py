@@ -86,6 +86,9 @@ class Session:
     def add_type(self, name: str) -> None:
         self._apply(lambda: self._ledger.add_type(name))
 
+    def remove_type(self, name: str) -> None:
+        self._apply(lambda: self._ledger.remove_type(name))
+
     def earlier(self, number: int) -> dict[str, Any]:
         """An answer that stands, to look at again."""
         with self._lock:

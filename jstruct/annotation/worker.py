@@ -14,6 +14,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 from jstruct.annotation.learner import Asking, Learner
@@ -139,7 +140,7 @@ def _serve(inbox: "queue.SimpleQueue[Any]", reports: IO[bytes], saving: threadin
 
     def work(job: Job) -> Result:
         nonlocal is_first
-        learner.pool = learner.pool.with_types(job.types)
+        learner.pool = replace(learner.pool, added=job.types)
         scores, is_first = score() if is_first else [], False
         if job.retrains:
             learner.retrain(job.annotation, job.answers, job.afresh)

@@ -88,7 +88,10 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     finally:
         session.stop()
     state = session.view()
-    print(f"\n{state['answered'] - state['skipped']:,} answers are in {output}", file=sys.stderr)
+    count = state["answered"] - state["skipped"]
+    print(
+        f"\n{count:,} {'answer is' if count == 1 else 'answers are'} in {output}", file=sys.stderr
+    )
     if model is not None:
         message = "there is no model yet: mark a span, and a token that is in none"
         print(f"the model is in {model}" if session.save_model() else message, file=sys.stderr)

@@ -60,4 +60,9 @@ def _json_line(pool: "Pool", question: "Question") -> str:
     left, right = pool.context(question.place)
     line = question.place._asdict() | {"text": question.word, "guess": question.guess}
     line |= {"entropy": round(question.entropy, 4), "random": question.sample is not None}
+    number, start, stop = question.place
+    record = getattr(pool.sentences[number], "record", None)
+    if record is not None and record.passage is not None:
+        offsets = pool.sentences[number].offsets
+        line |= {"source": record.source, "characters": [offsets[start][0], offsets[stop - 1][1]]}
     return json.dumps(line | {"left": left, "right": right}, ensure_ascii=False) + "\n"

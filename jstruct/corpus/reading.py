@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -122,13 +123,14 @@ class Reader:
         if format not in (None, "columns", "csv"):
             return self.parse(format, lines, account, request)
         # Prose needs its line ends for its offsets, and a pipe cannot be read a second time.
-        unchanged = text.lines(path, self.encoding, account.note_encoding, keep_ends=True)
+        arrived = deque([0], maxlen=1)
+        unchanged = text.lines(path, self.encoding, account.note_encoding, True, arrived.append)
         if format is None and not text.is_file(path):
             unchanged, copy = itertools.tee(unchanged)
             lines = map(text.without_end, copy)
         # A model of morphemes reads plain lines as raw Japanese, each as soon as it comes.
         analysed = not account.needs_labels and trained is not None and trained.format == "mecab"
-        sample, lines = recognition.sample(lines, request.live, analysed)
+        sample, lines = recognition.sample(lines, request.live, analysed, lambda: arrived[0])
         has_columns = self.header or self.columns or self.label_column is not None
         has_columns = has_columns or (trained is not None and len(trained.inputs) > 1)
         format = format or recognition.recognise(
@@ -143,6 +145,8 @@ class Reader:
             lines = recognition.without_title(sample, lines, account)
         records = self.parse(format, lines, account, request)
         is_guess = format == "columns" and not account.is_format_given
+        if is_guess and not (account.needs_labels or has_columns or trained):
+            recognition.note_if_like_prose(sample, account)
         return _with_advice(records, sample) if is_guess else records
 
     def parse(

@@ -9,6 +9,7 @@ import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.ui import WebDriverWait
 
 import jstruct
 from tests.annotation import stories
@@ -200,8 +201,11 @@ def test_every_edit_by_keyboard(browser, guessed):
 
         type_keys(browser, "b")
         expect(browser, "#prompt", "An earlier answer")
-        type_keys(browser, "/", "CITY", Keys.ENTER)
-        expect(browser, "#types", "CITY")
+        type_keys(browser, Keys.END, "/", "CITY", Keys.ENTER)
+        assert "CITY" not in text(browser, "#types")
+        type_keys(browser, Keys.ENTER, shift=True)
+        expect(browser, "#sentence", ".CITY")
+        type_keys(browser, "u")
         assert labels(output)[0][7] == "B-CITY|I-CITY|O"  # It was not on offer.
         type_keys(browser, Keys.END, Keys.LEFT, "/", "ci", Keys.ENTER, Keys.ENTER)
         answered(browser, 2)
@@ -220,6 +224,11 @@ def test_every_edit_by_mouse(browser, guessed):
             click(browser, f"#{name}")
         click(browser, "#types button:nth-child(2)")
         Mouse(browser).delete(7)
+        browser.find_element(By.ID, "name").send_keys("TYPO")
+        click(browser, "#add")
+        expect(browser, "#unused", "remove TYPO")
+        click(browser, "#unused button")
+        WebDriverWait(browser, 60).until(lambda _: "TYPO" not in text(browser, "main"))
         click(browser, "#all")
         answered(browser, 1)
         assert labels(output) == [EDITED]

@@ -129,7 +129,7 @@ def test_the_log_keeps_edits_and_types_and_follows_a_sentence_that_has_moved(tmp
     pool, found, *_ = log.parse(pool_of(f"New text.\n{TEXT}", types=()), path)
     assert set(pool.types) == set("ABCD")
     assert list(found.values()) == [said._replace(place=Place(1, 0, 1))]
-    with pytest.raises(InputError, match=r"jsonl:3: this answer is about another text.*'Rob'"):
+    with pytest.raises(InputError, match=r"jsonl:3: this answer is about another text"):
         log.read(pool_of("Rob left Oslo"), path)
 
 
@@ -138,3 +138,38 @@ def test_no_to_outside_settles_no_span():
     annotation = answers.resolve(pool, given).annotation
     assert pool.known_spans(0, annotation[0]) == []
     assert not pool.is_settled(Place(0, 0, 1), annotation)
+
+
+def test_an_unused_type_can_be_removed_and_leaves_no_trace(tmp_path):
+    with contextlib.closing(Ledger(pool_of(), tmp_path / "out")) as ledger:
+        ledger.add(edit(outside=[2]))
+        for name in ("C", "D"):
+            ledger.add_type(name)
+        ledger.add(edit((0, 1, "D"), outside=[1], offered=ledger.pool.types))
+        for wrong, change in (
+            ("a", ledger.add_type),
+            ("B", ledger.remove_type),
+            ("D", ledger.remove_type),
+        ):
+            with pytest.raises(InputError, match=r"already|in use"):
+                change(wrong)
+        ledger.remove_type("C")
+    with contextlib.closing(Ledger(pool_of(), tmp_path / "out")) as again:
+        assert (
+            again.annotation
+            == ledger.annotation
+            == {0: (("B-D",), ("O",), ("B-D", "I-D", "O"), ())}
+        )
+
+
+def test_an_answer_whose_sentence_has_changed_is_set_aside_and_said(tmp_path):
+    with contextlib.closing(Ledger(pool_of("Ann left.\nBob came."), tmp_path / "out")) as ledger:
+        for number in (0, 1):
+            ledger.add(edit((0, 1, "A"), sentence=number))
+        ledger.write()
+    with pytest.warns(jstruct.JstructWarning) as caught:
+        (again := Ledger(pool_of("Ann went.\nBob came."), tmp_path / "out")).close()
+    assert list(again.annotation) == [1]
+    assert "had 'Ann' has changed; 1 such" in str(caught[0].message) and "loses" in str(
+        caught[1].message
+    )

@@ -76,7 +76,7 @@ def test_existing_labels_an_encoder_and_a_dev_file_from_the_start(
     known, dev = write("\n".join(columns[:15]), "known"), write("\n".join(columns[15:40]), "dev")
     output = tmp_path / "out.jsonl"
     flags = f"--encoder={tiny_encoder}", f"--output={output}", f"--dev={dev}"
-    with annotate(write(stories.PROSE), known, *flags) as (server, link):
+    with annotate(write(stories.PROSE), known, "--format=text", *flags) as (server, link):
         state = when(link, lambda x: x["has_model"] and x["encoded"] == 1)
         assert state["answered"] == state["learnt"] == sum(x["count"] for x in state["types"]) == 0
         assert not state["questions"][0]["whole"] and state["dev_curve"][0][1] > 0.5

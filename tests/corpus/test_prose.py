@@ -33,6 +33,7 @@ def texts(text):
         "AT&T| and| O'Brien|'s| anti|-|Trump| oxy|/|hydro| :)",
         "J.| Smith| of| Polar| Inc.| left| the| U.S.",
         "l'|Élysée| cafe\u0301| 👨\u200d👩\u200d👧| नमस्ते| دُنيا",
+        'צה"ל| "|שלום|"',
         "東|京|で|iPhone|を|買|う|。",
     ],
 )
@@ -102,10 +103,12 @@ def test_a_file_is_recognised_and_keeps_its_offsets(write, encode):
     assert STORY[slice(*sentences[2].offsets[2])] == "Vik"
 
 
-def test_a_pipe_gives_what_a_file_does(cli, write, model):
+@pytest.mark.parametrize("heading", ["", "Introduction\n\n"])
+def test_a_pipe_gives_what_a_file_does(cli, write, model, heading):
+    story = heading + STORY
     command = [sys.executable, "-m", "jstruct", "predict", f"--model={model}"]
-    piped = subprocess.run(command, input=STORY.encode(), capture_output=True, check=True).stdout
-    path = write(STORY)
+    piped = subprocess.run(command, input=story.encode(), capture_output=True, check=True).stdout
+    path = write(story)
     assert (
         piped.decode().replace("<stdin>", str(path)) == cli("predict", path, "--model", model).out
     )
@@ -127,6 +130,9 @@ def test_a_pipe_gives_what_a_file_does(cli, write, model):
         ("1,Ann left the town.,O\n2,The cat sat down here.,O\n", "csv"),
         ("インターネット 名詞 O\n、 記号 O\nコンピューター 名詞 O\n", "columns"),
         ("New York City ; NNP ; X\nis ; VBZ ; Y\nthe big one ; DT ; Y\n", "csv"),
+        ("Ann left.\n", "text"),
+        ("Ann joined us last year.\tBob left on Monday.\n", "text"),
+        ("big adj.\ndog n.\nfast adv.\n", "columns"),
         ("Ann/NNP left/VBD town/NN ./.\n", "slash"),
     ],
 )
@@ -223,3 +229,10 @@ def test_a_gazetteer_can_be_pickled_after_use_and_as_version_1_stored_it():
     for each in (names, old):
         assert pickle.loads(pickle.dumps(each)).label(sentences) == expected
     assert expected[0].labels == ((), ("B-CITY",), ())
+
+
+def test_lines_that_may_be_columns_get_advice(cli, write):
+    heads = write("Ann Lind joins Globex\nBob Marsh leaves Hooli\nKim Lee sues Acme\n")
+    assert "--format=text" in cli("label", heads, "--gazetteer", write("Ann\tPER\n", "names")).err
+    flags = "--labels=A", f"--output={heads}.out"
+    assert "--format=text" in cli("annotate", heads, *flags, status=1).err

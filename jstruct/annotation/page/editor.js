@@ -7,12 +7,13 @@ const HUES = 8;
 const range = (start, stop) => Array.from({ length: stop - start }, (_, k) => start + k);
 const overlap = (a, b) => a.start < b.stop && b.start < a.stop;
 
-// `page` has `edit(spans, outside)`, `answer(verdict)`, `undo()`, `step(direction)`, `addType(name)`.
+// `page` makes the requests: `edit`, `answer`, `undo`, `step`, `addType` and `removeType`.
 export function makeEditor(page) {
   let state = null;
   let item = null;
   let draft = null;
   let history = [];
+  const drafts = new WeakMap(); // Of the items that the person has left for a look at others.
   let isAdding = false; // The next type is a further candidate, and replaces none.
   let drag = null; // The token that stays while the pointer moves, and whether a span follows it.
 
@@ -148,6 +149,12 @@ export function makeEditor(page) {
       button.append(element("small", "", String(state.types[index].count)));
       return button;
     });
+    const remover = (name) => {
+      const button = element("button", "", "remove ", element("bdi", "", name));
+      button.onclick = () => page.removeType(name);
+      return button;
+    };
+    $("unused").replaceChildren(...state.removable.map(remover));
     $("types").replaceChildren(...(hasTypes() ? buttons : [numbered("a word", 0, false, acting(() => giveType()))]));
   }
 
@@ -166,9 +173,11 @@ export function makeEditor(page) {
   function render(newState, current) {
     const isNew = current !== item;
     const isSame = !isNew && JSON.stringify(newState.types) === JSON.stringify(state?.types);
+    if (isNew && item) drafts.set(item, [draft, history]);
     [state, item] = [newState, current];
-    if (isNew) history = [];
-    if (isNew && item) begin();
+    if (isNew) [draft, history] = drafts.get(item) ?? [null, []];
+    if (item && !draft) begin();
+    if (draft) draft.spans = draft.spans.filter((span) => span.types.every((name) => names().includes(name)));
     const isEarlier = item?.number !== undefined;
     const marking = hasTypes() ? "Mark every entity in this sentence" : "Mark every word";
     $("prompt").textContent = isEarlier ? "An earlier answer" : item?.whole ? marking : "Is the underlined part right?";
@@ -260,7 +269,9 @@ export function makeEditor(page) {
   function addType() {
     const name = $("name").value.trim();
     if (!name) return $("name").focus();
-    page.addType(name);
+    // The first token of a whole sentence is selected without the person's doing.
+    const [asked, isChosen] = [item, item && !(item.whole && draft.start === 0 && draft.stop === 1)];
+    page.addType(name, () => isChosen && item === asked && giveType(name));
     leaveName();
   }
 
@@ -271,7 +282,8 @@ export function makeEditor(page) {
     event.preventDefault();
     if (event.key === "Escape" || !$("name").value.trim()) return leaveName();
     const [found] = matching(names(), $("name").value);
-    if (found === undefined || event.shiftKey) return addType();
+    if (event.shiftKey) return addType();
+    if (found === undefined) return; // A slip must not make a type. The button says how to add one.
     if (item) giveType(found);
     leaveName();
   };

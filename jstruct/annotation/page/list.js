@@ -42,7 +42,8 @@ export function makeList(page) {
 
   function render(state, current) {
     if (current !== shown) chosen.clear();
-    [choices, shown] = [state.choices, current];
+    // The types have the same digits as in the editor.
+    [choices, shown] = [[...new Set([...(state.has_editor ? state.types : []).map((type) => type.name), ...state.choices])], current];
     const later = state.questions.filter((item) => String(item.place) !== String(current?.place));
     const rows = (current ? [current, ...later] : []).map((item) => row(item, item.guess && `${item.guess}?`));
     $("prompt").textContent = choices.length ? "Is the label right?" : "Is this one word here?";

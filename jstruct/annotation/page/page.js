@@ -82,7 +82,8 @@ function reply(path, body) {
 const page = {
   answer: (verdict, labels) => reply("answer", (asked) => ({ verdict, labels: labels ?? (asked.guess ? [asked.guess] : []) })),
   edit: (spans, outside) => reply("edit", () => ({ spans, outside, offered: state.types.map((type) => type.name) })),
-  addType: (name) => send(() => update("type", { name })),
+  addType: (name, then) => send(() => update("type", { name }).then(then)),
+  removeType: (name) => send(() => update("type", { remove: name })),
   undo: () => send(async () => {
     const last = earlier ?? state.recent.at(-1);
     if (!last) return;

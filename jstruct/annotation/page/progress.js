@@ -34,9 +34,9 @@ function drawCurve(points) {
   );
 }
 
-function describeQuality({ dev, estimate }) {
+function describeQuality({ dev, estimate, samples_needed }) {
   if (dev.length) return "The score on the dev file, after each retraining.";
-  if (!estimate) return "Some questions are drawn at random. After about ten of those, they estimate the model's F1 here.";
+  if (!estimate) return `Some questions are drawn at random. After ${Math.max(samples_needed, 1)} more of those that involve an entity, they estimate F1 here.`;
   const { f1, low, high, samples } = estimate;
   return `Estimated F1 ${percent(f1)} (likely ${percent(low)} to ${percent(high)}), from the last ${samples} random questions.`;
 }

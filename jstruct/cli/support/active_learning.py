@@ -99,8 +99,7 @@ def asking(values: flags.FlagValues) -> "Asking":
 
 def words_and_labels(reader: Reader, path: str) -> list[Sentence]:
     """A table's last column is its labels, if it has several."""
-    for_prose = replace(reader, label_column=None, columns=None, header=None)
-    reader = for_prose if for_prose.is_prose(path) else reader  # Those are for the other files.
+    reader = _suited(reader, path)
     account = reader.account(path, labelled=False)
     sentences = list(reader.sentences(path, labelled=False, account=account))
     first = sentences[0] if sentences else Sentence(())
@@ -113,10 +112,29 @@ def words_and_labels(reader: Reader, path: str) -> list[Sentence]:
             account = reader.account(path)
             sentences = list(reader.sentences(path, account=account))
     account.warn()
+    for number, sentence in enumerate(sentences if account.format == "columns" else ()):
+        for t, labels in enumerate(sentence.labels or ()):
+            if not all(map(spans.is_span_label, labels)):
+                raise InputError(
+                    f"{sentence.place(number, t)}: {labels[0]!r} is read as a label, but is not "
+                    "B-X, I-X or O; if this is prose, give --format=text"
+                )
     if not sentences or len(sentences[0].columns) == 1:
         return sentences
     warnings.warn(f"{path}: only its words and its labels are read", JstructWarning, stacklevel=1)
     return [replace(x, columns=x.columns[:1], layout=None) for x in sentences]
+
+
+def _suited(reader: Reader, path: str) -> Reader:
+    """Text and labelled files stand side by side, so each takes only the flags that are for it."""
+    if reader.format in ("text", "words") and text.is_file(path):
+        own = replace(reader, format=None)
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+            labels = {x for each in own.sentences(path) for row in each.labels or () for x in row}
+            if labels and all(map(spans.is_span_label, labels)):
+                return own
+    for_prose = replace(reader, label_column=None, columns=None, header=None)
+    return for_prose if for_prose.is_prose(path) else reader
 
 
 def _words(values: flags.FlagValues) -> list[str] | None:

@@ -67,9 +67,9 @@ def has_sentences(lines: Sequence[str]) -> bool:
 
     def is_sentence(line: str) -> bool:
         is_long = len(line.split()) > 2 or compiled(_UNSPACED_RUN).search(line)
-        return bool(is_long and "\t" not in line and compiled(_SENTENCE_END).search(line[-100:]))
+        return bool(is_long and compiled(_SENTENCE_END).search(line[-100:]))
 
-    return 2 * sum(is_sentence(line.strip()) for line in lines) > len(lines)
+    return 2 * sum(all(map(is_sentence, x.strip().split("\t"))) for x in lines) > len(lines)
 
 
 def may_be_prose(lines: Sequence[str]) -> bool:
@@ -82,7 +82,8 @@ def may_be_prose(lines: Sequence[str]) -> bool:
     if 2 * sum(bool(compiled(_UNSPACED_RUN).search(x)) for x in lines) > len(lines):
         has_marks = any(re.search(r"\S[。、，！？]\S", line) for line in lines)
         return has_marks and (usual == 1 or not is_even)
-    if len(lines) <= _FEW_LINES and words > 7 * len(lines):
+    is_brief = usual > 1 and lines[0][:1].isupper() and is_uncut(lines[-1].split()[-1:])
+    if len(lines) <= _FEW_LINES and (words > 7 * len(lines) or is_brief):
         return True
     return words > 3 * len(lines) and not is_even
 

@@ -21,6 +21,7 @@ _WORD_PART = rf"(?:{_WORD}|[\p{{M}}\u00ad\u200c\u200d]|_(?={_WORD}))"
 _WORD_END = rf"(?!{_WORD})"
 _CLITIC = rf"(?i:n['’]t|['’](?:s|m|d|ll|re|ve)){_WORD_END}"
 _JOINT = r"(?<=\b[OD])['’](?=\p{Lu})|(?<=\p{Lu})&(?=\p{Lu})"  # O'Brien, AT&T
+_JOINT += r"|(?<=\p{Hebrew})[\"״](?=\p{Hebrew}\b)"  # Before the last letter of an acronym.
 _ABBREVIATIONS = (
     "Mr Mrs Ms Dr Prof St Mt Ft Jr Sr Gen Gov Sen Rep Rev Lt Col Sgt Capt Inc Corp Ltd Co Bros Ave "
     "Blvd Dept Univ Feb Aug Sept Oct Nov Dec Ph.D vs etc approx"

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from jstruct.corpus import streaming
 from jstruct.corpus.formats import (
@@ -51,17 +51,18 @@ class OtherTask(InputError):
 
 
 def sample(
-    lines: Iterator[str], live: bool, analysed: bool = False
+    lines: Iterator[str], live: bool, analysed: bool = False, arrived: Callable[[], int] = lambda: 0
 ) -> tuple[list[str], Iterator[str]]:
     """The first lines, and all lines. A code fence around them is blanked out.
 
-    A `live` writer may wait for the answer to its first sentence, so reading stops there.
+    A `live` writer may wait for the answer to its first sentence, so reading stops there, or
+    with the lines that have `arrived` by then.
     """
-    size, has_begun = 0, False
+    size, count, has_begun, may_wait = 0, 0, False, False
 
     def is_enough(line: str) -> bool:
-        nonlocal size, has_begun
-        size += len(line)
+        nonlocal size, count, has_begun, may_wait
+        size, count = size + len(line), count + 1
         is_over = has_begun and (not line.strip(" \t") or line == morphemes.END)
         is_first = not has_begun and _is_data(line)
         has_begun = has_begun or is_first
@@ -69,7 +70,8 @@ def sample(
         is_whole = is_whole or (
             is_first and plain_text.is_uncut([line]) and plain_text.has_sentences([line])
         )
-        return size > _SAMPLE_CHARACTERS or (live and bool(is_over or is_whole))
+        may_wait = may_wait or (live and bool(is_over or is_whole))
+        return size > _SAMPLE_CHARACTERS or (may_wait and count >= arrived())
 
     opening, lines = streaming.read_ahead(lines, _BLOCK_LINES if live else _SAMPLE_LINES, is_enough)
     fence = next(filter(None, opening), "").strip()
@@ -141,6 +143,16 @@ def without_title(lines: list[str], everything: Iterator[str], account: Account)
             account.announce(number, message, repr(line.strip(MARKS)[:40]))
     rest = itertools.islice(everything, header.position, None)
     return itertools.chain([""] * header.position, rest)
+
+
+def note_if_like_prose(lines: Sequence[str], account: Account) -> None:
+    """For a file that is read as columns, with no model or labels to say that it is."""
+    data = list(filter(_is_data, lines))
+    are_wide = all("\t" not in line and len(line.split()) > 2 for line in data)
+    if data and are_wide and len(data) == len(lines) and not _are_rows(data):
+        account.announce(
+            None, "this is read as columns, a token on each line; for prose, give --format=text"
+        )
 
 
 def advice(lines: Sequence[str]) -> str:

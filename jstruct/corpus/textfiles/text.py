@@ -67,12 +67,14 @@ def lines(
     encoding: str | None = None,
     on_encoding: OnEncoding = lambda _: None,
     keep_ends: bool = False,
+    on_arrival: Callable[[int], object] = lambda _: None,
 ) -> Iterator[str]:
     """The lines of a plain or gzipped file, or of standard input, as soon as they arrive.
 
     A line ends at LF, CRLF or CR and nowhere else. A byte-order mark decides the encoding, and is
     dropped. Without one it is `encoding`, or UTF-8, or else a guess, which is announced. With
-    `keep_ends`, the lines join up to the unchanged text.
+    `keep_ends`, the lines join up to the unchanged text. `on_arrival` is told how many lines can
+    be had in all without waiting.
     """
     count = 0
     with _faults(path, lambda: count), _chunks(path) as chunks:
@@ -85,6 +87,7 @@ def lines(
             if size > MAX_LINE:
                 _check_long_line(next(filter(None, unfinished)), size)
             if others:
+                on_arrival(count + len(others))
                 yield "".join(unfinished)
                 yield from others[:-1]
                 count, unfinished, size = count + len(others), others[-1:], len(others[-1])
