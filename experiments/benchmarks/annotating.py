@@ -89,6 +89,7 @@ def _answer(link: str, pool: Pool, count: int) -> dict[str, Any]:
         wait_while(lambda state: state["busy"])
         while not state["retraining"]:
             answer()
+            wait_while(lambda state: state["busy"] and not state["retraining"])
         started = time.perf_counter()
         for _ in range(_ROUND // 2):
             time.sleep(2 * _POLL_SECONDS)

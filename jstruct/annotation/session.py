@@ -100,15 +100,14 @@ class Session:
         """All that the page shows."""
         with self._lock:
             ledger, plan, result = self._ledger, self._plan, self._result
-            has_model = bool(result and result.has_model)
             return display.standing(ledger, _RECENT) | {
                 "budget": plan.budget,
                 "questions": [display.question(ledger, each) for each in self._next()],
                 "prefers_editor": bool(ledger.pool.types) and not plan.asking.is_ranked,
                 "busy": self._job is not None,
                 "retraining": self._job is not None and self._job.retrains,
-                "learnt": len(self._learnt) if has_model else 0,
-                "has_model": has_model,
+                "learnt": len(self._learnt) if self._has_model else 0,
+                "has_model": self._has_model,
                 "has_settled": bool(result and result.has_settled),
                 "encoded": self._encoded,
                 "dev": [score_text(*score) for _, score in self._dev[:1] + self._dev[1:][-1:]],
@@ -160,9 +159,8 @@ class Session:
         return found
 
     def _is_beginning(self) -> bool:
-        pool, result = self._ledger.pool, self._result
-        has_model = pool.model is not None or bool(result and result.has_model)
-        return not has_model or selection.knows_too_little(pool, self._ledger.annotation)
+        ledger = self._ledger
+        return not self._has_model or selection.knows_too_little(ledger.pool, ledger.annotation)
 
     def _ranked(self) -> Iterator[Question]:
         ledger, asking = self._ledger, self._plan.asking
@@ -185,35 +183,42 @@ class Session:
                 yield question
 
     def _start_job(self) -> None:
-        """Retrains after enough new answers, or as soon as one that was learnt is taken back."""
         if self._job is not None or self._is_over or not self._has_worker:
             return
-        ledger, every = self._ledger, self._plan.retrain_every
+        ledger, current = self._ledger, frozenset(self._ledger.answers)
         said = frozenset(number for number, x in ledger.answers.items() if not is_skip(x))
-        tried, has_model = self._tried or frozenset(), bool(self._result and self._result.has_model)
-        is_due = len(said - tried) >= every or bool(tried - said)
-        retrains = bool(every) and is_due
-        if not has_model and said != self._tried and ledger.pool.model is None:
-            retrains = ledger.pool.can_train(ledger.annotation)
-        elif self._tried is None and ledger.pool.given:
-            retrains = bool(every)
-        current = frozenset(ledger.answers)
-        runs_out = not self._plan.asking.is_ranked and not any(
-            itertools.islice(self._ranked(), _SHOWN, None)
-        )
-        if retrains or self._ranked_for is None or (runs_out and current != self._ranked_for):
-            afresh = bool(self._learnt - said)
-            self._job = Job(
-                ledger.pool.added,
-                dict(ledger.annotation),
-                len(said),
-                ledger.places,
-                _BATCH,
-                retrains,
-                afresh,
-            )
+        retrains = self._is_retraining_due(said)
+        if (
+            retrains
+            or self._ranked_for is None
+            or (current != self._ranked_for and self._runs_out())
+        ):
+            about = ledger.pool.added, dict(ledger.annotation), len(said), ledger.places
+            self._job = Job(*about, _BATCH, retrains, afresh=bool(self._learnt - said))
             self._tried, self._ranked_for = said if retrains else self._tried, current
             self._worker.submit(self._job)
+
+    def _is_retraining_due(self, said: frozenset[int]) -> bool:
+        """After enough new answers, or as soon as one that was learnt is taken back.
+
+        The first model of a cold start is trained as soon as it can be.
+        """
+        pool, every = self._ledger.pool, self._plan.retrain_every
+        if not self._has_model:
+            return said != self._tried and pool.can_train(self._ledger.annotation)
+        if self._tried is None and pool.given:
+            return bool(every)
+        tried = self._tried or frozenset()
+        return bool(every) and (len(said - tried) >= every or bool(tried - said))
+
+    def _runs_out(self) -> bool:
+        """Whether the last model's questions are nearly used up, so that it must choose more."""
+        is_chosen = self._has_model and not self._plan.asking.is_ranked
+        return is_chosen and not any(itertools.islice(self._ranked(), _SHOWN, None))
+
+    @property
+    def _has_model(self) -> bool:
+        return self._ledger.pool.model is not None or bool(self._result and self._result.has_model)
 
     def _on_report(self, report: Report) -> None:
         with self._lock:

@@ -65,6 +65,9 @@ class Worker:
     """`on_report` is called from another thread, with a `Result` or a `Failure` for each job."""
 
     def __init__(self, setup: Setup, on_report: Callable[[Report], None]) -> None:
+        # Messages are pickled at once, since the server's threads go on using what is in them.
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._outbox.put(pickle.dumps(setup))
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.main()"],
             stdin=subprocess.PIPE,
@@ -72,8 +75,6 @@ class Worker:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,  # Ctrl-C is for the server.
         )
-        self._outbox: queue.SimpleQueue[Setup | Job | None] = queue.SimpleQueue()
-        self._outbox.put(setup)
         self._threads = [
             threading.Thread(target=self._send, daemon=True),
             threading.Thread(target=self._receive, args=[on_report], daemon=True),
@@ -82,7 +83,7 @@ class Worker:
             thread.start()
 
     def submit(self, job: Job) -> None:
-        self._outbox.put(job)
+        self._outbox.put(pickle.dumps(job))
 
     def close(self) -> None:
         """Gives up any job at work."""
@@ -95,7 +96,8 @@ class Worker:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError), self._process.stdin as stream:
             for message in iter(self._outbox.get, None):
-                _write(stream, message)
+                stream.write(message)
+                stream.flush()
 
     def _receive(self, on_report: Callable[[Report], None]) -> None:
         assert self._process.stdout is not None
