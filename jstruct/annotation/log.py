@@ -175,7 +175,7 @@ class _Finder:
     def _by_check(self) -> dict[str, list[int]]:
         numbers = defaultdict(list)
         for number, sentence in enumerate(self._pool.sentences):
-            if (layout := getattr(sentence, "layout", None)) and layout.format == "text":
+            if getattr(sentence, "is_prose", False):
                 numbers[self._pool.check(number)].append(number)
         return numbers
 

@@ -217,6 +217,11 @@ class Sentence:
         return self.columns[0] if self.columns else ()
 
     @property
+    def is_prose(self) -> bool:
+        """Whether it was cut from plain text."""
+        return self.layout is not None and self.layout.format == "text"
+
+    @property
     def text(self) -> str:
         """As it was written, if it was cut from running text; or else its tokens joined."""
         passage = self.record and self.record.passage

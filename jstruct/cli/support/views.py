@@ -9,7 +9,7 @@ from jstruct.cli import options
 from jstruct.corpus.prose import entities
 from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.sentence import Sentence
-from jstruct.corpus.writers import standoff
+from jstruct.corpus.writers import standoff, writing
 from jstruct.errors import unknown_name
 
 HTML, TERMINAL = VIEWS = ("html", "terminal")
@@ -31,7 +31,10 @@ def opening(values: flags.FlagValues) -> str:
     return entities.PAGE_OPENING if values.view == HTML else ""
 
 
-def drawn(sentence: Sentence, found: ScoredSpans, values: flags.FlagValues) -> str:
+def written(sentence: Sentence, found: ScoredSpans, values: flags.FlagValues) -> str:
+    """As --view draws it; or without that, a sentence of prose as a line of JSON."""
+    if not values.view:
+        return writing.write(sentence, (), scored=found)
     if not len(sentence):
         return ""
     marked = entities.in_passage(standoff.passage(sentence), found)

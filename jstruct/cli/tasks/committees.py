@@ -33,7 +33,7 @@ def predict(model: Committee, path: str, values: flags.FlagValues) -> Iterator[s
         for sentence, each in zip(batch, predictions, strict=True):
             if values.view:
                 found = spans.with_tags(list(map(notation.answer, each.labels)))
-                yield views.drawn(sentence, [(span, None) for span in found], values)
+                yield views.written(sentence, [(span, None) for span in found], values)
             else:
                 yield tagging.written(sentence, each, panel.labels, notation, values)
 

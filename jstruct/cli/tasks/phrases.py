@@ -70,10 +70,8 @@ def _predict(model: PhraseTagger, batch: list[Sentence], values: flags.FlagValue
     if not values.nbest:
         best = model.predict(batch, constrain=values.constrain)
         for sentence, path in zip(batch, best, strict=True):
-            if values.view:
-                yield views.drawn(sentence, scored_phrases(path), values)
-            elif sentence.layout and sentence.layout.format == "text" and not values.json:
-                yield writing.write(sentence, (), scored=scored_phrases(path))
+            if values.view or (sentence.is_prose and not values.json):
+                yield views.written(sentence, scored_phrases(path), values)
             else:
                 yield (_json_line if values.json else _columns)(sentence, path)
         return

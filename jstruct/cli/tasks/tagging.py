@@ -12,7 +12,6 @@ from jstruct.cli import options
 from jstruct.cli.support import display, prediction, views
 from jstruct.cli.support.unused import CURVES, READING, Uses
 from jstruct.corpus import lists
-from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.readers import layout
 from jstruct.corpus.sentence import Notation, Sentence
 from jstruct.corpus.writers import writing
@@ -116,46 +115,51 @@ def written(
 
 
 def _predict(tagger: Tagger, batch: list[Sentence], values: flags.FlagValues) -> Iterator[str]:
-    allowed = {"constrain": values.constrain, "valid": values.valid}
-    decoding = {"decode": values.decode, "threshold": values.threshold}
-    is_prose = values.view or any(x.layout and x.layout.format == "text" for x in batch[:1])
-
-    def scored(
-        sentences: list[Sentence], rows: list[list[str]] | None
-    ) -> Sequence[ScoredSpans | None]:
-        return (
-            tagger.scored_spans(sentences, rows, **allowed) if is_prose else [None] * len(sentences)
-        )
-
     is_best = values.decode == "best" and values.threshold is None
-    if not (values.confidence or values.marginals or values.nbest):
-        rows = None if is_prose and is_best else tagger.predict(batch, **allowed, **decoding)
-        for sentence, row, found in zip(
-            batch, rows or [[]] * len(batch), scored(batch, rows), strict=True
-        ):
-            if values.view:
-                yield views.drawn(sentence, found or [], values)
-            else:
-                yield writing.write(sentence, row, tagger.notation, scored=found)
-        return
-    write = functools.partial(
-        written, labels=tagger.labels, notation=tagger.notation, values=values
-    )
-    predictions = tagger.predict_marginals(batch, **allowed, **decoding)
-    spans = scored(batch, [each.labels for each in predictions])
+    keywords = _allowed(values) | {"decode": values.decode, "threshold": values.threshold}
+    if values.confidence or values.marginals or values.nbest:
+        predictions = tagger.predict_marginals(batch, **keywords)
+        return _with_probabilities(tagger, batch, predictions, values, is_best)
+    if not (values.view or batch[0].is_prose):
+        plain = functools.partial(writing.write, notation=tagger.notation)
+        return map(plain, batch, tagger.predict(batch, **keywords))
+    rows = None if is_best else tagger.predict(batch, **keywords)
+    found = tagger.scored_spans(batch, rows, **_allowed(values))
+    return map(functools.partial(views.written, values=values), batch, found)
+
+
+def _with_probabilities(
+    tagger: Tagger,
+    batch: list[Sentence],
+    predictions: list[Prediction],
+    values: flags.FlagValues,
+    is_best: bool,
+) -> Iterator[str]:
+    def write(
+        sentences: list[Sentence], predicted: list[Prediction], paths: list[dict[str, Any]]
+    ) -> Iterator[str]:
+        if sentences and sentences[0].is_prose:
+            found = tagger.scored_spans(
+                sentences, [x.labels for x in predicted], **_allowed(values)
+            )
+            paths = [path | {"scored": x} for path, x in zip(paths, found, strict=True)]
+        for sentence, each, path in zip(sentences, predicted, paths, strict=True):
+            yield written(sentence, each, tagger.labels, tagger.notation, values, **path)
+
     if not is_best:  # No one path has these labels.
-        yield from (
-            write(x, y, scored=z) for x, y, z in zip(batch, predictions, spans, strict=True)
-        )
+        yield from write(batch, predictions, [{}] * len(batch))
+        return
+    lists = tagger.predict_nbest(batch, values.nbest or 1, **_allowed(values))
+    if not values.nbest:
+        yield from write(batch, predictions, [{"probability": x[0].probability} for x in lists])
         return
     column = {label: k for k, label in enumerate(tagger.labels)}
-    lists = tagger.predict_nbest(batch, values.nbest or 1, **allowed)
-    for sentence, best, found, paths in zip(batch, predictions, spans, lists, strict=True):
-        if not values.nbest:
-            yield write(sentence, best, probability=paths[0].probability, scored=found)
-            continue
-        each_path = scored([sentence] * len(paths), [labels for labels, _ in paths])
-        for rank, ((labels, probability), found) in enumerate(zip(paths, each_path, strict=True)):
-            own = [best.marginals.item(t, column[label]) for t, label in enumerate(labels)]
-            predicted = Prediction(labels, own, best.marginals)
-            yield write(sentence, predicted, rank=(rank, probability), scored=found)
+    for sentence, (_, _, marginals), paths in zip(batch, predictions, lists, strict=True):
+        for rank, (labels, probability) in enumerate(paths):
+            own = [marginals.item(t, column[label]) for t, label in enumerate(labels)]
+            ranked = {"rank": (rank, probability)}
+            yield from write([sentence], [Prediction(labels, own, marginals)], [ranked])
+
+
+def _allowed(values: flags.FlagValues) -> dict[str, Any]:
+    return {"constrain": values.constrain, "valid": values.valid}

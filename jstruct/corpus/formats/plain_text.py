@@ -66,8 +66,9 @@ def has_sentences(lines: Sequence[str]) -> bool:
     """Whether most of some lines that are not blank end as sentences do."""
 
     def is_sentence(line: str) -> bool:
-        is_long = len(line.split()) > 2 or compiled(_UNSPACED_RUN).search(line)
-        return bool(is_long and compiled(_SENTENCE_END).search(line[-100:]))
+        if line[-1:].isalnum() or not (len(line.split()) > 2 or _is_unspaced(line)):
+            return False  # Most rows of columns end here, which spares the import of `regex`.
+        return bool(compiled(_SENTENCE_END).search(line[-100:]))
 
     return 2 * sum(all(map(is_sentence, x.strip().split("\t"))) for x in lines) > len(lines)
 
@@ -79,12 +80,13 @@ def may_be_prose(lines: Sequence[str]) -> bool:
     widths = Counter(len(line.split()) for line in lines)
     [(usual, count)] = widths.most_common(1)
     is_even, words = count > _USUAL_WIDTH * len(lines), sum(widths.elements())
-    if 2 * sum(bool(compiled(_UNSPACED_RUN).search(x)) for x in lines) > len(lines):
+    if 2 * sum(map(_is_unspaced, lines)) > len(lines):
         has_marks = any(re.search(r"\S[。、，！？]\S", line) for line in lines)
         return has_marks and (usual == 1 or not is_even)
-    is_brief = usual > 1 and lines[0][:1].isupper() and is_uncut(lines[-1].split()[-1:])
-    if len(lines) <= _FEW_LINES and (words > 7 * len(lines) or is_brief):
-        return True
+    if len(lines) <= _FEW_LINES and usual > 1:
+        is_closed = lines[0][:1].isupper() and is_uncut(lines[-1].split()[-1:])
+        if is_closed or words > 7 * len(lines):
+            return True
     return words > 3 * len(lines) and not is_even
 
 
@@ -144,6 +146,10 @@ def write(record: Record, found: entities.ScoredSpans, more: Mapping[str, Any]) 
     line |= {"source": record.source, "paragraph": passage.paragraph, "offset": passage.start}
     line |= {"offsets": passage.offsets, **more} if more else {}
     return json.dumps(line, ensure_ascii=False) + "\n"
+
+
+def _is_unspaced(line: str) -> bool:
+    return not line.isascii() and bool(compiled(_UNSPACED_RUN).search(line))
 
 
 def _records(

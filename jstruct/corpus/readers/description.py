@@ -151,7 +151,7 @@ def _telling(sentences: list[Sentence]) -> Iterator[Sentence]:
 
 def _example(sentence: Sentence, reader: Reader) -> dict[str, Any]:
     columns: list[Iterable[str]] = list(sentence.columns)
-    if sentence.labels is not None and not (sentence.layout and sentence.layout.format == "text"):
+    if sentence.labels is not None and not sentence.is_prose:
         columns.append(map(reader.notation.format, sentence.labels))
     rows = list(map(list, zip(*columns, strict=True)))
     return {"place": sentence.place(0), "rows": rows[:_EXAMPLE_TOKENS]}

@@ -68,7 +68,7 @@ def sample(
         has_begun = has_begun or is_first
         is_whole = is_first and (_sentence_format([line]) or (analysed and "\t" not in line))
         is_whole = is_whole or (
-            is_first and plain_text.is_uncut([line]) and plain_text.has_sentences([line])
+            is_first and plain_text.has_sentences([line]) and plain_text.is_uncut([line])
         )
         may_wait = may_wait or (live and bool(is_over or is_whole))
         return size > _SAMPLE_CHARACTERS or (may_wait and count >= arrived())

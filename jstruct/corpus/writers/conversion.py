@@ -162,7 +162,7 @@ def _sentence(
         line: dict[str, Any] = {"tokens": [x[0] if len(x) == 1 else x for x in rows]}
         line = line | {"labels": cells} if to == "jsonl" else _spans(sentence, cells)
         own = sentence.layout or Layout("", 0, (), None)
-        is_kept = with_text or own.format == "text" or own.tokeniser == PROSE
+        is_kept = with_text or sentence.is_prose or own.tokeniser == PROSE
         if is_kept and own.tokeniser in TOKENISERS and len(sentence.columns) == 1:
             line = {"text": standoff.passage(sentence).text} | line | {"tokeniser": own.tokeniser}
         return json.dumps(line, ensure_ascii=False) + "\n", None
