@@ -15,7 +15,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
+from matplotlib import ticker
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
@@ -51,6 +53,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
                     work.point([case, way, seed], functools.partial(measure, seed))["points"]
                     for seed in range(config.seeds)
                 ]
+        jax.clear_caches()  # So much compiled code would exhaust the process's memory maps.
     return {"cases": cases, "reported": config.reported, "target": config.target}
 
 
@@ -189,6 +192,7 @@ def _plot(cases: dict[str, Any], path: Path) -> None:
                 axes.plot(curve[key], 100 * curve["f1"], marker="o", markersize=2, label=way)
             axes.axhline(100 * case["full"], color="grey", linestyle=":")
             axes.set(xscale="log")
+            axes.xaxis.set_minor_formatter(ticker.NullFormatter())
         row[0].set_ylabel(name.replace(", ", "\n"))
     for axes, label in zip(grid[-1], COSTS.values(), strict=True):
         axes.set_xlabel(label)

@@ -78,7 +78,7 @@ def report(results: Results, workdir: Path) -> str:
         for points in zip(*runs, strict=True):
             keys = "share", "questions", "f1"
             share, count, f1 = (statistics.fmean(x[key] for x in points) for key in keys)
-            rows.append([name, f"{share:.0%}", f"{count:,.0f}", *cells(f1)])
+            rows.append([name, f"{share:.1%}", f"{count:,.0f}", *cells(f1)])
     return harness.table(["", "Words", "Questions", "F1", "Share of the gain"], rows)
 
 
