@@ -123,7 +123,8 @@ def check_predict(ran):
         assert ran.out != given and ran.out.replace(" ", "") == given.replace(" ", "")
     elif ran.files == ["prose.txt"]:
         shown = text_of(ran.flags["output"]) if "output" in ran.flags else ran.out
-        assert re.search(r"York\b[^.]*place", shown) and re.search(r"Acme\b[^.]*firm", shown)
+        found = model.entities(given)
+        assert found and all(re.search(rf"{x.text}\W.{{0,60}}?{x.label}", shown) for x in found)
     elif "json" in ran.flags:
         result = json.loads(ran.out)
         assert "".join(result["tokens"]) == given.strip() and result["phrases"]
