@@ -210,7 +210,10 @@ def published(corpora):
     conll = "Yinghao-Li/CHMM-ALT/b6a5c90344531c9c335f0d4346cd9fb6d7f9642e"
     crossner = "zliucr/CrossNER/2e7ba2a7798c961e3f29fbc51252c5a8d40224bf"
     drugs = "explosion/projects/504e1e428238a08fb038c04af04ea4b3b34756af"
+    amttl = "adapt-sjtu/AMTTL/538258cdcc58dc66761e87db690658da5c0f498f"
     folders = {
+        f"{amttl}/data": ["zh-medical/pku_dev.txt"],
+        f"{amttl}/medical_data": [f"zh-medical/forum_{x}.txt" for x in ("train", "dev", "test")],
         nltk: ["masc/masc_tagged.zip"],
         "UniversalDependencies/UD_English-EWT/15d613d8447b3478787d4c278730a1e48a945efb": [
             f"ud-ewt/en_ewt-ud-{part}.conllu" for part in ("train", "dev", "test")
