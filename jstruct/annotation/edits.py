@@ -39,6 +39,10 @@ def span(written: object) -> Marked:
     raise InputError("a span has a start, a stop and a list of types")
 
 
+def span_at(unit: int, spans: Sequence[Marked]) -> Marked | None:
+    return next((span for span in spans if span.start <= unit < span.stop), None)
+
+
 def check(pool: Pool, edit: Edit) -> None:
     if not pool.has_spans:
         raise InputError(f"this {pool.kind} has no spans to edit")

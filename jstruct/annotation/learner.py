@@ -33,9 +33,8 @@ class Learner:
         self.pool, self.model, self.stability = pool, pool.model, Stability()
         self._asking, self._rng = asking, np.random.default_rng(seed)
         self._last: Any = None
-        self._unjudged: int | None = (
-            None  # The answers behind a model that `stability` has not seen.
-        )
+        # The answers behind a model that `stability` has not seen.
+        self._unjudged: int | None = None
         self._order = [k for k in self._rng.permutation(len(pool.units)).tolist() if pool.units[k]]
         self._ends = np.cumsum([len(pool.units[k]) for k in self._order])
         self._wanted = self._sentences_for(_MOST_UNITS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jstruct.annotation.edits import Sample
+from jstruct.annotation.edits import Sample, span_at
 from jstruct.annotation.pools import Marked
 
 FEWEST_SAMPLES = 10
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
 def outcome(sample: Sample, spans: Sequence[Marked]) -> Outcome:
     """`spans` are those that the person has marked. A span's units share its count of one."""
     unit, weight, guess = sample
-    true = next((span for span in spans if span.start <= unit < span.stop), None)
+    true = span_at(unit, spans)
     total = sum(weight / (span.stop - span.start) for span in (guess, true) if span)
     is_right = guess and true and guess[:2] == true[:2] and set(guess.types) <= set(true.types)
     return Outcome(total if is_right else 0.0, total)

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jstruct.annotation.edits import Sample
+from jstruct.annotation.edits import Sample, span_at
 from jstruct.annotation.pools import Annotation, Marked, Place, Pool, Reading
 from jstruct.annotation.questions import Question
 from jstruct.features.expansion import coded
@@ -148,7 +148,7 @@ def _at_random(
     chance = np.where(share > 0, share, least + doubt)
     weights = chance.mean() / chance
     for k in np.argsort(rng.exponential(weights)).tolist():
-        guess = _span_at(unit[k], readings[sentence[k]].spans)
+        guess = span_at(unit[k], readings[sentence[k]].spans)
         yield sentence[k], unit[k], Sample(unit[k], float(weights[k]), guess)
 
 
@@ -159,19 +159,15 @@ def _units(readings: Mapping[int, Reading]) -> tuple[list[int], list[int]]:
     return np.repeat(list(readings), sizes).tolist(), within.tolist()
 
 
-def _span_at(unit: int, spans: Sequence[Marked]) -> Marked | None:
-    return next((span for span in spans if span.start <= unit < span.stop), None)
-
-
 def _around(sentence: int, unit: int, spans: Sequence[Marked]) -> Place:
-    return Place(sentence, *(_span_at(unit, spans) or (unit, unit + 1))[:2])
+    return Place(sentence, *(span_at(unit, spans) or (unit, unit + 1))[:2])
 
 
 def _question(pool: Pool, place: Place, reading: Reading, guesses: tuple[Marked, ...]) -> Question:
     _, start, stop = place
     guess, entropy = "", 0.0
     if reading.marginals is not None:
-        span = _span_at(start, guesses)
+        span = span_at(start, guesses)
         guess = span.types[0] if span else pool.shown(place, reading.labels[start])
         entropy = max(entropies(reading.marginals[start:stop]))
     return Question(place, pool.text(*place), guess, entropy, guesses)
