@@ -86,7 +86,7 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
 def write(record: Record, known: Sequence[str | None]) -> str:
     """The sentence with the one layer that was read. The others would contradict it."""
     assert record.passage is not None
-    (text, tokens, *_), (column, is_first, number, start), *_ = record.passage, record.extra
+    (text, tokens, *_), (column, is_first, number, start) = record.passage, record.extra
     cells, starts = [_EMPTY] * len(tokens), [first for first, _ in tokens]
     for mark in marked_text.marks(record.passage, known):
         first, end = (bisect.bisect_left(starts, edge) for edge in mark[:2])

@@ -187,7 +187,7 @@ class Parser(StructuredModel):
         )
 
     def read_raw(self, path: FilePath, encoding: str | None) -> list[DependencyTree]:
-        if raw_text.is_prose(path, encoding) and (self.units != BUNSETSU or Path(path).is_dir()):
+        if (self.units != BUNSETSU or Path(path).is_dir()) and raw_text.is_prose(path, encoding):
             return list(self.read_prose(path, encoding))
         if self.units == BUNSETSU:
             return read_trees(
