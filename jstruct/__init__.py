@@ -8,7 +8,7 @@ from jstruct.errors import InputError, JstructError, JstructWarning, ModelError,
 from jstruct.models import registry as _registry
 
 if TYPE_CHECKING:
-    from jstruct import chain, committee, costs, hmm, lattice, tree
+    from jstruct import annotators, chain, committee, costs, hmm, lattice, tree
     from jstruct.corpus.formats.plain_text import tokenise
     from jstruct.corpus.formats.tree_files import read_trees
     from jstruct.corpus.hierarchy import Hierarchy
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from jstruct.models.phrases.model import PhraseTagger
     from jstruct.models.segmentation.model import Segmenter
     from jstruct.models.tagging.model import Tagger
+    from jstruct.supervision.aggregation.consensus import aggregate
+    from jstruct.supervision.auditing.audit import audit
     from jstruct.supervision.gazetteer import Gazetteer
 
 __version__ = "0.1.0"
@@ -46,6 +48,9 @@ __all__ = [
     "Segmenter",
     "Tagger",
     "TrainingInterrupted",
+    "aggregate",
+    "annotators",
+    "audit",
     "chain",
     "committee",
     "costs",
@@ -64,6 +69,7 @@ __all__ = [
 
 # Imported on first use, so that commands which need no JAX do not wait for it.
 _MODULES = (
+    "annotators",
     "chain",
     "committee",
     "costs",
@@ -79,6 +85,8 @@ _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.K
     "Gazetteer": "supervision.gazetteer",
     "Hierarchy": "corpus.hierarchy",
     "Segmented": "corpus.segmented",
+    "aggregate": "supervision.aggregation.consensus",
+    "audit": "supervision.auditing.audit",
     "distill": "models.distillation",
     "evaluate": "evaluation.scores",
     "load": "models.loading",

@@ -9,17 +9,26 @@ from jstruct.evaluation.phrases import PhraseScores
 from jstruct.evaluation.scores import Matches, Scores
 from jstruct.models.base import Analysis
 from jstruct.models.tagging.model import Candidate, Prediction
+from jstruct.supervision.aggregation.consensus import Consensus
+from jstruct.supervision.aggregation.statistics import Agreement, Annotator
+from jstruct.supervision.auditing.audit import Audit
+from jstruct.supervision.auditing.findings import Finding
 from jstruct.training.progress import Progress
 from jstruct.training.sweeps import Cell, Sweep
 
 __all__ = [
+    "Agreement",
     "Analysis",
+    "Annotator",
     "Attachment",
+    "Audit",
     "Candidate",
     "Cell",
+    "Consensus",
     "DependencyTree",
     "Entities",
     "Entity",
+    "Finding",
     "Matches",
     "Phrase",
     "PhraseScores",

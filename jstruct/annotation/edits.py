@@ -46,15 +46,19 @@ def span_at(unit: int, spans: Sequence[Marked]) -> Marked | None:
 def check(pool: Pool, edit: Edit) -> None:
     if not pool.has_spans:
         raise InputError(f"this {pool.kind} has no spans to edit")
+    check_edges(edit, len(pool.units[edit.place.sentence]))
+    if not set(edit.offered) <= set(pool.types) or (pool.types and not edit.offered):
+        raise InputError("these are not the types on offer; load the page again")
+    pattern(pool, edit.place.sentence, [edit])
+
+
+def check_edges(edit: Edit, units: int) -> None:
     ranges = sorted([*(span[:2] for span in edit.spans), *((t, t + 1) for t in edit.outside)])
-    edges = [0, *itertools.chain(*ranges), len(pool.units[edit.place.sentence])]
+    edges = [0, *itertools.chain(*ranges), units]
     if edges != sorted(edges) or any(start == stop for start, stop in ranges):
         raise InputError("an answer's spans must be within the sentence, and must not overlap")
     if not ranges:
         raise InputError("this answer says nothing; mark a span, or skip")
-    if not set(edit.offered) <= set(pool.types) or (pool.types and not edit.offered):
-        raise InputError("these are not the types on offer; load the page again")
-    pattern(pool, edit.place.sentence, [edit])
 
 
 def pattern(pool: Pool, sentence: int, edits: Sequence[Edit]) -> Pattern:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from jstruct import files
-from jstruct.annotation import answers, log, quality
+from jstruct.annotation import answers, journal, log, quality
 from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit
 from jstruct.annotation.pools import Annotation, Marked, Place, Pool
@@ -17,7 +17,7 @@ class Ledger:
     """The log on the disk is the truth. The corpus in `output` is written from it."""
 
     def __init__(self, pool: Pool, output: files.FilePath) -> None:
-        self._output, self._log = output, log.Log(pool, f"{output}{log.SUFFIX}")
+        self._output, self._log = output, log.Log(pool, f"{output}{journal.SUFFIX}")
         is_json = conversion.format_of(str(output)) == "jsonl" and "jsonl" in pool.formats
         self._format = "jsonl" if is_json else None
         self.annotation: Annotation = {}

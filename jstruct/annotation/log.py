@@ -1,24 +1,19 @@
 """The answers given on the page, in a file that only grows: a line of JSON for each."""
 
-import contextlib
 import functools
-import json
-import os
-import sys
 import warnings
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
-from jstruct.annotation import answers, edits
+from jstruct.annotation import answers, edits, journal
 from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit, Sample
+from jstruct.annotation.journal import Journal
 from jstruct.annotation.pools import Place, Pool
 from jstruct.errors import InputError, JstructWarning
 from jstruct.files import FilePath
 
-SUFFIX = ".answers.jsonl"
 # A line has the lowest version that can hold it. Version 2 adds edits and types.
 _NEWEST_VERSION = 2
 _OTHER_TEXT = "this answer is about another text; give the file that it was for"
@@ -27,23 +22,19 @@ _OTHER_TEXT = "this answer is about another text; give the file that it was for"
 class Contents(NamedTuple):
     pool: Pool  # With the types that the log names.
     answers: dict[int, Answer | Edit]  # Those that stand, by their line number.
-    lines: int
-    size: int  # Of the whole lines, in bytes.
 
 
 class Log:
     """Answers by their line number. An answer that is taken back gets a further line."""
 
     def __init__(self, pool: Pool, path: FilePath) -> None:
-        self._path, self._given_types = Path(path), pool.types
-        self._file = self._path.open("ab", buffering=0)
+        self._journal, self._given_types = Journal(path, "annotate"), pool.types
         try:
-            _lock(self._file, path)
-            self.pool, self.answers, self._lines, size = parse(pool, self._path)
+            self.pool, self.answers = parse(pool, path)
         except InputError:
-            self._file.close()
+            self.close()
             raise
-        self._file.truncate(size)  # A line cut short by a crash was never confirmed.
+        self._journal.resume()
 
     def add(self, answer: Answer | Edit) -> int:
         """Returns its number, and only when the answer is on the disk."""
@@ -52,23 +43,27 @@ class Log:
         entry["check"] = self.pool.check(place.sentence)
         if isinstance(answer, Edit):
             said = {name: getattr(answer, name) for name in Edit._fields[1:]}
-            self._append(2, entry | said | {"units": list(self.pool.units[place.sentence])})
+            number = self._journal.append(
+                2, entry | said | {"units": list(self.pool.units[place.sentence])}
+            )
         else:
-            self._append(1, entry | {"answer": answer.verdict, "labels": answer.labels})
-        self.answers[self._lines] = answer
-        return self._lines
+            number = self._journal.append(
+                1, entry | {"answer": answer.verdict, "labels": answer.labels}
+            )
+        self.answers[number] = answer
+        return number
 
     def withdraw(self, number: int) -> Answer | Edit:
         if number not in self.answers:
             raise InputError("there is no such answer to take back")
-        self._append(1, {"withdraw": number})
+        self._journal.append(1, {"withdraw": number})
         return self.answers.pop(number)
 
     def add_type(self, name: str) -> None:
         if alike := [x for x in self.pool.types if x != name and x.lower() == name.lower()]:
             raise InputError(f"there is a type {alike[0]!r} already")
         if (pool := self.pool.with_types([name])) is not self.pool:
-            self._append(2, {"type": name})
+            self._journal.append(2, {"type": name})
             self.pool = pool
 
     @property
@@ -86,24 +81,11 @@ class Log:
     def remove_type(self, name: str) -> None:
         if name not in self.removable:
             raise InputError(f"{name!r} is in use, or was not added on the page")
-        self._append(2, {"remove": name})
+        self._journal.append(2, {"remove": name})
         self.pool, self.answers = _without_type(self.pool, self.answers, name)
 
     def close(self) -> None:
-        self._file.close()
-
-    def _append(self, version: int, entry: dict[str, Any]) -> None:
-        line = json.dumps({"version": version} | entry).encode() + b"\n"
-        size = os.fstat(self._file.fileno()).st_size
-        try:
-            if self._file.write(line) != len(line):
-                raise OSError(0, "the disk is full")
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            with contextlib.suppress(OSError):
-                self._file.truncate(size)
-            raise InputError(f"{self._path}: the answer was not saved: {error.strerror}") from error
-        self._lines += 1
+        self._journal.close()
 
 
 def read(pool: Pool, path: FilePath) -> list[Answer | Edit]:
@@ -112,15 +94,12 @@ def read(pool: Pool, path: FilePath) -> list[Answer | Edit]:
 
 
 def parse(pool: Pool, path: FilePath) -> Contents:
-    *lines, _ = Path(path).read_bytes().split(b"\n")
     standing: dict[int, Answer | Edit] = {}
     finder, given_types, found_any = _Finder(pool), pool.types, False
     lost: dict[int, str] = {}  # The text of each answer whose sentence is gone.
-    for number, line in enumerate(lines, 1):
-        try:
-            entry = json.loads(line)
-            if entry["version"] > _NEWEST_VERSION:
-                raise InputError("a newer jstruct wrote this; upgrade it")
+    for number, line in journal.lines(path):
+        with journal.reading(path, number):
+            entry = journal.entry(line, _NEWEST_VERSION)
             if "withdraw" in entry:
                 del (lost if entry["withdraw"] in lost else standing)[entry["withdraw"]]
             elif "type" in entry:
@@ -138,10 +117,6 @@ def parse(pool: Pool, path: FilePath) -> Contents:
                     pool = pool.with_types(x for x in answer.labels if x not in pool.choices)
                 pool = pool.with_types(entry.get("offered", ()))
                 standing[number] = answers.checked(pool, answer)
-        except InputError as error:
-            raise InputError(f"{path}:{number}: {error}") from None
-        except (ValueError, LookupError, TypeError, AttributeError):
-            raise InputError(f"{path}:{number}: this line is damaged; restore the file") from None
     if lost and not found_any:
         raise InputError(f"{path}:{min(lost)}: {_OTHER_TEXT}")
     if lost:
@@ -150,7 +125,7 @@ def parse(pool: Pool, path: FilePath) -> Contents:
             f"{len(lost):,} such answer(s) stay in this file, but are not used"
         )
         warnings.warn(message, JstructWarning, stacklevel=2)
-    return Contents(pool, standing, len(lines), sum(len(line) + 1 for line in lines))
+    return Contents(pool, standing)
 
 
 class _Finder:
@@ -201,15 +176,3 @@ def _answer(entry: dict[str, Any], place: Place) -> Answer | Edit:
         sample = Sample(int(unit), float(weight), guess and edits.span(guess))
     spans, outside = map(edits.span, entry["spans"]), map(int, entry["outside"])
     return Edit(place, tuple(spans), tuple(outside), tuple(entry["offered"]), sample)
-
-
-def _lock(file: BinaryIO, path: FilePath) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{path}: another `jstruct annotate` is using this; end it first"
-            ) from None

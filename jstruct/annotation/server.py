@@ -4,7 +4,7 @@ import logging
 import secrets
 import socket
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import flask
 from werkzeug.serving import BaseWSGIServer, make_server
@@ -13,7 +13,6 @@ from jstruct.annotation import edits
 from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit
 from jstruct.annotation.pools import Place
-from jstruct.annotation.session import Session
 from jstruct.errors import InputError
 
 HOST = "127.0.0.1"
@@ -29,7 +28,19 @@ _HEADERS = {
 }
 
 
-def serve(session: Session, port: int = 0) -> tuple[BaseWSGIServer, str]:
+class Backend(Protocol):
+    """A `Session` or a `Review`."""
+
+    def view(self) -> dict[str, Any]: ...
+    def earlier(self, number: int) -> dict[str, Any]: ...
+    def answer(self, answer: Answer | Edit) -> None: ...
+    def withdraw(self, number: int) -> None: ...
+    def add_type(self, name: str) -> None: ...
+    def remove_type(self, name: str) -> None: ...
+    def stop(self) -> None: ...
+
+
+def serve(session: Backend, port: int = 0) -> tuple[BaseWSGIServer, str]:
     """A server on loopback that is ready to run, and the link with its token."""
     try:
         listener = socket.create_server((HOST, port))
@@ -43,7 +54,7 @@ def serve(session: Session, port: int = 0) -> tuple[BaseWSGIServer, str]:
     return server, f"http://{HOST}:{port}/{token}/"
 
 
-def application(session: Session, token: str, port: int, finish: Callable[[], None]) -> flask.Flask:
+def application(session: Backend, token: str, port: int, finish: Callable[[], None]) -> flask.Flask:
     """Every route is under the token, so the page's relative links carry it."""
     app = flask.Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 1 << 20
@@ -58,7 +69,7 @@ def application(session: Session, token: str, port: int, finish: Callable[[], No
         if headers.get("Host") not in hosts or origin != f"http://{headers['Host']}":
             flask.abort(403, "Only this server's own page may use it.")
         if not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
-            flask.abort(403, "Open the whole link that `jstruct annotate` printed.")
+            flask.abort(403, "Open the whole link that the command printed.")
 
     @app.after_request
     def protect(response: flask.Response) -> flask.Response:

@@ -14,13 +14,12 @@ from jstruct.annotation.answers import NO, SKIP, YES, Answer
 from jstruct.annotation.pools import Place, Pool
 from jstruct.annotation.questions import Question
 from jstruct.corpus.textfiles import text
+from jstruct.corpus.textfiles.cells import as_text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
 _HEADER = ("id", "left", "word", "right", "guess", "answer", "entropy")
 _ID = re.compile(r"q(\d{1,12})_(\d{1,9})_(\d{1,9})_([0-9a-f]{8})")
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NOT_TEXT = re.compile(r"\s*(?:[-=+@'＝＋－＠]|[(.$]*\d|(?:true|false)$)|[\t\r]", re.IGNORECASE)
 _WORDS = {"y": YES, "yes": YES, "n": NO, "no": NO, "s": SKIP, "skip": SKIP}
 
 
@@ -32,7 +31,7 @@ def write(pool: Pool, questions: Iterable[Question]) -> str:
     for place, word, guess, entropy, *_ in questions:
         name = f"q{place.sentence}_{place.start}_{place.stop}_{pool.check(place.sentence)}"
         left, right = pool.context(place)
-        cells = (f"'{x}" if _NOT_TEXT.match(x) else x for x in (left, word, right, guess))
+        cells = map(as_text, (left, word, right, guess))
         writer.writerow([name, *cells, "", round(entropy, 4)])
     return output.getvalue()
 

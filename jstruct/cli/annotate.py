@@ -7,10 +7,7 @@ TEXT, and leaves a model and a corpus. Every answer is saved at once, and the sa
 End it on the page, or with Ctrl-C.
 """
 
-import importlib.util
-import signal
 import sys
-import threading
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +16,7 @@ from absl import flags
 
 from jstruct import files
 from jstruct.cli import options, tasks
-from jstruct.cli.support import active_learning, unused
+from jstruct.cli.support import active_learning, page, unused
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
@@ -60,9 +57,7 @@ def define(values: flags.FlagValues) -> None:
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
-    if importlib.util.find_spec("flask") is None:
-        raise InputError("the page needs the `annotate` extra: run pip install flask")
-    from jstruct.annotation import server
+    page.check()
     from jstruct.annotation.session import Plan, Session
 
     asking = active_learning.asking(values)
@@ -78,15 +73,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         model,
     )
     session = Session(pool, plan)
-    try:
-        running, link = server.serve(session, values.port or 0)
-        print("Open this link, and keep it to yourself. Ctrl-C ends the server.", file=sys.stderr)
-        print(link, flush=True)
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
-        running.serve_forever()
-    finally:
-        session.stop()
+    page.serve(session, values.port)
     state = session.view()
     count = state["answered"] - state["skipped"]
     print(
@@ -99,7 +86,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
 def _outputs(paths: list[str], values: flags.FlagValues) -> tuple[str, str | None]:
     """The names of the corpus and of the model, which are safe to write."""
-    from jstruct.annotation import log
+    from jstruct.annotation import journal
 
     output, model = values.output, values.save_model
     if values.model:
@@ -111,12 +98,14 @@ def _outputs(paths: list[str], values: flags.FlagValues) -> tuple[str, str | Non
     sides = values.model, values.words, values.dev, values.gazetteer
     for path in filter(None, [output, model]):
         files.check_writable(path, filter(None, [*options.all_files(paths), *sides]))
-    if model and Path(model).resolve() in {Path(output + x).resolve() for x in ("", log.SUFFIX)}:
+    if model and Path(model).resolve() in {
+        Path(output + x).resolve() for x in ("", journal.SUFFIX)
+    }:
         raise options.UsageError(f"{model} is for the answers; name another --save_model")
     if output.endswith(".gz"):
         raise options.UsageError("--output is written after every answer, and cannot be gzipped")
     for path in filter(None, [output, None if values.save_model else model]):
-        if Path(path).exists() and not Path(output + log.SUFFIX).exists():
+        if Path(path).exists() and not Path(output + journal.SUFFIX).exists():
             raise InputError(
                 f"{path}: this file exists, and has no answers beside it; name a new --output"
             )
@@ -124,12 +113,12 @@ def _outputs(paths: list[str], values: flags.FlagValues) -> tuple[str, str | Non
 
 
 def _pool(arguments: list[str], values: flags.FlagValues, output: str) -> "Pool":
-    from jstruct.annotation import log
+    from jstruct.annotation import journal
 
     if not values.model:
         unused.check(values, set(values) - {"anchor"}, "with no --model")
         pool = active_learning.cold_pool(arguments, values)
-        if not pool.types and not Path(output + log.SUFFIX).exists():
+        if not pool.types and not Path(output + journal.SUFFIX).exists():
             raise options.UsageError(
                 "name the types of entities, as in --labels=PERSON,COMPANY, or a --model to improve"
             )

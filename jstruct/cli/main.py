@@ -24,6 +24,8 @@ VERBS = {
     "suggest": "Write the questions that would teach a model most, as a spreadsheet",
     "annotate": "Answer such questions on a local web page",
     "label": "Make a partial corpus from answers or a gazetteer",
+    "aggregate": "Find the labels behind annotators or rules that disagree",
+    "audit": "Find a corpus's likely mistakes, and correct them",
     "convert": "Write a corpus in another format",
     "vote": "Combine parsers or taggers in a committee",
     "demo": "Train and apply a small tagger, with nothing to download",
@@ -99,7 +101,7 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def _overview() -> str:
-    verbs = "\n".join(f"  {verb:10}{purpose}" for verb, purpose in VERBS.items())
+    verbs = "\n".join(f"  {verb:11}{purpose}" for verb, purpose in VERBS.items())
     return f"usage: jstruct COMMAND ...\n\n{verbs}\n\n`jstruct COMMAND --help` lists its flags."
 
 

@@ -3,6 +3,7 @@
 Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a parser, or from raw
 text an HMM or Brown clusters. With no FILE, --dictionary and --rules make a phrase tagger.
 Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
+With --annotators, FILE has the labels of several annotators or rules, as for `jstruct aggregate`.
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
 """
 
@@ -10,7 +11,7 @@ import contextlib
 import functools
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import options
-from jstruct.cli.support import cross_validation, distributed, runtime, training
+from jstruct.cli.support import annotators, cross_validation, distributed, runtime, training
 from jstruct.cli.tasks import TASKS
 from jstruct.config.settings import SWEEPABLE
 from jstruct.errors import InputError, unknown_name
@@ -50,7 +51,17 @@ _FLAGS: dict[str, tuple[type, str]] = {
 _MODELS = ("encoder", "hmm", "clusters", "raw")
 _READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", *_MODELS)
 # Processes that train together must agree on all other flags.
-_OF_ONE_PROCESS = (*_READ, "init", "model", "checkpoint", "cache", "max_memory", "json", "quiet")
+_OF_ONE_PROCESS = (
+    *_READ,
+    "gold",
+    "init",
+    "model",
+    "checkpoint",
+    "cache",
+    "max_memory",
+    "json",
+    "quiet",
+)
 
 
 def define(values: flags.FlagValues, arguments: list[str]) -> None:
@@ -64,6 +75,8 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
     for flag in kind.settings_class().inputs:
         if flag in _FLAGS:
             options.add(values, flag, *_FLAGS[flag])
+    if name == "tag":
+        annotators.define(values)
     options.add_fields(values, _fields(kind), _lists(kind))
     if _lists(kind):
         names = ", ".join(f"--{name}" for name in SWEEPABLE)
@@ -88,6 +101,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
     settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
 
+    crowd = options.given(values, annotators.FLAGS if values.task == "tag" else ())
+    read += [annotators.inputs(paths, values)] if crowd else []
+
     runtime.use_cores(getattr(checked, "devices", 1))
     with (
         distributed.joined(
@@ -102,14 +118,29 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         stack.enter_context(quiet(values.quiet))
         if values.resume and not values.quiet:
             print(_resuming(Path(settings["checkpoint"])), file=sys.stderr)
-        train: Callable[..., Any]
-        train = functools.partial(kind.model_class().train, map(Path, paths), **settings)
+        data: Iterable[Any] = map(Path, paths)
         chosen: dict[str, Any] = {}
+        if crowd:
+            data, settings, chosen = _from_annotators(data, crowd, settings, values)
+        train: Callable[..., Any] = functools.partial(kind.model_class().train, data, **settings)
         if "folds" in values and values.folds is not None:
-            train, chosen = cross_validation.choose(map(Path, paths), grid, settings, values)
+            train, best = cross_validation.choose(data, grid, settings, values)
+            chosen |= best
         if unlabelled:
             train = functools.partial(_longest_match, settings)
         training.run(train, checked, values, started, chosen, writes)
+
+
+def _from_annotators(
+    paths: Iterable[Path], crowd: dict[str, Any], settings: dict[str, Any], values: flags.FlagValues
+) -> tuple[list[Any], dict[str, Any], dict[str, Any]]:
+    """The sentences to train on, the settings for them, and the report for the summary."""
+    dev = {name: settings.pop(name) for name in ["dev"] if name in settings}
+    consensus = jstruct.aggregate(paths, **crowd, **settings)
+    if not values.quiet:
+        print(annotators.as_text(consensus), file=sys.stderr, flush=True)
+    report = annotators.as_data(consensus) if values.json else {}
+    return consensus.for_training(), consensus.settings | dev, report
 
 
 def _resuming(folder: Path) -> str:
@@ -138,6 +169,10 @@ def _refuse_other_tasks(names: list[str], kind: Kind) -> None:
     if "folds" in names and not _lists(kind):
         owners = " or ".join(name for name, other in TASKS.items() if _lists(other))
         raise options.UsageError(f"--folds is for --task={owners}, not {kind.task}")
+    if kind.task == "tag":
+        names = [name for name in names if name not in annotators.FLAGS]
+    elif of_taggers := {"annotators", "gold"}.intersection(names):
+        raise options.UsageError(f"--{min(of_taggers)} is for --task=tag, not {kind.task}")
     try:
         kind.check_keywords(names)
     except InputError as error:

@@ -56,7 +56,7 @@ def each(
             counts = number, number + 1 + sum(1 for _ in pairs)
             ours, theirs = counts if tokens is missing else counts[::-1]
             raise InputError(f"there are {ours} sentences but {theirs} lists of labels")
-        yield _with_labels(tokens, row, number, reader.notation)
+        yield with_labels(tokens, row, number, reader.notation)
 
 
 def sentence(tokens: Tokens, number: int = 0) -> Sentence:
@@ -126,7 +126,7 @@ def _of_data(
             warnings.warn(message, JstructWarning, stacklevel=2)
 
 
-def _with_labels(sentence: Sentence, row: Labels, number: int, notation: Notation) -> Sentence:
+def with_labels(sentence: Sentence, row: Labels, number: int, notation: Notation) -> Sentence:
     items = _items(row, f"the labels of sentence {number}", "a list with a label for each token")
     if len(items) != len(sentence):
         raise InputError(f"sentence {number} has {len(sentence)} tokens but {len(items)} labels")

@@ -99,9 +99,11 @@ class Reader:
         *,
         trained: Layout | None = None,
         for_output: bool = False,
+        every_annotator: bool = False,
     ) -> Iterator[Record]:
         """The file's sentences, not yet split into inputs and labels. Sets `account.format`."""
-        return self._records(path, account, self._request(path, trained, for_output), trained)
+        request = self._request(path, trained, for_output)._replace(every_annotator=every_annotator)
+        return self._records(path, account, request, trained)
 
     def _records(
         self, path: FilePath, account: Account, request: Request, trained: Layout | None

@@ -4,7 +4,7 @@ import itertools
 import sys
 from collections.abc import Callable
 
-from jstruct import machine
+from jstruct.config import machine
 from jstruct.decoding.chains import FEW_PATHS
 from jstruct.decoding.derivations import Ranking
 from jstruct.errors import InputError

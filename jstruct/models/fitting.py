@@ -20,6 +20,8 @@ def new_task(name: str, keywords: dict[str, Any]) -> Task[Any, Any]:
         raise InputError(unknown_name("task", name, with_folds))
     if "folds" in keywords:
         raise InputError("in Python, cross-validate with `jstruct.sweep`, which takes `folds`")
+    if "annotators" in keywords:
+        raise InputError("in Python, learn from annotators with `jstruct.aggregate(...).train()`")
     kind = registry.BY_TASK[name]
     kind.check_keywords(keywords)
     return kind.find("task", str(kind.task_class))(keywords)

@@ -19,7 +19,7 @@ from jstruct.files import FilePath
 _NAME = re.compile(r"(?i)name|term|phrase|surface|entity|text|word")
 _TYPE = re.compile(r"(?i)type|label|tag|class|category")
 
-_Match = tuple[int, int, set[str]]
+Match = tuple[int, int, set[str]]  # Its first token, its end, and its types.
 
 
 class Gazetteer:
@@ -46,37 +46,50 @@ class Gazetteer:
     def read(cls, path: FilePath, encoding: str | None = None) -> "Gazetteer":
         """From lines of `name<TAB>type`. A name may stand on several, with other types."""
         entries: dict[str, list[str]] = defaultdict(list)
-        for number, name, kind in _rows(path, encoding):
-            if not (name and kind) or "\t" in kind:
-                raise InputError(f"{path}:{number}: write a name, a tab and its type on each line")
+        for _, name, kind in read_entries(path, encoding):
             entries[name].append(kind)
-        if not entries:
-            raise InputError(f"{path}: the gazetteer is empty; write name<TAB>type on each line")
         return cls(entries)
 
     def label(self, data: Iterable[Tokens]) -> list[Sentence]:
         """IOB2 labels for the longest matches, from left to right. Labels that are there stay."""
         sentences = [lists.sentence(tokens, number) for number, tokens in enumerate(data)]
+        return list(map(with_matches, sentences, self.matches(sentences)))
+
+    def matches(self, sentences: Sequence[Sentence]) -> list[list[Match]]:
+        """All of them, overlapping ones too."""
         is_cut = [bool(self._entries and x.record and x.record.passage) for x in sentences]
         found = {}
         for kind in set(is_cut):
             own = (x.tokens for x, cut in zip(sentences, is_cut, strict=True) if cut == kind)
             index = self._of_pieces if kind else (self._dictionary, self._types)
             found[kind] = iter(_matches(*index, own, _pieces if kind else _whole))
-        result = []
-        for sentence, kind in zip(sentences, is_cut, strict=True):
-            labels = list(sentence.labels or [()] * len(sentence))
-            for first, end, types in sorted(next(found[kind]), key=lambda m: (m[0], -m[1])):
-                if not any(labels[first:end]):
-                    paths = (spans.mark(each, end - first, "iob2") for each in sorted(types))
-                    labels[first:end] = zip(*paths, strict=True)
-            result.append(replace(sentence, labels=tuple(labels)))
-        return result
+        return [next(found[kind]) for kind in is_cut]
 
     @functools.cached_property
     def _of_pieces(self) -> tuple[Dictionary, dict[int, set[str]]]:
         """For running text, where a name must match however the tokeniser has cut it."""
         return _indexed(self._entries, _pieces)
+
+
+def with_matches(sentence: Sentence, matches: Iterable[Match]) -> Sentence:
+    """Marks the longest from left to right, where there are no labels yet."""
+    labels = list(sentence.labels or [()] * len(sentence))
+    for first, end, types in sorted(matches, key=lambda m: (m[0], -m[1])):
+        if not any(labels[first:end]):
+            paths = (spans.mark(each, end - first, "iob2") for each in sorted(types))
+            labels[first:end] = zip(*paths, strict=True)
+    return replace(sentence, labels=tuple(labels))
+
+
+def read_entries(path: FilePath, encoding: str | None) -> list[tuple[int, str, str]]:
+    """The line, name and type of each entry of a file."""
+    rows = _rows(path, encoding)
+    for number, name, kind in rows:
+        if not (name and kind) or "\t" in kind:
+            raise InputError(f"{path}:{number}: write a name, a tab and its type on each line")
+    if not rows:
+        raise InputError(f"{path}: the gazetteer is empty; write name<TAB>type on each line")
+    return rows
 
 
 def _indexed(
@@ -96,7 +109,7 @@ def _matches(
     types: Mapping[int, set[str]],
     sentences: Iterable[Sequence[str]],
     pieces: Callable[[str], list[str]],
-) -> list[list[_Match]]:
+) -> list[list[Match]]:
     """For each sentence, the first token, the end and the types of each match of whole tokens."""
     rows, starts, ends, at = [], {}, {}, 0
     for number, words in enumerate(sentences):
@@ -107,7 +120,7 @@ def _matches(
             ends[at] = t + 1
             if own[1:] and own[-1] == ".":  # An abbreviation may be listed without it.
                 ends[at - 1] = t + 1
-    matches: list[list[_Match]] = [[] for _ in rows]
+    matches: list[list[Match]] = [[] for _ in rows]
     for start, stop, entry in zip(*(x.tolist() for x in dictionary.find(rows)), strict=True):
         if start in starts and stop in ends:
             matches[starts[start][0]].append((starts[start][1], ends[stop], types[entry]))

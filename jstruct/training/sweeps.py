@@ -81,11 +81,9 @@ def run(
     progress: Callable[[Cell, int, int], None] | None = None,
 ) -> Sweep:
     """See `jstruct.sweep`. The task has loaded the `examples`, whole."""
-    shares_features = task.folds_share_features and not task.settings.finetune
-    if shares_features:
+    if _shares_features(task):
         examples = task.corpus.sample
-    useful = np.flatnonzero(list(map(task.is_useful, examples)))
-    splits = _splits(folds, examples, useful)
+    splits = _splits(folds, examples, _useful(task, examples))
     plan = [
         (fold, values)
         for fold in range(len(splits))
@@ -103,18 +101,8 @@ def run(
     remaining = {number: key for number, key in enumerate(plan) if number not in cells}
     # The packing must be the same when resuming, so it is made for the whole plan.
     shared = _shared_settings(task, [values for _, values in plan])
-
-    def trained() -> Iterator[_Trained]:
-        if shares_features:
-            members = np.array([np.isin(useful, split.train) for split in splits])
-            yield from _train(task, shared, members, remaining, lanes)
-            return
-        for fold, split in enumerate(splits):
-            if own := {number: key for number, key in remaining.items() if key[0] == fold}:
-                of_fold = task.load([examples[i] for i in split.train], whole=True)
-                yield from _train(of_fold, shared, None, own, lanes)
-
-    for number, model, objective, iterations in trained() if remaining else ():
+    trained = _train_folds(task, examples, splits, shared, remaining, lanes)
+    for number, model, objective, iterations in trained if remaining else ():
         fold, values = plan[number]
         scores = (score or task.fold_scores)(model, [examples[i] for i in splits[fold].test])
         cell = Cell(fold, values, {k: float(x) for k, x in scores.items()}, objective, iterations)
@@ -124,6 +112,44 @@ def run(
         if progress is not None:
             progress(cell, len(cells), len(plan))
     return Sweep([cells[number] for number in range(len(plan))])
+
+
+def fold_models(
+    task: Task[Any, Any], examples: list[Any], folds: int | Sequence[Split]
+) -> Iterator[tuple[Split, Any]]:
+    """Each fold with the model that was trained for it. The arguments are as for `run`."""
+    splits = _splits(folds, examples, _useful(task, examples))
+    cells: dict[int, tuple[int, dict[str, Any]]] = {k: (k, {}) for k in range(len(splits))}
+    shared = _shared_settings(task, [{}])
+    for number, model, *_ in _train_folds(task, examples, splits, shared, cells, None):
+        yield splits[number], model
+
+
+def _shares_features(task: Task[Any, Any]) -> bool:
+    return task.folds_share_features and not task.settings.finetune
+
+
+def _useful(task: Task[Any, Any], examples: list[Any]) -> Indices:
+    return np.flatnonzero(list(map(task.is_useful, examples)))
+
+
+def _train_folds(
+    task: Task[Any, Any],
+    examples: list[Any],
+    splits: Sequence[Split],
+    shared: Mapping[str, float],
+    cells: Mapping[int, tuple[int, dict[str, Any]]],
+    lanes: int | None,
+) -> Iterator[_Trained]:
+    if _shares_features(task):
+        useful = _useful(task, examples)
+        members = np.array([np.isin(useful, split.train) for split in splits])
+        yield from _train(task, shared, members, cells, lanes)
+        return
+    for fold, split in enumerate(splits):
+        if own := {number: key for number, key in cells.items() if key[0] == fold}:
+            of_fold = task.load([examples[i] for i in split.train], whole=True)
+            yield from _train(of_fold, shared, None, own, lanes)
 
 
 def _train(

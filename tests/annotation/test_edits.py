@@ -9,7 +9,7 @@ from seqeval.metrics.sequence_labeling import get_entities
 
 import jstruct
 from jstruct import InputError
-from jstruct.annotation import answers, log
+from jstruct.annotation import answers, journal, log
 from jstruct.annotation.answers import NO, YES, Answer
 from jstruct.annotation.edits import Edit, Sample
 from jstruct.annotation.ledger import Ledger
@@ -125,7 +125,7 @@ def test_the_log_keeps_edits_and_types_and_follows_a_sentence_that_has_moved(tmp
         assert ledger.per_type() == {"A": 1, "C": 1}
     assert jstruct.read(output)[0].labels[1:] == (("I-A", "I-C"), ("B-D", "O"), ())
 
-    path = f"{output}{log.SUFFIX}"
+    path = f"{output}{journal.SUFFIX}"
     pool, found, *_ = log.parse(pool_of(f"New text.\n{TEXT}", types=()), path)
     assert set(pool.types) == set("ABCD")
     assert list(found.values()) == [said._replace(place=Place(1, 0, 1))]

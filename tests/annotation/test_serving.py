@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import jstruct
-from jstruct.annotation import log
+from jstruct.annotation import journal, log
 from jstruct.annotation.pools.cold_start import ColdPool
 from tests.annotation import stories
 from tests.annotation.serving import annotate, request
@@ -59,7 +59,7 @@ def test_twenty_kills_lose_no_acknowledged_answer(write, tmp_path):
                     state = request(link, "edit", sent)
                     acknowledged.append(sent)
             killer.join()
-        kept = [json.loads(json.dumps(x[:3])) for x in log.read(pool, f"{output}{log.SUFFIX}")]
+        kept = [json.loads(json.dumps(x[:3])) for x in log.read(pool, f"{output}{journal.SUFFIX}")]
         assert all([x["place"], x["spans"], x["outside"]] in kept for x in acknowledged)
     assert len(jstruct.read(output)) >= len({x["place"][0] for x in acknowledged}) > 10
 

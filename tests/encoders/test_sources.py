@@ -14,7 +14,8 @@ import pytest
 import safetensors.numpy
 
 import jstruct
-from jstruct import InputError, JstructWarning, ModelError, Tagger, machine
+from jstruct import InputError, JstructWarning, ModelError, Tagger
+from jstruct.config import machine
 from jstruct.encoders import Encoder, WordVectors
 from jstruct.scorers.pretrained import inference, progress, vector_cache
 from tests.encoders import tiny

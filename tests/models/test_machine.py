@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from jstruct import machine
 from jstruct.cli.support import runtime
+from jstruct.config import machine
 
 V2 = "30 25 0:26 {} /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw\n"
 V1 = "33 32 0:30 {} /sys/fs/cgroup/{name} rw - cgroup cgroup rw,{name}\n"

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from jstruct import InputError, machine
+from jstruct import InputError
+from jstruct.config import machine
 from jstruct.decoding import chains as chain_decoding
 from jstruct.decoding import nbest
 from jstruct.decoding.chains import ChainScores

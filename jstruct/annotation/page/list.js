@@ -45,7 +45,7 @@ export function makeList(page) {
     // The types have the same digits as in the editor.
     [choices, shown] = [[...new Set([...(state.has_editor ? state.types : []).map((type) => type.name), ...state.choices])], current];
     const later = state.questions.filter((item) => String(item.place) !== String(current?.place));
-    const rows = (current ? [current, ...later] : []).map((item) => row(item, item.guess && `${item.guess}?`));
+    const rows = (current ? [current, ...later] : []).map((item) => row(item, item.guess && `${item.given ? `${item.given} → ` : ""}${item.guess}?`));
     $("prompt").textContent = choices.length ? "Is the label right?" : "Is this one word here?";
     $("list").className = state.spaced ? "spaced" : "";
     $("recent").replaceChildren(...state.recent.map((item) => row(item, describe(item))));

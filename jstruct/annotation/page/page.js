@@ -3,7 +3,7 @@
 import { makeEditor } from "./editor.js";
 import { $ } from "./elements.js";
 import { makeList, renderConflicts } from "./list.js";
-import { renderProgress } from "./progress.js";
+import { renderProgress, renderReview } from "./progress.js";
 
 const UNREACHABLE = "Not saved: the server does not answer. Start it again, and open its new link.";
 let state = null;
@@ -30,12 +30,13 @@ function render() {
   $("finished").hidden = Boolean(shown()) && !isOver;
   $("finished").textContent = closingWords();
   renderConflicts(state.conflicts, (number) => send(() => update("withdraw", { number })));
-  renderProgress(state);
+  state.is_review ? renderReview(state, isOver ? null : shown()) : renderProgress(state);
   showProblem(refusal || state.problem);
 }
 
 function closingWords() {
   const [corpus, model] = state.files;
+  if (isOver && state.is_review) return `The terminal says when the corrected copy is in ${corpus}.`;
   if (isOver) return `Your answers are in ${corpus}.${model ? ` The terminal says when the model is in ${model}.` : ""}`;
   if (state.busy && state.answered !== state.budget) return "Looking for more questions…";
   return "That is all. Your answers are saved: press finish, or Ctrl-C in the terminal.";

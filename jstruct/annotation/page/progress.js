@@ -41,6 +41,17 @@ function describeQuality({ dev, estimate, samples_needed }) {
   return `Estimated F1 ${percent(f1)} (likely ${percent(low)} to ${percent(high)}), from the last ${samples} random questions.`;
 }
 
+// An audit has findings in place of questions, and no model that learns.
+export function renderReview(state, finding) {
+  [$("progress").max, $("progress").value] = [state.budget, state.answered];
+  $("count").textContent = `${state.answered} of ${state.budget}, ${state.changed} corrected`;
+  $("prompt").textContent = finding?.number === undefined ? "Is the proposal right?" : "An earlier answer";
+  $("finding").textContent = finding?.note ?? "";
+  $("finding").hidden = !finding;
+  $("pass").lastChild.textContent = "keep the file's";
+  for (const id of ["add", "skip", "model"]) $(id).hidden = true;
+}
+
 export function renderProgress(state) {
   $("progress").hidden = state.budget === null;
   $("progress").max = state.budget ?? 1;

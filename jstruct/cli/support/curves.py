@@ -1,19 +1,20 @@
 """How well a model's confidence tells its right answers from its wrong ones."""
 
-import io
+import functools
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from jstruct import files
 from jstruct.cli import options
+from jstruct.cli.support import plots
 from jstruct.errors import InputError
 from jstruct.evaluation.report import table
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from jstruct.models.base import Decision
 
 _COVERAGES = [i / 20 for i in range(1, 21)]
@@ -50,7 +51,7 @@ def added(
     )
     curves = {"confidence": by_probability, "coverage": by_coverage}
     if plot:
-        _draw(curves, plot)
+        plots.write(plot, (8, 3.5), functools.partial(_draw, curves))
     eleven = float(committee.eleven_point(made))
     tables = (
         table((name, "accuracy"), [(f"{x:.1%}", f"{y:.2%}") for x, y in rows], left=0)
@@ -60,19 +61,8 @@ def added(
     return scores[0] | {"eleven_point": eleven, "curves": curves}, text
 
 
-def _draw(curves: dict[str, list[tuple[float, ...]]], path: str) -> None:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("--plot needs the `plots` extra: run pip install matplotlib") from None
-    format = Path(path).suffix[1:].lower()
-    if format not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: a plot's name ends in .png, .svg or .pdf")
-    figure, image = Figure(figsize=(8, 3.5), layout="constrained"), io.BytesIO()
+def _draw(curves: dict[str, list[tuple[float, ...]]], figure: "Figure") -> None:
     for axes, (name, points) in zip(figure.subplots(1, 2), curves.items(), strict=True):
         axes.plot(*zip(*points, strict=True), marker="o", markersize=3)
         axes.set(xlabel=name.capitalize(), ylabel="Accuracy")
     figure.axes[0].axline((0, 0), (1, 1), color="grey", linestyle=":")
-    figure.savefig(image, format=format, dpi=120)
-    with files.replacing(path) as stream:
-        stream.write(image.getvalue())

@@ -3,7 +3,7 @@
 import contextlib
 import os
 
-from jstruct import machine
+from jstruct.config import machine
 
 # Each CPU device holds its own tables and gradient, so memory grows with their number.
 _MAX_CPU_DEVICES = 16

@@ -71,7 +71,7 @@ def write(
     if key is None:
         fields[column] = labels
     else:
-        fields[MISC] = [_with_label(x, key, y) for x, y in zip(fields[MISC], labels, strict=True)]
+        fields[MISC] = [with_label(x, key, y) for x, y in zip(fields[MISC], labels, strict=True)]
     if notes:
         fields[MISC] = [
             with_notes(misc, new) for misc, *new in zip(fields[MISC], *notes, strict=True)
@@ -100,7 +100,7 @@ def misc_values(misc: str) -> dict[str, str]:
     return {key: value.replace("\\p", "|") for key, equals, value in items if equals}
 
 
-def _with_label(misc: str, key: str, label: str) -> str:
+def with_label(misc: str, key: str, label: str) -> str:
     """The key keeps its place among the others. It is left out if the label is unknown."""
     items = [item for item in misc.split("|") if item != EMPTY]
     keys = [item.partition("=")[0] for item in items]

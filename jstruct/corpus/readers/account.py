@@ -24,6 +24,7 @@ class Request(NamedTuple):
     trained: Layout | None = None  # The model's, whose keys are tried first.
     for_output: bool = False  # Every record will be written back, so none may be left out.
     live: bool = False  # The writer may be waiting for an answer, so do not read ahead.
+    every_annotator: bool = False  # A text gives a record for each, and not only for the first.
 
     @property
     def usual_key(self) -> str | None:

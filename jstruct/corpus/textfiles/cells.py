@@ -8,6 +8,8 @@ from typing import NamedTuple
 MARKS = "\t;,| "  # What may stand between cells, the likeliest first.
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\t;,]*', re.IGNORECASE)  # Excel's, above the header.
 _BETWEEN_SPACES = re.compile(r'"((?:[^"]|"")*+)"(?![^ ])|([^ ]+)')
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(r"\s*(?:[-=+@'＝＋－＠]|[(.$]*\d|(?:true|false)$)|[\t\r]", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -40,6 +42,11 @@ def trimmed(line: str, mark: str) -> list[str]:
     if mark != " ":
         return [cell.strip(" ") for cell in split(line, mark)]
     return [bare or x.replace('""', '"').strip(" ") for x, bare in _BETWEEN_SPACES.findall(line)]
+
+
+def as_text(cell: str) -> str:
+    """With an apostrophe in front, if a spreadsheet would not keep it as text."""
+    return f"'{cell}" if _NOT_TEXT.match(cell) else cell
 
 
 def filled(lines: Iterable[str]) -> list[tuple[int, str]]:

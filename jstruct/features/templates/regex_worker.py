@@ -10,15 +10,18 @@ import signal
 import sys
 import time
 from collections.abc import Iterable
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 READY = b"ready\n"
 
 
-def matched(expression: re.Pattern[str], tokens: Iterable[str], whole: bool) -> list[str | None]:
-    """For each token: the first group, or the match if there are no groups, or None."""
+def matched(expression: re.Pattern[str], tokens: Iterable[str], method: str) -> list[Any]:
+    """See `regexes.find` for the methods "search" and "fullmatch", and `regexes.places`."""
+    if method == "finditer":
+        named = expression.groupindex.get("span", 0)
+        return [[match.span(named) for match in expression.finditer(text)] for text in tokens]
     group = min(expression.groups, 1)
-    matches = map(expression.fullmatch if whole else expression.search, tokens)
+    matches = map(getattr(expression, method), tokens)
     return [(match[group] or "") if match else None for match in matches]
 
 
@@ -45,13 +48,13 @@ def _serve(requests: BinaryIO, answers: BinaryIO) -> None:
     answers.flush()
     while True:
         try:
-            expression, tokens, whole, seconds = pickle.load(requests)
+            expression, tokens, method, seconds = pickle.load(requests)
         except EOFError:
             return
         start = time.process_time()
         _end_after(seconds)
         for token in tokens:
-            send(matched(expression, [token], whole)[0], answers)
+            send(matched(expression, [token], method)[0], answers)
         _end_after(0)
         send(time.process_time() - start, answers)
 

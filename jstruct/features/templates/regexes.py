@@ -21,7 +21,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 from jstruct.errors import InputError, JstructWarning
 from jstruct.features.templates import backtracking, regex_worker
@@ -61,6 +61,15 @@ def find(expression: re.Pattern[str], tokens: Sequence[str], whole: bool = False
 
     With `whole`, a match must cover its token. Raises `TooSlow`.
     """
+    return _matched(expression, tokens, "fullmatch" if whole else "search")
+
+
+def places(expression: re.Pattern[str], texts: Sequence[str]) -> list[list[tuple[int, int]]]:
+    """For each text: where each match is, or its group named `span`. Raises `TooSlow`."""
+    return _matched(expression, texts, "finditer")
+
+
+def _matched(expression: re.Pattern[str], tokens: Sequence[str], method: str) -> list[Any]:
     account, results = _account(expression), []
     per_character = _SECONDS_PER_CHARACTER * max(len(expression.pattern) / _USUAL_LENGTH, 1)
     for first in range(0, len(tokens), _BATCH):
@@ -69,10 +78,10 @@ def find(expression: re.Pattern[str], tokens: Sequence[str], whole: bool = False
         earned = len(batch) * _SECONDS_PER_TOKEN + sum(lengths) * per_character
         if max(lengths) > account.longest_quick and (worker := _take_worker()):
             seconds = max(MAX_DEBT - account.debt + earned, _LEAST_SECONDS)
-            matches, spent = worker.find(expression, batch, whole, seconds)
+            matches, spent = worker.find(expression, batch, method, seconds)
         else:
             start = time.thread_time()
-            matches = regex_worker.matched(expression, batch, whole)
+            matches = regex_worker.matched(expression, batch, method)
             # One slow batch proves nothing here: the garbage collector may have run in it.
             spent = min(time.thread_time() - start, MAX_DEBT / 2)
         account.debt = max(account.debt + spent - earned, 0)
@@ -115,12 +124,12 @@ class _Worker:
             raise OSError(f"{sys.executable} did not start")
 
     def find(
-        self, expression: re.Pattern[str], tokens: Sequence[str], whole: bool, seconds: float
-    ) -> tuple[Matches, float]:
+        self, expression: re.Pattern[str], tokens: Sequence[str], method: str, seconds: float
+    ) -> tuple[list[Any], float]:
         """The matches that it found in time, and the seconds spent. Then it is idle, or ended."""
-        matches: Matches = []
+        matches: list[Any] = []
         try:
-            regex_worker.send((expression, list(tokens), whole, seconds), self._requests)
+            regex_worker.send((expression, list(tokens), method, seconds), self._requests)
             for _ in tokens:
                 matches.append(pickle.load(self._answers))
             spent = pickle.load(self._answers)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from jstruct import machine
+from jstruct.config import machine
 from jstruct.config.settings import HMMSettings, SymbolSettings
 from jstruct.corpus import lists, raw_text
 from jstruct.corpus.lists import Data, Labels

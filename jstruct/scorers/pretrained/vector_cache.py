@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from jstruct import files
+from jstruct.config.machine import GIGABYTE
 from jstruct.errors import InputError, JstructWarning
-from jstruct.machine import GIGABYTE
 
 LIMIT = "JSTRUCT_VECTOR_CACHE"  # The environment's name for the limit, in gigabytes.
 _USUAL_LIMIT = 10.0

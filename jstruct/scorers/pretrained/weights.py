@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import safetensors
 
-from jstruct import machine
 from jstruct.arrays import Floats
+from jstruct.config import machine
+from jstruct.config.machine import GIGABYTE
 from jstruct.errors import InputError
-from jstruct.machine import GIGABYTE
 from jstruct.scorers.pretrained.architecture import ADVICE, Architecture, Tensor, plain_name
 
 _FLOATS = ("F16", "BF16", "F32", "F64")

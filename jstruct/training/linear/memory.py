@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jstruct import machine
+from jstruct.config import machine
+from jstruct.config.machine import GIGABYTE
 from jstruct.config.settings import Settings
 from jstruct.errors import InputError
-from jstruct.machine import GIGABYTE
 from jstruct.scorers.linear.counts import Selection
 from jstruct.scorers.linear.occurrences import Occurrences
 

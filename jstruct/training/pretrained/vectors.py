@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from jstruct import machine
 from jstruct.arrays import Indices
+from jstruct.config import machine
+from jstruct.config.machine import GIGABYTE
 from jstruct.config.settings import Settings
 from jstruct.corpus.disk_list import DiskList
 from jstruct.errors import InputError, JstructWarning
-from jstruct.machine import GIGABYTE
 from jstruct.scorers.linear.vector_weights import VectorWeights
 from jstruct.scorers.pretrained import units
 from jstruct.scorers.pretrained.base import Halves

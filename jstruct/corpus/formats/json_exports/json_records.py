@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 from jstruct.corpus import streaming
 from jstruct.corpus.formats.json_exports import (
+    json_annotators,
     json_spans,
     json_tokens,
     json_values,
     label_studio,
     prodigy,
+    quotations,
 )
 from jstruct.corpus.formats.json_exports.json_keys import Keys
 from jstruct.corpus.formats.json_exports.json_spans import find_key, find_value
@@ -22,7 +24,6 @@ from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Control, Passage, Record, transpose
 
 _TOKEN_KEYS, _TEXT_KEYS = ("tokens", "words", "text"), ("text", "data")
-_ANNOTATOR_KEYS = "annotator", "_annotator_id", "_session_id", "user"
 _SEVERAL_ANNOTATORS = "a text has several annotators, and the first is kept: {example}"
 _MAX_KEYS, _SAMPLE_RECORDS = 50, 1000
 
@@ -37,6 +38,7 @@ class Line(NamedTuple):
     is_pair: bool = False  # spaCy's [text, {...}].
     tokens_key: str | None = None  # Set if the labels stand inside the tokens.
     controls: Mapping[str, Control] | None = None  # Set for a task of Label Studio's.
+    annotator: str | None = None  # Set if `Request.every_annotator` is, and the record names one.
 
 
 class Text(NamedTuple):
@@ -84,11 +86,21 @@ class Parser:
                 continue
             with account.skippable(advise=True):
                 try:
-                    record = self._record(item)
+                    records = [self._record(*each) for each in self._answers(item)]
                 except (ValueError, RecursionError) as error:
                     raise account.error(item.place, f"cannot read this record: {error}") from None
-                if record is not None:
-                    yield record
+                yield from (record for record in records if record is not None)
+
+    def _answers(self, item: Item) -> list[tuple[Item, str | None]]:
+        """The record itself; or a copy for each annotator, with that annotator's name."""
+        if not (self._request.every_annotator and isinstance(item.value, dict)):
+            return [(item, None)]
+        data = item.value
+        if label_studio.recognises(data):
+            found = label_studio.by_annotator(data, self._request.label_key)
+        else:
+            found = json_annotators.split(data, self._span_key(data))
+        return [(item._replace(value=own), name) for name, own in found]
 
     def _learn(self, data: dict[str, Any], place: str) -> None:
         """Records with spans show which keys the others have their text and spans under."""
@@ -116,15 +128,18 @@ class Parser:
             or (has_text and any(map(json_spans.are_spans, value.values())))
         )
 
-    def _record(self, item: Item) -> Record | Text | None:
+    def _record(self, item: Item, annotator: str | None) -> Record | Text | None:
         data, is_pair = item.value, isinstance(item.value, list)
         if not isinstance(data, dict) and not self._is_record(data):
             raise ValueError("it is not an object, or a pair of a text and an object")
         data = {**data[1], "text": data[0]} if is_pair else data
+        if self._request.every_annotator:
+            text = find_value(data, self._text_keys)
+            data = quotations.placed(data, text, self._request.label_key, self._account, item.place)
         self.keys.see(data)
         if data.get("tokeniser") in TOKENISERS:
             self._account.tokeniser = data["tokeniser"]
-        line = Line(data, "", None, item.before, is_pair)
+        line = Line(data, "", None, item.before, is_pair, annotator=annotator)
         if label_studio.recognises(data):
             return self._task(item, line)
         is_wanted = self._is_wanted(data, item.place)
@@ -156,8 +171,9 @@ class Parser:
         if prodigy.answer(data) == prodigy.IGNORE:
             self._account.announce_labels(place, 'a record with the answer "ignore" is skipped')
             return False
-        annotator = next((str(data[key]) for key in _ANNOTATOR_KEYS if data.get(key)), None)
-        if annotator is None or prodigy.answer(data) == prodigy.REJECT:
+        annotator = next((str(data[key]) for key in json_annotators.KEYS if data.get(key)), None)
+        is_rejected = prodigy.answer(data) == prodigy.REJECT
+        if annotator is None or is_rejected or self._request.every_annotator:
             return True
         # Yes-or-no questions on one text differ in their spans.
         question = data.get("_task_hash") if prodigy.is_yes_or_no(data) else None

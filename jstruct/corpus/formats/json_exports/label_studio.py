@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jstruct.corpus.formats.json_exports import json_spans
+from jstruct.corpus.formats.json_exports.json_annotators import GOLD
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Control
@@ -61,6 +62,26 @@ def read(data: Mapping[str, Any], label_key: str | None, account: Account, place
     return Task(None if has_other_spans and not spans else spans, controls, key)
 
 
+def by_annotator(
+    data: dict[str, Any], label_key: str | None
+) -> list[tuple[str | None, dict[str, Any]]]:
+    """A copy of the task for each of its annotations, with the name of whoever made it."""
+    key = next((name for name in _ANNOTATIONS if name in data), PREDICTIONS)
+    key = label_key if label_key in (PREDICTIONS, *_ANNOTATIONS) else key
+    found: list[tuple[str | None, dict[str, Any]]] = []
+    for number, each in enumerate(_objects(data.get(key) or [], key), 1):
+        who = _author(each)
+        name = f"annotation {number}" if who is None else str(who)
+        found.append((GOLD if each.get("ground_truth") else name, data | {key: [each]}))
+    return found or [(None, data)]
+
+
+def results(data: Mapping[str, Any], key: str) -> list[Any]:
+    """The very list that `read` takes a task's spans from."""
+    chosen = _chosen(_objects(data.get(key) or [], key), key, Account(""), "")
+    return [] if chosen is None else chosen.setdefault("result", [])
+
+
 def text_keys(data: Mapping[str, Any], task: Task) -> list[str]:
     """The keys of `data` that can hold the text, the likeliest first.
 
@@ -104,13 +125,17 @@ def _chosen(
     chosen = next((each for each in given if each.get("ground_truth")), given[0] if given else None)
     if chosen is not None and len(given) > 1:
         which = "the ground truth" if chosen.get("ground_truth") else "the first"
-        who = chosen.get("completed_by", chosen.get("model_version"))
-        who = who.get("email", who.get("id")) if isinstance(who, dict) else who
+        who = _author(chosen)
         example = "" if who is None else f", here that of {who}"
         account.announce_labels(
             place, f"a task has several {key}; {which} is kept{{example}}", example
         )
     return chosen
+
+
+def _author(answer: dict[str, Any]) -> object:
+    who = answer.get("completed_by", answer.get("model_version"))
+    return who.get("email", who.get("id")) if isinstance(who, dict) else who
 
 
 def _objects(value: object, name: str) -> list[dict[str, Any]]:

@@ -1,0 +1,41 @@
+"""Models of annotators and rules, as functions. The code is in `jstruct.structures.annotators`."""
+
+from jstruct.structures.annotators import (
+    Answers,
+    Fit,
+    Parameters,
+    RuleParameters,
+    counts,
+    dawid_skene,
+    estimate,
+    evidence,
+    fit,
+    fit_rules,
+    from_matrix,
+    log_likelihood,
+    marginals,
+    pooled_prior,
+    rule_confusion,
+    viterbi,
+    vote,
+)
+
+__all__ = [
+    "Answers",
+    "Fit",
+    "Parameters",
+    "RuleParameters",
+    "counts",
+    "dawid_skene",
+    "estimate",
+    "evidence",
+    "fit",
+    "fit_rules",
+    "from_matrix",
+    "log_likelihood",
+    "marginals",
+    "pooled_prior",
+    "rule_confusion",
+    "viterbi",
+    "vote",
+]

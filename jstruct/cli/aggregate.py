@@ -1,0 +1,141 @@
+"""usage: jstruct aggregate FILE... --annotators=crowd|rules
+       jstruct aggregate TEXT... --rules=NAMES.tsv,PATTERNS.jsonl,MODEL
+
+Writes the likeliest labels behind annotators or rules that disagree, and reports how good each is.
+FILE has a token and then a column for each annotator, with ? where it was not seen; or is an export
+that names its annotators; or there is a file or a folder for each. To train on such files at once,
+use `jstruct train FILE... --annotators=crowd|rules`.
+"""
+
+import functools
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from absl import flags
+
+import jstruct
+from jstruct import files
+from jstruct.cli import options
+from jstruct.cli.support import annotators, output, plots, runtime, unused
+from jstruct.corpus.formats import columns
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Record, Sentence
+from jstruct.corpus.writers import conversion
+from jstruct.scorers.pretrained.progress import quiet
+
+_OF_TAGGER = "encoder", "template"
+
+
+def define(values: flags.FlagValues) -> None:
+    annotators.define(values)
+    add = functools.partial(options.add, values)
+    add(
+        "output",
+        str,
+        "The file to write, as .jsonl, .csv, .conllu or else columns (standard output)",
+    )
+    add("confidence", bool, "Add the probability of each label")
+    add("threshold", float, "Write candidates or ? where a label is less probable than this")
+    add("report", str, "Write the report on the annotators to this .csv or .json file")
+    add("plot", str, "Draw that report in this PNG, SVG or PDF file")
+    add(
+        "method",
+        str,
+        "vote; dawid-skene; chain, which adds the order of labels; or tagger, which adds the text",
+        "tagger",
+    )
+    add("hierarchy", str, "A file of parent<TAB>child types, or `paths`, to expand coarse types by")
+    add("encoder", str, "A pretrained encoder for that tagger, as for `train`")
+    add("template", str, "That tagger's template, as for `train`")
+    options.add_reading(values)
+    add("quiet", bool, "Show no progress and no report")
+
+
+def run(arguments: list[str], values: flags.FlagValues) -> None:
+    paths = options.inputs(arguments, "the annotators' files")
+    to = conversion.format_of(values.output)
+    _check(paths, values, to)
+    runtime.use_cores(None)
+    keywords = options.given(values, (*annotators.FLAGS, "method", "hierarchy"))
+    keywords |= options.given(values, _OF_TAGGER if values.method == "tagger" else ())
+    with quiet(values.quiet):
+        consensus = jstruct.aggregate(list(map(Path, paths)), **keywords, **options.reading(values))
+    sentences = (
+        consensus.sentences if values.threshold is None else consensus.partial(values.threshold)
+    )
+    confidences = consensus.confidences if values.confidence else [None] * len(sentences)
+    reader = Reader(**options.reading(values))
+    with output.writer(values.output) as write:
+        write("".join((_converted if to else _in_columns)(sentences, confidences, reader, str(to))))
+    if values.report:
+        with output.writer(values.report) as write:
+            write(annotators.as_file(consensus, conversion.format_of(values.report) == "jsonl"))
+    if values.plot:
+        plots.write(values.plot, (9, 4), functools.partial(annotators.draw, consensus))
+    if not values.quiet:
+        sizes = [len(each) for sentence in sentences for each in sentence.labels or ()]
+        exact, unknown = sizes.count(1), sizes.count(0)
+        print(annotators.as_text(consensus), file=sys.stderr)
+        print(
+            f"{len(sentences):,} sentences, {len(sizes):,} tokens: "
+            f"{exact:,} exact, {len(sizes) - exact - unknown:,} ambiguous, {unknown:,} unknown",
+            file=sys.stderr,
+        )
+
+
+def _check(paths: list[str], values: flags.FlagValues, to: str | None) -> None:
+    options.check_probability(values, "threshold")
+    if values.confidence and to not in (None, "jsonl"):
+        raise options.UsageError(
+            "--confidence is written in columns or in .jsonl; name another --output"
+        )
+    if values.method != "tagger":
+        unused.check(values, set(values).difference(_OF_TAGGER), f"with --method={values.method}")
+    if values.plot:
+        plots.check(values.plot)
+    written = [x for x in (values.output, values.report, values.plot) if x and x != "-"]
+    if len({Path(path).resolve() for path in written}) < len(written):
+        raise options.UsageError("--output, --report and --plot each need a file of their own")
+    sides = filter(None, [values.hierarchy, values.template, values.encoder])
+    read = [*annotators.inputs(paths, values), *sides]
+    for path in written:
+        files.check_writable(path, read)
+
+
+def _in_columns(
+    sentences: Sequence[Sentence],
+    confidences: Sequence[Sequence[float] | None],
+    reader: Reader,
+    _: str,
+) -> Iterator[str]:
+    for sentence, own in zip(sentences, confidences, strict=True):
+        cells = list(map(reader.notation.format, sentence.labels or ()))
+        if own is not None:
+            cells = [f"{cell}/{p:.6f}" for cell, p in zip(cells, own, strict=True)]
+        is_table = sentence.record and sentence.layout and sentence.layout.format == "columns"
+        others = sentence.record.other_lines if sentence.record and is_table else ()
+        # A line that opens a document keeps only its mark, since its other cells were annotators'.
+        others = tuple(
+            (at, columns.DOCUMENT if x.startswith(columns.DOCUMENT) else x) for at, x in others
+        )
+        yield columns.write(Record("", (), sentence.columns, others), cells, (), None)
+
+
+def _converted(
+    sentences: Sequence[Sentence],
+    confidences: Sequence[Sequence[float] | None],
+    reader: Reader,
+    to: str,
+) -> Iterator[str]:
+    lines = conversion.sentences(sentences, to, reader, with_text=True)
+    if confidences[0] is None:
+        return lines
+    return (
+        json.dumps(
+            json.loads(line) | {"confidences": [round(p, 6) for p in own or ()]}, ensure_ascii=False
+        )
+        + "\n"
+        for line, own in zip(lines, confidences, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""Changing some labels in a copy of a file, and nothing else."""

@@ -1,0 +1,1 @@
+"""One labelling from annotators and rules that disagree."""

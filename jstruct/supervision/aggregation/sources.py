@@ -1,0 +1,274 @@
+"""Gathering annotators' answers from files, folders and lists."""
+
+import itertools
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jstruct.corpus import lists, spans
+from jstruct.corpus.formats import brat, plain_text
+from jstruct.corpus.formats.json_exports.json_annotators import GOLD
+from jstruct.corpus.lists import Data, Labels
+from jstruct.corpus.readers.account import Account
+from jstruct.corpus.reading import Reader
+from jstruct.corpus.sentence import Candidates, Layout, Sentence
+from jstruct.corpus.textfiles import text
+from jstruct.errors import InputError, JstructWarning
+from jstruct.files import FilePath
+from jstruct.supervision.aggregation import alignment, panel
+from jstruct.supervision.aggregation.alignment import Alignment, Match
+from jstruct.supervision.aggregation.panel import Collector
+from jstruct.supervision.aggregation.tables import Row, Table
+
+# For each annotator, by name or in a list: each sentence's labels, or None if it was not seen.
+Answers = Mapping[str, Iterable[Labels | None]] | Iterable[Iterable[Labels | None]]
+_TEXT_VOTES = 1 << 30  # A file that is only text decides the tokens.
+
+
+class Gathering:
+    """The text, and the answers that have been matched with it so far."""
+
+    def __init__(self, reader: Reader, has_rules: bool) -> None:
+        """With `has_rules`, a file may be text without labels."""
+        self._reader, self._has_rules = reader, has_rules
+        self._alignment = Alignment()
+        self._only: list[Sentence] = []  # The text, while it has come from one table or list.
+        self._matches: dict[str, list[Match]] = {}
+        self._shown: set[int] | None = None
+        self._types: set[str] = set()
+        self.collector = Collector()
+
+    def add(self, data: Data, answers: Answers | None, more: Sequence[FilePath] = ()) -> None:
+        """`more` is further files with labels."""
+        items = [data] if isinstance(data, str | os.PathLike) else list(data)
+        are_paths = all(isinstance(item, str | os.PathLike) for item in items)
+        paths: list[Any] = [*items, *more] if are_paths and answers is None else list(more)
+        if answers is not None or not are_paths:
+            given: Any = data if isinstance(data, str | os.PathLike) else items
+            self._add_rows(_listed(given, answers, self._reader))
+        for path, name in zip(paths, _names(paths), strict=True):
+            self._add_path(path, name, is_alone=len(paths) == 1 and not self._only)
+
+    def add_gold(self, gold: Data) -> None:
+        """Its sentences that the text lacks are learnt from, but are not part of the result."""
+        reader = replace(self._reader, format=None, columns=None, label_column=None, header=None)
+        sentences = lists.sentences(gold, reader=reader)
+        if not any(any(each.labels or ()) for each in sentences):
+            raise InputError("the gold data has no labels; give a file, or sentences with labels")
+        self._start_aligning()
+        self._shown = set(range(len(self._alignment)))
+        self._align(GOLD, sentences, votes=0)
+
+    def finish(self) -> tuple[list[Sentence], int]:
+        """Hands all answers to the `collector`. Returns the text, and its size without gold."""
+        if not len(self._alignment):
+            return self._only, len(self._only)
+        shown = set(range(len(self._alignment))) if self._shown is None else self._shown
+        order = sorted(self._alignment.order(), key=lambda number: number not in shown)
+        sentences = [replace(self._alignment.sentence(k), labels=None) for k in order]
+        position = {number: at for at, number in enumerate(order)}
+        self.collector.renumber(position)
+        for name, matches in self._matches.items():
+            widened = [self._collect(name, x, sentences, position) for x in matches]
+            if places := list(filter(None, widened)):
+                _warn(
+                    f"{places[0]}: a label of {_shown(name)} begins or ends inside a token, and is "
+                    f"given to all of it (in {len(places):,} sentence(s))"
+                )
+        return _with_same_columns(sentences), len(shown)
+
+    def _collect(
+        self, name: str, match: Match, sentences: list[Sentence], position: dict[int, int]
+    ) -> str | None:
+        """Returns the place of the match if a label had to be widened."""
+        numbers = [position[number] for number in match.sentences]
+        tokens = tuple(token for k in numbers for token in sentences[k].tokens)
+        labels, is_widened = match.labels, False
+        if tokens != tuple(match.tokens):
+            if any(spans.split(x)[1] for each in set(labels) for x in each):
+                pairs = itertools.pairwise([(spans.OUTSIDE,), *labels])
+                match = match._replace(labels=list(itertools.starmap(panel.in_iob2, pairs)))
+            labels, is_widened = alignment.transfer(match, tokens)
+        rest = iter(labels)
+        for k in numbers:
+            self.collector.add(name, k, itertools.islice(rest, len(sentences[k])))
+        return sentences[numbers[0]].place(numbers[0]) if is_widened else None
+
+    def _add_path(self, path: FilePath, name: str, is_alone: bool) -> None:
+        files = _documents(path)
+        if self._has_rules and self._reader.is_prose(files[0]):
+            self._align(None, list(self._reader.sentences(path, labelled=False)))
+            return
+        for file in files:
+            account = self._reader.account(file)
+            document = "" if file is path else str(Path(file).relative_to(path).with_suffix(""))
+            self._add_file(file, account, name, document, is_alone and file is path)
+            account.warn()
+
+    def _add_file(
+        self, path: FilePath, account: Account, name: str, document: str, is_alone: bool
+    ) -> None:
+        reader = self._reader
+        records: Iterable[Any] = reader.records(path, account, every_annotator=True)
+        is_labelled = False  # Other formats know it themselves.
+        if account.format in ("columns", "csv"):
+            table = Table(records, reader, account, self._has_rules)
+            if not table.has_labels and not self._has_rules:
+                raise account.error(
+                    None,
+                    "there are no labels here; put a column for each annotator after the token",
+                )
+            if reader.label_column is None and (is_alone or table.has_several):
+                names = table.names("" if is_alone else f"{name} ")
+                for each in () if table.is_long else names.values():
+                    self.collector.enrol(each)
+                self._add_rows(table.rows(names), may_repeat=table.is_long)
+                return
+            records, is_labelled = table.records, table.has_labels
+        sentences = reader.arranged(records, account, trained=None, labelled=is_labelled)
+        filled = list(filter(len, sentences))
+        if not filled:
+            raise account.error(None, "the file is empty: it has no sentences")
+        written = {candidates for each in filled for candidates in each.labels or ()}
+        self._types.update(spans.split(label)[1] for each in written for label in each)
+        if account.format == "columns":
+            filled = [_without_stray_types(each, self._types, account) for each in filled]
+        for who, run in itertools.groupby(filled, lambda x: _annotator(x, name)):
+            self._align(who, list(run), document)
+        if self._has_rules and not any(written):  # It is only the text.
+            account.notices = {k: x for k, x in account.notices.items() if "no labels" not in k}
+
+    def _add_rows(self, rows: Iterable[Row], may_repeat: bool = False) -> None:
+        """Rows that are the only text need no matching, and their answers are packed at once."""
+        if not (may_repeat or self._only or len(self._alignment)):
+            for sentence, answers in rows:
+                for name, labels in answers:
+                    self.collector.add(name, len(self._only), labels)
+                self._only.append(sentence)
+            return
+        self._start_aligning()
+        owner = object()
+        for run in [[row] for row in rows] if may_repeat else [list(rows)]:
+            said = [dict(row.answers) for row in run]
+            if not may_repeat:
+                self._alignment.add(owner, [row.sentence for row in run], votes=0)
+            for name in dict.fromkeys(itertools.chain(*said)):
+                pairs = zip(run, said, strict=True)
+                own = [replace(x.sentence, labels=tuple(y.get(name, ())) or None) for x, y in pairs]
+                self._align(name, own)
+
+    def _start_aligning(self) -> None:
+        """The sentences of `_only` keep their numbers and tokens, which packed answers rely on."""
+        if self._only:
+            self._alignment.add(None, self._only, votes=_TEXT_VOTES)
+            for name, numbers in self.collector.answered().items():
+                self._alignment.taken[name].update(numbers)
+            self._only = []
+
+    def _align(
+        self, name: str | None, sentences: list[Sentence], document: str = "", votes: int = 1
+    ) -> None:
+        self._start_aligning()
+        if name is None or not any(any(each.labels or ()) for each in sentences):
+            owner = object() if len(sentences) > 1 or name is None else name
+            self._alignment.add(
+                owner, sentences, document, _TEXT_VOTES if len(sentences) > 1 else 0
+            )
+            return
+        matches = self._alignment.add(name, sentences, document, votes)
+        self._matches.setdefault(name, []).extend(x for x in matches if any(x.labels))
+
+
+def _listed(data: Data, answers: Answers | None, reader: Reader) -> Iterator[Row]:
+    sentences = lists.sentences(data, reader=reader, labelled=False)
+    named = answers if isinstance(answers, Mapping) else dict(enumerate(answers or ()))
+    columns = {
+        str(name) if isinstance(answers, Mapping) else f"annotator {name}": list(rows)
+        for name, rows in named.items()
+    }
+    for name, rows in columns.items():
+        if len(rows) != len(sentences):
+            raise InputError(
+                f"there are {len(sentences)} sentences, but {name} has {len(rows)} lists of "
+                "labels; give None for a sentence that was not seen"
+            )
+    for number, sentence in enumerate(sentences):
+        if not len(sentence):
+            raise InputError(f"sentence {number} is empty; leave it out")
+        said: list[tuple[str, Sequence[Candidates]]] = []
+        for name, rows in columns.items():
+            try:
+                if (row := rows[number]) is not None:
+                    said.append(
+                        (
+                            name,
+                            lists.with_labels(sentence, row, number, reader.notation).labels or (),
+                        )
+                    )
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        yield Row(replace(sentence, labels=None), said)
+
+
+def _documents(path: FilePath) -> Sequence[FilePath]:
+    """A folder is one annotator, with a file for each document."""
+    if not plain_text.is_folder(path) or brat.documents(path):
+        return [path]
+    inside = (x.relative_to(path) for x in sorted(Path(path).rglob("*")) if x.is_file())
+    found = [path / x for x in inside if not any(part.startswith(".") for part in x.parts)]
+    if not found:
+        raise InputError(f"{path}: this folder has no files")
+    return found
+
+
+def _names(paths: Sequence[FilePath]) -> list[str]:
+    """The files' stems, or their whole paths where those are alike."""
+    whole = list(map(text.name, paths))
+    if repeated := [name for name, count in Counter(whole).items() if count > 1]:
+        raise InputError(f"{repeated[0]}: this is named twice; give each annotator's file once")
+    stems = [Path(name.removesuffix(".gz")).stem or name for name in whole]
+    return [
+        stem if stems.count(stem) == 1 else name for stem, name in zip(stems, whole, strict=True)
+    ]
+
+
+def _annotator(sentence: Sentence, of_file: str) -> str:
+    named = getattr(sentence.record and sentence.record.extra, "annotator", None)
+    return of_file if named is None else str(named)
+
+
+def _without_stray_types(sentence: Sentence, types: set[str], account: Account) -> Sentence:
+    """Some tools leave a type on a word, as in `Britain/LOC`, which would give its label away."""
+    words = list(sentence.tokens)
+    for t, word in enumerate(words if "/" in "".join(words) else ()):
+        stem, _, kind = word.rpartition("/")
+        if stem and kind.isupper() and kind in types:
+            words[t] = stem
+            message = "a type is taken off the end of a word, as in {example}"
+            account.announce(sentence.place(0, t), message, repr(word))
+    return replace(sentence, columns=(tuple(words), *sentence.columns[1:]))
+
+
+def _with_same_columns(sentences: list[Sentence]) -> list[Sentence]:
+    odd = next(
+        (k for k, x in enumerate(sentences) if len(x.columns) != len(sentences[0].columns)), 0
+    )
+    if not odd:
+        return sentences
+    _warn(
+        f"{sentences[odd].place(odd)}: the files differ in their columns; only the words are kept"
+    )
+    words = Layout("columns", 2, (0,), 1)
+    return [replace(x, columns=x.columns[:1], layout=words) for x in sentences]
+
+
+def _shown(name: str) -> str:
+    return "the gold data" if name == GOLD else name
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, JstructWarning, stacklevel=3)

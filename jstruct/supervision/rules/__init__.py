@@ -1,0 +1,1 @@
+"""Labelling rules: lists of names, regular expressions, token patterns and other models."""
