@@ -97,6 +97,19 @@ _CONLL_CHECKSUMS = {
     "train.txt": "213953b5522fb7924802d883e50f027b2c6ffb5d4d0e63368ed82909f9b60423",
     "test.txt": "dc4ac7f3d6d01a6bec59261814561da3b287b6b493b97d1f69c580b52ec1831b",
 }
+_CONLLPP = "ZihanWangKi/CrossWeigh/77d0c2dbf1a039211426f0fecb11daabba8e7bd1/data"
+_CONLLPP_CHECKSUMS = {
+    "conllpp_test.txt": "4eb3b5114787d0df24087e9c9dfc956abf4cfd5e201bc1056b48ff4f7b37c0e8"
+}
+_WRENCH = "Yinghao-Li/Sparse-CHMM/66c99985a1e94a2dce5f68bbab68d3183b830c6c/data"
+_WRENCH_CHECKSUMS = {
+    "BC5CDR/meta.json": "a34f1fec7b16c6347694445034d9b6183adc7886232d6ee6a985a0f9e287d4e5",
+    "BC5CDR/train.json": "ba5eede0c891c6443892961272cc1a0dd48f8d6ed52c5de3f77d7948d0b5c3a7",
+    "BC5CDR/test.json": "55f5d0cd6dc74413b9140285e0eb0ff9e6260d3c71eb87162129cf25d2dabfcb",
+    "LaptopReview/meta.json": "4fe5c45ef333edaec7fdc00b073a5e8b719e3f5dc2f8efa30e40ae64688fd23f",
+    "LaptopReview/train.json": "b061707d162795184782f778cd642438afe773b2518ba19e13e80c0932653f3d",
+    "LaptopReview/test.json": "a614c9dda39ae9e0904ae6c4f346802097438df8d126503ac17d1304ef5497e6",
+}
 _DRUGS = "explosion/projects/504e1e428238a08fb038c04af04ea4b3b34756af/tutorials/ner_drugs/assets"
 _DRUGS_CHECKSUMS = {
     "drugs_training.jsonl": "3925d31ffe1e474cf8a044a599ec490d9425a9a8ee9dc85c505f3e777ee1864a",
@@ -158,7 +171,12 @@ CORPORA = {
     ],
     "ud-ewt": _files(_EWT, _EWT_CHECKSUMS),
     "crossner": _files(_CROSSNER, _CROSSNER_CHECKSUMS),
-    "conll2003": _files(_CONLL, _CONLL_CHECKSUMS),
+    "conll2003": _files(_CONLL, _CONLL_CHECKSUMS) + _files(_CONLLPP, _CONLLPP_CHECKSUMS),
+    "crowd-ner-full": _files(
+        "thanhan/seqcrowd-acl17/2a8a86f9ab4121d16b5abe5437bc764d306b87ae",
+        {"task1.zip": "bee337089cd5ee776f475b50aef7fd670155909c02d0cd360db602ec9e82e10d"},
+    ),
+    "wrench": _files(_WRENCH, _WRENCH_CHECKSUMS),
     "zh-medical": [
         Source(
             f"{_AMTTL}/{'data' if name == 'pku_dev.txt' else 'medical_data'}/{name}", {name: sha}

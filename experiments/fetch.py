@@ -27,7 +27,7 @@ from jstruct.errors import InputError, JstructError, unknown_name
 
 SERVER = "https://raw.githubusercontent.com"
 _ARCHIVES = "https://github.com"  # A mirror serves these from the same root as the files.
-_AS_THEY_ARE = ".zip", ".tsv"
+_AS_THEY_ARE = ".zip", ".tsv", "meta.json"
 _CONNECTIONS = 4
 _BROKEN_ARCHIVE = OSError, EOFError, zlib.error, tarfile.TarError, zipfile.BadZipFile
 

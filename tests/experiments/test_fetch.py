@@ -235,7 +235,16 @@ def published(corpora):
         f"{drugs}/tutorials/ner_drugs/assets": [
             f"prodigy-drugs/drugs_{part}.jsonl" for part in ("training", "eval")
         ],
+        "ZihanWangKi/CrossWeigh/77d0c2dbf1a039211426f0fecb11daabba8e7bd1/data": [
+            "conll2003/conllpp_test.txt"
+        ],
+        "thanhan/seqcrowd-acl17/2a8a86f9ab4121d16b5abe5437bc764d306b87ae": [
+            "crowd-ner-full/task1.zip"
+        ],
     }
+    for name in ("BC5CDR", "LaptopReview"):
+        folder = f"Yinghao-Li/Sparse-CHMM/66c99985a1e94a2dce5f68bbab68d3183b830c6c/data/{name}"
+        folders[folder] = [f"wrench/{name}/{part}.json" for part in ("meta", "train", "test")]
     for domain in ("ai", "literature", "music", "politics", "science"):
         parts = [f"crossner/{domain}/{part}.txt" for part in ("train", "dev", "test")]
         folders[f"{crossner}/ner_data/{domain}"] = parts

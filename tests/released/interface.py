@@ -22,7 +22,7 @@ PINNED = Path(__file__).with_name("interface.json")
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
 MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
-MODULES += ["encoders"]
+MODULES += ["encoders", "annotators"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
@@ -44,6 +44,9 @@ MEMBERS = {
     "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
+    "types.Audit": "findings corrected without_doubts",
+    "types.Consensus": "sentences labels confidences annotators agreement settings partial "
+    "for_training train",
     "types.Sentence": "tokens columns labels weight text offsets paragraph",
     "types.Entities": "html terminal text",
     "types.DependencyTree": "units heads kind probabilities weight texts known_heads",

@@ -53,7 +53,8 @@ class Alignment:
         """Places a run of one annotator's sentences, which have `votes` for their tokens."""
         keys = ["".join(map(characters, sentence.tokens)) for sentence in sentences]
         taken, scope = self.taken[annotator], self._scope(document, keys)
-        matches, waiting, last, at = [], [], None, 0
+        waiting: list[int] = []
+        matches, last, at = [], None, 0
         while at < len(sentences):
             count, numbers = self._find(keys, at, last, taken, scope)
             if numbers:
@@ -164,7 +165,8 @@ def transfer(match: Match, tokens: Sequence[str]) -> tuple[list[Candidates], boo
         [0, *itertools.accumulate(len(characters(x)) for x in each)]
         for each in (match.tokens, tokens)
     )
-    labels, is_widened, outside = [], False, (spans.OUTSIDE,)
+    labels: list[Candidates] = []
+    is_widened, outside = False, (spans.OUTSIDE,)
     for start, stop in itertools.pairwise(other):
         first = min(bisect.bisect_right(own, start), len(match.tokens)) - 1
         pieces = range(first, max(bisect.bisect_left(own, stop), first + 1))

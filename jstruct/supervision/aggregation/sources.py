@@ -13,7 +13,7 @@ from jstruct.corpus import lists, spans
 from jstruct.corpus.formats import brat, plain_text
 from jstruct.corpus.formats.json_exports.json_annotators import GOLD
 from jstruct.corpus.lists import Data, Labels
-from jstruct.corpus.readers.account import Account
+from jstruct.corpus.readers.account import Account, Notice
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Sentence
 from jstruct.corpus.textfiles import text
@@ -39,6 +39,7 @@ class Gathering:
         self._only: list[Sentence] = []  # The text, while it has come from one table or list.
         self._matches: dict[str, list[Match]] = {}
         self._shown: set[int] | None = None
+        self._notices: dict[str, list[Notice]] = {}  # A crowd has hundreds of files.
         self._types: set[str] = set()
         self.collector = Collector()
 
@@ -72,13 +73,20 @@ class Gathering:
         sentences = [replace(self._alignment.sentence(k), labels=None) for k in order]
         position = {number: at for at, number in enumerate(order)}
         self.collector.renumber(position)
-        for name, matches in self._matches.items():
-            widened = [self._collect(name, x, sentences, position) for x in matches]
-            if places := list(filter(None, widened)):
-                _warn(
-                    f"{places[0]}: a label of {_shown(name)} begins or ends inside a token, and is "
-                    f"given to all of it (in {len(places):,} sentence(s))"
-                )
+        widened = [
+            (place, name)
+            for name, matches in self._matches.items()
+            for match in matches
+            if (place := self._collect(name, match, sentences, position))
+        ]
+        if widened:
+            place, name = widened[0]
+            _warn(
+                f"{place}: a label of {_shown(name)} begins or ends inside a token, and is given "
+                f"to all of it; that happens to {len(widened):,} answer(s)"
+            )
+        for first, *others in self._notices.values():
+            _warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
         return _with_same_columns(sentences), len(shown)
 
     def _collect(
@@ -107,7 +115,8 @@ class Gathering:
             account = self._reader.account(file)
             document = "" if file is path else str(Path(file).relative_to(path).with_suffix(""))
             self._add_file(file, account, name, document, is_alone and file is path)
-            account.warn()
+            for kind, notice in account.notices.items():
+                self._notices.setdefault(kind, []).append(notice)
 
     def _add_file(
         self, path: FilePath, account: Account, name: str, document: str, is_alone: bool

@@ -43,11 +43,10 @@ def _find(text: str, at: int, wanted: Any) -> _Value:
 def _rewritten(text: str, old: _Value, new: Any) -> str:
     if old.value == new:
         return text[old.start : old.end]
-    is_object = isinstance(new, dict)
     if not (type(old.value) is type(new) and isinstance(new, dict | list) and old.value and new):
         return _written(new, text, old)
     parts = list(_parts(text, old))
-    if is_object:
+    if isinstance(new, dict):
         keys, values = parts[::2], parts[1::2]
         if not new.keys() >= old.value.keys():
             return _written(new, text, old)

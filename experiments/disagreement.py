@@ -1,0 +1,150 @@
+"""Aggregating a crowd and rules, and training taggers on the result."""
+
+import functools
+import statistics
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+from ml_collections import ConfigDict
+
+import jstruct
+from experiments import english, harness, noisy_corpora
+from experiments.curves import Point, Work
+from experiments.harness import Results
+from experiments.noisy_corpora import Noisy
+from jstruct import Tagger
+from jstruct.corpus import lists
+from jstruct.corpus.sentence import Sentence
+from jstruct.types import Consensus
+
+_METHODS = "vote", "dawid-skene", "chain", "tagger"
+_SOURCES = "vote", "tagger", "gold"
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    work, most = Work(workdir, config), config.sentences
+    features: dict[str, dict[str, Any]] = {"sparse": {}}
+    if config.encoder:
+        features["encoder"] = {"encoder": config.encoder}
+
+    def point(key: Sequence[str], measure: Any, *arguments: Any, **keywords: Any) -> Point:
+        jax.clear_caches()  # Each case compiles anew, and the process would run out of memory maps.
+        return work.point(key, functools.partial(measure, *arguments, **keywords))
+
+    def taggers(name: str, corpus: Noisy, kind: str, test: list[Sentence]) -> dict[str, Any]:
+        return {
+            f"{source}, {way}": point(
+                [name, source, way], _trained, corpus, kind, source, test, settings
+            )["f1"]
+            for way, settings in features.items()
+            for source in _SOURCES
+        }
+
+    crowd, rules, trained = {}, {}, {}
+    for part in ("val", "test"):
+        corpus = noisy_corpora.crowd(data_dir, part).first(most)
+        crowd[part] = {x: point([part, x], _aggregated, corpus, "crowd", x) for x in _METHODS}
+    corpus = noisy_corpora.crowd(data_dir, "val", "test").first(most)
+    trained["The crowd, tested on CoNLL-2003"] = taggers(
+        "crowd", corpus, "crowd", english.conll2003(data_dir, "test")[:most]
+    )
+    for name, recommended in config.rules:
+        case = f"{name}, {'recommended' if recommended else 'all'} rules"
+        train, test = (
+            noisy_corpora.wrench(data_dir, name, x, recommended).first(most)
+            for x in ("train", "test")
+        )
+        rules[case] = {
+            "plain": point([case, "plain"], _aggregated, test, "crowd", "chain"),
+            "longest": point([case, "longest"], _aggregated, _with_longest(test), "rules", "vote"),
+        } | {
+            x: point([case, x], _aggregated, test, "rules", x) for x in ("vote", "chain", "tagger")
+        }
+        trained[case] = taggers(case, train, "rules", lists.sentences(test.words, test.gold))
+    return {"crowd": crowd, "rules": rules, "trained": trained}
+
+
+def _aggregated(corpus: Noisy, kind: str, method: str) -> Point:
+    consensus = jstruct.aggregate(corpus.words, corpus.answers, annotators=kind, method=method)
+    point = {"f1": jstruct.evaluate(corpus.gold, consensus.labels).f1}
+    return point | (
+        _correlations(corpus, consensus) if (kind, method) == ("crowd", "tagger") else {}
+    )
+
+
+def _correlations(corpus: Noisy, consensus: Consensus) -> Point:
+    """Pearson's, of the workers' estimated figures with their true ones."""
+    rows = []
+    for each in consensus.annotators:
+        pairs = [x for x in zip(corpus.gold, corpus.answers[each.name], strict=True) if x[1]]
+        true = jstruct.evaluate([x for x, _ in pairs], [x or [] for _, x in pairs]).spans
+        if true and each.precision and each.recall:
+            estimate = statistics.harmonic_mean([each.precision, each.recall])
+            rows.append(
+                (each.precision, each.recall, estimate, true.precision, true.recall, true.f1)
+            )
+    columns = list(zip(*rows, strict=True))
+    return {
+        "workers": len(rows),
+        "correlations": [statistics.correlation(columns[k], columns[k + 3]) for k in range(3)],
+        "bias": statistics.fmean(columns[2]) - statistics.fmean(columns[5]),
+    }
+
+
+def _trained(
+    corpus: Noisy, kind: str, source: str, test: list[Sentence], settings: dict[str, Any]
+) -> Point:
+    if source == "gold":
+        model = Tagger.train(corpus.words, corpus.gold, **settings)
+    else:
+        consensus = jstruct.aggregate(
+            corpus.words, corpus.answers, annotators=kind, method=source, **settings
+        )
+        model = (
+            Tagger.train(consensus.sentences, **settings) if source == "vote" else consensus.train()
+        )
+    return {"f1": model.evaluate(test).f1}
+
+
+def _with_longest(corpus: Noisy) -> Noisy:
+    """A stronger vote: a B inside another rule's span of that type becomes an I."""
+    said = [
+        list(map(set, zip(*filter(None, rows), strict=True)))
+        for rows in zip(*corpus.answers.values(), strict=True)
+    ]
+
+    def joined(row: list[str] | None, others: list[set[str]]) -> list[str | None]:
+        inside = (f"I{label[1:]}" for label in row or ())
+        return [y if y in z else x for x, y, z in zip(row or (), inside, others, strict=True)]
+
+    answers: Any = {name: list(map(joined, rows, said)) for name, rows in corpus.answers.items()}
+    return corpus._replace(answers=answers)
+
+
+def report(results: Results, workdir: Path) -> str:
+    def table(first: str, rows: dict[str, dict[str, Any]]) -> str:
+        cells = (
+            [name, *(f"{100 * (x['f1'] if isinstance(x, dict) else x):.1f}" for x in row.values())]
+            for name, row in rows.items()
+        )
+        return harness.table([first, *next(iter(rows.values()))], cells)
+
+    quality = (
+        "Over the test part's {workers} workers, the estimates of precision, recall and F1 "
+        "correlate with the truth at {:.2f}, {:.2f} and {:.2f}. Estimated F1 is {bias:+.1%} off."
+    )
+    best = results["crowd"]["test"]["tagger"]
+    return "\n\n".join(
+        [
+            table("The crowd's part", results["crowd"]),
+            quality.format(*best["correlations"], **best),
+            table("Rules", results["rules"]),
+            table("A tagger from", results["trained"]),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    harness.main(run, report)
