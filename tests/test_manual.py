@@ -38,6 +38,9 @@ FILES = {
     "terms.txt": "Acme\n",
     "tree.tsv": "actor\tperson\nactor\tfirm\nall\tactor\nall\tplace\n",
     "names.tsv more-names.tsv": "Ann\tperson\nYork\tplace\n",
+    "crowd.txt": re.sub(r"\t(.*)", r"\t\1\t\1\tO", TAGGED),
+    "noisy.txt": TAGGED.replace("B-firm", "B-place", 1),
+    "patterns.jsonl": '{"label": "firm", "pattern": [{"LOWER": "acme"}]}\n',
     "export.jsonl": '{"text": "Ann sings", "spans": [[0, 3, "PER"]]}\n',
 }
 # What a page takes for granted.
@@ -82,7 +85,8 @@ def briefly(arguments):
 def fill_in(sheet):
     rows = list(csv.reader(sheet.read_text("utf-8-sig").splitlines()))
     rows[1][rows[0].index("answer")] = "y"
-    sheet.write_text("".join(",".join(row) + "\n" for row in rows), "utf-8")
+    with sheet.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream).writerows(rows)
 
 
 def text_of(name):
@@ -98,7 +102,9 @@ def check_train(ran):
     model = jstruct.load(ran.flags["model"])
     assert type(model) is KINDS[ran.flags.get("task", "tag")]
     assert not ran.out and f"saved {ran.flags['model']}" in ran.err
-    if isinstance(model, jstruct.Tagger) and text_of(ran.files[0]) == TAGGED:
+    if isinstance(model, jstruct.Tagger) and (
+        ran.files[0] == "crowd.txt" or "rules" in ran.flags or text_of(ran.files[0]) == TAGGED
+    ):
         words, labels = map(list, zip(*_ROWS, strict=True))
         assert model.predict([words]) == [labels]
 
@@ -198,7 +204,25 @@ def check_convert(ran):
     assert list(sentence.labels) == [("B-PER",), ("O",)]
 
 
+def check_aggregate(ran):
+    assert text_of(ran.flags["output"]) == TAGGED
+    recalls = [row["recall"] for row in csv.DictReader(text_of(ran.flags["report"]).splitlines())]
+    assert list(map(float, recalls)) == pytest.approx([1, 1, 0], abs=0.05)
+
+
+def check_audit(ran):
+    written = text_of(ran.flags["output"])
+    if "answers" in ran.flags:
+        assert written == TAGGED
+    elif "unknown" in ran.flags:
+        assert written == TAGGED.replace("B-firm", "?", 1)
+    else:
+        assert next(csv.DictReader(written.splitlines()))["proposed"] == "B-firm"
+
+
 CHECKS = {
+    "aggregate": check_aggregate,
+    "audit": check_audit,
     "train": check_train,
     "distill": check_distill,
     "predict": check_predict,
@@ -248,8 +272,8 @@ def test_the_commands_of_a_page(page, cli, write, tmp_path, monkeypatch, request
         CHECKS[verb](Ran([word for word in rest if not word.startswith("--")], given, out, err))
         if output:
             write(out, output)
-        if verb == "suggest":
-            fill_in(tmp_path / "questions.csv")
+        if given.get("output") in ("questions.csv", "findings.csv"):
+            fill_in(tmp_path / given["output"])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

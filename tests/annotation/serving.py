@@ -11,11 +11,11 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 
 @contextlib.contextmanager
-def annotate(*arguments):
+def annotate(*arguments, verb="annotate"):
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     program = [sys.executable, "-c", f"{listen}; from jstruct.cli.main import main; main()"]
     with subprocess.Popen(
-        [*program, "annotate", *map(str, arguments)], stdout=subprocess.PIPE, text=True
+        [*program, verb, *map(str, arguments)], stdout=subprocess.PIPE, text=True
     ) as server:
         try:
             yield server, server.stdout.readline().strip()

@@ -257,3 +257,28 @@ def test_answers_narrow_the_wide_gap(tiny):
 def test_the_pages_benchmark_answers_while_it_retrains(tiny):
     [case] = tiny("benchmarks.annotating")["cases"].values()
     assert len(case["retrainings"]) >= 2 and len(case["busy"]) + len(case["idle"]) >= 20
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_the_consensus_beats_the_vote(tiny):
+    results = tiny("disagreement")
+    for scores in (*results["crowd"].values(), *results["rules"].values()):
+        assert scores["tagger"]["f1"] > scores["vote"]["f1"]
+    assert min(results["crowd"]["test"]["tagger"]["correlations"]) > 0.7
+    crowd, _ = results["trained"].values()
+    assert crowd["vote, sparse"] < crowd["tagger, sparse"]
+
+
+def test_the_audit_finds_real_and_simulated_mistakes(tiny):
+    pytest.importorskip("cleanlab", reason="needs the peers extra")
+    results = tiny("wrong_labels")
+    assert results["real"]["sparse"]["jstruct"][0] > results["wrong"] / 600
+    [run] = results["simulated"]["sparse"]
+    assert run["real"] > run["findings"] / 2
+    assert run["f1"]["sparse"]["checked"] > run["f1"]["sparse"]["noisy"]
+
+
+@pytest.mark.filterwarnings("ignore:::crowdkit")
+def test_dawid_skene_agrees_with_crowdkit(tiny):
+    pytest.importorskip("crowdkit", reason="needs the peers extra")
+    assert tiny("benchmarks.aggregating")["agreement"] > 0.99

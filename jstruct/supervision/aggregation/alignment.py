@@ -16,7 +16,7 @@ from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Column, Sentence, relabelled
 
 _EDGE = -1  # Before the first sentence, and after the last.
-_OPENING, _MOST_TRIES = 8, 20  # Sentences that are cut elsewhere are found by their first letters.
+_OPENING, _MOST_TRIES = 12, 20  # Sentences that are cut elsewhere are found by their first letters.
 _TREEBANK = {"``": '"', "''": '"', "-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]"}
 _TREEBANK |= {"-LCB-": "{", "-RCB-": "}"}
 _PLAIN = str.maketrans("“”„‘’", '"""\'\'', "\u200b\ufeff\xad")
@@ -99,8 +99,10 @@ class Alignment:
         following = self._after[_EDGE] if last is None else self._after.get(last, _EDGE)
         equal = self._by_key.get(keys[at], [])
         later = bisect.bisect_right(equal, _EDGE if last is None else last)
-        alike = (self._by_opening.get(keys[at][:_OPENING], [])[:_MOST_TRIES],)
-        for first in itertools.chain([following], equal[later:], equal[:later], *alike):
+        opening = "".join(keys[at : at + _OPENING])[:_OPENING]
+        shorter = (self._by_key.get(opening[:size], [])[:_MOST_TRIES] for size in range(_OPENING))
+        alike = itertools.chain(self._by_opening.get(opening, [])[:_MOST_TRIES], *shorter)
+        for first in itertools.chain([following], equal[later:], equal[:later], alike):
             is_free = first != _EDGE and first not in taken
             if is_free and scope in (None, self._documents[first]):
                 count, numbers = self._run(keys, at, first, taken)

@@ -205,7 +205,7 @@ def _panel(
     collector = gathering.collector
     text = Text(sentences)
     for rule in loading.with_distinct_names(loaded.rules, collector.names):
-        collector.enrol(rule.name)
+        collector.enrol(rule.name, means_outside=True)
         for number, labels in rule.labels(text):
             collector.add(rule.name, number, labels)
     panel = collector.panel(sentences, shown, kind == "rules", hierarchy, reader.encoding)

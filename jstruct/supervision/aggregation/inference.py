@@ -19,6 +19,9 @@ from jstruct.supervision.aggregation.panel import Panel, joined
 _SHORTEST_ROW = 128
 _MOST_CONFUSIONS = 1 << 22  # Beyond this, they no longer depend on the previous label.
 _SMOOTHING = 0.1
+# A rule that fires alone must not be overruled for its neighbours being unusual. So for each real
+# transition, their prior has so many to a label that is drawn with no regard to the one before.
+_LOOSENESS = 4.0
 _TIE = 1e-6
 
 
@@ -69,12 +72,14 @@ class ChainOfLabels:
             counts = annotators.counts(
                 self._packed(votes), self._answers, self._start, count, sequential=sequential
             )
-            self._begin(Parameters, counts, annotators.pooled_prior(counts.confusion))
+            self._begin(Parameters, counts, annotators.pooled_prior(counts.confusion), 0)
         else:
             self._answers = jax.device_put(self._rules.answers)
             none = jax.tree.map(lambda x: x[:0], self._rules.answers)
             counts = annotators.counts(self._packed(votes), none, self._start, 1)
-            self._begin(RuleParameters, counts._replace(confusion=0), self._rules.belief)
+            self._begin(
+                RuleParameters, counts._replace(confusion=0), self._rules.belief, _LOOSENESS
+            )
 
     def fit(self, opinion: Floats | None = None) -> Posterior:
         """`opinion` [N, L] is a log-potential on the true labels, such as a tagger gives."""
@@ -97,13 +102,20 @@ class ChainOfLabels:
         unary[panel.starts] += np.asarray(self._parameters.initial)
         return _posterior(panel, unary, np.asarray(self._parameters.transition))
 
-    def _begin(self, kind: type, counts: Parameters, of_annotators: Any) -> None:
+    def _begin(self, kind: type, counts: Parameters, of_annotators: Any, looseness: float) -> None:
         """What the scheme forbids gets neither a count nor a pseudo-count."""
         permitted = np.ones((len(self._panel.labels) + 1,) * 2, np.float32)
         if self._panel.has_spans:
             permitted *= spans.permitted(self._panel.labels, "iob2")
         opening, following = permitted[0, 1:], permitted[1:, 1:]
-        self._prior = kind(_SMOOTHING * opening, _SMOOTHING * following, of_annotators)
+        initial, transition = np.asarray(counts.initial), np.asarray(counts.transition)
+        usual = initial + transition.sum(0)
+        usual = looseness * usual / usual.sum()
+        self._prior = kind(
+            (_SMOOTHING + initial.sum() * usual) * opening,
+            (_SMOOTHING + transition.sum(1, keepdims=True) * usual) * following,
+            of_annotators,
+        )
         counts = kind(counts.initial * opening, counts.transition * following, counts.confusion)
         self._parameters = annotators.estimate(counts, self._prior)
 

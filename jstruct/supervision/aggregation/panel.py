@@ -80,13 +80,15 @@ class Collector:
         self._sets: dict[Candidates, int] = defaultdict(lambda: len(self._sets))
         self._sets.update({(): UNKNOWN, (spans.OUTSIDE,): OUTSIDE})
         self._answers: dict[str, tuple[array[int], array[int]]] = {}
+        self._meaning_outside: set[str] = set()
 
     @property
     def names(self) -> list[str]:
         return [name for name in self._answers if name != GOLD]
 
-    def enrol(self, name: str) -> None:
-        """An annotator is reported even if it never answers."""
+    def enrol(self, name: str, means_outside: bool = False) -> None:
+        """It is reported even if it never answers. A rule's O counts if it `means_outside`."""
+        self._meaning_outside.update([name] * means_outside)
         self._answers.setdefault(name, (array("i"), array("H")))
 
     def add(self, name: str, sentence: int, labels: Iterable[Candidates]) -> None:
@@ -141,7 +143,10 @@ class Collector:
         ordered = tuple(sorted(labels, key=lambda label: (label == spans.OUTSIDE, label)))
         sets = np.array([[label in each for label in ordered] for each in final], bool)
         gold = sources.pop(GOLD)[0]
-        kept = [_votes(*each) if are_rules else each[0] for each in sources.values()]
+        kept = [
+            _votes(source, unknown) if are_rules and name not in self._meaning_outside else source
+            for name, (source, unknown) in sources.items()
+        ]
         panel = Panel(sentences, shown, ordered, sets, kept, gold, are_rules, bool(scheme))
         _warn_of_labels(panel, written, scheme)
         return panel
@@ -210,7 +215,7 @@ def _source(
 def _votes(rule: Source, unknown: int) -> Source:
     """O is how most tools abstain. It is a vote only from a rule that abstains by `?` instead."""
     is_marked = rule.said != OUTSIDE
-    if unknown >= (~is_marked).sum():
+    if unknown > (~is_marked).sum():
         return rule
     return Source(rule.name, rule.tokens[is_marked], rule.said[is_marked])
 

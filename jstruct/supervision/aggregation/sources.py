@@ -66,6 +66,8 @@ class Gathering:
 
     def finish(self) -> tuple[list[Sentence], int]:
         """Hands all answers to the `collector`. Returns the text, and its size without gold."""
+        for first, *others in self._notices.values():
+            _warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
         if not len(self._alignment):
             return self._only, len(self._only)
         shown = set(range(len(self._alignment))) if self._shown is None else self._shown
@@ -85,8 +87,6 @@ class Gathering:
                 f"{place}: a label of {_shown(name)} begins or ends inside a token, and is given "
                 f"to all of it; that happens to {len(widened):,} answer(s)"
             )
-        for first, *others in self._notices.values():
-            _warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
         return _with_same_columns(sentences), len(shown)
 
     def _collect(
