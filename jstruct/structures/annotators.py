@@ -249,21 +249,22 @@ def dawid_skene(
     return marginals(result.parameters, answers, start)[0], result
 
 
-def rule_confusion(reliability: ArrayLike, matches: ArrayLike, frequencies: ArrayLike) -> Array:
+def rule_confusion(reliability: ArrayLike, meanings: ArrayLike, frequencies: ArrayLike) -> Array:
     """[A, 1, L, S]: the evidence of rules, up to a constant for each answer.
 
     A rule's silence is no answer, and a free confusion matrix cannot be learnt from the rest. So a
-    rule has one parameter, as in MACE (Hovy et al. 2013). When it fires, either it knows that the
-    label is among those that its answer `matches` (bool [L, S]), or it says nothing of the label:
+    rule has one parameter, as in MACE (Hovy et al. 2013): whether it knows the label when it fires.
+    `meanings` [2, L, S] has the labels that an answer allows if it knows, and those if it does not,
+    which are usually all. They may be bools or weights.
 
-        P(s | y) ∝ knows · matches[y, s] / P(a label that s matches) + (1 - knows)
+        P(s | y) ∝ Σ_k reliability[k] · meanings[k, y, s] / Σ_i frequencies[i] · meanings[k, i, s]
 
-    The `frequencies` [L] of the labels make a rule that fires alone right as often as it knows.
+    With the `frequencies` [L] of the labels, a rule that fires alone is right as often as it knows.
     """
-    matches = jnp.asarray(matches)
-    lift = matches / (jnp.asarray(frequencies)[:, None] * matches).sum(0)
-    knows, guesses = jnp.exp(reliability).T[:, :, None, None, None]
-    return numerics.log(knows * lift + guesses)
+    meanings = jnp.asarray(meanings)
+    lift = meanings / (jnp.asarray(frequencies)[:, None] * meanings).sum(1, keepdims=True)
+    mixed = jnp.einsum("ak,kys->ays", jnp.exp(reliability), lift, precision=numerics.PRECISION)
+    return numerics.log(mixed)[:, None]
 
 
 @partial(jax.jit, static_argnames="iterations")
@@ -272,7 +273,7 @@ def fit_rules(
     prior: RuleParameters,
     answers: Answers,
     start: ArrayLike,
-    matches: ArrayLike,
+    meanings: ArrayLike,
     frequencies: ArrayLike,
     *,
     iterations: int = 20,
@@ -286,7 +287,7 @@ def fit_rules(
     """
 
     def likelihood(own: RuleParameters) -> Array:
-        confusion = rule_confusion(own.reliability, matches, frequencies)
+        confusion = rule_confusion(own.reliability, meanings, frequencies)
         whole = Parameters(own.initial, own.transition, confusion)
         return log_likelihood(whole, answers, start, unary=unary, real=real)
 

@@ -143,7 +143,7 @@ def test_the_objective_never_falls(seed):
     chain = distributions(rng, LABELS), distributions(rng, LABELS, LABELS)
     crowd = Parameters(*chain, distributions(rng, 5, LABELS, LABELS, LABELS))
     rules = RuleParameters(*chain, distributions(rng, 5, 2))
-    matches = np.array([[1, 0, 0], [0, 1, 1], [0, 0, 1]], bool)
+    matches = np.array([[[1, 0, 0], [0, 1, 1], [0, 0, 1]], np.ones((3, 3))], bool)
     with jax.enable_x64():
         priors = (jax.tree.map(lambda x: rng.random(x.shape), each) for each in (crowd, rules))
         fits = (
@@ -158,7 +158,9 @@ def test_the_objective_never_falls(seed):
 
 def test_a_lone_rule_is_right_as_often_as_it_knows():
     frequencies, matches = np.array([0.1, 0.2, 0.7]), np.array([[1, 1], [0, 1], [0, 0]], bool)
-    confusion = annotators.rule_confusion(np.log([[0.8, 0.2]]), matches, frequencies)
+    confusion = annotators.rule_confusion(
+        np.log([[0.8, 0.2]]), np.stack([matches, matches | True]), frequencies
+    )
     parameters = Parameters(np.log(frequencies), np.zeros((3, 3)), confusion)
     answers = Answers(np.arange(2), np.zeros(2, int), np.arange(2))
     found = annotators.marginals(parameters, answers, np.ones(2, bool))

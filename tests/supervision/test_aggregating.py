@@ -94,7 +94,7 @@ def test_gold_labels_are_kept_and_show_who_is_right(corpus):
     words, gold = corpus
     swapped = [[x.replace("UNIT", "FOOD") for x in row] for row in gold]
     answers = {"a": swapped, "b": swapped, "c": gold}
-    anchors = lists.sentences([*words[:40], ["new"]], [*gold[:40], ["O"]])
+    anchors = lists.sentences([*words[::6], ["new"]], [*gold[::6], ["O"]])
     alone, anchored = (
         jstruct.aggregate(words, answers, gold=x, method="chain") for x in (None, anchors)
     )

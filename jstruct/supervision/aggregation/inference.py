@@ -92,10 +92,10 @@ class ChainOfLabels:
         else:
             unary[rule_answers.is_silent(panel)] += rules.silence
             self._parameters, _ = annotators.fit_rules(
-                *data, rules.matches, rules.frequencies, unary=self._packed(unary), real=self._real
+                *data, rules.meanings, rules.frequencies, unary=self._packed(unary), real=self._real
             )
             reliability = self._parameters.reliability
-            confusion = annotators.rule_confusion(reliability, rules.matches, rules.frequencies)
+            confusion = annotators.rule_confusion(reliability, rules.meanings, rules.frequencies)
         unary += np.asarray(annotators.evidence(confusion, self._answers, self._start.size))[
             self._slot
         ]

@@ -16,13 +16,14 @@ from jstruct.supervision.aggregation.panel import Panel, Source, joined
 _RULE_PRECISION, _FEW_ANSWERS, _RULE_STRENGTH = 0.9, 10, 0.3
 _SILENCE = 0.98  # As `_RULE_PRECISION`, of taking a token at which no rule fires for O.
 _COPY_POWER = 8  # Rules that share 80% of their answers count as 17% alike, and with 95% as 66%.
+_ALONE = 1.25  # Votes. Near copies add up to a little over one.
 
 
 class RuleAnswers(NamedTuple):
     """The arguments of `annotators.fit_rules`."""
 
     answers: Answers
-    matches: Mask  # [L, S]
+    meanings: Floats  # [2, L, S]
     frequencies: Floats  # [L]
     belief: Floats  # [A, 2]: the prior of `reliability`.
     silence: Floats  # [L]: the evidence of a token at which no rule fires.
@@ -31,13 +32,23 @@ class RuleAnswers(NamedTuple):
 def of(panel: Panel, slot: Integers, votes: Floats) -> RuleAnswers:
     """`slot` has each token's place in the packed corpus."""
     sources, matches = _with_longer_spans(panel)
-    (token, rule, said), shares = joined(sources, slot), _shares(panel)
-    frequencies = (votes.sum(0) + 1) / (len(votes) + len(panel.labels))
+    shares, frequencies = _shares(panel), (votes.sum(0) + 1) / (len(votes) + len(panel.labels))
     belief = np.array([_belief(panel, source, matches) for source in sources]) * shares[:, None]
     is_outside = np.array(panel.labels) == spans.OUTSIDE
-    silence = np.log(_SILENCE * is_outside / frequencies + 1 - _SILENCE)
-    floats = (each.astype(np.float32) for each in (frequencies, belief, silence))
-    return RuleAnswers(Answers(token, rule, said, None, shares[rule]), matches.T, *floats)
+    silence = _SILENCE * is_outside / frequencies + 1 - _SILENCE
+
+    # A rule that fires alone and does not know leaves its token as if none had fired. Such answers
+    # are of further kinds.
+    token, rule, said = joined(sources, slot)
+    is_marked = ~matches[said, -1]
+    is_alone = is_marked & (np.bincount(token, shares[rule] * is_marked)[token] < _ALONE)
+    otherwise = np.r_[np.ones(matches.shape), np.broadcast_to(silence, matches.shape)]
+    meanings = np.stack([np.r_[matches, matches].T, otherwise.T])
+    answers = Answers(
+        token, rule, said + len(matches) * is_alone.astype(np.int32), None, shares[rule]
+    )
+    floats = (x.astype(np.float32) for x in (meanings, frequencies, belief, np.log(silence)))
+    return RuleAnswers(answers, *floats)
 
 
 def is_silent(panel: Panel) -> Mask:
