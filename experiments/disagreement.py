@@ -80,7 +80,7 @@ def _correlations(corpus: Noisy, consensus: Consensus) -> Point:
     for each in consensus.annotators:
         pairs = [x for x in zip(corpus.gold, corpus.answers[each.name], strict=True) if x[1]]
         true = jstruct.evaluate([x for x, _ in pairs], [x or [] for _, x in pairs]).spans
-        if true and each.precision and each.recall:
+        if true and each.precision is not None and each.recall is not None:
             estimate = statistics.harmonic_mean([each.precision, each.recall])
             rows.append(
                 (each.precision, each.recall, estimate, true.precision, true.recall, true.f1)

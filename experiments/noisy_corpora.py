@@ -41,9 +41,9 @@ def crowd(data_dir: Path, *parts: str) -> Noisy:
         aligned.add(None, truth)
         for worker, sentences in workers.items():
             for match in aligned.add(worker, sentences):
-                if max(match.sentences) < len(truth):
+                if max(match.sentences) < len(truth) and match.offset is None:
                     tokens = [token for k in match.sentences for token in truth[k].tokens]
-                    labels = iter(alignment.transfer(match, tokens)[0])
+                    labels = iter(alignment.transfer(match, tokens)[1])
                     for k in match.sentences:
                         said[worker][len(words) + k] = [next(labels)[0] for _ in truth[k].tokens]
         words += [list(each.tokens) for each in truth if workers]

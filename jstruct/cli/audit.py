@@ -20,6 +20,8 @@ from absl import flags
 from jstruct import files
 from jstruct.cli import options
 from jstruct.cli.support import output, page, runtime, unused
+from jstruct.corpus.readers.layout import NoLabels
+from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import conversion
 from jstruct.errors import InputError
 from jstruct.scorers.pretrained.progress import quiet
@@ -65,10 +67,20 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         if not values.quiet:
             print(message, file=sys.stderr, flush=True)
 
+    if values.output and sheet.has_answers(values.output):
+        raise InputError(
+            f"{values.output}: this has answers, which would be lost; give it as --answers, or "
+            "name another --output"
+        )
     keywords = options.given(values, () if values.answers else _OF_FOLDS) | options.reading(values)
     if not (values.answers or values.model):
         runtime.use_cores(None)
-    subject, model, settings = audit.opened(path, None, values.task, values.model, keywords)
+    try:
+        subject, model, settings = audit.opened(path, None, values.task, values.model, keywords)
+    except NoLabels as error:
+        raise InputError(
+            f"{error}. For words with spaces between them, give --task=segment"
+        ) from None
     threshold = values.threshold
     if threshold is None:
         threshold = audit.DOUBTED if values.unknown else audit.LISTED
@@ -168,6 +180,7 @@ def _write_copy(subject: "Subject", changes: "dict[int, Changes]", path: str) ->
     """In the corpus's own format, unless the name asks for another."""
     to = conversion.format_of(path)
     is_own = to in (conversion.format_of(str(subject.path)), subject.account.format)
+    is_own = is_own and text.is_file(str(subject.path))
     data = subject.copied(
         changes, None if is_own or to not in conversion.TARGETS[subject.task] else to
     )

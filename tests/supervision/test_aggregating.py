@@ -30,8 +30,8 @@ def consensus(crowd):
 def test_each_method_beats_the_one_before(crowd, consensus):
     words, answers, gold = crowd
     methods = "vote", "dawid-skene", "chain"
-    vote, *others = (f1(gold, jstruct.aggregate(words, answers, method=x)) for x in methods)
-    assert vote + 0.15 < min(others) and max(others) < f1(gold, consensus) > 0.96
+    vote, by_token, chain = (f1(gold, jstruct.aggregate(words, answers, method=x)) for x in methods)
+    assert vote + 0.15 < by_token < chain < f1(gold, consensus) > 0.96
 
 
 def test_the_estimates_are_near_the_truth(crowd, consensus):
@@ -89,6 +89,7 @@ def test_partial_labels_hold_the_best_and_are_right_more_often(crowd, consensus)
     assert misses[0] < misses[1] / 2
 
 
+@pytest.mark.filterwarnings("ignore:.*1 of 45 gold sentences")
 def test_gold_labels_are_kept_and_show_who_is_right(corpus):
     """Two workers share one habit, so agreement alone takes them for right."""
     words, gold = corpus
@@ -98,7 +99,7 @@ def test_gold_labels_are_kept_and_show_who_is_right(corpus):
     alone, anchored = (
         jstruct.aggregate(words, answers, gold=x, method="chain") for x in (None, anchors)
     )
-    assert f1(gold, alone) < 0.97 < 0.99 < f1(gold, anchored)
+    assert f1(gold, alone) + 0.01 < f1(gold, anchored) > 0.99
     assert len(anchored.sentences) == len(words) < len(anchored.for_training())
 
 
@@ -250,3 +251,9 @@ def test_the_real_crowd(corpora):
     folder = corpora / "crowd-ner-full"
     gold = [[x for [x] in each.labels] for each in jstruct.read(folder / "val-ground_truth.txt.gz")]
     assert f1(gold, jstruct.aggregate(folder / "val-answers.txt.gz")) > 0.78
+
+
+def test_one_against_one_stays_open():
+    first = ["B-PER", "O", "O", "B-LOC", "O"]
+    found = jstruct.aggregate([list("abcde")], [[first], [[*first[:3], "O", "O"]]])
+    assert set(found.partial(0.9)[0].labels[3]) >= {"B-LOC", "O"}

@@ -154,6 +154,7 @@ def test_answers_in_a_sheet_go_into_a_copy(model, cli, write, tmp_path):
     )
     assert answered(answers) == [(proposed,), ("B-FOOD",), ("B-UNIT",), (), ("B-FOOD",)]
     assert answered(answers, "--unknown") == [(proposed,), ("B-FOOD",), ("B-UNIT",), (), ()]
+    assert "would be lost" in cli("audit", path, "--model", model, "--output", sheet, status=1).err
     assert "unknown label 'UNTI'" in answered({"2": "UNTI"}, status=1)
     path.write_text(path.read_text().replace("cups\tB-UNIT", "cups\tO"))
     assert "about another text or other labels" in answered(answers, status=1)
@@ -176,3 +177,11 @@ def test_usage(cli, write):
     assert "also an input" in cli("audit", path, "--unknown", "--output", path, status=1).err
     assert "one sentence cannot be judged" in cli("audit", path, status=1).err
     assert "no labels to audit" in cli("audit", write("a\t?\n\nb\t?\n"), status=1).err
+
+
+def test_a_label_that_the_model_lacks_is_listed_but_not_erased(tagger):
+    soft = {"B-FOOD": 0.7, "O": 0.3}
+    audit = jstruct.audit([["2", "cups", "flour"]], [["B-UNIT", "B-CUP", soft]], model=tagger)
+    assert [x[8:10] for x in audit.findings if x.start == 1] == [(0.5, "unseen")]
+    unknown, rare, kept = audit.without_doubts()[0].labels
+    assert (unknown, rare, kept.probabilities) == ((), ("B-CUP",), (0.7, 0.3))

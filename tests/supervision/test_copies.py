@@ -86,7 +86,7 @@ def test_only_the_labels_change(name, copied, recwarn):
     template, place, proposed, reading = CASES[name]
     before, after = marked(template)
     assert copied(before, name, place, proposed, **reading).decode() == after
-    assert not recwarn.list
+    assert all("type that the corpus lacks" in str(each.message) for each in recwarn)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp932"])
@@ -121,3 +121,22 @@ def test_what_cannot_be_changed_in_place_is_said(copied, write):
 def test_a_correction_that_makes_a_cycle_is_said(copied):
     with pytest.warns(JstructWarning, match="with the corrections, the heads form a cycle"):
         copied(_CONLLU.format(2, "_", "O"), "a.conllu", (0, 1, 2), "1", "parse")
+
+
+def test_nested_spans_and_relations_stay_and_are_said(copied):
+    before, after = marked('{"text": "a b", "spans": [[0, 3, «"X"→"Y"»], [2, 3, "Y"]]}\n')
+    with pytest.warns(JstructWarning, match="a span that overlaps a corrected one stays"):
+        assert copied(before, "a.jsonl", (0, 0, 2), "B-Y I-Y").decode() == after
+    before, after = marked(
+        '{"text": "a b", "spans": [«[0, 1, "X"], →»[2, 3, "X"]], "relations": [{"from_id": 1}]}\n'
+    )
+    with pytest.warns(JstructWarning, match="the relations stay"):
+        assert copied(before, "a.jsonl", (0, 0, 1), "O").decode() == after
+
+
+def test_an_ideographic_space_is_a_boundary_and_a_new_type_is_said(write):
+    subject, *_ = audit.opened(write("私は 行く\n"), None, "segment", None, {})
+    assert subject.meaning(0, 0, 2, ["私\u3000は"]) == {0: ("boundary",)}
+    subject, *_ = audit.opened(write("Kim B-PER\n"), None, "tag", None, {})
+    with pytest.warns(JstructWarning, match="B-PRE is of a type that the corpus lacks"):
+        subject.meaning(0, 0, 1, ["B-PRE"])

@@ -169,3 +169,13 @@ def test_a_match_inside_a_token_is_said(write):
 def test_a_bad_rule_is_named(content, message, write):
     with pytest.raises(InputError, match=f"rules:{message}"):
         jstruct.aggregate(write(PROSE), rules=write(content, "rules"))
+
+
+def test_a_list_whose_types_look_like_labels_is_still_a_list(write):
+    rules = [
+        write(x, f"r{k}")
+        for k, x in enumerate(["Take\tB-CELL\nAcme\tB-CELL\n\n", "/\\d mg/\tE-MAIL\n"])
+    ]
+    rules += [write("Take\tO\nof\tO\n\n", name) for name in "ab"]
+    consensus = jstruct.aggregate(write(PROSE), rules=rules, method="vote")
+    assert found(consensus) == [("5 mg", "E-MAIL"), ("Acme", "B-CELL")]

@@ -214,3 +214,75 @@ def test_json_keeps_the_running_text(cli, write, tmp_path):
 def test_bad_files(content, message, write):
     with pytest.raises(InputError, match=message):
         vote(write(content))
+
+
+def test_gold_may_be_one_sentence_of_a_paragraph(write):
+    records = (
+        {"text": "Kim left early. He ran home.", "spans": [[0, 3, "PER"]], "user": x} for x in "ab"
+    )
+    path = write(lines(records), "a.jsonl")
+    gold = write("He B-ORG\nran O\nhome O\n. O\n\nKim B-LOC\nleft O\nearly O\n\nNew O\n", "gold")
+    with pytest.warns(JstructWarning, match="gold:10: 1 of 3 gold sentences are not in"):
+        found = vote(path, gold=gold)
+    assert found.labels == [["B-LOC", "O", "O", "O", "B-ORG", "O", "O", "O"]]
+    assert found.annotators[0].coverage == 1
+
+
+def test_a_sentence_that_a_tool_has_altered_is_said(write):
+    texts = "Kim left on Monday", "Acme rose sharpley today."
+    llm = write(lines({"text": x, "entities": {"X": [x.split()[-1]]}} for x in texts), "llm.jsonl")
+    prose = write("Kim left on Monday. Acme rose sharply today.\n")
+    with pytest.warns(JstructWarning, match="llm.jsonl:2: this is not in the text"):
+        assert vote(prose, rules=llm).labels == [["O", "O", "O", "B-X", "O"], ["O"] * 5]
+    other = write("Acme B-Y\nrose O\nsharply O\ntoday O\n. O\n", "other")
+    with pytest.warns(JstructWarning, match="llm.jsonl:2: this differs slightly from .*other:1"):
+        vote([other, llm], annotators="rules")
+
+
+def test_a_skipped_row_and_a_revised_answer_make_no_new_sentence(write):
+    rows = "1,Kim,a,B-X\n1,left,a,O\n1,Rome,a,O\n1,Kim,b,O\n1,Rome,b,B-X\n"
+    assert vote(write(f"sentence_id,token,worker,label\n{rows}", "a.csv")).labels == [
+        ["B-X", "O", "B-X"]
+    ]
+    answers = ("a", [[0, 3, "X"]]), ("b", []), ("a", [[4, 8, "X"]])
+    records = (
+        {"text": "Kim left", "_input_hash": 5, "_annotator_id": x, "spans": y} for x, y in answers
+    )
+    with pytest.warns(JstructWarning, match="jsonl:3: an annotator has answered this text before"):
+        assert vote(write(lines(records), "a.jsonl")).labels == [["O", "B-X"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "expected"),
+    [
+        ("Mot\tAlice\tBob\nKim\tN\tN\nleft\tV\tV\n", {}, ["N", "V"]),
+        (",token,ann,bob\n0,Kim,B-X,B-X\n1,left,O,O\n", {}, ["B-X", "O"]),
+        ("Kim NNP X X\nleft VBD O O\n", {}, ["X", "O"]),
+        ("Kim\tB-X\tB-X\tnot sure\nleft\tO\tO\t?\n", {}, ["B-X", "O"]),
+        ("Kim X ?\nleft ? Y\n", {"annotators": "rules"}, ["X", "Y"]),
+        ("token pos a b\nKim NNP B-X B-X\nleft VBD O O\n", {"columns": ["token"]}, ["B-X", "O"]),
+    ],
+)
+def test_which_columns_are_annotators(content, keywords, expected, write):
+    found = vote(write(content), **keywords)
+    assert (found.sentences[0].tokens, found.labels) == (("Kim", "left"), [expected])
+    assert len(found.annotators) == 2
+
+
+def test_the_tokens_are_those_nearest_to_all_the_others(write):
+    cuts = "a-b c d", "a - b cd", "a - b c d"
+    paths = [
+        write("x B-X\n" + "".join(f"{x} O\n" for x in cut.split()), f"f{k}")
+        for k, cut in enumerate(cuts)
+    ]
+    assert vote(paths).sentences[0].tokens == ("x", *cuts[2].split())
+
+
+def test_a_language_model_may_find_nothing(write):
+    answers = {
+        "a": {"X": []},
+        "b": {"X": []},
+        "c": [{"text": "Kim", "label": "X"}, {"text": "left", "label": None}],
+    }
+    records = ({"text": "Kim left", "entities": x, "user": name} for name, x in answers.items())
+    assert vote(write(lines(records), "a.jsonl")).labels == [["O", "O"]]

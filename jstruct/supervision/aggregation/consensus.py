@@ -55,9 +55,9 @@ class Consensus:
 
     @property
     def confidences(self) -> list[list[float]]:
-        """The probability of each token's most probable label."""
+        """The probability of each token's label, and 0 where that is unknown."""
         best, panel = self._posterior.best, self._panel
-        own = self._posterior.marginals[np.arange(len(best)), best].tolist()
+        own = (self._posterior.marginals[np.arange(len(best)), best] * self._is_answered).tolist()
         return by_sentence(own, panel.lengths[: panel.shown])
 
     @property
@@ -198,7 +198,7 @@ def _panel(
     gathering = Gathering(reader, kind == "rules")
     gathering.add(data, answers, loaded.outputs)
     if gold is not None:
-        gathering.add_gold(gold)
+        gathering.add_gold(gold, bool(loaded.rules))
     sentences, shown = gathering.finish()
     if not sentences:
         raise InputError("there are no sentences")
@@ -218,7 +218,7 @@ def _check(panel: Panel) -> None:
     place = f"{record.source}: " if record else ""
     if not any(len(source.tokens) for source in panel.sources) or len(panel.labels) < 2:
         lack = (
-            "no rule marks anything; name some with --rules"
+            "no rule marks anything in this text"
             if panel.are_rules
             else "no two different labels were given"
         )
@@ -228,7 +228,8 @@ def _check(panel: Panel) -> None:
     if len(panel.sources) < 2:
         raise InputError(
             f"{place}this has only one annotator, {panel.sources[0].name}; give a column, a file "
-            "or a folder for each. To find one annotator's mistakes, use `jstruct audit`"
+            "or a folder for each, as in FOLDER/*. "
+            "To find one annotator's mistakes, use `jstruct audit`"
         )
     counts = panel.answer_counts
     for source in panel.sources:

@@ -18,10 +18,11 @@ from jstruct.supervision.aggregation.panel import Panel, joined
 
 _SHORTEST_ROW = 128
 _MOST_CONFUSIONS = 1 << 22  # Beyond this, they no longer depend on the previous label.
-_SMOOTHING = 0.1
+_SMOOTHING = 1.0
 # A rule that fires alone must not be overruled for its neighbours being unusual. So for each real
 # transition, their prior has so many to a label that is drawn with no regard to the one before.
 _LOOSENESS = 4.0
+_DAWID_SKENE_SMOOTHING = 0.01
 _TIE = 1e-6
 
 
@@ -41,7 +42,7 @@ def by_vote(panel: Panel) -> Posterior:
 def by_dawid_skene(panel: Panel) -> Posterior:
     size, gold = len(panel.starts), _gold(panel)
     answers = _crowd_answers(panel, np.arange(size, dtype=np.int32), sequential=False)
-    start, prior = np.ones((1, size), bool), Parameters(*[_SMOOTHING / len(panel.labels)] * 3)
+    start, prior = np.ones((1, size), bool), Parameters(*[_DAWID_SKENE_SMOOTHING] * 3)
     first = annotators.counts(_votes(panel), answers, start, len(panel.sources))
     (initial, _, confusion), _ = annotators.fit(
         annotators.estimate(first, prior), prior, answers, start, unary=gold

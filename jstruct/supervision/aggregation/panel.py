@@ -73,13 +73,22 @@ class Panel:
         return self.sentences[number].place(number, token - ends[number] + self.lengths[number])
 
 
+class _Runs(NamedTuple):
+    """One annotator's answers: runs of tokens, and their labels end to end."""
+
+    sentences: "array[int]"
+    firsts: "array[int]"
+    sizes: "array[int]"
+    said: "array[int]"
+
+
 class Collector:
     """Takes answers sentence by sentence, in any scheme."""
 
     def __init__(self) -> None:
         self._sets: dict[Candidates, int] = defaultdict(lambda: len(self._sets))
         self._sets.update({(): UNKNOWN, (spans.OUTSIDE,): OUTSIDE})
-        self._answers: dict[str, tuple[array[int], array[int]]] = {}
+        self._answers: dict[str, _Runs] = {}
         self._meaning_outside: set[str] = set()
 
     @property
@@ -89,26 +98,27 @@ class Collector:
     def enrol(self, name: str, means_outside: bool = False) -> None:
         """It is reported even if it never answers. A rule's O counts if it `means_outside`."""
         self._meaning_outside.update([name] * means_outside)
-        self._answers.setdefault(name, (array("i"), array("H")))
+        self._answers.setdefault(name, _Runs(array("i"), array("i"), array("i"), array("H")))
 
-    def add(self, name: str, sentence: int, labels: Iterable[Candidates]) -> None:
-        """`labels` has an entry for each token. An annotator gives each sentence at most once."""
+    def add(self, name: str, sentence: int, labels: Sequence[Candidates], first: int = 0) -> None:
+        """The labels of the tokens from `first` on. A later answer overrules an earlier one."""
         if name not in self._answers:
             self.enrol(name)
-        sentences, said = self._answers[name]
-        sentences.append(sentence)
+        runs = self._answers[name]
+        for column, value in zip(runs, (sentence, first, len(labels)), strict=False):
+            column.append(value)
         try:
-            said.extend(map(self._sets.__getitem__, labels))
+            runs.said.extend(map(self._sets.__getitem__, labels))
         except OverflowError:
             raise _too_many(name) from None
 
     def answered(self) -> dict[str, Sequence[int]]:
         """The sentences of each annotator."""
-        return {name: sentences for name, (sentences, _) in self._answers.items()}
+        return {name: runs.sentences for name, runs in self._answers.items()}
 
     def renumber(self, numbers: Mapping[int, int]) -> None:
-        for name, (sentences, said) in self._answers.items():
-            self._answers[name] = array("i", map(numbers.__getitem__, sentences)), said
+        for runs in self._answers.values():
+            runs.sentences[:] = array("i", map(numbers.__getitem__, runs.sentences))
 
     def panel(
         self,
@@ -128,7 +138,7 @@ class Collector:
         lengths = np.array(list(map(len, sentences)), np.intp)
         final = {(): UNKNOWN, (spans.OUTSIDE,): OUTSIDE}
         sources = {
-            name: _source(name, *self._answers.pop(name), lengths, written, final, bool(scheme))
+            name: _source(name, self._answers.pop(name), lengths, written, final, bool(scheme))
             for name in list(self._answers)
         }
         labels = {label for each in final for label in each}
@@ -184,22 +194,18 @@ def _role(label: str) -> tuple[str, str]:
 
 def _source(
     name: str,
-    numbers: "array[int]",
-    cells: "array[int]",
+    runs: _Runs,
     lengths: Indices,
     written: Sequence[Candidates],
     final: dict[Candidates, int],
     has_spans: bool,
 ) -> tuple[Source, int]:
     """With how many tokens it left unknown in the sentences that it answered."""
-    sentences, said = np.array(numbers, np.intp), np.array(cells, np.intp)
-    sizes = lengths[sentences]
-    offsets = sizes.cumsum() - sizes
-    tokens = ((lengths.cumsum() - lengths)[sentences] - offsets).repeat(sizes) + np.arange(
-        len(said)
-    )
+    sentences, firsts, sizes, said = (np.array(column, np.intp) for column in runs)
+    offsets, starts = sizes.cumsum() - sizes, (lengths.cumsum() - lengths)[sentences] + firsts
+    tokens = (starts - offsets).repeat(sizes) + np.arange(len(said))
     before = np.roll(said, 1)
-    before[offsets] = OUTSIDE
+    before[offsets[sizes > 0]] = OUTSIDE
     pairs, which = np.unique(before * len(written) + said, return_inverse=True)
     distinct = (
         (written[a], written[b]) for a, b in zip(*np.divmod(pairs, len(written)), strict=True)
@@ -208,8 +214,9 @@ def _source(
     said = np.array([final.setdefault(x, len(final)) for x in renamed], np.intp)[which]
     known = np.flatnonzero(said != UNKNOWN)
     known = known[np.argsort(tokens[known], kind="stable")]
+    known = known[np.diff(tokens[known], append=-1) != 0]
     small = said[known].astype(np.min_scalar_type(len(final)))
-    return Source(name, tokens[known].astype(np.int32), small), len(said) - len(known)
+    return Source(name, tokens[known].astype(np.int32), small), int((said == UNKNOWN).sum())
 
 
 def _votes(rule: Source, unknown: int) -> Source:

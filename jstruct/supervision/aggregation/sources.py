@@ -38,7 +38,8 @@ class Gathering:
         self._alignment = Alignment()
         self._only: list[Sentence] = []  # The text, while it has come from one table or list.
         self._matches: dict[str, list[Match]] = {}
-        self._shown: set[int] | None = None
+        self._text: set[int] = set()  # The sentences that came as text alone, for rules to label.
+        self._before_gold: int | None = None  # How many sentences there were.
         self._notices: dict[str, list[Notice]] = {}  # A crowd has hundreds of files.
         self._types: set[str] = set()
         self.collector = Collector()
@@ -54,15 +55,21 @@ class Gathering:
         for path, name in zip(paths, _names(paths), strict=True):
             self._add_path(path, name, is_alone=len(paths) == 1 and not self._only)
 
-    def add_gold(self, gold: Data) -> None:
+    def add_gold(self, gold: Data, has_rules_to_apply: bool) -> None:
         """Its sentences that the text lacks are learnt from, but are not part of the result."""
         reader = replace(self._reader, format=None, columns=None, label_column=None, header=None)
         sentences = lists.sentences(gold, reader=reader)
         if not any(any(each.labels or ()) for each in sentences):
             raise InputError("the gold data has no labels; give a file, or sentences with labels")
         self._start_aligning()
-        self._shown = set(range(len(self._alignment)))
-        self._align(GOLD, sentences, votes=0)
+        self._before_gold = size = len(self._alignment)
+        matches = self._alignment.add(object(), sentences, votes=0)
+        self._matches.setdefault(GOLD, []).extend(matches)
+        if len(self._alignment) > size and not has_rules_to_apply:
+            _warn(
+                f"{self._place(size)}: {len(self._alignment) - size:,} of {len(sentences):,} gold "
+                "sentences are not in the annotators' text, and so show nothing of them"
+            )
 
     def finish(self) -> tuple[list[Sentence], int]:
         """Hands all answers to the `collector`. Returns the text, and its size without gold."""
@@ -70,8 +77,8 @@ class Gathering:
             _warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
         if not len(self._alignment):
             return self._only, len(self._only)
-        shown = set(range(len(self._alignment))) if self._shown is None else self._shown
-        order = sorted(self._alignment.order(), key=lambda number: number not in shown)
+        size = self._before_gold or len(self._alignment)
+        order = self._kept(size) + list(range(size, len(self._alignment)))
         sentences = [replace(self._alignment.sentence(k), labels=None) for k in order]
         position = {number: at for at, number in enumerate(order)}
         self.collector.renumber(position)
@@ -79,7 +86,8 @@ class Gathering:
             (place, name)
             for name, matches in self._matches.items()
             for match in matches
-            if (place := self._collect(name, match, sentences, position))
+            if position.keys() >= set(match.sentences)
+            and (place := self._collect(name, match, sentences, position))
         ]
         if widened:
             place, name = widened[0]
@@ -87,7 +95,28 @@ class Gathering:
                 f"{place}: a label of {_shown(name)} begins or ends inside a token, and is given "
                 f"to all of it; that happens to {len(widened):,} answer(s)"
             )
-        return _with_same_columns(sentences), len(shown)
+        return _with_same_columns(sentences), sum(number < size for number in order)
+
+    def _kept(self, size: int) -> list[int]:
+        """Those of the first sentences that make the result, in order."""
+        numbers = [number for number in self._alignment.order() if number < size]
+        strays = [number for number in numbers if number not in self._text] if self._text else []
+        if strays:
+            _warn(
+                f"{self._place(strays[0])}: this is not in the text, so its labels are not used "
+                f"({len(strays):,} such sentence(s)); the characters must be the same"
+            )
+            return [number for number in numbers if number in self._text]
+        if near := [pair for pair in self._alignment.near_misses if pair[0] < size]:
+            first, second = map(self._place, near[0])
+            _warn(
+                f"{first}: this differs slightly from {second}, and so stands as a sentence of its "
+                f"own ({len(near):,} such sentence(s))"
+            )
+        return numbers
+
+    def _place(self, number: int) -> str:
+        return self._alignment.sentence(number).place(number)
 
     def _collect(
         self, name: str, match: Match, sentences: list[Sentence], position: dict[int, int]
@@ -95,21 +124,21 @@ class Gathering:
         """Returns the place of the match if a label had to be widened."""
         numbers = [position[number] for number in match.sentences]
         tokens = tuple(token for k in numbers for token in sentences[k].tokens)
-        labels, is_widened = match.labels, False
+        first, labels, is_widened = 0, match.labels, False
         if tokens != tuple(match.tokens):
             if any(spans.split(x)[1] for each in set(labels) for x in each):
                 pairs = itertools.pairwise([(spans.OUTSIDE,), *labels])
                 match = match._replace(labels=list(itertools.starmap(panel.in_iob2, pairs)))
-            labels, is_widened = alignment.transfer(match, tokens)
-        rest = iter(labels)
+            first, labels, is_widened = alignment.transfer(match, tokens)
         for k in numbers:
-            self.collector.add(name, k, itertools.islice(rest, len(sentences[k])))
+            self.collector.add(name, k, labels[: len(sentences[k])], first)
+            labels = labels[len(sentences[k]) :]
         return sentences[numbers[0]].place(numbers[0]) if is_widened else None
 
     def _add_path(self, path: FilePath, name: str, is_alone: bool) -> None:
         files = _documents(path)
         if self._has_rules and self._reader.is_prose(files[0]):
-            self._align(None, list(self._reader.sentences(path, labelled=False)))
+            self._add_text(list(self._reader.sentences(path, labelled=False)))
             return
         for file in files:
             account = self._reader.account(file)
@@ -146,10 +175,17 @@ class Gathering:
         self._types.update(spans.split(label)[1] for each in written for label in each)
         if account.format == "columns":
             filled = [_without_stray_types(each, self._types, account) for each in filled]
-        for who, run in itertools.groupby(filled, lambda x: _annotator(x, name)):
-            self._align(who, list(run), document)
-        if self._has_rules and not any(written):  # It is only the text.
+        if self._has_rules and not any(written):
             account.notices = {k: x for k, x in account.notices.items() if "no labels" not in k}
+            self._add_text(filled, document)
+            return
+        for who, run in itertools.groupby(_latest(filled, account), lambda x: _annotator(x, name)):
+            self._align(who, list(run), document)
+
+    def _add_text(self, sentences: list[Sentence], document: str = "") -> None:
+        self._start_aligning()
+        matches = self._alignment.add(None, sentences, document, _TEXT_VOTES)
+        self._text.update(number for match in matches for number in match.sentences)
 
     def _add_rows(self, rows: Iterable[Row], may_repeat: bool = False) -> None:
         """Rows that are the only text need no matching, and their answers are packed at once."""
@@ -173,23 +209,18 @@ class Gathering:
     def _start_aligning(self) -> None:
         """The sentences of `_only` keep their numbers and tokens, which packed answers rely on."""
         if self._only:
-            self._alignment.add(None, self._only, votes=_TEXT_VOTES)
+            self._alignment.add(object(), self._only, votes=_TEXT_VOTES)
             for name, numbers in self.collector.answered().items():
-                self._alignment.taken[name].update(numbers)
+                self._alignment.take(name, numbers)
+            if self._has_rules and not self.collector.names:
+                self._text.update(range(len(self._only)))
             self._only = []
 
-    def _align(
-        self, name: str | None, sentences: list[Sentence], document: str = "", votes: int = 1
-    ) -> None:
+    def _align(self, name: str, sentences: list[Sentence], document: str = "") -> None:
         self._start_aligning()
-        if name is None or not any(any(each.labels or ()) for each in sentences):
-            owner = object() if len(sentences) > 1 or name is None else name
-            self._alignment.add(
-                owner, sentences, document, _TEXT_VOTES if len(sentences) > 1 else 0
-            )
-            return
-        matches = self._alignment.add(name, sentences, document, votes)
-        self._matches.setdefault(name, []).extend(x for x in matches if any(x.labels))
+        for match in self._alignment.add(name, sentences, document):
+            if any(match.labels):
+                self._matches.setdefault(name, []).append(match)
 
 
 def _listed(data: Data, answers: Answers | None, reader: Reader) -> Iterator[Row]:
@@ -212,12 +243,8 @@ def _listed(data: Data, answers: Answers | None, reader: Reader) -> Iterator[Row
         for name, rows in columns.items():
             try:
                 if (row := rows[number]) is not None:
-                    said.append(
-                        (
-                            name,
-                            lists.with_labels(sentence, row, number, reader.notation).labels or (),
-                        )
-                    )
+                    labelled = lists.with_labels(sentence, row, number, reader.notation)
+                    said.append((name, labelled.labels or ()))
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         yield Row(replace(sentence, labels=None), said)
@@ -248,6 +275,23 @@ def _names(paths: Sequence[FilePath]) -> list[str]:
 def _annotator(sentence: Sentence, of_file: str) -> str:
     named = getattr(sentence.record and sentence.record.extra, "annotator", None)
     return of_file if named is None else str(named)
+
+
+def _latest(sentences: list[Sentence], account: Account) -> list[Sentence]:
+    """Where an export has an annotator answer one task again, the later labels overrule."""
+    kept: dict[object, Sentence] = {}
+    for number, sentence in enumerate(sentences):
+        data = getattr(sentence.record and sentence.record.extra, "data", {})
+        task = data.get("_input_hash", data.get("id"))
+        key = number if task is None else (str(task), _annotator(sentence, ""), sentence.text)
+        if (earlier := kept.get(key)) is not None:
+            message = "an annotator has answered this text before; the later labels count"
+            account.announce(sentence.place(number), message)
+            if earlier.tokens == sentence.tokens and earlier.labels and sentence.labels:
+                pairs = zip(sentence.labels, earlier.labels, strict=True)
+                sentence = replace(sentence, labels=tuple(new or old for new, old in pairs))
+        kept[key] = sentence
+    return list(kept.values())
 
 
 def _without_stray_types(sentence: Sentence, types: set[str], account: Account) -> Sentence:

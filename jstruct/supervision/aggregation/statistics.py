@@ -8,7 +8,6 @@ from jstruct.arrays import Doubles, Indices, Integers
 from jstruct.corpus import spans
 from jstruct.corpus.spans import Span
 from jstruct.decoding import span_probabilities
-from jstruct.features.batching import by_sentence
 from jstruct.supervision.aggregation.inference import Posterior
 from jstruct.supervision.aggregation.panel import Panel, Source
 
@@ -38,11 +37,12 @@ def of(panel: Panel, posterior: Posterior) -> tuple[list[Annotator], Agreement]:
         exact[source.tokens] += single[source.said]
     is_disputed = allowed.max(1) < panel.answer_counts
     matches, f1 = (_span_matches if panel.has_spans else _tag_matches)(panel, posterior)
+    shown = int(panel.lengths[: panel.shown].sum())
     rows = [
         Annotator(
             source.name,
             len(source.tokens),
-            len(source.tokens) / len(panel.starts),
+            int(np.searchsorted(source.tokens, shown)) / shown,
             _ratio(is_disputed[source.tokens].sum(), len(source.tokens)),
             _ratio(own.right, own.given),
             _ratio(own.right, own.real),
@@ -74,13 +74,12 @@ def _tag_matches(panel: Panel, posterior: Posterior) -> tuple[list[_Matches], No
 
 def _span_matches(panel: Panel, posterior: Posterior) -> tuple[list[_Matches], float | None]:
     """With the pairwise F1: of the others who answered where a span begins, the share who agree."""
-    marked = [_spans(panel, source) for source in panel.sources]
     shape = len(panel.starts), len(panel.starts) + 1, len(panel.sets)
-    keys = np.ravel_multi_index(tuple(np.concatenate(marked).T), shape)
-    distinct, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    marked = [np.ravel_multi_index(tuple(_spans(panel, x).T), shape) for x in panel.sources]
+    distinct, counts = np.unique(np.concatenate(marked), return_counts=True)
     start, stop, said = np.unravel_index(distinct, shape)
-    chances = _span_probabilities(panel, posterior, start, stop, said)[which]
-    right = by_sentence(chances, np.array(list(map(len, marked))))
+    chances = _span_probabilities(panel, posterior, start, stop, said)
+    right = (chances[np.searchsorted(distinct, keys)] for keys in marked)
     opening = posterior.marginals[:, [x.startswith("B") for x in panel.labels]].sum(1, dtype=float)
     matches = [
         _Matches(

@@ -9,6 +9,7 @@ from jstruct.corpus import spans, streaming
 from jstruct.corpus.formats.json_exports.json_annotators import GOLD
 from jstruct.corpus.readers import headers, label_names, layout
 from jstruct.corpus.readers.account import Account
+from jstruct.corpus.readers.headers import Role
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Column, Layout, Record, Sentence
 
@@ -17,6 +18,10 @@ _INPUT = re.compile(r"(?i)lemma|[ux]?pos(?:[ _-]?tags?)?|chunks?(?:[ _-]?tags?)?
 _NOTE = re.compile(r"(?i)(?:note|remark|comment|memo)s?|file(?:[ _-]?name)?|confidence|timestamp")
 _GOLD = re.compile(r"(?i)gold(?:[ _-]?(?:label|tag)s?)?|(?:ground[ _-]?)?truth")
 _WHO = re.compile(r"(?i)(?:annotator|worker|user|rule)(?:[ _-]?(?:id|name))?")
+_IDS = Role.SENTENCE, Role.DOCUMENT, Role.COUNTER
+_Rows = (
+    Sequence[int | None] | None
+)  # For each token, the row with its label; None for all in order.
 
 
 class Row(NamedTuple):
@@ -47,11 +52,18 @@ class Table:
             self._names, self._header_line = tuple(x[0] for x in columns), filled[0].lines[0]
             columns = [column[1:] for column in columns]
             account.announce(self._header_line, headers.GUESSED)
+        if self._names and headers.role(self._names[0]) is Role.WORD:  # That is no guess.
+            account.notices.pop(headers.GUESSED, None)
         self._labels = [self._seen(column) for column in columns]
+        self._has_gaps = [not all(map(reader.notation.parse, set(column))) for column in columns]
         self._who = next(iter(self._named(_WHO)), None)
-        self._inputs = self._input_columns(filled[0]._replace(names=self._names), of_rules)
-        others = {*self._inputs, *self._named(_NOTE), self._who}
-        self._annotators = [k for k in range(self._width) if k not in others]
+        ids = (k for k, name in enumerate(self._names) if headers.role(name) in _IDS)
+        unread = {*self._named(_NOTE), *ids}
+        data = [k for k in range(self._width) if k not in unread and k != self._who]
+        self._inputs = self._input_columns(filled[0]._replace(names=self._names), data, of_rules)
+        others = [k for k in data if k not in (*self._inputs, *self._named(_INPUT))]
+        self._annotators = [k for k in others if of_rules or not self._is_apart(k, others)]
+        self._unread = sorted({*self._named(_NOTE), *data} - {*self._inputs, *self._annotators})
 
     @property
     def has_labels(self) -> bool:
@@ -80,11 +92,13 @@ class Table:
         return found
 
     def rows(self, names: dict[int, str]) -> Iterator[Row]:
-        count, notation = len(self._inputs), self._reader.notation
+        count = len(self._inputs)
         chosen = Layout("columns", count + 1, tuple(range(count)), count)
         headings = tuple(self._names[k] for k in self._inputs if self._names)
-        for k in self._named(_NOTE):
-            self._account.announce(None, f"the column {self._names[k]!r} is not read")
+        for k in self._unread:
+            self._account.announce(
+                None, f"column {self._name(k)} is no annotator's, and is not read"
+            )
         before: tuple[tuple[int, str], ...] = ()  # Such as -DOCSTART-, in a block of its own.
         for record in self.records:
             if record.lines and record.lines[0] == self._header_line:
@@ -92,13 +106,17 @@ class Table:
             if not record.lines:
                 before += (*record.other_lines, *[(0, "")] * bool(record.other_lines))
                 continue
-            for who, own in self._by_annotator(record):
-                inputs, answers = tuple(own.fields[k] for k in self._inputs), []
-                for k, name in names.items():
-                    if (cells := own.fields[k]).count(notation.unknown) < len(cells):
-                        labels = notation.parse_all(label_names.apply(cells, notation, own))
-                        answers.append((name if who is None or name == GOLD else who, labels))
-                others = before + own.other_lines
+            for own, groups in self._by_annotator(record):
+                answers = [
+                    (name if who is None or name == GOLD else who, labels)
+                    for who, rows in groups.items()
+                    for k, name in names.items()
+                    if (labels := self._said(record, k, rows))
+                ]
+                inputs, others = (
+                    tuple(own.fields[k] for k in self._inputs),
+                    before + own.other_lines,
+                )
                 kept = Record(own.source, own.lines, inputs, others, own.document, headings)
                 yield Row(Sentence(inputs, None, kept, chosen), answers)
                 before = ()
@@ -108,16 +126,33 @@ class Table:
         """Whether each row has one annotator's answer."""
         return self._who is not None
 
-    def _by_annotator(self, record: Record) -> Iterator[tuple[str | None, Record]]:
+    def _said(self, record: Record, column: int, rows: _Rows) -> Sequence[Candidates]:
+        """Empty if the annotator did not see the sentence."""
+        cells, notation = record.fields[column], self._reader.notation
+        if cells.count(notation.unknown) == len(cells):
+            return ()
+        labels = notation.parse_all(label_names.apply(cells, notation, record))
+        return labels if rows is None else [() if t is None else labels[t] for t in rows]
+
+    def _by_annotator(self, record: Record) -> Iterator[tuple[Record, dict[str | None, _Rows]]]:
+        """The sentence with each annotator's rows. Its tokens are those of whoever has the most."""
         if self._who is None:
-            yield None, record
+            yield record, {None: None}
             return
-        rows = defaultdict(list)
+        rows: dict[str | None, list[int]] = defaultdict(list)
         for t, name in enumerate(record.fields[self._who]):
             if not name:
                 raise self._account.error(record.lines[t], "this row names no annotator")
             rows[name].append(t)
-        yield from ((name, _part(record, own)) for name, own in rows.items())
+        words = record.fields[self._inputs[0]]
+        while rows:
+            most = max(rows.values(), key=len)
+            placed = {name: _among(own, most, words) for name, own in rows.items()}
+            yield _part(record, most), {name: own for name, own in placed.items() if own}
+            rows = {name: own for name, own in rows.items() if not placed[name]}
+
+    def _name(self, column: int) -> str:
+        return repr(self._names[column]) if self._names else str(column)
 
     def _named(self, pattern: re.Pattern[str]) -> list[int]:
         return [k for k, name in enumerate(self._names) if pattern.fullmatch(name)]
@@ -127,32 +162,55 @@ class Table:
 
     def _is_header(self, columns: Sequence[Column]) -> bool:
         """Whether the first row has different names, none of which is a label below it."""
-        word, *names = (column[0] for column in columns)
+        names = [column[0] for column in columns[1:]]
         below = set[str]().union(*(column[1:] for column in columns[1:]))
         is_label = (
             spans.is_span_label(x) or len(self._reader.notation.parse(x)) != 1 for x in names
         )
-        is_odd = headers.role(word) is not headers.Role.UNKNOWN or spans.OUTSIDE in below
         are_new = len(set(names)) == len(names) > 1 and below.isdisjoint(names)
-        return are_new and is_odd and not any(is_label)
+        return bool(below) and are_new and not any(is_label)
 
-    def _input_columns(self, first: Record, of_rules: bool) -> list[int]:
-        """The token, and then any columns that are named as input, or have tags before spans."""
+    def _input_columns(self, first: Record, data: list[int], of_rules: bool) -> list[int]:
+        """The token, and the columns after it that are named as input or have other tags."""
         if self._reader.columns is not None:
             return [layout.index(column, "columns", first) for column in self._reader.columns]
-        others = [k for k in range(self._width) if k not in (self._who, *self._named(_NOTE))]
-        marks = [_are_marks(self._labels[k]) for k in others]
-        inputs = others[:1]
-        for k, is_marks in zip(others[1:], marks[1:], strict=True):
-            is_tags = not is_marks and self._labels[k] and spans.OUTSIDE not in self._labels[k]
-            if k in self._named(_INPUT) or (is_tags and (of_rules or any(marks[1:]))):
-                inputs.append(k)
-                name = repr(self._names[k]) if self._names else k
-                message = f"column {name} is read as input, not as an annotator; see --columns"
-                self._account.announce(None, message)
-            else:
+        words = (k for k in data if self._names and headers.role(self._names[k]) is Role.WORD)
+        inputs = [next(words, data[0] if data else 0)]
+        others = [k for k in data if k != inputs[0]]
+        for k in others:
+            is_tags = not self._has_gaps[k] and self._is_plain(k)
+            if k not in self._named(_INPUT) and not (
+                is_tags and (of_rules or self._is_apart(k, others))
+            ):
                 break
+            inputs.append(k)
+            message = f"column {self._name(k)} is read as input, not as an annotator; see --columns"
+            self._account.announce(None, message)
         return inputs
+
+    def _is_plain(self, column: int) -> bool:
+        labels = self._labels[column]
+        return bool(labels) and spans.OUTSIDE not in labels and not _are_marks(labels)
+
+    def _is_apart(self, column: int, among: Sequence[int]) -> bool:
+        """Whether it has plain tags that no other column has, while those agree on some."""
+        others = [self._labels[k] for k in among if k != column]
+        is_alone = self._is_plain(column) and all(map(self._labels[column].isdisjoint, others))
+        are_alike = len(set[str]().union(*others)) < sum(map(len, others)) or any(
+            map(_are_marks, others)
+        )
+        return is_alone and are_alike
+
+
+def _among(rows: Sequence[int], most: Sequence[int], words: Column) -> _Rows:
+    """The rows in the places of the others, if they only leave out some words. Or else nothing."""
+    placed: list[int | None] = []
+    at = 0
+    for other in most:
+        is_next = at < len(rows) and words[rows[at]] == words[other]
+        placed.append(rows[at] if is_next else None)
+        at += is_next
+    return placed if at == len(rows) else []
 
 
 def _are_marks(labels: set[str]) -> bool:

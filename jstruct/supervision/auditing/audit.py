@@ -17,7 +17,7 @@ from jstruct.models import registry
 from jstruct.models.base import Model
 from jstruct.models.loading import load
 from jstruct.supervision.auditing import findings
-from jstruct.supervision.auditing.findings import Finding
+from jstruct.supervision.auditing.findings import UNSEEN, Finding
 from jstruct.supervision.auditing.heads import Heads
 from jstruct.supervision.auditing.subject import Belief, Changes, Subject
 from jstruct.supervision.auditing.tokens import Tokens
@@ -131,7 +131,7 @@ def corrections(subject: Subject, accepted: Iterable[Finding]) -> dict[int, Chan
 
 def unknown(subject: Subject, found: Iterable[Finding], threshold: float) -> dict[int, Changes]:
     changes: dict[int, Changes] = defaultdict(dict)
-    for each in (each for each in found if each.probability >= threshold):
+    for each in (each for each in found if each.probability >= threshold and each.reason != UNSEEN):
         changes[each.sentence] |= dict.fromkeys(subject.positions(each.start, each.stop), ())
     return changes
 

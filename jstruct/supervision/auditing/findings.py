@@ -11,7 +11,7 @@ from jstruct.corpus.sentence import Candidates
 from jstruct.features.dictionary import Dictionary
 from jstruct.supervision.auditing.subject import Belief, Subject
 
-INVALID, INCONSISTENT, UNLIKELY = "invalid", "inconsistent", "unlikely"
+INVALID, INCONSISTENT, UNLIKELY, UNSEEN = "invalid", "inconsistent", "unlikely", "unseen"
 _GUESSES = 0.05  # The share of labels that are taken to be guesses.
 
 
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
     given: tuple[str, ...]
     proposed: tuple[str, ...]
     probability: float  # That the given labels are wrong.
-    reason: str  # "invalid", "inconsistent" with the same text elsewhere, or only "unlikely".
+    reason: str  # "invalid", "inconsistent" with the same text elsewhere, "unlikely" or "unseen".
     note: str = ""  # Why it is invalid, or how the same text is labelled elsewhere.
 
 
@@ -74,7 +74,8 @@ def _in_sentence(
 
     taken: set[int] = set()
     for _, t, reason, note, label in sorted(doubts):
-        ranked = (belief.labels[k] for k in np.argsort(-belief.marginals[t], kind="stable"))
+        row = belief.marginals[t]
+        ranked = (belief.labels[k] for k in np.argsort(-row, kind="stable") if row[k] > 0)
         labels = [label] if label else itertools.filterfalse(given[t].__contains__, ranked)
         if t in taken or (changes := _valid_proposal(subject, number, t, labels, belief)) is None:
             continue
@@ -84,6 +85,8 @@ def _in_sentence(
         taken.update(subject.positions(start, stop))
         changed = (right[u] for u, new in changes.items() if new != given[u])
         chance = 0.0 if reason == INVALID else min(changed)
+        if reason == UNLIKELY and not set(belief.labels).intersection(given[t]):
+            reason, note = UNSEEN, f"the model has never seen {subject.notation.format(given[t])}"
         file, line = subject.origin(number, start)
         old, new = (subject.shown(number, start, stop, each) for each in ({}, changes))
         text = subject.text(number, start, stop)
@@ -106,6 +109,9 @@ def _chances(subject: Subject, number: int, belief: Belief) -> list[float]:
     chances = []
     for row, labels in zip(belief.marginals, subject.given[number], strict=True):
         p = min(sum(row.item(column[label]) for label in labels if label in column), 1.0)
+        if labels and column.keys().isdisjoint(labels):  # A slip, or a rare label: it cannot tell.
+            chances.append(0.5)
+            continue
         guess = _GUESSES * subject.frequency(number, labels)
         chances.append(p * (1 - _GUESSES + guess) / (p * (1 - _GUESSES) + guess) if labels else 1.0)
     return chances
@@ -118,8 +124,7 @@ def _valid_proposal(
     first = None
     for label in itertools.islice(labels, 5):
         changes = subject.proposal(number, position, label, belief)
-        faults = subject.faults(number, subject.labelled(number, changes))
-        if all(changes.keys().isdisjoint(positions) for positions, _ in faults):
+        if subject.allows(number, changes):
             return changes
         first = first or changes
     return first
@@ -175,7 +180,7 @@ def _with_notes(subject: Subject, findings: list[Finding]) -> list[Finding]:
 
     def noted(finding: Finding, own: int) -> Finding:
         proposed, given = counts[own, finding.proposed], counts[own, finding.given] - 1
-        if finding.note or not proposed:
+        if not proposed or finding.reason in (INVALID, INCONSISTENT):
             return finding
         where = subject.place(*places[own, finding.proposed])
         note = (

@@ -76,7 +76,10 @@ class Heads(Subject):
         return [tuple(sorted(map(str, likeliest(heads)))) for heads in example.heads]
 
     def _with_labels(self, example: DependencyTree, labels: Sequence[Candidates]) -> DependencyTree:
-        return replace(example, heads=tuple(tuple(sorted(map(int, each))) for each in labels))
+        pairs = zip(example.heads, (tuple(sorted(map(int, each))) for each in labels), strict=True)
+        return replace(
+            example, heads=tuple(old if likeliest(old) == new else new for old, new in pairs)
+        )
 
     def _patch(self, lines: Lines, new: list[DependencyTree]) -> None:
         patching.heads(lines, self.examples, new)

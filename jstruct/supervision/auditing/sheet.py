@@ -1,9 +1,11 @@
 """Findings as a spreadsheet or as JSON lines, and the answers that come back in either."""
 
+import contextlib
 import csv
 import io
 import json
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -58,6 +60,13 @@ def read(subject: Subject, path: FilePath) -> list[tuple[Finding, Changes | None
         except InputError as error:
             raise InputError(f"{path}:{number}: {error}") from None
     return found
+
+
+def has_answers(path: FilePath) -> bool:
+    """Whether the file is there, and is findings of which any has an answer."""
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+        return text.is_file(path) and any(_text(row.get("answer")) for _, row in _rows(path))
+    return False
 
 
 def _id(subject: Subject, finding: Finding) -> str:

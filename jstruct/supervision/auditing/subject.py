@@ -10,7 +10,7 @@ import hashlib
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -77,9 +77,10 @@ class Subject(abc.ABC):
         assert self.path is not None
         new = self.changed(changes)
         for sentence in changes:
-            was_valid = not any(self.faults(sentence, self.given[sentence]))
-            for _, fault in self.faults(sentence, self._labels(new[sentence])) if was_valid else ():
-                _warn(f"{self.place(sentence, 0)}: with the corrections, {fault}")
+            earlier = {fault for _, fault in self.faults(sentence, self.given[sentence])}
+            for positions, fault in self.faults(sentence, self._labels(new[sentence])):
+                if fault not in earlier:
+                    _warn(f"{self.place(sentence, positions[-1])}: with the corrections, {fault}")
         if to is None:
             try:
                 return self._patched(self.path, new)
@@ -93,7 +94,7 @@ class Subject(abc.ABC):
     def _patched(self, path: FilePath, new: list[Any]) -> bytes:
         """It is read back, so that a copy never differs from what was meant."""
         lines = Lines(path, self.account.encoding)
-        self._patch(lines, new)
+        unchecked = self._patch(lines, new) or ()
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             copy = Path(folder) / Path(path).name
             copy.write_bytes(data := lines.encoded())
@@ -102,7 +103,8 @@ class Subject(abc.ABC):
                 back = type(self)(copy, None, reading, self._model).examples
             except InputError:
                 back = []
-        if list(map(self._content, back)) != list(map(self._content, new)):
+        pairs = (pair for k, pair in enumerate(zip(back, new, strict=False)) if k not in unchecked)
+        if len(back) != len(new) or any(self._content(x) != self._content(y) for x, y in pairs):
             raise Unpatchable("its own format would not keep the changes")
         return data
 
@@ -163,6 +165,11 @@ class Subject(abc.ABC):
         """Positions whose labels cannot all be right, and why."""
         return iter(())
 
+    def allows(self, sentence: int, changes: Changes) -> bool:
+        """Whether the changed positions would have no fault."""
+        faults = self.faults(sentence, self.labelled(sentence, changes))
+        return all(changes.keys().isdisjoint(positions) for positions, _ in faults)
+
     @property
     def choices(self) -> tuple[str, ...]:
         """What any units may be called instead: the types of spans, or plain tags."""
@@ -199,7 +206,8 @@ class Subject(abc.ABC):
     def _with_labels(self, example: Any, labels: Sequence[Candidates]) -> Any: ...
 
     @abc.abstractmethod
-    def _patch(self, lines: Lines, new: list[Any]) -> None: ...
+    def _patch(self, lines: Lines, new: list[Any]) -> Collection[int] | None:
+        """Returns any sentences that will be read otherwise than meant, and has warned of them."""
 
     @abc.abstractmethod
     def _other_format(self, new: list[Any]) -> str:

@@ -82,9 +82,27 @@ class Tokens(Subject):
 
     def extent(self, sentence: int, changes: Changes) -> tuple[int, int]:
         start, stop = super().extent(sentence, changes)
-        rows = (self.given[sentence], self.labelled(sentence, changes)) if self.scheme else ()
-        touched = [x for row in rows for x in _spans(row) if x.start < stop and start < x.stop]
-        return min([start, *(x.start for x in touched)]), max([stop, *(x.stop for x in touched)])
+        given = self.given[sentence]
+
+        def is_within_span(t: int) -> bool:
+            """Whether the tokens before and at t are in one span, as given or as changed."""
+            pairs = (
+                (given[t - 1], given[t]),
+                (changes.get(t - 1, given[t - 1]), changes.get(t, given[t])),
+            )
+            return any(a and b and spans.goes_on(a[0], b[0]) for a, b in pairs)
+
+        while self.scheme and start > 0 and is_within_span(start):
+            start -= 1
+        while self.scheme and stop < len(given) and is_within_span(stop):
+            stop += 1
+        return start, stop
+
+    def allows(self, sentence: int, changes: Changes) -> bool:
+        given = self.given[sentence]
+        around = range(min(changes) - 1, max(changes) + 2) if self.scheme else ()
+        labels = (changes.get(t, given[t]) if 0 <= t < len(given) else (OUTSIDE,) for t in around)
+        return all(_fits(*pair, self.scheme) for pair in itertools.pairwise(labels))
 
     def meaning(self, sentence: int, start: int, stop: int, shown: Sequence[str]) -> Changes:
         """One type, or O, may stand for the labels of all the tokens."""
@@ -104,10 +122,18 @@ class Tokens(Subject):
                 for _, run in itertools.groupby(zip(shown, opens, strict=True), lambda x: x[1])
             ]
         changes = super().meaning(sentence, start, stop, shown)
-        for label in itertools.chain(*changes.values()):
-            is_known = label in (*self.known, *getattr(self._model, "labels", ()))
-            if not is_known and not (self.scheme and spans.is_span_label(label)):
-                raise InputError(unknown_name("label", label, self.choices))
+        for label in set(itertools.chain(*changes.values())).difference(self.known):
+            kind = spans.split(label)[1] if self.scheme else ""
+            if kind and kind not in self.choices:
+                message = (
+                    f"{self.place(sentence, start)}: {label} is of a type that the corpus lacks"
+                )
+                warnings.warn(message, JstructWarning, stacklevel=2)
+            elif not kind and label not in (OUTSIDE, *getattr(self._model, "labels", ())):
+                advice = "; or answer y, n or ?" + f"; B-{label} would begin a new type" * bool(
+                    self.scheme
+                )
+                raise InputError(unknown_name("label", label, self.choices) + advice)
         return changes
 
     def faults(
@@ -180,7 +206,11 @@ class Tokens(Subject):
         return list(map(likeliest, example.labels or ()))
 
     def _with_labels(self, example: Sentence, labels: Sequence[Candidates]) -> Sentence:
-        return replace(example, labels=tuple(labels))
+        """Those that stay keep their probabilities."""
+        pairs = zip(example.labels or (), labels, strict=True)
+        return replace(
+            example, labels=tuple(old if likeliest(old) == new else new for old, new in pairs)
+        )
 
     def _content(self, example: Sentence) -> object:
         """The tokens of running text are cut at its spans, and so may change with them."""
@@ -190,8 +220,8 @@ class Tokens(Subject):
         unknown = "".join(x for x, own in zip(example.tokens, labels, strict=True) if not own)
         return marked_text.marks(passage, [x[0] if x else None for x in labels]), unknown
 
-    def _patch(self, lines: Lines, new: list[Sentence]) -> None:
-        patching.labels(lines, self.examples, new, self.account, self.notation)
+    def _patch(self, lines: Lines, new: list[Sentence]) -> list[int]:
+        return patching.labels(lines, self.examples, new, self.account, self.notation)
 
     def _other_format(self, new: list[Sentence]) -> str:
         return "jsonl" if new[0].record and new[0].record.passage else "columns"

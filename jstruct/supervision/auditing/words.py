@@ -69,6 +69,8 @@ class Words(Subject):
         units = self.units[sentence][start:stop]
         if "".join("".join(shown).split()) != "".join("".join(units).split()):
             raise InputError(f"write {''.join(units)!r} with spaces between its words")
+        if not any(map(str.isspace, units)):  # An input method types its own kind of space.
+            shown = " ".join(shown).split()
         ends = set(itertools.accumulate(len("".join(word.split())) for word in shown))
         sizes = itertools.accumulate(len("".join(unit.split())) for unit in units[:-1])
         return {t: (BOUNDARY if size in ends else INSIDE,) for t, size in enumerate(sizes, start)}

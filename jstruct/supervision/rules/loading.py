@@ -99,10 +99,20 @@ def _of_file(path: FilePath, name: str, encoding: str | None) -> list[Rule] | No
         return _of_patterns(
             ((x.place, x.value) for x in items if isinstance(x, json_values.Item)), name
         )
-    last = [line.split()[-1] for line in sample if line.strip()]
-    marks = [x for x in last if spans.is_span_label(x) or x == "?"]
-    has_breaks = len(last) < len(sample) or set(marks) - {spans.OUTSIDE}
-    return None if 2 * len(marks) > len(last) and has_breaks else _of_list(path, name, encoding)
+    return None if _is_labelled_text(sample) else _of_list(path, name, encoding)
+
+
+def _is_labelled_text(sample: Sequence[str]) -> bool:
+    """A list's types may look like labels too: O for stop words, or E-MAIL."""
+    rows = [line.split() for line in sample if line.strip()]
+    last = [row[-1] for row in rows]
+    marked = [x for x in last if spans.is_span_label(x) or x == "?"]
+    has_others = bool({spans.OUTSIDE, "?"}.intersection(last))
+    has_spans = any(x.startswith(("B-", "I-", "U-", "S-")) for x in last)
+    is_running = len({row[0] for row in rows}) < 0.9 * len(rows)  # A list repeats few words.
+    has_expression = any(_EXPRESSION.fullmatch(line.split("\t")[0]) for line in sample)
+    looks_so = 2 * len(marked) > len(last) and has_others and (has_spans or is_running)
+    return looks_so and not has_expression
 
 
 def _of_list(path: FilePath, name: str, encoding: str | None) -> list[Rule]:

@@ -21,6 +21,8 @@ def placed(
     for the nearest.
     """
     key = json_spans.find_key(data, [label_key] if label_key else json_spans.KEYS)
+    if key is not None and isinstance(data[key], dict) and not any(data[key].values()):
+        return data | {key: []}
     if key is None or not isinstance(text, str) or not (listed := _quotations(data[key], text)):
         return data
     spans = []
@@ -55,9 +57,9 @@ def _quotations(value: object, text: str) -> list[_Quotation]:
                 start, end, *_ = json_spans.mark(each)
             each = [each[quoted] if quoted else None, kind]
         match each:
-            case [str(words), str(kind)] if words.strip():
+            case [str(words), str() | None as kind] if words.strip():
                 are_placed = are_placed and start is not None and _is_at(words, text, start, end)
-                listed.append((words.strip(), kind, start))
+                listed.append((words.strip(), kind or "", start))
             case _:
                 return []
     return [] if are_placed else listed

@@ -28,10 +28,10 @@ def labels(
     new: Sequence[Sentence],
     account: Account,
     notation: Notation,
-) -> None:
+) -> list[int]:
+    """Returns the sentences in which an overlapping span may now be read in another's place."""
     if account.format == "jsonl":
-        _json_labels(lines, old, new, account, notation)
-        return
+        return _json_labels(lines, old, new, account, notation)
     header = getattr(old[0].record and old[0].record.extra, "header", None)
     for before, after in zip(old, new, strict=True):
         record, layout, rows = (
@@ -44,6 +44,7 @@ def labels(
             cell = _cell(rows[1][t], record.fields[layout.label or 0][t], notation)
             number = record.lines[t]
             lines[number] = _with_label(lines[number], record, layout, t, cell, notation, header)
+    return []
 
 
 def boundaries(
@@ -133,20 +134,31 @@ def _json_labels(
     new: Sequence[Sentence],
     account: Account,
     notation: Notation,
-) -> None:
+) -> list[int]:
     counts_utf16 = any(
         "count UTF-16" in x for x in (f"count {account.offset_unit}", *account.notices)
     )
     starts = list(itertools.accumulate(map(len, lines), initial=0))
-    records = []
-    for before, after in zip(old, new, strict=True):
+    records, nested, left = [], [], Account(account.source)
+    for number, (before, after) in enumerate(zip(old, new, strict=True)):
         assert before.record is not None
         line, data = before.record.extra, before.record.extra.data
         if before.labels != after.labels:
-            data = json_labels.relabelled(before, after.labels or (), notation, counts_utf16)
+            data, over = json_labels.relabelled(before, after.labels or (), notation, counts_utf16)
+            if over.nested:
+                nested.append(number)
+                left.announce(
+                    before.place(number), "a span that overlaps a corrected one stays; check it"
+                )
+            if over.relations:
+                left.announce(
+                    before.place(number), "a span is removed, but the relations stay; check them"
+                )
         was, now = (json_labels.as_written(line, each) for each in (line.data, data))
         records.append((starts[before.record.lines[0]], was, now))
     lines[:] = [json_text.replaced("".join(lines), records)]
+    left.warn()
+    return nested
 
 
 def _with_json_head(line: str, unit: int, own: Heads) -> str:

@@ -3,14 +3,22 @@
 import copy
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from jstruct.corpus.formats.json_exports import json_spans, json_tokens, label_studio, prodigy
 from jstruct.corpus.formats.json_exports.json_records import Line
 from jstruct.corpus.readers import label_names, marked_text, offsets
+from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Candidates, Control, Notation, Passage, Sentence
 from jstruct.corpus.writers.patching.source import Unpatchable
+
+
+class Leftovers(NamedTuple):
+    """What stays in a record, though it may depend on a span that has changed."""
+
+    nested: bool = False
+    relations: bool = False
 
 
 def as_written(line: Line, data: dict[str, Any]) -> Any:
@@ -20,14 +28,15 @@ def as_written(line: Line, data: dict[str, Any]) -> Any:
 
 def relabelled(
     sentence: Sentence, labels: Sequence[Candidates], notation: Notation, counts_utf16: bool
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], Leftovers]:
     assert sentence.record is not None and sentence.labels is not None
     line: Line = sentence.record.extra
     data = copy.deepcopy(line.data)
     changed = [t for t, old in enumerate(sentence.labels) if old != labels[t]]
     if line.offsets is not None and sentence.record.passage is not None:
-        _change_spans(line, data, sentence.record.passage, labels, changed, counts_utf16)
-        return data
+        return data, _change_spans(
+            line, data, sentence.record.passage, labels, changed, counts_utf16
+        )
     cells: Sequence[str] = list(map(notation.format, labels))
     if line.key in (("ner",) if line.tokens_key else ("entities", "ents")):
         # A span's new end changes the BILUO label of a token whose IOB2 label stays.
@@ -38,7 +47,7 @@ def relabelled(
             (data[line.tokens_key][t], line.key) if line.tokens_key else (data[line.key], t)
         )
         holder[key] = _like(holder[key], cells[t], labels[t], notation)
-    return data
+    return data, Leftovers()
 
 
 def _like(old: object, cell: str, candidates: Candidates, notation: Notation) -> object:
@@ -58,12 +67,14 @@ def _change_spans(
     labels: Sequence[Candidates],
     changed: Sequence[int],
     counts_utf16: bool,
-) -> None:
+) -> Leftovers:
     units = offsets.in_utf16(passage.text) if counts_utf16 else range(len(passage.text) + 1)
     marks = [x._replace(start=units[x.start], end=units[x.end]) for x in _marks(passage, labels)]
     edges = [[units[edge] for edge in passage.offsets[t]] for t in changed]
     spans = _span_list(line, data)
     own = _read_spans(line, spans)
+    flat = marked_text.flattened(passage.text, list(own.values()), Account(""), "")
+    hidden = {k: own.pop(k) for k, mark in list(own.items()) if mark not in flat}
 
     def is_changed(mark: Mark) -> bool:
         return any(mark.start < end and start < mark.end for start, end in edges)
@@ -79,8 +90,12 @@ def _change_spans(
         else:
             spans[reused] = _span(line, data, spans[reused], mark)
             del stale[reused]
+    has_relations = any(map(data.get, ("relations", "links"))) or any(
+        isinstance(span, dict) and "from_id" in span for span in spans
+    )
     for k in sorted(stale, reverse=True):
         del spans[k]
+    return Leftovers(any(map(is_changed, hidden.values())), bool(stale) and has_relations)
 
 
 def _marks(passage: Passage, labels: Sequence[Candidates]) -> list[Mark]:
