@@ -25,8 +25,9 @@ from jstruct.supervision.aggregation.panel import Panel
 _FEWEST_TOKENS, _FEWEST_SENTENCES = 1000, 10  # With less, a tagger has nothing to add.
 _MOST_TOKENS = 150_000  # That the two taggers learn from together. It bounds time and memory.
 _CHUNK_SENTENCES = 2048
-_FLOOR = 0.1  # So much of its opinion gives way to the labels' frequencies, which limits its veto.
-_WEIGHT = 0.9  # Neighbouring tokens' marginals say much the same, so each counts for less.
+# The weight of its opinion, since neighbouring tokens' marginals say much the same; and the share
+# that gives way to the labels' frequencies, since a lone rule may know what no tagger can guess.
+_OF_CROWD, _OF_RULES = (0.7, 0.01), (0.9, 0.1)
 
 
 def of(
@@ -47,6 +48,7 @@ def of(
     if not all(len({x for k in side for x in examples[k].labels or () if x}) > 1 for side in sides):
         return None
 
+    weight, floor = _OF_RULES if panel.are_rules else _OF_CROWD
     settings = out_of_fold.for_each_fold(settings)
     frequencies = posterior.marginals.mean(0, dtype=float) + 1 / len(posterior.best)
     ratios, tokens = np.zeros_like(posterior.marginals), half.repeat(panel.lengths)
@@ -55,10 +57,11 @@ def of(
         for split, tagger in out_of_fold.models("tag", examples, splits, settings):
             side = half[sample[split.test[0]]]
             held_out = [panel.sentences[k] for k in np.flatnonzero(half == side)]
-            ratios[tokens == side] = _log_ratios(tagger, held_out, panel.labels, frequencies)
+            ratios[tokens == side] = _ratios(tagger, held_out, panel.labels, frequencies)
+    ratios = np.log((1 - floor) * ratios + floor)
     sampled = np.isin(np.arange(len(half)), sample).repeat(panel.lengths)
     trust = _trust(ratios[sampled], frequencies, posterior.best[sampled])
-    return np.float32(_WEIGHT * trust) * ratios
+    return np.float32(weight * trust) * ratios
 
 
 def _sample(numbers: Indices, lengths: Indices) -> Indices:
@@ -67,10 +70,10 @@ def _sample(numbers: Indices, lengths: Indices) -> Indices:
     return np.sort(shuffled[: max(int(count), _FEWEST_SENTENCES)])
 
 
-def _log_ratios(
+def _ratios(
     tagger: Tagger, sentences: Sequence[Sentence], labels: Sequence[str], frequencies: Doubles
 ) -> Floats:
-    """It has no opinion of a label that its half lacks."""
+    """P(label | text) / P(label). It has no opinion of a label that its half lacks."""
     own = [k for k, label in enumerate(labels) if label in tagger.labels]
     columns, parts = [tagger.labels.index(labels[k]) for k in own], []
     for first in range(0, len(sentences), _CHUNK_SENTENCES):
@@ -78,7 +81,7 @@ def _log_ratios(
         marginals = np.concatenate([each.marginals for each in predictions])
         ratios = np.ones((len(marginals), len(labels)), np.float32)
         ratios[:, own] = marginals[:, columns] / frequencies[own]
-        parts.append(np.log((1 - _FLOOR) * ratios + _FLOOR))
+        parts.append(ratios)
     return np.concatenate(parts)
 
 
