@@ -140,6 +140,8 @@ def test_answers_in_a_sheet_go_into_a_copy(model, cli, write, tmp_path):
 
     def answered(answers, *flags, status=0):
         with sheet.open("w", newline="") as stream:  # As a spreadsheet in another locale saves it.
+            stream.write("Checked on Monday\n")
+            rows[0]["note"] = "two\nlines"
             writer = csv.DictWriter(stream, [*rows[0]][::-1], delimiter=";")
             writer.writeheader()
             writer.writerows(

@@ -209,7 +209,12 @@ def test_json_keeps_the_running_text(cli, write, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("", "is empty"), ("a\nb\n", "no labels here"), ("a O O\nb O\nc O O\n", "txt:2: 2 columns")],
+    [
+        ("a,O,O\n,O,B-X\nb,O,O\n", "txt:2: this row has no token"),
+        ("", "is empty"),
+        ("a\nb\n", "no labels here"),
+        ("a O O\nb O\nc O O\n", "txt:2: 2 columns"),
+    ],
 )
 def test_bad_files(content, message, write):
     with pytest.raises(InputError, match=message):
@@ -256,6 +261,7 @@ def test_a_skipped_row_and_a_revised_answer_make_no_new_sentence(write):
     ("content", "keywords", "expected"),
     [
         ("Mot\tAlice\tBob\nKim\tN\tN\nleft\tV\tV\n", {}, ["N", "V"]),
+        ("Our labels,,\n\ntoken,ann,bob\nKim,B-X,B-X\nleft,O,O\n", {}, ["B-X", "O"]),
         (",token,ann,bob\n0,Kim,B-X,B-X\n1,left,O,O\n", {}, ["B-X", "O"]),
         ("Kim NNP X X\nleft VBD O O\n", {}, ["X", "O"]),
         ("Kim\tB-X\tB-X\tnot sure\nleft\tO\tO\t?\n", {}, ["B-X", "O"]),

@@ -12,6 +12,7 @@ from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.headers import Role
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Column, Layout, Record, Sentence
+from jstruct.corpus.textfiles import side_files
 
 _SAMPLE_SENTENCES = 1000
 _INPUT = re.compile(r"(?i)lemma|[ux]?pos(?:[ _-]?tags?)?|chunks?(?:[ _-]?tags?)?")
@@ -46,12 +47,16 @@ class Table:
             list(self.records)  # Raises the fault that ended the sample, if one did.
             raise account.error(None, "the file is empty: it has no sentences")
         self._width, self._names = len(filled[0].fields), filled[0].names
-        self._header_line = None
+        self._header_line = 0
         columns = [[x for record in filled for x in record.fields[k]] for k in range(self._width)]
-        if not self._names and reader.header is None and self._is_header(columns):
-            self._names, self._header_line = tuple(x[0] for x in columns), filled[0].lines[0]
-            columns = [column[1:] for column in columns]
+        at = None if self._names or reader.header is not None else self._header(columns)
+        if at is not None:
+            lines = [line for record in filled for line in record.lines]
+            self._names, self._header_line = tuple(column[at] for column in columns), lines[at]
             account.announce(self._header_line, headers.GUESSED)
+            if at:
+                account.announce(lines[0], "a title above the header is not read")
+            columns = [column[at + 1 :] for column in columns]
         if self._names and headers.role(self._names[0]) is Role.WORD:  # That is no guess.
             account.notices.pop(headers.GUESSED, None)
         self._labels = [self._seen(column) for column in columns]
@@ -101,8 +106,10 @@ class Table:
             )
         before: tuple[tuple[int, str], ...] = ()  # Such as -DOCSTART-, in a block of its own.
         for record in self.records:
-            if record.lines and record.lines[0] == self._header_line:
-                record = _part(record, range(1, len(record.lines)))
+            if record.lines and record.lines[0] <= self._header_line:
+                record = _part(
+                    record, [t for t, x in enumerate(record.lines) if x > self._header_line]
+                )
             if not record.lines:
                 before += (*record.other_lines, *[(0, "")] * bool(record.other_lines))
                 continue
@@ -117,6 +124,10 @@ class Table:
                     tuple(own.fields[k] for k in self._inputs),
                     before + own.other_lines,
                 )
+                if "" in inputs[0]:
+                    raise self._account.error(
+                        own.lines[inputs[0].index("")], "this row has no token"
+                    )
                 kept = Record(own.source, own.lines, inputs, others, own.document, headings)
                 yield Row(Sentence(inputs, None, kept, chosen), answers)
                 before = ()
@@ -159,6 +170,12 @@ class Table:
 
     def _seen(self, column: Column) -> set[str]:
         return {label for cell in set(column) for label in self._reader.notation.parse(cell)}
+
+    def _header(self, columns: Sequence[Column]) -> int | None:
+        """Which row names the columns. Below a title, it must call the first one a token."""
+        words = columns[0][: side_files.MAX_TITLES + 1]
+        named = (at for at, word in enumerate(words) if headers.role(word) is Role.WORD)
+        return next((at for at in (*named, 0) if self._is_header([x[at:] for x in columns])), None)
 
     def _is_header(self, columns: Sequence[Column]) -> bool:
         """Whether the first row has different names, none of which is a label below it."""

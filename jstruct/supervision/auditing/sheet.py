@@ -11,7 +11,7 @@ from typing import Any
 
 from jstruct.corpus.formats import word_lines
 from jstruct.corpus.readers import recognition
-from jstruct.corpus.textfiles import cells, text
+from jstruct.corpus.textfiles import cells, side_files, text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 from jstruct.supervision.auditing.findings import Finding
@@ -74,7 +74,8 @@ def _id(subject: Subject, finding: Finding) -> str:
 
 
 def _rows(path: FilePath) -> Iterator[tuple[int, dict[str, Any]]]:
-    numbered = cells.filled(text.lines(path))
+    lines = list(text.lines(path))
+    numbered = cells.filled(lines)
     if not numbered or recognition.is_json([line for _, line in numbered[:1]]):
         for number, line in numbered:
             try:
@@ -82,15 +83,22 @@ def _rows(path: FilePath) -> Iterator[tuple[int, dict[str, Any]]]:
             except (ValueError, TypeError, RecursionError):
                 raise InputError(f"{path}:{number}: this is not a line of `audit --json`") from None
         return
-    mark = cells.separator([numbered[0][1]])
-    header = [cell.lower() for cell in cells.trimmed(numbered[0][1], mark)]
-    if not {"id", "proposed", "answer"} <= set(header):
+    for first, line in numbered[: side_files.MAX_TITLES + 1]:  # noqa: B007
+        mark = cells.separator([line])
+        header = [cell.lower() for cell in cells.trimmed(line, mark)]
+        if {"id", "proposed", "answer"} <= set(header):
+            break
+    else:
         raise InputError(
             f"{path}:1: the columns id, proposed and answer are needed; keep the sheet's first row"
         )
-    for number, line in numbered[1:]:
-        own = (cell.removeprefix("'") for cell in cells.trimmed(line, mark))
-        yield number, dict(zip(header, own, strict=False))
+    rows = csv.reader((f"{x}\n" for x in lines[first:]), delimiter=mark, skipinitialspace=True)
+    try:
+        for row in filter(lambda row: "".join(row).strip(), rows):
+            own = (cell.strip(" ").removeprefix("'") for cell in row)
+            yield first + rows.line_num, dict(zip(header, own, strict=False))
+    except csv.Error as error:
+        raise InputError(f"{path}:{first + rows.line_num}: cannot read this row: {error}") from None
 
 
 def _finding(subject: Subject, row: dict[str, Any]) -> Finding:
