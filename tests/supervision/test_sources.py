@@ -261,7 +261,6 @@ def test_a_skipped_row_and_a_revised_answer_make_no_new_sentence(write):
     ("content", "keywords", "expected"),
     [
         ("Mot\tAlice\tBob\nKim\tN\tN\nleft\tV\tV\n", {}, ["N", "V"]),
-        ("Our labels,,\n\ntoken,ann,bob\nKim,B-X,B-X\nleft,O,O\n", {}, ["B-X", "O"]),
         (",token,ann,bob\n0,Kim,B-X,B-X\n1,left,O,O\n", {}, ["B-X", "O"]),
         ("Kim NNP X X\nleft VBD O O\n", {}, ["X", "O"]),
         ("Kim\tB-X\tB-X\tnot sure\nleft\tO\tO\t?\n", {}, ["B-X", "O"]),
@@ -292,3 +291,10 @@ def test_a_language_model_may_find_nothing(write):
     }
     records = ({"text": "Kim left", "entities": x, "user": name} for name, x in answers.items())
     assert vote(write(lines(records), "a.jsonl")).labels == [["O", "O"]]
+
+
+def test_a_title_above_the_header(write):
+    path = write("Our labels,,\n\ntoken,ann,bob\nKim,B-X,B-X\nleft,O,O\n", "a.csv")
+    with pytest.warns(JstructWarning, match="a.csv:1: a title above the header is not read"):
+        found = vote(path)
+    assert found.labels == [["B-X", "O"]] and found.annotators[0].name == "ann"
