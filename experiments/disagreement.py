@@ -58,7 +58,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         )
         rules[case] = {
             "plain": point([case, "plain"], _aggregated, test, "crowd", "chain"),
-            "longest": point([case, "longest"], _aggregated, _with_longest(test), "rules", "vote"),
+            "longest": point([case, "longest spans"], _longest_spans, test),
         } | {
             x: point([case, x], _aggregated, test, "rules", x) for x in ("vote", "chain", "tagger")
         }
@@ -108,19 +108,16 @@ def _trained(
     return {"f1": model.evaluate(test).f1}
 
 
-def _with_longest(corpus: Noisy) -> Noisy:
-    """A stronger vote: a B inside another rule's span of that type becomes an I."""
-    said = [
-        list(map(set, zip(*filter(None, rows), strict=True)))
-        for rows in zip(*corpus.answers.values(), strict=True)
-    ]
+def _longest_spans(corpus: Noisy) -> Point:
+    """A stronger vote: wherever any rule goes on with a span, so does the result."""
 
-    def joined(row: list[str] | None, others: list[set[str]]) -> list[str | None]:
-        inside = (f"I{label[1:]}" for label in row or ())
-        return [y if y in z else x for x, y, z in zip(row or (), inside, others, strict=True)]
+    def chosen(said: Sequence[str]) -> str:
+        marked = [x for x in said if x.startswith("I")] or [x for x in said if x != "O"] or ["O"]
+        return statistics.mode(sorted(marked))
 
-    answers: Any = {name: list(map(joined, rows, said)) for name, rows in corpus.answers.items()}
-    return corpus._replace(answers=answers)
+    sentences = zip(*corpus.answers.values(), strict=True)
+    rows = [list(map(chosen, zip(*filter(None, each), strict=True))) for each in sentences]
+    return {"f1": jstruct.evaluate(corpus.gold, rows).f1}
 
 
 def report(results: Results, workdir: Path) -> str:

@@ -10,7 +10,7 @@ use `jstruct train FILE... --annotators=crowd|rules`.
 import functools
 import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from absl import flags
@@ -65,10 +65,9 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     sentences = (
         consensus.sentences if values.threshold is None else consensus.partial(values.threshold)
     )
-    confidences = consensus.confidences if values.confidence else [None] * len(sentences)
-    reader = Reader(**options.reading(values))
     with output.writer(values.output) as write:
-        write("".join((_converted if to else _in_columns)(sentences, confidences, reader, str(to))))
+        confidences = consensus.confidences if values.confidence else None
+        write("".join(_written(sentences, confidences, to, Reader(**options.reading(values)))))
     if values.report:
         with output.writer(values.report) as write:
             write(annotators.as_file(consensus, conversion.format_of(values.report) == "jsonl"))
@@ -104,38 +103,28 @@ def _check(paths: list[str], values: flags.FlagValues, to: str | None) -> None:
         files.check_writable(path, read)
 
 
-def _in_columns(
-    sentences: Sequence[Sentence],
-    confidences: Sequence[Sequence[float] | None],
-    reader: Reader,
-    _: str,
+def _written(
+    sentences: list[Sentence], confidences: list[list[float]] | None, to: str | None, reader: Reader
 ) -> Iterator[str]:
-    for sentence, own in zip(sentences, confidences, strict=True):
+    if to is not None:
+        for number, line in enumerate(conversion.sentences(sentences, to, reader, with_text=True)):
+            if confidences is not None:
+                added = {"confidences": [round(p, 6) for p in confidences[number]]}
+                line = json.dumps(json.loads(line) | added, ensure_ascii=False) + "\n"
+            yield line
+        return
+    for number, sentence in enumerate(sentences):
         cells = list(map(reader.notation.format, sentence.labels or ()))
-        if own is not None:
-            cells = [f"{cell}/{p:.6f}" for cell, p in zip(cells, own, strict=True)]
-        is_table = sentence.record and sentence.layout and sentence.layout.format == "columns"
-        others = sentence.record.other_lines if sentence.record and is_table else ()
-        # A line that opens a document keeps only its mark, since its other cells were annotators'.
-        others = tuple(
-            (at, columns.DOCUMENT if x.startswith(columns.DOCUMENT) else x) for at, x in others
+        if confidences is not None:
+            cells = [f"{cell}/{p:.6f}" for cell, p in zip(cells, confidences[number], strict=True)]
+        yield columns.write(
+            Record("", (), sentence.columns, _other_lines(sentence)), cells, (), None
         )
-        yield columns.write(Record("", (), sentence.columns, others), cells, (), None)
 
 
-def _converted(
-    sentences: Sequence[Sentence],
-    confidences: Sequence[Sequence[float] | None],
-    reader: Reader,
-    to: str,
-) -> Iterator[str]:
-    lines = conversion.sentences(sentences, to, reader, with_text=True)
-    if confidences[0] is None:
-        return lines
-    return (
-        json.dumps(
-            json.loads(line) | {"confidences": [round(p, 6) for p in own or ()]}, ensure_ascii=False
-        )
-        + "\n"
-        for line, own in zip(lines, confidences, strict=True)
-    )
+def _other_lines(sentence: Sentence) -> tuple[tuple[int, str], ...]:
+    """A column file's comments, and its -DOCSTART- without the annotators' cells."""
+    if not (sentence.record and sentence.layout and sentence.layout.format == "columns"):
+        return ()
+    mark = columns.DOCUMENT
+    return tuple((at, mark if x.startswith(mark) else x) for at, x in sentence.record.other_lines)

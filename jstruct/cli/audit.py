@@ -43,7 +43,7 @@ def define(values: flags.FlagValues) -> None:
     add(
         "threshold",
         float,
-        "The least probability of a mistake to list (0.01), or for --unknown (0.2)",
+        "The least probability of a mistake to list (0.001), or for --unknown (0.2)",
     )
     add("json", bool, "Write the findings as JSON lines, not as a spreadsheet")
     add("output", str, "The file for the findings, or for the corrected copy (standard output)")

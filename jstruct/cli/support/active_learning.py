@@ -77,7 +77,8 @@ def cold_pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
 def types(values: flags.FlagValues) -> list[str]:
     """Those that --labels names, perhaps as the labels O, B-X and I-X."""
     names = [name.strip() for name in values.labels or () if name.strip()]
-    if len(names) > 1 and all(map(spans.is_span_label, names)):
+    opens = any(name.startswith(("B-", "I-")) for name in names)  # E-MAIL is a type.
+    if len(names) > 1 and opens and all(map(spans.is_span_label, names)):
         return [spans.split(label)[1] for label in names if label != spans.OUTSIDE]
     return [name for name in names if name != spans.OUTSIDE]
 

@@ -148,7 +148,8 @@ def aggregate(
     Args:
         data: A file with a column for each annotator, an export that names them, or a file or a
             folder for each; or sentences.
-        answers: For sentences: each annotator's labels, with None for what it did not see.
+        answers: For sentences: each annotator's labels, with None for what it did not see. Of
+            labels with probabilities, the likeliest count.
         annotators: "crowd", whose O is an answer; or "rules", whose O is an abstention.
         rules: Files, gazetteers, taggers, spaCy's patterns, or functions from a `Sentence` to
             (start, stop, type); in a list, or by name.

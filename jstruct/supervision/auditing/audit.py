@@ -24,7 +24,7 @@ from jstruct.supervision.auditing.tokens import Tokens
 from jstruct.supervision.auditing.words import Words
 
 SUBJECTS: dict[str, type[Subject]] = {kind.task: kind for kind in (Tokens, Words, Heads)}
-LISTED, DOUBTED = 0.01, 0.2  # The probabilities from which a label is listed, and made unknown.
+LISTED, DOUBTED = 0.001, 0.2  # The probabilities from which a label is listed, and made unknown.
 _FOLDS, _CHUNK_SENTENCES = 5, 4096
 
 

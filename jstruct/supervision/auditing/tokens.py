@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,6 +20,8 @@ from jstruct.corpus.writers.patching import annotation as patching
 from jstruct.corpus.writers.patching.source import Lines
 from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.supervision.auditing.subject import Belief, Changes, Subject
+
+_BEFORE_LABEL = re.compile(r" (?=[BIMELSU][-_]|[O?](?: |$))")
 
 
 class Tokens(Subject):
@@ -78,7 +81,7 @@ class Tokens(Subject):
                 if best[0] in given[t] or (still_fits and not is_joined):
                     break
                 changes[t], t = best, t + step
-        return dict(changes)
+        return changes
 
     def extent(self, sentence: int, changes: Changes) -> tuple[int, int]:
         start, stop = super().extent(sentence, changes)
@@ -114,26 +117,10 @@ class Tokens(Subject):
         if stop - start == 1:
             shown = [" ".join(shown)]
         elif len(shown) > stop - start:  # A type has a space in it.
-            opens = itertools.accumulate(
-                spans.is_span_label(x) or not self.notation.parse(x) for x in shown
-            )
-            shown = [
-                " ".join(x for x, _ in run)
-                for _, run in itertools.groupby(zip(shown, opens, strict=True), lambda x: x[1])
-            ]
+            shown = _BEFORE_LABEL.split(" ".join(shown))
         changes = super().meaning(sentence, start, stop, shown)
         for label in set(itertools.chain(*changes.values())).difference(self.known):
-            kind = spans.split(label)[1] if self.scheme else ""
-            if kind and kind not in self.choices:
-                message = (
-                    f"{self.place(sentence, start)}: {label} is of a type that the corpus lacks"
-                )
-                warnings.warn(message, JstructWarning, stacklevel=2)
-            elif not kind and label not in (OUTSIDE, *getattr(self._model, "labels", ())):
-                advice = "; or answer y, n or ?" + f"; B-{label} would begin a new type" * bool(
-                    self.scheme
-                )
-                raise InputError(unknown_name("label", label, self.choices) + advice)
+            self._check_new(label, self.place(sentence, start))
         return changes
 
     def faults(
@@ -150,7 +137,7 @@ class Tokens(Subject):
                 yield range(max(t - 1, 0), min(t + 1, len(labels))), f"{cause} in {self.scheme}"
 
     def spans(self, labels: Sequence[Candidates]) -> list[Span] | None:
-        return _spans(labels) if self._has_only_spans else None
+        return _spans(labels) if self.scheme and self.choices else None
 
     def marked(
         self, labels: Sequence[Candidates], spans: Sequence[Any], outside: Sequence[int]
@@ -169,9 +156,15 @@ class Tokens(Subject):
             _mend_iob1(labels, changes, [start for start, *_ in spans])
         return changes
 
-    @functools.cached_property
-    def _has_only_spans(self) -> bool:
-        return bool(self.scheme and self.choices)
+    def _check_new(self, label: str, place: str) -> None:
+        kind = spans.split(label)[1] if self.scheme else ""
+        if kind and kind not in self.choices:
+            message = f"{place}: {label} is of a type that the corpus lacks"
+            warnings.warn(message, JstructWarning, stacklevel=2)
+        elif not kind and label not in (OUTSIDE, *getattr(self._model, "labels", ())):
+            advice = f"; B-{label} would begin a new type" if self.scheme else ""
+            cause = unknown_name("label", label, self.choices)
+            raise InputError(f"{cause}; or answer y, n or ?{advice}")
 
     def _marks(self, types: Sequence[str], length: int) -> list[Candidates]:
         paths = (spans.mark(kind, length, str(self.scheme), self.known) for kind in types)
