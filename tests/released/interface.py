@@ -157,7 +157,8 @@ All that is public, and so is kept working in later releases. Any other name may
 is written from the code; `help()` on a name gives its types and its whole description.
 
 Python names are under `jstruct`. A model's `train` takes its task's flags as keywords, except those
-about the command itself: `--model`, `--folds`, `--json`, `--quiet` and the five about processes."""
+about the command itself: `--model`, `--folds`, `--json`, `--quiet` and the five about processes.
+`--annotators`, `--gold` and a tagger's `--rules` are keywords of `aggregate`."""
 
 
 def _without(values, name):
