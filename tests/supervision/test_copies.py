@@ -34,7 +34,7 @@ _TASK = '[ {"id": 7, "data": {"text": "a b"}, "annotations": [{"was_cancelled": 
 _RESULT = '{"id": "r1", "from_name": "ner", "to_name": "text", "value": {"start": 0, "end": «1→3», "text": «"a"→"a b"», "labels": [«"X"→"Y"»]}}'
 CASES = {
     "columns": ("-DOCSTART- -X- O\r\n\r\nO   O\t«O→B-X»  \r\nb\tN  O\r\n\r\n\r\nc N B-X", (0, 0, 1), "X", {}),
-    "spaced": ("a\t«B-X→B-First name»\nb\t«O→I-First name»\nc\tB-First name\n", (0, 0, 2), "B-First name I-First name", {}),
+    "spaced": ("a\t«B-X→B-First name»\nb\t«O→I-First name»\nc\tB-First name\nd\tO\n", (0, 0, 2), "B-First name I-First name", {}),
     "middle": ("a «B-X→O» B-X\nb «I-X→O» O\n", (0, 0, 2), "O", {"label_column": 1}),
     "numbers": ("1 «1→2»\nb 0\n", (0, 0, 1), "B-Y", {"label_names": ["O", "B-X", "B-Y"]}),
     "unknown": ("a «B-X→?»\nb O\n", (0, 0, 1), "?", {}),

@@ -261,6 +261,10 @@ def test_a_skipped_row_and_a_revised_answer_make_no_new_sentence(write):
     ("content", "keywords", "expected"),
     [
         ("Mot\tAlice\tBob\nKim\tN\tN\nleft\tV\tV\n", {}, ["N", "V"]),
+        ("token,,bob\nKim,B-X,B-X\nleft,O,O\n", {"header": True}, ["B-X", "O"]),
+        ("token,,bob\nKim,B-X,B-X\nleft,O,O\n", {}, ["B-X", "O"]),
+        ("token\tSid\tbob\nKim\tB-X\tB-X\nleft\tO\tO\n", {}, ["B-X", "O"]),
+        ("sid,token,ann,bob\nS-1,Kim,B-X,B-X\nS-1,left,O,O\n", {}, ["B-X", "O"]),
         (",token,ann,bob\n0,Kim,B-X,B-X\n1,left,O,O\n", {}, ["B-X", "O"]),
         ("Kim NNP X X\nleft VBD O O\n", {}, ["X", "O"]),
         ("Kim\tB-X\tB-X\tnot sure\nleft\tO\tO\t?\n", {}, ["B-X", "O"]),

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from jstruct.corpus import streaming
+from jstruct.corpus import spans, streaming
 from jstruct.corpus.formats import columns
 from jstruct.corpus.readers import headers
 from jstruct.corpus.readers.account import Account, Request
@@ -73,10 +73,11 @@ def _opening_header(lines: Sequence[str]) -> headers.Header | None:
 def _is_of_table(header: headers.Header, has_header: bool | None) -> bool:
     """A column file can have a header too, whose columns count as they stand."""
     _, mark, names = header
-    if mark not in "\t " or Role.SENTENCE in map(headers.role, names):
+    roles = list(map(headers.role, names))
+    if mark not in "\t " or Role.SENTENCE in roles:
         return True
     if headers.is_plain(names):
-        return mark == "\t" and _reordered(names) != list(range(len(names)))
+        return mark == "\t" and _reordered(names, roles) != list(range(len(names)))
     return has_header is None
 
 
@@ -134,12 +135,13 @@ class _Table:
 
     def name_columns(self, names: list[str], sample: Sequence[_Row], declared: bool) -> None:
         """Takes the roles of the columns from a header, which the user may have `declared`."""
-        self._names, self._roles = names, list(map(headers.role, names))
+        self._names = names
+        self._roles = [_role(x, [row.cell(i) for row in sample]) for i, x in enumerate(names)]
         self._sentence, self._document = self._column(Role.SENTENCE), self._column(Role.DOCUMENT)
         if self._document is None:
             self._document = next((i for i, x in enumerate(names) if _FILE.fullmatch(x)), None)
         if self._sentence is not None or declared or headers.is_plain(names):
-            self._kept = _reordered(names)
+            self._kept = _reordered(names, self._roles)
             self._announce_late_inputs()
         if self._sentence is None and all(any(row.cells) for row in sample):
             self._find_breaks(sample)
@@ -345,9 +347,16 @@ def row(cells: Iterable[str], mark: str) -> str:
     return line.getvalue()
 
 
-def _reordered(names: Sequence[str]) -> list[int]:
+def _role(name: str, cells: Sequence[str]) -> Role:
+    """A column of span labels holds no ids, even if it has no heading or its annotator is Sid."""
+    role, filled = headers.role(name), list(filter(None, cells))
+    if role in _IDS and spans.OUTSIDE in filled:
+        return Role.UNKNOWN if 2 * sum(map(spans.is_span_label, filled)) > len(filled) else role
+    return role
+
+
+def _reordered(names: Sequence[str], roles: Sequence[Role]) -> list[int]:
     """The columns that are no ids: the word first, and the label and a prediction last."""
-    roles = list(map(headers.role, names))
     kept = [i for i, role in enumerate(roles) if role not in _IDS]
     label = [i for i in kept if roles[i] is Role.LABEL][-1:]
     return sorted(

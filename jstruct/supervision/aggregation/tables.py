@@ -20,9 +20,8 @@ _NOTE = re.compile(r"(?i)(?:note|remark|comment|memo)s?|file(?:[ _-]?name)?|conf
 _GOLD = re.compile(r"(?i)gold(?:[ _-]?(?:label|tag)s?)?|(?:ground[ _-]?)?truth")
 _WHO = re.compile(r"(?i)(?:annotator|worker|user|rule)(?:[ _-]?(?:id|name))?")
 _IDS = Role.SENTENCE, Role.DOCUMENT, Role.COUNTER
-_Rows = (
-    Sequence[int | None] | None
-)  # For each token, the row with its label; None for all in order.
+# For each token, the row with its label; or None for all the rows in order.
+_Rows = Sequence[int | None] | None
 
 
 class Row(NamedTuple):
@@ -63,7 +62,7 @@ class Table:
         self._has_gaps = [not all(map(reader.notation.parse, set(column))) for column in columns]
         self._who = next(iter(self._named(_WHO)), None)
         ids = (k for k, name in enumerate(self._names) if headers.role(name) in _IDS)
-        unread = {*self._named(_NOTE), *ids}
+        unread = {*self._named(_NOTE), *(k for k in ids if not _are_marks(self._labels[k]))}
         data = [k for k in range(self._width) if k not in unread and k != self._who]
         self._inputs = self._input_columns(filled[0]._replace(names=self._names), data, of_rules)
         others = [k for k in data if k not in (*self._inputs, *self._named(_INPUT))]
@@ -180,12 +179,14 @@ class Table:
     def _is_header(self, columns: Sequence[Column]) -> bool:
         """Whether the first row has different names, none of which is a label below it."""
         names = [column[0] for column in columns[1:]]
+        if headers.role(columns[0][0]) is Role.WORD:  # Then a column may lack its name.
+            names = list(filter(None, names))
         below = set[str]().union(*(column[1:] for column in columns[1:]))
         is_label = (
             spans.is_span_label(x) or len(self._reader.notation.parse(x)) != 1 for x in names
         )
-        are_new = len(set(names)) == len(names) > 1 and below.isdisjoint(names)
-        return bool(below) and are_new and not any(is_label)
+        are_new = len(set(names)) == len(names) > 0 and below.isdisjoint(names)
+        return len(columns) > 2 and bool(below) and are_new and not any(is_label)
 
     def _input_columns(self, first: Record, data: list[int], of_rules: bool) -> list[int]:
         """The token, and the columns after it that are named as input or have other tags."""
