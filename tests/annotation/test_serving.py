@@ -7,12 +7,14 @@ import signal
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import jstruct
 from jstruct.annotation import journal, log
 from jstruct.annotation.pools.cold_start import ColdPool
+from jstruct.cli.support import active_learning
 from tests.annotation import stories
 from tests.annotation.serving import annotate, request
 
@@ -132,3 +134,11 @@ def test_mistakes_are_found_before_the_page_opens(
     write("", "taken.model")
     assert message in cli("annotate", write(stories.PROSE), *flags, status=status).err
     assert sorted(x.name for x in tmp_path.iterdir()) == ["data.txt", "taken.model"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "types"),
+    [(["O", "B-X", "S-Y"], ["X", "Y"]), (["E-MAIL", "S-CODE"], ["E-MAIL", "S-CODE"])],
+)
+def test_types_may_be_given_as_labels_or_only_look_like_them(labels, types):
+    assert active_learning.types(SimpleNamespace(labels=labels)) == types
