@@ -83,7 +83,8 @@ def run(
     """See `jstruct.sweep`. The task has loaded the `examples`, whole."""
     if _shares_features(task):
         examples = task.corpus.sample
-    splits = _splits(folds, examples, _useful(task, examples))
+    useful = _useful(task, examples)
+    splits = _splits(folds, examples, useful)
     plan = [
         (fold, values)
         for fold in range(len(splits))
@@ -101,7 +102,7 @@ def run(
     remaining = {number: key for number, key in enumerate(plan) if number not in cells}
     # The packing must be the same when resuming, so it is made for the whole plan.
     shared = _shared_settings(task, [values for _, values in plan])
-    trained = _train_folds(task, examples, splits, shared, remaining, lanes)
+    trained = _train_folds(task, examples, useful, splits, shared, remaining, lanes)
     for number, model, objective, iterations in trained if remaining else ():
         fold, values = plan[number]
         scores = (score or task.fold_scores)(model, [examples[i] for i in splits[fold].test])
@@ -118,10 +119,11 @@ def fold_models(
     task: Task[Any, Any], examples: list[Any], folds: int | Sequence[Split]
 ) -> Iterator[tuple[Split, Any]]:
     """Each fold with the model that was trained for it. The arguments are as for `run`."""
-    splits = _splits(folds, examples, _useful(task, examples))
+    useful = _useful(task, examples)
+    splits = _splits(folds, examples, useful)
     cells: dict[int, tuple[int, dict[str, Any]]] = {k: (k, {}) for k in range(len(splits))}
     shared = _shared_settings(task, [{}])
-    for number, model, *_ in _train_folds(task, examples, splits, shared, cells, None):
+    for number, model, *_ in _train_folds(task, examples, useful, splits, shared, cells, None):
         yield splits[number], model
 
 
@@ -136,13 +138,13 @@ def _useful(task: Task[Any, Any], examples: list[Any]) -> Indices:
 def _train_folds(
     task: Task[Any, Any],
     examples: list[Any],
+    useful: Indices,
     splits: Sequence[Split],
     shared: Mapping[str, float],
     cells: Mapping[int, tuple[int, dict[str, Any]]],
     lanes: int | None,
 ) -> Iterator[_Trained]:
     if _shares_features(task):
-        useful = _useful(task, examples)
         members = np.array([np.isin(useful, split.train) for split in splits])
         yield from _train(task, shared, members, cells, lanes)
         return

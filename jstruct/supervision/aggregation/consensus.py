@@ -56,9 +56,8 @@ class Consensus:
     @property
     def confidences(self) -> list[list[float]]:
         """The probability of each token's label, and 0 where that is unknown."""
-        best, panel = self._posterior.best, self._panel
-        own = (self._posterior.marginals[np.arange(len(best)), best] * self._is_answered).tolist()
-        return by_sentence(own, panel.lengths[: panel.shown])
+        own = (self._posterior.confidence * self._is_answered).tolist()
+        return by_sentence(own, self._panel.lengths[: self._panel.shown])
 
     @property
     def annotators(self) -> list[Annotator]:
@@ -73,8 +72,8 @@ class Consensus:
         if not 0 <= threshold <= 1:
             raise InputError(f"the threshold is a probability from 0 to 1, not {threshold}")
         labels, names, (_, best, marginals) = self._best(), self._panel.labels, self._posterior
-        own = marginals[np.arange(len(best)), best]
-        for t in np.flatnonzero((own < threshold) & self._is_answered).tolist():
+        is_unsure = (self._posterior.confidence < threshold) & self._is_answered
+        for t in np.flatnonzero(is_unsure).tolist():
             order = [best[t], *(k for k in np.argsort(-marginals[t]) if k != best[t])]
             count = np.searchsorted(marginals[t, order].cumsum(), threshold) + 1
             labels[t] = tuple(sorted(names[k] for k in order[:count])) if count < len(names) else ()

@@ -33,6 +33,11 @@ class Posterior(NamedTuple):
     best: Integers  # [N]
     marginals: Floats  # [N, L]
 
+    @property
+    def confidence(self) -> Floats:
+        """[N]: the probability of each best label."""
+        return self.marginals[np.arange(len(self.best)), self.best]
+
 
 def by_vote(panel: Panel) -> Posterior:
     """Token by token. A tie goes to an entity, and a token at which no rule fires is O."""

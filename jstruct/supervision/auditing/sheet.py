@@ -134,10 +134,6 @@ def _answer(subject: Subject, finding: Finding, written: str) -> Changes | None:
 
 
 def _text(value: object) -> str:
-    return (
-        " ".join(map(str, value))
-        if isinstance(value, list)
-        else ""
-        if value is None
-        else str(value)
-    )
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return "" if value is None else str(value)
