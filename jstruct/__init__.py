@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from jstruct.models.fitting import sweep
     from jstruct.models.hidden_markov.model import HMM
     from jstruct.models.loading import load
+    from jstruct.models.morphology.model import Analyser
     from jstruct.models.parsing.model import Parser
     from jstruct.models.phrases.model import PhraseTagger
+    from jstruct.models.pipelines.model import Pipeline
     from jstruct.models.segmentation.model import Segmenter
     from jstruct.models.tagging.model import Tagger
     from jstruct.supervision.aggregation.consensus import aggregate
@@ -34,6 +36,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "HMM",
+    "Analyser",
     "Clusters",
     "Committee",
     "Gazetteer",
@@ -44,6 +47,7 @@ __all__ = [
     "ModelError",
     "Parser",
     "PhraseTagger",
+    "Pipeline",
     "Segmented",
     "Segmenter",
     "Tagger",

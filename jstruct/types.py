@@ -3,7 +3,9 @@
 from jstruct.corpus.phrases import Phrase, Predicate
 from jstruct.corpus.prose.entities import Entities, Entity
 from jstruct.corpus.sentence import Sentence
+from jstruct.corpus.tagged_text import Word
 from jstruct.corpus.trees import DependencyTree
+from jstruct.evaluation.analyses import AnalysisScores, PipelineScores
 from jstruct.evaluation.attachment import Attachment
 from jstruct.evaluation.phrases import PhraseScores
 from jstruct.evaluation.scores import Matches, Scores
@@ -19,6 +21,7 @@ from jstruct.training.sweeps import Cell, Sweep
 __all__ = [
     "Agreement",
     "Analysis",
+    "AnalysisScores",
     "Annotator",
     "Attachment",
     "Audit",
@@ -32,10 +35,12 @@ __all__ = [
     "Matches",
     "Phrase",
     "PhraseScores",
+    "PipelineScores",
     "Predicate",
     "Prediction",
     "Progress",
     "Scores",
     "Sentence",
     "Sweep",
+    "Word",
 ]

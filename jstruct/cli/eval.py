@@ -33,7 +33,9 @@ def define(values: flags.FlagValues) -> None:
         "A file of categories, or `paths`, for the mean cost and top-level F1 (the model's)",
     )
     options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
-    options.add(values, "threshold", float, "For a parser, leave less probable heads open")
+    options.add(
+        values, "threshold", float, "For a parser, leave less probable heads and relations open"
+    )
     curves.define(values)
     options.add_dictionary(values)
     options.add_decode(values)

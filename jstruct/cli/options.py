@@ -80,7 +80,12 @@ def add_reading(values: flags.FlagValues, names: Iterable[str] = tuple(_READING)
 
 
 def add_dictionary(values: flags.FlagValues) -> None:
-    add(values, "dictionary", list, "For a phrase tagger, dictionaries of further phrases to find")
+    add(
+        values,
+        "dictionary",
+        list,
+        "Further phrases for a phrase tagger, or words with their tags for an analyser or a pipeline",
+    )
 
 
 def add_decode(values: flags.FlagValues) -> None:

@@ -3,7 +3,8 @@
 Labels files or standard input, writing as it reads, in the format that it reads. A column file
 gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
 A segmenter reads a sentence from each line, and writes its words with spaces between them. An HMM
-or clusters read the same, and write token/state. A parser writes its input with new heads.
+or clusters read the same, and write token/state. An analyser writes word/TAG. A parser writes its
+input with new heads and relations; a pipeline adds tags, and takes text too.
 For several documents of brat's, --output is a folder. Prose, in files or folders, becomes a line of
 JSON for each sentence, with its "text" and its "spans"; --view draws those instead.
 """
@@ -51,7 +52,7 @@ def define(values: flags.FlagValues) -> None:
         values,
         "json",
         bool,
-        "For a phrase tagger or a parser, write each sentence as a line of JSON",
+        "For a phrase tagger, an analyser, a parser or a pipeline, write each sentence as a line of JSON",
     )
     options.add(
         values, "view", str, "Draw the spans in the text: html (told from --output) or terminal"

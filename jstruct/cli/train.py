@@ -1,7 +1,8 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a parser, or from raw
-text an HMM or Brown clusters. With no FILE, --dictionary and --rules make a phrase tagger.
+Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a parser, an analyser of
+words and their tags, a pipeline from text to tree, or from raw text an HMM or Brown clusters.
+With no FILE, --dictionary and --rules make a phrase tagger.
 Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
 With --annotators, FILE has the labels of several annotators or rules, as for `jstruct aggregate`.
 Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
@@ -34,7 +35,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "init": (str, "A model to continue from; an HMM can also start from clusters"),
     "dictionary": (
         list,
-        "Files with a word on each line; for phrases, with a tab and a label after it",
+        "Files with a word on each line; for phrases and tagged words, with a tab and a label after it",
     ),
     "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
     "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),

@@ -115,8 +115,26 @@ class PhraseKeywords(_Common, _Reading, total=False):
 
 class ParserKeywords(_Common, total=False):
     method: Literal["tree", "selection", "pairwise", "network", "rules"]
+    scorer: Literal["linear", "biaffine"] | None
     projective: bool | None
     chunker: bool
+
+
+class _Staged(_Resumable, total=False):
+    max_iterations: int | None
+    seed: int
+    devices: int | None
+    bundle: bool | None
+    encoder: Pretrained | FilePath | None
+
+
+class MorphKeywords(_Staged, total=False):
+    tags: Sequence[str] | None
+
+
+class PipelineKeywords(_Staged, total=False):
+    scorer: Literal["linear", "biaffine"] | None
+    projective: bool | None
 
 
 class SymbolKeywords(TypedDict, total=False):

@@ -2,19 +2,21 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jstruct.arrays import Floats, Indices
 from jstruct.corpus.formats import mecab
-from jstruct.corpus.sentence import from_probabilities
+from jstruct.corpus.sentence import Candidates, from_probabilities, likeliest
 from jstruct.errors import InputError
 
 BUNSETSU, WORDS, MORPHEMES = "bunsetsu", "words", "morphemes"  # The last are not grouped yet.
 MAX_UNITS = 256
+_LEAST_LIKELY = 1e-7  # Of the arcs whose relations a tree keeps.
 
 # A morpheme has the columns of `mecab.NAMES`. A word has its form, and then any tags.
 Token = tuple[str, ...]
@@ -23,6 +25,7 @@ Token = tuple[str, ...]
 Heads = tuple[int, ...]
 # A head as a caller gives it: a number, a set of them, a dict of probabilities, or None.
 Head = int | Iterable[int] | Mapping[int, float] | None
+Relation = str | Iterable[str] | Mapping[str, float] | None  # Likewise.
 
 
 class Source(NamedTuple):
@@ -34,8 +37,49 @@ class Source(NamedTuple):
     token_lines: Sequence[int]  # For each token, its place in `lines`.
 
 
+class LabelledArcs(NamedTuple):
+    """The probability of each relation on the likely arcs of a sentence."""
+
+    relations: tuple[str, ...]
+    unit: Indices  # [arcs]: the dependent, counted from 0. Every unit has an arc.
+    head: Indices  # [arcs]
+    probabilities: Floats  # [arcs, relations]: of that head and that relation together.
+
+    @classmethod
+    def likely(
+        cls,
+        relations: tuple[str, ...],
+        marginals: Floats,
+        heads: Sequence[int],
+        given_arcs: Callable[[NDArray[np.bool_]], Floats],
+    ) -> "LabelledArcs":
+        """Those of the `heads`, and all that are not negligible in `marginals` [units, units + 1].
+
+        `given_arcs` has P(relation | arc) for a mask of that shape.
+        """
+        kept = marginals >= _LEAST_LIKELY
+        kept[np.arange(len(heads)), heads] = True
+        unit, head = np.nonzero(kept)
+        return cls(relations, unit, head, marginals[kept][:, None] * given_arcs(kept))
+
+    def marginals(self) -> Floats:
+        """[units, relations]: the probability of each relation, whatever the head."""
+        return self._by_unit(np.ones(len(self.unit), bool))
+
+    def at(self, heads: Sequence[int]) -> Floats:
+        """[units, relations]: the probability of each unit's given head with each relation."""
+        return self._by_unit(self.head == np.asarray(heads)[self.unit])
+
+    def _by_unit(self, chosen: NDArray[np.bool_]) -> Floats:
+        total = np.zeros((self.unit.max() + 1, len(self.relations)), np.float32)
+        np.add.at(total, self.unit[chosen], self.probabilities[chosen])
+        return np.minimum(total, 1)
+
+
 @dataclass(frozen=True)
 class DependencyTree:
+    """Trees are equal if their units, heads and weight are. Compare `relations` apart."""
+
     units: tuple[tuple[Token, ...], ...]
     heads: tuple[Heads, ...]
     kind: str
@@ -43,6 +87,9 @@ class DependencyTree:
     probabilities: NDArray[np.float32] | None = field(default=None, compare=False)
     source: Source | None = field(default=None, compare=False)
     weight: float = 1.0  # How much it counts in training.
+    # The relations that each unit may have to its head. Empty if the tree says nothing of them.
+    relations: tuple[Candidates, ...] = field(default=(), compare=False)
+    labelled_arcs: LabelledArcs | None = field(default=None, compare=False)  # From a parser.
 
     def __len__(self) -> int:
         return len(self.units)
@@ -64,6 +111,34 @@ class DependencyTree:
         """Each unit's head, or -1 unless it has exactly one that exists."""
         return [x[0] if len(x) == 1 and 0 <= x[0] <= len(self) else -1 for x in self.heads]
 
+    def likeliest_heads(self) -> list[int]:
+        """As `known_heads`, where of probabilities the highest counts."""
+        return replace(self, heads=tuple(map(likeliest, self.heads))).known_heads()
+
+    def known_relations(self) -> list[str | None]:
+        """Each unit's relation, or None unless it has exactly one."""
+        return [x[0] if len(x) == 1 else None for x in self.candidate_relations()]
+
+    def candidate_relations(self) -> tuple[Candidates, ...]:
+        """`relations`, with an entry for each unit in any case."""
+        return self.relations or ((),) * len(self)
+
+    @property
+    def is_annotated(self) -> bool:
+        return any(self.heads) or any(self.relations)
+
+    def relation_probabilities(self) -> list[dict[str, float]]:
+        """For each unit, the probability that the parser gave each relation, whatever the head."""
+        if self.labelled_arcs is None:
+            return [{} for _ in self.units]
+        names, rows = self.labelled_arcs.relations, self.labelled_arcs.marginals().tolist()
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def relation_confidences(self) -> list[float]:
+        """The probability of each unit's relation, or of the likeliest where it is open."""
+        pairs = zip(self.relation_probabilities(), self.known_relations(), strict=True)
+        return [row.get(x, 1.0) if x else max(row.values(), default=0.0) for row, x in pairs]
+
 
 def defect(tree: DependencyTree, projective: bool) -> str | None:
     """Why the heads that are known cannot be part of a tree, if that is so."""
@@ -82,7 +157,12 @@ def defect(tree: DependencyTree, projective: bool) -> str | None:
     return "two arcs cross" if projective and _cross(arcs) else None
 
 
-def from_lists(units: object, heads: Iterable[Head] | None, number: int) -> DependencyTree:
+def from_lists(
+    units: object,
+    heads: Iterable[Head] | None,
+    number: int,
+    relations: Iterable[Relation] | None = None,
+) -> DependencyTree:
     """A word is a string or a tuple of columns, and a bunsetsu is a list of such tuples."""
     place = f"sentence {number}"
     if isinstance(units, str | bytes | os.PathLike) or not isinstance(units, Iterable):
@@ -96,7 +176,10 @@ def from_lists(units: object, heads: Iterable[Head] | None, number: int) -> Depe
     if len(given) != len(tokens):
         raise InputError(f"{place} has {len(tokens)} units but {len(given)} heads")
     candidates = tuple(_heads(head, place, unit) for unit, head in enumerate(given, 1))
-    return DependencyTree(tokens, candidates, BUNSETSU if grouped else WORDS)
+    named = () if relations is None else tuple(_relations(each, place) for each in relations)
+    if relations is not None and (len(named) != len(tokens) or isinstance(relations, str)):
+        raise InputError(f"{place} has {len(tokens)} units, and needs a list of as many relations")
+    return DependencyTree(tokens, candidates, BUNSETSU if grouped else WORDS, relations=named)
 
 
 def _token(token: object, place: str) -> Token:
@@ -115,6 +198,21 @@ def _heads(head: Head, place: str, unit: int) -> Heads:
     if not all(isinstance(each, int | np.integer) for each in options):
         raise InputError(f"{place}: a head is a number, a set of numbers or None, not {head!r}")
     return tuple(sorted(set(map(int, options))))
+
+
+def _relations(relation: Relation, place: str) -> Candidates:
+    is_several = isinstance(relation, Iterable) and not isinstance(relation, str)
+    options: list[Any] = [*relation] if is_several else [relation]  # type: ignore[misc]
+    if relation is None:
+        return ()
+    if not all(isinstance(each, str) and each.split() == [each] for each in options):
+        raise InputError(
+            f"{place}: a relation is a name without spaces, a set of names or None, "
+            f"not {relation!r}"
+        )
+    if isinstance(relation, Mapping):
+        return from_probabilities(relation, f"{place}: a relation")
+    return tuple(sorted(set(options) - {"_", "?"}))
 
 
 def _cross(arcs: list[tuple[int, int]]) -> bool:

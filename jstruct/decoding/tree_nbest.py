@@ -22,16 +22,25 @@ _COMPLETE, _INCOMPLETE, _WHOLE = "complete", "incomplete", "whole"
 _MOST_LOG_COUNT = 700.0  # The exponential of more would overflow.
 
 
-def ranking(scores: Floats, projective: bool) -> Ranking:
-    """Each tree is the list of its N heads."""
+def ranking(scores: Floats, projective: bool, normaliser: Floats | None = None) -> Ranking:
+    """Each tree is the list of its N heads. Z is that of the `normaliser`, if there is one."""
     arcs = scores.astype(float)
-    log_partition = _projective_log_partition if projective else _spanning_log_partition
-    total, log_count = log_partition(arcs), log_partition(np.where(arcs > -np.inf, 0, arcs))
+    total = _log_partition(scores if normaliser is None else normaliser, projective)
     trees = _projective_trees(arcs) if projective else _spanning_trees(arcs)
     return Ranking(
-        round(math.exp(min(log_count, _MOST_LOG_COUNT))),
+        count(np.where(scores > -np.inf, 0, scores), projective),
         ((heads, derivations.probability(score, total)) for heads, score in trees),
     )
+
+
+def count(ways: Floats, projective: bool) -> int:
+    """How many trees there are, given the log of the number of ways to make each arc."""
+    return round(math.exp(min(_log_partition(ways, projective), _MOST_LOG_COUNT)))
+
+
+def _log_partition(scores: Floats, projective: bool) -> float:
+    function = _projective_log_partition if projective else _spanning_log_partition
+    return function(scores.astype(float))
 
 
 def _eisner(arcs: Doubles, add: np.ufunc) -> tuple[Doubles, Doubles, Doubles]:

@@ -21,10 +21,23 @@ _BLOCK_SPLITS = 1 << 17
 
 def matrices(arcs: Arcs, scores: Floats) -> list[Floats]:
     """For each sentence [N + 1, N + 1], with -inf where there is no arc."""
+    return _by_head_and_dependent(arcs, scores.astype(np.float32, copy=False), -np.inf)
+
+
+def places(arcs: Arcs) -> list[Indices]:
+    """For each sentence [N, N + 1], by dependent and head: the arc's number among the sentence's.
+
+    It is 0 where there is no arc.
+    """
+    numbers = np.arange(len(arcs)) - np.searchsorted(arcs.sentence, arcs.sentence)
+    return [each.T[1:] for each in _by_head_and_dependent(arcs, numbers, 0)]
+
+
+def _by_head_and_dependent(arcs: Arcs, values: Any, missing: float) -> list[Any]:
     sizes = arcs.lengths + 1
     begins = (sizes**2).cumsum() - sizes**2
-    flat = np.full((sizes**2).sum(), -np.inf, np.float32)
-    flat[begins[arcs.sentence] + arcs.head * sizes[arcs.sentence] + arcs.dependent] = scores
+    flat = np.full((sizes**2).sum(), missing, values.dtype)
+    flat[begins[arcs.sentence] + arcs.head * sizes[arcs.sentence] + arcs.dependent] = values
     return [
         x.reshape(n, n) for x, n in zip(np.split(flat, begins[1:]), sizes.tolist(), strict=True)
     ]

@@ -1,12 +1,12 @@
-"""Scoring dependency heads."""
+"""Scoring dependency heads and relations."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from jstruct.corpus import trees
-from jstruct.corpus.sentence import likeliest
+from jstruct.corpus.sentence import Candidates, likeliest
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
 from jstruct.errors import InputError
 
@@ -23,10 +23,23 @@ class Attachment:
     # Of bunsetsu: the accuracy without the last two, as Inui and Inui count.
     accuracy_without_last_two: float | None
     ill_formed: dict[str, int]  # Gold trees, by defect. Their heads are scored too.
+    # If both sides have relations: the heads with a gold one, and those right in both respects.
+    labelled: int | None = None
+    labelled_correct: int | None = None
 
     @property
     def accuracy(self) -> float:
         return self.correct / max(self.heads, 1)
+
+    @property
+    def uas(self) -> float:
+        """The unlabelled attachment score, which is `accuracy`. Punctuation counts."""
+        return self.accuracy
+
+    @property
+    def las(self) -> float | None:
+        """The labelled attachment score. As in UD's scorer, `nmod:poss` counts as `nmod`."""
+        return (self.labelled_correct or 0) / self.labelled if self.labelled else None
 
     @property
     def coverage(self) -> float:
@@ -41,17 +54,24 @@ class Attachment:
         return "accuracy", self.accuracy
 
     def as_dict(self) -> dict[str, Any]:
-        fractions = {
-            name: getattr(self, name) for name in ("accuracy", "coverage", "answered_accuracy")
-        }
-        return fractions | {name: value for name, value in vars(self).items() if value is not None}
+        names = "accuracy", "coverage", "answered_accuracy", "uas", "las", *vars(self)
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 def scored_heads(tree: DependencyTree, without_last: int = 1) -> list[int]:
     """The gold heads, with -1 for those that are not scored. Of probabilities, the likeliest."""
-    gold = replace(tree, heads=tuple(map(likeliest, tree.heads))).known_heads()
+    gold = tree.likeliest_heads()
     left_out = min(without_last, len(tree)) if tree.kind == BUNSETSU else 0
     return gold[: len(gold) - left_out] + [-1] * left_out
+
+
+def is_right(relation: str | None, gold: Candidates) -> bool:
+    """Whether it is one of the gold relations, but for a subtype."""
+    return relation is not None and _universal(relation) in map(_universal, likeliest(gold))
+
+
+def _universal(relation: str) -> str:
+    return relation.partition(":")[0]
 
 
 def compare_heads(
@@ -70,6 +90,12 @@ def compare_heads(
         counts.update(heads=len(pairs), answered=sum(b >= 0 for _, b in pairs), correct=right)
         counts.update(whole=right == len(pairs) > 0, sentences=bool(pairs))
         counts.update(fewer=len(fewer), fewer_right=sum(a == b for a, b in fewer))
+        if guess.relations:
+            columns = scored_heads(truth), truth.candidate_relations(), guess.known_heads()
+            for head, own, chosen, relation in zip(*columns, guess.known_relations(), strict=True):
+                if head >= 0 and own:
+                    counts["labelled"] += 1
+                    counts["labelled_correct"] += head == chosen and is_right(relation, own)
     if not counts["heads"]:
         raise InputError("there is nothing to score: no head is known")
     without_last_two = (
@@ -79,6 +105,8 @@ def compare_heads(
     )
     defects = Counter(filter(None, (trees.defect(tree, projective) for tree in gold)))
     totals = {name: counts[name] for name in ("sentences", "heads", "answered", "correct", "whole")}
+    if counts["labelled"]:
+        totals |= {name: counts[name] for name in ("labelled", "labelled_correct")}
     return Attachment(
         **totals, accuracy_without_last_two=without_last_two, ill_formed=dict(defects)
     )

@@ -7,6 +7,7 @@
 %arc[0,0]  %arc[0,1]          its direction and length; whether an end is first or last
 """
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
 
@@ -66,7 +67,7 @@ class Arcs:
     ) -> None:
         """`derive` gives further columns. A bunsetsu has the values of its content word."""
         self.lengths = np.array(list(map(len, trees)), np.intp)
-        self._trees, self._kind = trees, kind
+        self._trees, self.kind = trees, kind
         self.roots = (self.lengths + 1).cumsum() - self.lengths - 1
         rows: list[Sequence[str]] = []
         for tree in trees:
@@ -89,6 +90,20 @@ class Arcs:
     def __len__(self) -> int:
         return len(self.head)
 
+    def subset(self, chosen: Mask | Indices) -> "Arcs":
+        """Only some of the arcs, in the same sentences."""
+        arcs = copy.copy(self)
+        arcs.sentence, arcs.dependent, arcs.head = (
+            each[chosen] for each in (self.sentence, self.dependent, self.head)
+        )
+        arcs.column = functools.cache(arcs._column)
+        return arcs
+
+    @property
+    def unit(self) -> Indices:
+        """Each arc's dependent, counted through the units of all the sentences."""
+        return self._dependent_nodes() - self.sentence - 1
+
     @functools.cached_property
     def sentences(self) -> list[list[str]]:
         """The words of each."""
@@ -103,7 +118,7 @@ class Arcs:
         units = [unit for tree in self._trees for unit in tree.units]
         ends = np.cumsum(list(map(len, units)))
         words = [ends - 1]
-        if self._kind == BUNSETSU:
+        if self.kind == BUNSETSU:
             starts = np.append(0, ends[:-1])
             words.insert(0, starts + list(map(bunsetsu.content_place, units)))
         return np.insert(np.stack(words), self.lengths.cumsum() - self.lengths, -1, axis=1)

@@ -157,6 +157,28 @@ def growing(lengths: Indices, first: int, growth: int = _GROWTH) -> list[int]:
     return limits
 
 
+def least_padding(lengths: Indices, classes: int) -> list[int]:
+    """Limits of at most so many size classes, which need the fewest tokens of padding.
+
+    >>> least_padding(np.array([2, 3, 3, 3, 9, 10]), 2)
+    [3, 10]
+    """
+    limits, counts = np.unique(lengths, return_counts=True)
+    below = np.append(0, counts.cumsum())
+    # For the sentences up to each limit: the least number of padded tokens, and those classes.
+    best: list[tuple[int, list[int]]] = [(0, [])]
+    best += [(below[k + 1] * limit, [limit]) for k, limit in enumerate(limits.tolist())]
+    for _ in range(classes - 1):
+        best[1:] = [
+            min(
+                (tokens + (below[k] - below[j]) * limit, [*chosen, limit])
+                for j, (tokens, chosen) in enumerate(best[:k])
+            )
+            for k, limit in enumerate(limits.tolist(), 1)
+        ]
+    return best[-1][1]
+
+
 def rows_for(tokens: int) -> Callable[[int], int]:
     """A `Plan.width` for blocks of about so many tokens."""
     return lambda steps: max(1, round(tokens / steps))

@@ -75,11 +75,16 @@ def sweep(
             `max_memory`.
         progress: Called with each cell as it finishes, the number finished, and the total.
     """
-    return sweeps.run(*for_folds(task, data, labels, settings), grid, folds, score, lanes, progress)
+    loaded = for_folds(task, data, labels, settings, has_grid=bool(grid))
+    return sweeps.run(*loaded, grid, folds, score, lanes, progress)
 
 
 def for_folds(
-    name: str, data: Any, labels: Iterable[Any] | None, keywords: dict[str, Any]
+    name: str,
+    data: Any,
+    labels: Iterable[Any] | None,
+    keywords: dict[str, Any],
+    has_grid: bool = False,
 ) -> tuple[Task[Any, Any], list[Any]]:
     """The task with the whole corpus loaded, and the examples, which are read only once."""
     if keywords.get("stream"):
@@ -89,5 +94,6 @@ def for_folds(
     if "dev" in keywords:
         raise InputError("a sweep scores each model on its fold, so it takes no `dev`")
     task = new_task(name, keywords)
+    task = task.for_grid() if has_grid else task
     examples = list(task.read(data, labels))
     return task.load(examples, whole=True), examples

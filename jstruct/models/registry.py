@@ -60,6 +60,8 @@ KINDS = (
         "PhraseTask",
     ),
     Kind("parser", "Parser", "parsing", "parsing", "parse", "ParserSettings", "ParserTask"),
+    Kind("analyser", "Analyser", "morphology", "morphology", "morph", "MorphSettings"),
+    Kind("pipeline", "Pipeline", "pipelines", "pipelines", "pipeline", "PipelineSettings"),
     Kind("hmm", "HMM", "hidden_markov", "unsupervised", "hmm", "HMMSettings"),
     Kind("clusters", "Clusters", "clustering", "unsupervised", "clusters", "ClusterSettings"),
     Kind("committee", "Committee", "committees", "committees"),

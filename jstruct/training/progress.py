@@ -13,3 +13,19 @@ class Progress(NamedTuple):
 
 
 OnProgress = Callable[[Progress], None] | None
+
+
+class StageProgress(Progress):
+    """That of one of several models which are trained in a row."""
+
+    stage: str
+
+
+def in_stage(progress: OnProgress, stage: str) -> OnProgress:
+    def report(now: Progress) -> None:
+        staged = StageProgress(*now)
+        staged.stage = stage
+        assert progress is not None
+        progress(staged)
+
+    return progress and report

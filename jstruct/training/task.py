@@ -89,6 +89,10 @@ class Task(abc.ABC, Generic[Example, Trained]):
         task.is_repeated, task.last = True, last
         return task
 
+    def for_grid(self) -> Self:
+        """A copy for a sweep that will try several values of some settings."""
+        return self
+
     def continued_from(self, model: Trained) -> Self:
         """A copy that starts from a model which it has trained. Fine-tuning needs this."""
         raise InputError(f"--task={self.name} has no encoder to fine-tune")

@@ -2,7 +2,7 @@
 
 A question is about some *units* of a sentence: characters, tokens or bunsetsu. What an answer fixes
 are the labels of *positions*: the gaps around and inside those characters, or the units themselves.
-For a parser, a unit's label is the number of its head.
+For a parser, the labels are the numbers of heads, and relations.
 """
 
 import abc

@@ -65,14 +65,11 @@ class Display:
         return {"iteration_seconds": round(statistics.median(gaps), 4)} if gaps else {}
 
     def show(self, progress: Progress) -> None:
-        if progress.iteration <= self._last:  # Only fine-tuning counts anew.
-            self._unit, self._next_line, self._times, self._bar.total = (
-                "fine-tuning epoch",
-                0,
-                [],
-                None,
-            )
-            self._bar.set_description_str("fine-tuning", refresh=False)
+        stage = getattr(progress, "stage", None)
+        if stage is not None and self._unit != f"{stage}, iteration":
+            self._begin(stage, f"{stage}, iteration")
+        elif progress.iteration < self._last:  # Of one model, only fine-tuning counts anew.
+            self._begin("fine-tuning", "fine-tuning epoch")
         self._last = progress.iteration
         self._times.append(time.perf_counter())
         if progress.dev is not None:
@@ -84,3 +81,8 @@ class Display:
         elif not self._quiet and (progress.dev or time.monotonic() > self._next_line):
             print(f"{self._unit} {progress.iteration}: {state}", file=sys.stderr, flush=True)
             self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def _begin(self, name: str, unit: str) -> None:
+        self._unit, self._dev, self._next_line, self._times = unit, "", 0.0, []
+        self._bar.total = None
+        self._bar.set_description_str(name, refresh=False)

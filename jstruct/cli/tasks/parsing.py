@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,10 @@ def uses(model: Parser) -> Uses:
 def predict(model: Parser, path: str, values: flags.FlagValues) -> Iterator[str]:
     sentences = unparsed(model, path, values)
     return prediction.in_batches(
-        sentences, path, lambda batch: _predict(model, batch, values), values.nbest
+        sentences,
+        path,
+        lambda x: predicted(model.parse, model.parse_nbest, x, values),
+        values.nbest,
     )
 
 
@@ -65,10 +68,13 @@ def evaluate(
 def describe(model: Parser, summary: dict[str, Any]) -> str:
     if model.method == "rules":
         return "fixed rules for bunsetsu"
+    relations = f" with {summary['relations']} relations" if "relations" in summary else ""
+    scorer = "a biaffine network of " if model.settings.get("scorer") == "biaffine" else ""
     lines = [
         "{sentences:,} sentences, {tokens:,} {units}: {exact:,} exact heads, {ambiguous:,} "
         "ambiguous, {unknown:,} unknown".format(units=model.units, **summary),
-        f"{'' if model.projective else 'non-'}projective trees, {summary['weights']:,} weights",
+        f"{'' if model.projective else 'non-'}projective trees{relations}, {scorer}"
+        f"{summary['weights']:,} weights",
         *_defects(summary["ill_formed"], "left out"),
     ]
     return "\n".join([*lines, display.outcome(summary)])
@@ -86,6 +92,11 @@ def report(scores: Attachment) -> str:
         f"accuracy {scores.accuracy:.2%} ({scores.correct:,} of {scores.heads:,} heads in "
         f"{scores.sentences:,} sentences, {scores.whole:,} of them wholly right)"
     ]
+    if scores.las is not None:
+        lines.append(
+            f"UAS {scores.uas:.2%}, LAS {scores.las:.2%} ({scores.labelled_correct:,} of "
+            f"{scores.labelled:,} heads with their relations)"
+        )
     if scores.answered < scores.heads:
         lines.append(
             f"coverage {scores.coverage:.2%}, with an accuracy of {scores.answered_accuracy:.2%}"
@@ -96,15 +107,18 @@ def report(scores: Attachment) -> str:
     return "\n".join([*lines, *_defects(scores.ill_formed, "scored as they are")])
 
 
-def _predict(model: Parser, batch: list[DependencyTree], values: flags.FlagValues) -> Iterator[str]:
+def predicted(
+    parse: Callable[..., Any],
+    parse_nbest: Callable[..., Any],
+    batch: list[Any],
+    values: flags.FlagValues,
+) -> Iterator[str]:
     wanted = values.confidence or values.marginals
     if not values.nbest:
         options = {"constrain": values.constrain, "threshold": values.threshold}
-        yield from written(
-            model.parse(batch, probabilities=wanted or values.json, **options), values
-        )
+        yield from written(parse(batch, probabilities=wanted or values.json, **options), values)
         return
-    lists = model.parse_nbest(batch, values.nbest, constrain=values.constrain, probabilities=wanted)
+    lists = parse_nbest(batch, values.nbest, constrain=values.constrain, probabilities=wanted)
     for listed in lists:
         for rank, (tree, probability) in enumerate(listed):
             [text] = written([tree], values)

@@ -10,6 +10,7 @@ from jstruct.corpus.sentence import Record, transpose
 
 NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 FORM, UPOS, XPOS, FEATS, MISC = map(NAMES.index, ("form", "upos", "xpos", "feats", "misc"))
+LEMMA, HEAD, DEPREL, DEPS = map(NAMES.index, ("lemma", "head", "deprel", "deps"))
 EMPTY = "_"
 
 _NOT_A_WORD = re.compile(r"#|[0-9]+[-.][0-9]+\t")  # A comment, a range of words, an empty node.

@@ -18,8 +18,19 @@ _TAG_BEFORE_SPACE = re.compile(r"/(?:[^-| \\]|\\.)* ")
 
 def parse_full(line: str, place: str) -> Segmented:
     """`word/tag1/tag2`, with spaces between words."""
+    return Segmented.from_words((word for word, _ in tagged_words(line, place)), place)
+
+
+def tagged_words(line: str, place: str) -> list[tuple[str, str]]:
+    """Each word of full annotation, with its `/tag1/tag2` as they are written."""
     words = _scan(_WORD, line.lstrip(" "), place, "a word; escape a / in the text as \\/")
-    return Segmented.from_words((_ESCAPED.sub(r"\1", word[1]) for word in words), place)
+    return [(_ESCAPED.sub(r"\1", word[1]), word[2] or "") for word in words]
+
+
+def tags_after_characters(line: str, is_vaporetto: bool) -> list[str]:
+    """For each character of a valid line of partial annotation, its tags as they are written."""
+    matches = (_VAPORETTO if is_vaporetto else _KYTEA).finditer(line)
+    return [line[each.end(1) : each.start(2)] for each in matches]
 
 
 def parse_partial(line: str, place: str) -> Segmented:

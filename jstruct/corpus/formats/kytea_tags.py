@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from jstruct.corpus import streaming
 from jstruct.corpus.phrases import is_spaced
 from jstruct.corpus.readers.account import Account, Request
-from jstruct.corpus.sentence import Record, transpose
+from jstruct.corpus.sentence import Candidates, Record, transpose
 
 _WORD = re.compile(r"(?:\\.|[^ \t])+")
 _ESCAPED = re.compile(r"\\(.)")
@@ -69,12 +69,27 @@ def write(
         choices = (
             tag.split(separator) if separator and tag != separator else [tag] for tag in tags
         )
-        levels = [_escaped(word), *("&".join(map(_escaped, each)) for each in choices)]
-        while not levels[-1]:
-            levels.pop()
-        words.append("/".join(levels))
+        words.append(written_word(word, choices))
     line = " ".join(words)
     return f"# {comment}\n{line}\n" if comment else f"{line}\n"
+
+
+def tags_of(written: str) -> tuple[Candidates, ...]:
+    """The levels of `/tag1/tag2`. One that is empty or `?` is unknown.
+
+    >>> tags_of("/動詞&名詞//1\\\\/2")
+    (('動詞', '名詞'), (), ('1/2',))
+    """
+    cells = (_cell(tag, "\0") for tag in _split(written, "/")[1:])
+    return tuple(tuple(sorted(set(cell.split("\0")) - {"", "?"})) for cell in cells)
+
+
+def written_word(word: str, tags: Iterable[Sequence[str]]) -> str:
+    """`word/tag1/tag2`, from the choices at each level."""
+    levels = [_escaped(word), *("&".join(map(_escaped, each)) for each in tags)]
+    while not levels[-1]:
+        levels.pop()
+    return "/".join(levels)
 
 
 def _split(text: str, mark: str) -> list[str]:

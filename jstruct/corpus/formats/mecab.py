@@ -80,6 +80,14 @@ def morpheme(line: str, place: str) -> tuple[str, ...] | None:
     return columns(cells[0], cells[1])
 
 
+def line_of(token: Sequence[str]) -> str:
+    """The inverse of `morpheme`, in IPAdic's order."""
+    surface, pos, *others = [*token, *"*" * len(NAMES)][: len(NAMES)]
+    features = [*[*pos.split("-", 3), *"***"][:4], *others, "*"]
+    quoted = ('"' + x.replace('"', '""') + '"' if re.search('[,"]', x) else x for x in features)
+    return f"{surface}\t{','.join(quoted)}"
+
+
 def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:
     """All lines are also kept whole in `other_lines`, here with their numbers in the file."""
     labelled: bool | None = None

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from jstruct.corpus.segmented import Segmented
 from jstruct.errors import InputError
@@ -10,12 +10,13 @@ from jstruct.errors import InputError
 END = "EOS"
 
 # A morpheme may itself be `*`, `+` or `#`, so these are told by what follows the mark.
-_KNP_PHRASE = re.compile(r"[*+] (?:\d+ )?(?:-?\d+|\?)(?:\|\d+)*[A-Z]+(?: <|$)|[*+] *(?:$|<)")
+ARC = r"(?:-?\d+|\?)(?:\|\d+)*(?:[A-Z]+(?:\|[A-Z]+)*|\?)"  # Its heads, and then its types.
+_KNP_PHRASE = re.compile(rf"[*+] (?:\d+ )?{ARC}(?: <|$)|[*+] *(?:$|<)")
 _KNP_MORPHEME = re.compile(
     r"((?:\\ |[^ ])+| ) ((?:\\ |[^ ])*) ((?:\\ |[^ ])*)"
     r" +([^ ]+) \d+ ([^ ]+) \d+ ([^ ]+) \d+ ([^ ]+) \d+"
 )
-_CABOCHA = re.compile(r"\* \d+ (?:-?\d+|\?)(?:\|\d+)*[A-Z]|#!")
+_CABOCHA = re.compile(rf"\* \d+ {ARC}|#!")
 
 
 def recognises_knp(line: str) -> bool:
@@ -58,6 +59,29 @@ def _knp_columns(*cells: str) -> tuple[str, ...]:
     surface, reading, lemma, pos, detail, conjugation, form = cells
     pos = pos if detail == "*" else f"{pos}-{detail}"
     return _unescaped(surface), pos, conjugation, form, _unescaped(lemma), _unescaped(reading)
+
+
+def knp_line(token: Sequence[str], numbers: Mapping[str, str] | None = None) -> str:
+    """The inverse of `knp_morpheme`. A tag that `knp_numbers` has not found gets the number 0."""
+    surface, pos, conjugation, form, lemma, reading = (x.replace(" ", "\\ ") for x in token)
+    pos, _, detail = pos.partition("-")
+    tags = pos, detail or "*", conjugation, form
+    own = (f"{x} {(numbers or {}).get(key, 0)}" for x, key in zip(tags, _keys(*tags), strict=True))
+    return f"{surface} {reading} {lemma} {' '.join(own)} NIL"
+
+
+def knp_numbers(lines: Iterable[str]) -> dict[str, str]:
+    """JUMAN's number for each tag in some lines of morphemes."""
+    numbers: dict[str, str] = {}
+    for cells in (line.split(" ", 11) for line in lines):
+        if len(cells) > 10 and "".join(cells[4:11:2]).isdecimal():
+            numbers.update(zip(_keys(*cells[3:10:2]), cells[4:11:2], strict=True))
+    return numbers
+
+
+def _keys(pos: str, detail: str, conjugation: str, form: str) -> tuple[str, ...]:
+    """A detail is numbered within its part of speech, and a form within its conjugation."""
+    return pos, f"{pos} {detail}", f"/{conjugation}", f"/{conjugation} {form}"
 
 
 def _unescaped(text: str) -> str:

@@ -1,5 +1,6 @@
 """Dependency trees in KNP, CaboCha, CoNLL-U and JSON lines; and MeCab's ungrouped morphemes."""
 
+import functools
 import itertools
 import os
 import re
@@ -11,6 +12,7 @@ from jstruct.corpus.formats import columns, conllu, mecab, morphemes, plain_text
 from jstruct.corpus.prose import tokens
 from jstruct.corpus.prose.sentences import unwrapped
 from jstruct.corpus.readers.account import Account, Request
+from jstruct.corpus.sentence import Candidates
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import (
     BUNSETSU,
@@ -19,6 +21,7 @@ from jstruct.corpus.trees import (
     DependencyTree,
     Head,
     Heads,
+    Relation,
     Source,
     Token,
     from_lists,
@@ -30,14 +33,17 @@ FORMATS = ("knp", "cabocha", "mecab", "conllu", "jsonl", "raw", "text")
 # A path, several `Path`s, or sentences: each a `DependencyTree`, or a list of words or bunsetsu.
 Trees = FilePath | Iterable[Any]
 
-_HEAD, _RELATION, _GRAPH = map(conllu.NAMES.index, ("head", "deprel", "deps"))
-WORD_COLUMNS = conllu.FORM, conllu.UPOS, conllu.XPOS, conllu.FEATS, conllu.NAMES.index("lemma")
+_HEAD, _RELATION, _GRAPH = conllu.HEAD, conllu.DEPREL, conllu.DEPS
+WORD_COLUMNS = conllu.FORM, conllu.UPOS, conllu.XPOS, conllu.FEATS, conllu.LEMMA
 # The line that opens a bunsetsu. CaboCha and the Kyoto corpus number it, and KNP does not.
 _OPENING = re.compile(
-    r"\*(?: (?P<id>\d+))?(?: (?P<heads>(?:-?\d{1,9}|\?)(?:\|\d{1,9})*)(?P<type>[A-Z]+))?"
+    r"\*(?: (?P<id>\d+))?"
+    r"(?: (?P<heads>(?:-?\d{1,9}|\?)(?:\|\d{1,9})*)(?P<type>[A-Z]+(?:\|[A-Z]+)*|\?))?"
     r"(?P<rest>(?: .*|<.*)?)"
 )
-_PROBABILITY = re.compile(r" ?<probability:[^>]*>")
+_PLAIN_TYPE = "D"  # That of an ordinary dependency, which also stands beside an open head.
+_EMPTY_NODE = re.compile(r"\d+\.\d+\t")
+_PROBABILITY = re.compile(r" ?<(?:relation_)?probability:[^>]*>")
 
 
 def read(
@@ -58,7 +64,7 @@ def read(
         sample: list[str] = []
         while not format and (line := next(lines, None)) is not None:
             sample.append(line)
-            format = _recognise(line, f"{name}:{len(sample)}")
+            format = recognise(line, f"{name}:{len(sample)}")
         lines = itertools.chain(sample, lines)
     yield from parse(lines, format or "cabocha", name)
 
@@ -82,9 +88,21 @@ def read_trees(
     *,
     format: str | None = None,
     encoding: str | None = None,
+    relations: Iterable[Iterable[Relation] | None] | None = None,
 ) -> list[DependencyTree]:
-    """The sentences of files or lists. `heads` has a list for each sentence that is a list."""
-    return list(each(data, heads, format, encoding))
+    """The sentences of files or lists. `heads` has a list for each sentence that is a list.
+
+    So has `relations`. A tree that is given new heads loses its own relations.
+    """
+    trees = list(each(data, heads, format, encoding))
+    if relations is None:
+        return trees
+    if len(rows := list(relations)) != len(trees):
+        raise InputError(f"there are {len(trees)} sentences but {len(rows)} lists of relations")
+    return [
+        replace(tree, relations=from_lists(tree.units, None, number, row).relations)
+        for number, (tree, row) in enumerate(zip(trees, rows, strict=True))
+    ]
 
 
 def each(
@@ -104,23 +122,36 @@ def each(
             yield item
         else:
             given = from_lists(getattr(item, "units", item), row, number)
-            yield replace(item, heads=given.heads) if isinstance(item, DependencyTree) else given
+            is_tree = isinstance(item, DependencyTree)
+            yield replace(item, heads=given.heads, relations=()) if is_tree else given
 
 
 def write(tree: DependencyTree, confidence: bool = False) -> str:
-    """The sentence as its file had it, with these units and heads. An open head is -1, or `_`."""
-    source, confidences = tree.source, None
+    """The sentence as its file had it, with this tree. An open head is -1, or `_`.
+
+    A tree without relations leaves the file's wherever its head is the same.
+    """
+    source, confidences = tree.source, []
     if source is None or source.format == "jsonl":
         return tree_json.write(tree)
     if confidence and tree.probabilities is not None:
         pairs = zip(tree.probabilities, tree.known_heads(), strict=True)
-        confidences = [f"{row[head] if head >= 0 else row.max():.6f}" for row, head in pairs]
+        columns = [[row[head] if head >= 0 else row.max() for row, head in pairs]]
+        if tree.labelled_arcs is not None:
+            columns.append(tree.relation_confidences())
+        confidences = [[f"{p:.6f}" for p in row] for row in zip(*columns, strict=True)]
     return (_write_conllu if source.format == "conllu" else _write_bunsetsu)(
         tree, source, confidences
     )
 
 
-def _recognise(line: str, place: str) -> str | None:
+def bunsetsu_arc(heads: Heads, types: Candidates, is_typed: bool = True) -> str:
+    """As annotation has it: `2D`, `2|3D|P`, or `?` for either. Beside an open head, D is no type."""
+    unknown = "?" if heads and is_typed else _PLAIN_TYPE
+    return ("|".join(str(head - 1) for head in heads) or "?") + ("|".join(types) or unknown)
+
+
+def recognise(line: str, place: str) -> str | None:
     """The format that this line shows, or None if it could belong to several."""
     if line.lstrip().startswith("{"):
         return "jsonl"
@@ -161,7 +192,7 @@ def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> Depen
         morphemes.knp_morpheme if format == "knp" else mecab.morpheme
     )
     units: list[list[Token]] = []
-    cells, token_lines, opened = [], [], False
+    cells, types, token_lines, opened = [], [], [], False
     for at, (number, line) in enumerate(block):
         if token := morpheme(line, f"{name}:{number}"):
             if not opened:  # Without * lines, each morpheme is a unit.
@@ -176,6 +207,7 @@ def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> Depen
                 raise InputError(f"{name}:{number}: {cause}; put a * line before each bunsetsu")
             units.append([])
             cells.append(opening["heads"] or "?")
+            types.append(opening["type"] or "?")
             opened = True
     if not all(units):
         raise InputError(f"{name}:{block[-1][0]}: the last bunsetsu has no morphemes")
@@ -188,13 +220,21 @@ def _bunsetsu(block: Sequence[tuple[int, str]], format: str, name: str) -> Depen
         BUNSETSU if opened or not units else MORPHEMES,
         Source(format, name, block, token_lines),
     )
-    return DependencyTree(
-        tuple(map(tuple, units)), tuple(heads) or ((),) * len(units), kind, None, source
+    relations = tuple(
+        _relations(cell) if own or cell != _PLAIN_TYPE else ()
+        for own, cell in zip(heads, types, strict=True)
     )
+    given = tuple(heads) or ((),) * len(units)
+    return DependencyTree(tuple(map(tuple, units)), given, kind, None, source, relations=relations)
 
 
 def _heads(cell: str, offset: int) -> Heads:
     return () if cell[0] in "?_" else tuple(sorted({int(x) + offset for x in cell.split("|")}))
+
+
+@functools.lru_cache(maxsize=1024)
+def _relations(cell: str) -> Candidates:
+    return tuple(sorted(set(cell.split("|")) - {"", "?", conllu.EMPTY}))
 
 
 def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
@@ -209,30 +249,43 @@ def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
             "conllu", name, list(enumerate(block, first)), [n - first for n in record.lines]
         )
         heads = tuple(_heads(cell, 0) for cell in record.fields[_HEAD])
-        yield DependencyTree(tuple(((*row, "*"),) for row in rows), heads, WORDS, None, source)
+        for number, cell in zip(record.lines, record.fields[_RELATION], strict=True):
+            if " " in cell:
+                raise InputError(f"{name}:{number}: a relation has no space; write _ if unknown")
+        units = tuple(((*row, "*"),) for row in rows)
+        relations = tuple(map(_relations, record.fields[_RELATION]))
+        yield DependencyTree(units, heads, WORDS, None, source, relations=relations)
 
 
-def _write_conllu(tree: DependencyTree, source: Source, confidences: list[str] | None) -> str:
+def _write_conllu(tree: DependencyTree, source: Source, confidences: list[list[str]]) -> str:
     if len(tree) != len(source.token_lines):
         raise InputError(
             f"{tree.place(0)}: words were merged here, which CoNLL-U cannot say; add --json"
         )
     lines = [line for _, line in source.lines]
+    # An enhanced graph is valid only whole, and an empty node only with its graph.
+    given = (lines[at].split("\t") for at in source.token_lines)
+    keeps_graph = any(map(_EMPTY_NODE.match, lines)) or all(
+        (_heads(cells[_HEAD], 0), _relations(cells[_RELATION])) == arc
+        for cells, arc in zip(given, zip(tree.heads, tree.relations, strict=False), strict=False)
+    )
     for i, (at, head) in enumerate(zip(source.token_lines, tree.known_heads(), strict=True)):
         cells = lines[at].rstrip(" \t").split("\t")
         old = _heads(cells[_HEAD], 0)
-        if old and head not in old and old != tree.heads[i]:  # They describe another tree.
+        if tree.relations:
+            cells[_RELATION] = "|".join(tree.relations[i]) or conllu.EMPTY
+            cells[_GRAPH] = cells[_GRAPH] if keeps_graph else conllu.EMPTY
+        elif old and head not in old and old != tree.heads[i]:  # They describe another tree.
             cells[_RELATION] = cells[_GRAPH] = conllu.EMPTY
         cells[_HEAD] = conllu.EMPTY if head < 0 else str(head)
         if confidences:
-            cells[conllu.MISC] = conllu.with_notes(
-                cells[conllu.MISC], [f"HeadConfidence={confidences[i]}"]
-            )
+            notes = zip(("HeadConfidence", "RelationConfidence"), confidences[i], strict=False)
+            cells[conllu.MISC] = conllu.with_notes(cells[conllu.MISC], list(map("=".join, notes)))
         lines[at] = "\t".join(cells)
     return "\n".join([*lines, "", ""])
 
 
-def _write_bunsetsu(tree: DependencyTree, source: Source, confidences: list[str] | None) -> str:
+def _write_bunsetsu(tree: DependencyTree, source: Source, confidences: list[list[str]]) -> str:
     """Each * line is written anew, or added, or dropped if its bunsetsu has joined the last."""
     lines, tokens = [line for _, line in source.lines], set(source.token_lines)
     openings: dict[int, tuple[int, re.Match[str]]] = {}  # By the line of their first morpheme.
@@ -249,13 +302,17 @@ def _write_bunsetsu(tree: DependencyTree, source: Source, confidences: list[str]
         if is_knp:
             rest = _PROBABILITY.sub("", rest)
             if confidences:
-                rest = f"{rest or ' '}<probability:{confidences[i]}>"
+                notes = zip(("probability", "relation_probability"), confidences[i], strict=False)
+                rest = (rest or " ") + "".join(f"<{name}:{p}>" for name, p in notes)
         elif confidences or not old:
-            rest = f" {[*rest.split(), '0/0'][0]} {confidences[i] if confidences else '0.000000'}"
+            score = confidences[i][0] if confidences else "0.000000"
+            rest = f" {[*rest.split(), '0/0'][0]} {score}"
         number = f" {i}" if not is_knp or (old and old["id"]) else ""
-        kind = (old and old["type"]) or "D"
-        if old and head > 0 and head not in (_heads(old["heads"] or "?", 1) or [head]):
-            kind = "D"  # The type of the input's arc says nothing of another.
+        kind = (old and old["type"]) or _PLAIN_TYPE
+        if tree.relations:  # Other tools could not read a mark for an open one.
+            kind = "|".join(tree.relations[i]) or _PLAIN_TYPE
+        elif old and head > 0 and head not in (_heads(old["heads"] or "?", 1) or [head]):
+            kind = _PLAIN_TYPE  # The type of the input's arc says nothing of another.
         opening = f"*{number} {max(head, 0) - 1}{kind}{rest}"
         lines[at] = opening if old else f"{opening}\n{lines[at]}"
     return "\n".join([*filter(None, lines), morphemes.END, ""])

@@ -11,6 +11,8 @@ from jstruct.arrays import Doubles
 from jstruct.corpus.trees import BUNSETSU, WORDS, DependencyTree, Source, from_lists
 from jstruct.errors import InputError
 
+_LEAST_WRITTEN = 1e-6  # Of a relation's probability.
+
 
 def read(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
     for number, line in enumerate(lines, 1):
@@ -27,8 +29,15 @@ def read(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
 def write(tree: DependencyTree) -> str:
     line: dict[str, Any] = {"kind": tree.kind, "units": tree.texts}
     line["heads"] = [heads[0] if len(heads) == 1 else heads or None for heads in tree.heads]
+    if any(tree.relations) or tree.labelled_arcs is not None:
+        line["relations"] = [x[0] if len(x) == 1 else x or None for x in tree.relations]
     if tree.probabilities is not None:
         line["probabilities"] = [[float(f"{p:.6g}") for p in row] for row in tree.probabilities]
+    if tree.labelled_arcs is not None:
+        line["relation_probabilities"] = [
+            {name: float(f"{p:.6g}") for name, p in row.items() if p >= _LEAST_WRITTEN}
+            for row in tree.relation_probabilities()
+        ]
     return json.dumps(line, ensure_ascii=False) + "\n"
 
 
@@ -37,7 +46,8 @@ def _tree(line: object) -> DependencyTree:
         raise ValueError('it needs a list of "units"')
     if line.get("kind", WORDS) not in (WORDS, BUNSETSU):
         raise ValueError(f'"kind" is {WORDS} or {BUNSETSU}')
-    tree, size = from_lists(line["units"], line.get("heads"), 0), len(line["units"])
+    tree = from_lists(line["units"], line.get("heads"), 0, line.get("relations"))
+    size = len(tree)
     probabilities = (
         _from_nbest(line["nbest"], size) if "nbest" in line else line.get("probabilities")
     )

@@ -51,13 +51,19 @@ def read(
             yield Segmented.raw(unwrapped(piece.text), f"{source}:{piece.line}")
     else:
         if format is None:
-            sample, lines = streaming.read_ahead(lines, _SAMPLE_LINES)
-            format = recognise(sample)
-            if format in _BY_LINE:
-                _refuse_other_formats(sample, own)
+            format, lines = told(lines, own)
         yield from parse(lines, format, own)
     if account is None:
         own.warn()
+
+
+def told(lines: Iterator[str], account: Account) -> tuple[str, Iterator[str]]:
+    """The format of a file, and its lines again."""
+    sample, lines = streaming.read_ahead(lines, _SAMPLE_LINES)
+    format = recognise(sample)
+    if format in _BY_LINE:
+        _refuse_other_formats(sample, account)
+    return format, lines
 
 
 def parse(lines: Iterable[str], format: str, account: Account) -> Iterator[Segmented]:

@@ -15,6 +15,7 @@ from jstruct.corpus.formats import (
     delimited,
     kytea,
     mecab,
+    morphemes,
     tree_files,
     tree_json,
     word_lines,
@@ -121,15 +122,19 @@ def trees(corpus: Iterable[DependencyTree], to: str) -> Iterator[str]:
     for number, tree in enumerate(filter(len, corpus)):
         if any(map(is_soft, tree.heads)):
             raise _cannot(tree.place(number), to, "its heads have probabilities")
+        if any(map(is_soft, tree.relations)):
+            raise _cannot(tree.place(number), to, "its relations have probabilities")
         if to != "jsonl" and (tree.kind == WORDS) != (to == "conllu"):
             raise _cannot(tree.place(number), to, f"it has {tree.kind}")
         written = (
             tree_files.write(tree) if tree.source and tree.source.format == to else _tree(tree, to)
         )
-        if [(x.texts, x.heads) for x in _read_back(tree_files.parse, written, to, "")] != [
-            (tree.texts, tree.heads)
-        ]:
+        back = _read_back(tree_files.parse, written, to, "")
+        if [(x.texts, x.heads) for x in back] != [(tree.texts, tree.heads)]:
             raise _cannot(tree.place(number), to, "its text or its heads would change")
+        arcs = zip(tree.heads, tree.relations, back[0].candidate_relations(), strict=False)
+        if any(heads and own != read for heads, own, read in arcs):
+            raise _cannot(tree.place(number), to, "its relations would change")
         yield written
 
 
@@ -156,7 +161,7 @@ def _sentence(
         record = Record("", (), (crfsuite.written(sentence.attributes),), weight=sentence.weight)
         return crfsuite.write(record, cells, (), None), None
     if to == "mecab":
-        lines = (f"{_mecab_line(x)}\t{y}" for x, y in zip(rows, cells, strict=True))
+        lines = (f"{mecab.line_of(x)}\t{y}" for x, y in zip(rows, cells, strict=True))
         return "\n".join([*lines, "EOS", ""]), None
     if to in ("jsonl", "spans"):
         line: dict[str, Any] = {"tokens": [x[0] if len(x) == 1 else x for x in rows]}
@@ -225,19 +230,21 @@ def _read_back(parse: Callable[..., Iterable[Any]], written: str, *arguments: An
 def _tree(tree: DependencyTree, to: str) -> str:
     if to == "jsonl":
         return tree_json.write(tree)
-    offset, unknown = (0, conllu.EMPTY) if to == "conllu" else (1, "?")
-    cells = ["|".join(str(head - offset) for head in heads) or unknown for heads in tree.heads]
     if to == "conllu":
-        given = zip(
-            tree_files.WORD_COLUMNS,
-            zip(*(unit[0] for unit in tree.units), strict=True),
-            strict=False,
-        )
-        return _conllu({**dict(given), conllu.NAMES.index("head"): cells})
-    lines = []
-    for i, (unit, cell) in enumerate(zip(tree.units, cells, strict=True)):
-        lines += [f"* {cell}D", f"+ {cell}D"] if to == "knp" else [f"* {i} {cell}D 0/0 0.000000"]
-        lines += map(_knp_line if to == "knp" else _mecab_line, unit)
+        words = zip(*(unit[0] for unit in tree.units), strict=True)
+        arcs = {
+            column: ["|".join(map(str, each)) or conllu.EMPTY for each in labels]
+            for column, labels in (
+                (conllu.HEAD, tree.heads),
+                (conllu.DEPREL, tree.candidate_relations()),
+            )
+        }
+        return _conllu(dict(zip(tree_files.WORD_COLUMNS, words, strict=False)) | arcs)
+    lines, types = [], tree.candidate_relations()
+    for i, unit in enumerate(tree.units):
+        arc = tree_files.bunsetsu_arc(tree.heads[i], types[i], bool(tree.relations))
+        lines += [f"* {arc}", f"+ {arc}"] if to == "knp" else [f"* {i} {arc} 0/0 0.000000"]
+        lines += map(morphemes.knp_line if to == "knp" else mecab.line_of, unit)
     return "\n".join([*lines, "EOS", ""])
 
 
@@ -247,24 +254,6 @@ def _conllu(given: dict[int, Sequence[str]]) -> str:
     return "\n".join(
         [*map("\t".join, zip(map(str, range(1, size + 1)), *fields, strict=True)), "", ""]
     )
-
-
-def _mecab_line(token: Sequence[str]) -> str:
-    surface, pos, *others = [*token, *"*" * len(mecab.NAMES)][: len(mecab.NAMES)]
-    features = [*[*pos.split("-", 3), *"***"][:4], *others, "*"]
-    return (
-        surface
-        + "\t"
-        + ",".join(
-            '"' + x.replace('"', '""') + '"' if re.search('[,"]', x) else x for x in features
-        )
-    )
-
-
-def _knp_line(token: Sequence[str]) -> str:
-    surface, pos, conjugation, form, lemma, reading = (x.replace(" ", "\\ ") for x in token)
-    pos, _, detail = pos.partition("-")
-    return f"{surface} {reading} {lemma} {pos} 0 {detail or '*'} 0 {conjugation} 0 {form} 0 NIL"
 
 
 def _cannot(place: str, to: str, cause: str) -> InputError:

@@ -19,16 +19,31 @@ from jstruct.structures.packed.terms import weighted
 Result = TypeVar("Result")
 
 
+class RelationAnnotation(NamedTuple):
+    """For the P arcs whose relations are scored: those that the annotation says something of."""
+
+    place: Leaf  # [P]: the arc's place in the first family.
+    row: Leaf  # [P]: its dependent's row of `evidence`.
+    evidence: Leaf  # [rows, relations]: log-potentials.
+
+
 class TreeAnnotation(NamedTuple):
     arc: Leaf  # [B, N + 1, N + 1], by head and dependent: a place in the family. Place 0 is none.
     length: Leaf  # [B]
     evidence: Leaf  # [arcs]: log-potentials.
+    relations: RelationAnnotation | None = None
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Trees(Structure):
-    """B sentences, whose one family is the arcs that they might have.
+    """B sentences, whose first family is the arcs that they might have.
+
+    A second family may score relations. A labelled arc then has the score
+
+        arcs[h, d] + log softmax(relations[h, d])[r]
+
+    so summing over all relations leaves the arc's own, and only the annotated total needs them.
 
     `method` says what competes: whole trees, the heads of each dependent ("selection"), or each
     arc's being there with its not being there ("pairwise").
@@ -85,4 +100,8 @@ class Trees(Structure):
 def _matrices(scores: PerFamily, annotation: TreeAnnotation, annotated: bool) -> Array:
     """[B, N + 1, N + 1]: the scores by head and dependent, with -inf where there is no arc."""
     flat = scores[0][:, 0] + annotation.evidence if annotated else scores[0][:, 0]
+    if annotated and annotation.relations is not None:
+        place, row, evidence = annotation.relations
+        allowed = jax.nn.log_softmax(scores[1]) + evidence[row]
+        flat = flat.at[place].add(numerics.logsumexp(allowed, 1), **TRUSTED)
     return flat.at[0].set(-jnp.inf).at[annotation.arc].get(**TRUSTED)

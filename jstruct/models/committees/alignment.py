@@ -173,4 +173,7 @@ def _coarsened(tree: DependencyTree, group: NDArray[np.intp]) -> tuple[Dependenc
         probabilities[np.arange(len(units)), np.arange(len(units)) + 1] = 0
         probabilities /= np.where(probabilities.any(1), probabilities.sum(1), 1)[:, None]
     kept = tuple(tuple(h for h in heads[i] if h != group[i] + 1) for i in last.tolist())
-    return replace(tree, units=units, heads=kept, probabilities=probabilities), conflict
+    tree = replace(tree, units=units, heads=kept, probabilities=probabilities, labelled_arcs=None)
+    return replace(
+        tree, relations=tree.relations and tuple(tree.relations[i] for i in last)
+    ), conflict

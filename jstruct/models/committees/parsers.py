@@ -12,10 +12,11 @@ from jstruct.corpus.trees import DependencyTree
 from jstruct.decoding import trees as tree_decoding
 from jstruct.errors import InputError
 from jstruct.features.batching import by_sentence
-from jstruct.models.committees import alignment
+from jstruct.models.committees import alignment, relations
 from jstruct.models.committees.alignment import Merged, Posteriors
 from jstruct.models.committees.calibration import NO_GOLD, Fitted, Voting
-from jstruct.models.parsing.model import opened, with_heads
+from jstruct.models.parsing.model import opened
+from jstruct.models.parsing.tree_scores import with_heads
 from jstruct.structures import committee
 
 _CHUNK_SENTENCES = 4096
@@ -42,9 +43,10 @@ def fit(sentences: Sequence[Merged], settings: VoteSettings, projective: bool) -
 def vote(
     sentences: Sequence[Merged], voting: Voting, projective: bool, threshold: float
 ) -> list[DependencyTree]:
-    """A head that is less probable than the threshold is left open."""
+    """A head or a relation that is less probable than the threshold is left open."""
     voted = [each.base for each in sentences]
     filled = [number for number, tree in enumerate(voted) if len(tree)]
+    voters = relations.voters([sentences[number].members for number in filled], voting.shares)
     for first in range(0, len(filled), _CHUNK_SENTENCES):
         numbers = filled[first : first + _CHUNK_SENTENCES]
         posteriors = alignment.of_trees([sentences[number] for number in numbers])
@@ -55,7 +57,9 @@ def vote(
         )
         for number, heads, probabilities in zip(numbers, best, rows, strict=True):
             tree = replace(voted[number], probabilities=probabilities[:, : len(heads) + 1])
-            voted[number] = opened(with_heads(tree, heads.tolist()), threshold)
+            tree = with_heads(tree, heads.tolist())
+            members = [(sentences[number].members[m], share) for m, share in voters]
+            voted[number] = opened(relations.voted(tree, members), threshold)
     return voted
 
 

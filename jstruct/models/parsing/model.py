@@ -1,4 +1,4 @@
-"""A dependency parser that says how sure it is of each head."""
+"""A dependency parser that says how sure it is of each head and each relation."""
 
 import itertools
 import warnings
@@ -19,7 +19,6 @@ from jstruct.corpus.formats import tree_files
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
-from jstruct.decoding import tree_nbest
 from jstruct.decoding import trees as tree_decoding
 from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError, JstructWarning
@@ -37,7 +36,10 @@ from jstruct.models.base import (
     unnest,
 )
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
+from jstruct.models.parsing import tree_scores
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
+from jstruct.models.parsing.relations import Relations
+from jstruct.models.parsing.tree_scores import TreeScores
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
 
@@ -45,7 +47,6 @@ BEGINS, GOES_ON = "B", "I"  # The chunker's labels.
 _CHUNK_UNITS = 1 << 14
 # A tree takes so much more to find than a chain's path; a non-projective one, more for each unit.
 _NBEST_EFFORT, _EFFORT_PER_UNIT = 16, 2
-_ONE_HEAD = [(head,) for head in range(trees.MAX_UNITS + 1)]  # Long n-best lists share these.
 
 # For each unit of a sentence: its head, a set of heads, or None.
 GivenHeads = Iterable[int | Iterable[int] | None]
@@ -74,6 +75,7 @@ class Parser(StructuredModel):
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
     derived: DerivedFeatures = NO_DERIVED_FEATURES
+    relations: Relations | None = None  # If its training data had several.
 
     @staticmethod
     def train(
@@ -86,14 +88,18 @@ class Parser(StructuredModel):
         progress: OnProgress = None,
         format: str | None = None,
         encoding: str | None = None,
+        relations: Iterable[Any] | None = None,
         **settings: Unpack[ParserKeywords],
     ) -> "Parser":
         """Trains on files, or on sentences and their heads: each a number, a set, or None.
 
-        The other keywords are the flags of `jstruct train --task=parse`.
+        `relations` are given likewise. The other keywords are the flags of `jstruct train --task=parse`.
         """
         from jstruct.models import fitting  # Prediction does not need optax.
 
+        if relations is not None:
+            data = read_trees(data, heads, format=format, encoding=encoding, relations=relations)
+            heads = None
         inputs = {"init": init, "format": format, "encoding": encoding}
         return fitting.train(
             "parse", (data, heads), (dev, dev_heads), progress, **inputs, **settings
@@ -103,6 +109,10 @@ class Parser(StructuredModel):
     def rule_based(cls) -> "Parser":
         """A parser of bunsetsu that needs no training, and gives no probabilities."""
         return cls(RuleArcs(), BUNSETSU, "rules", True, summary={"weights": 0})
+
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.scorer, LinearArcs)
 
     def predict(
         self, data: Trees, *, constrain: Iterable[GivenHeads] | bool = False
@@ -121,23 +131,26 @@ class Parser(StructuredModel):
         threshold: float | None = None,
         probabilities: bool = True,
     ) -> list[DependencyTree]:
-        """Each sentence with new `heads` and `probabilities`; a head below `threshold` is open."""
+        """Each sentence with new heads, relations and probabilities; those below `threshold` open."""
         if threshold is not None and self.method == "rules":
             raise InputError("the rules give no probabilities, so they take no --threshold")
         wanted = (probabilities or threshold is not None) and self.method != "rules"
         sentences = self._ready(data, constrain)
-        for numbers, parsed, _ in self._parse(sentences, constrain is not False, wanted):
-            for number, tree in zip(numbers, parsed, strict=True):
+        for chunk in self._parse(sentences, constrain is not False, wanted):
+            for number, tree, _ in chunk:
                 sentences[number] = opened(tree, threshold)
         return sentences
 
     def predict_nbest(
         self, data: Trees, n: int, *, constrain: Iterable[GivenHeads] | bool = False
     ) -> list[list[Analysis[list[int]]]]:
-        """The heads of each sentence's n most probable trees, or of as many as exist."""
+        """The heads of each sentence's n most probable trees, or of as many as exist.
+
+        If the parser has relations, each has the probability of its likeliest labelling.
+        """
         return [
             [Analysis(tree.known_heads(), probability) for tree, probability in listed]
-            for listed in self.parse_nbest(data, n, constrain=constrain, probabilities=False)
+            for listed in self._nbest(data, n, constrain, probabilities=False, labelled=False)
         ]
 
     def parse_nbest(
@@ -148,25 +161,8 @@ class Parser(StructuredModel):
         constrain: Iterable[GivenHeads] | bool = False,
         probabilities: bool = True,
     ) -> list[list[Analysis[DependencyTree]]]:
-        """As `predict_nbest`, with trees as `parse` gives them."""
-        limits = Limits(n, "trees")
-        if self.method == "rules":
-            raise InputError("the rules give no probabilities to rank trees by; train a model")
-        sentences = self._ready(data, constrain)
-        result = [[Analysis(tree, 1.0)] for tree in sentences]
-        chunks = self._parse(sentences, constrain is not False, probabilities)
-        for numbers, parsed, matrices in chunks:
-            rankings = {}
-            for number, tree, scores in zip(numbers, parsed, matrices, strict=True):
-                ranking = rankings[number] = tree_nbest.ranking(scores, self.projective)
-                effort = _NBEST_EFFORT + (0 if self.projective else _EFFORT_PER_UNIT * len(tree))
-                limits.check(tree.place(number), len(tree), ranking.count_to, effort)
-            for number, tree in zip(numbers, parsed, strict=True):
-                result[number] = [
-                    Analysis(with_heads(tree, heads), probability)
-                    for heads, probability in limits.first(rankings.pop(number))
-                ]
-        return result
+        """The n most probable trees as `parse` gives them. Two may differ only in a relation."""
+        return self._nbest(data, n, constrain, probabilities, labelled=True)
 
     def decisions(self, data: Trees) -> list[list[Decision]]:
         """One for each unit: its head."""
@@ -179,9 +175,10 @@ class Parser(StructuredModel):
         heads: Iterable[GivenHeads] | None = None,
         *,
         threshold: float | None = None,
+        relations: Iterable[Any] | None = None,
     ) -> Attachment:
-        """The share of right heads, on the gold units."""
-        gold = read_trees(data, heads)
+        """The share of right heads, and of right heads with their relations, on the gold units."""
+        gold = read_trees(data, heads, relations=relations)
         return compare_heads(
             gold, self.parse(gold, threshold=threshold, probabilities=False), self.projective
         )
@@ -218,7 +215,10 @@ class Parser(StructuredModel):
                 marginals, best = tree.probabilities.copy(), (range(len(tree)), tree.known_heads())
                 marginals[best] = np.maximum(marginals[best], marginals.max(1) / 10)
                 heads = tuple(soft_labels(marginals, range(len(tree) + 1)))
-                tree = replace(tree, heads=heads, probabilities=None)
+                if (arcs := tree.labelled_arcs) is not None:
+                    relations = tuple(soft_labels(arcs.marginals(), arcs.relations))
+                    tree = replace(tree, relations=relations)
+                tree = replace(tree, heads=heads, probabilities=None, labelled_arcs=None)
             result.append(tree)
         return result
 
@@ -228,9 +228,8 @@ class Parser(StructuredModel):
         if isinstance(self.scorer, LinearArcs):
             scorer = LinearArcs(self.scorer.template, self.scorer.weights.emptied())
         settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
-        return replace(
-            self, scorer=scorer, method="tree", settings=settings, summary={}, derived=derived
-        )
+        fresh: dict[str, Any] = {"settings": settings, "summary": {}, "relations": None}
+        return replace(self, scorer=scorer, method="tree", derived=derived, **fresh)
 
     def grouped(self, sentences: list[DependencyTree]) -> list[DependencyTree]:
         """The sentences in the parser's units. The chunker groups loose morphemes into bunsetsu."""
@@ -246,7 +245,8 @@ class Parser(StructuredModel):
         return sentences
 
     def _details(self, top: int | None) -> dict[str, Any]:
-        return self.scorer.inspect(top)
+        names = {"relations": list(self.relations.names)} if self.relations else {}
+        return self.scorer.inspect(top) | names
 
     def contents(self) -> serialization.Contents:
         scorer, arrays = self.scorer.contents()
@@ -257,6 +257,10 @@ class Parser(StructuredModel):
         description |= self.derived.stored_in(arrays)
         if self.chunker is not None:
             description["chunker"] = nest(self.chunker, "chunker", arrays)
+        if self.relations is not None:
+            description["relations"] = self.relations.stored_in(arrays)
+        if self.settings.get("scorer") == "biaffine":
+            arrays |= serialization.needing_version(2)
         return serialization.Contents(self.kind, description, arrays)
 
     @classmethod
@@ -267,12 +271,17 @@ class Parser(StructuredModel):
             from jstruct.scorers.neural.bilstm import NetworkArcs  # Flax is slow to import.
 
             kind = NetworkArcs
-        chunker = described["chunker"]
+        elif "relations" in described["scorer"]:
+            from jstruct.scorers.neural.biaffine import BiaffineArcs
+
+            kind = BiaffineArcs
+        chunker, relations = described["chunker"], described.get("relations")
         parts = {
             "derived": DerivedFeatures.from_contents(described.get("derived"), arrays),
             "scorer": kind.from_contents(described["scorer"], serialization.part("scorer", arrays)),
             "chunker": chunker and unnest(Tagger.kind, chunker, "chunker", arrays),
             "tags": frozenset(described["tags"]),
+            "relations": relations and Relations.from_contents(relations, arrays),
         }
         return cls(**described | parts)
 
@@ -294,33 +303,67 @@ class Parser(StructuredModel):
         """What the scorer reads. No sentence may be empty."""
         return Arcs(sentences, self.units, self.derived.columns)
 
+    def _nbest(
+        self,
+        data: Trees,
+        n: int,
+        constrain: Iterable[GivenHeads] | bool,
+        probabilities: bool,
+        labelled: bool,
+    ) -> list[list[Analysis[DependencyTree]]]:
+        limits = Limits(n, "trees")
+        if self.method == "rules":
+            raise InputError("the rules give no probabilities to rank trees by; train a model")
+        sentences = self._ready(data, constrain)
+        result = [[Analysis(tree, 1.0)] for tree in sentences]
+        for chunk in self._parse(sentences, constrain is not False, probabilities):
+            rankings = {}
+            for number, tree, scores in chunk:
+                ranking = rankings[number] = scores.ranking(self.projective, labelled)
+                effort = _NBEST_EFFORT + (0 if self.projective else _EFFORT_PER_UNIT * len(tree))
+                limits.check(tree.place(number), len(tree), ranking.count_to, effort)
+            for number, tree, scores in chunk:
+                result[number] = [
+                    Analysis(scores.applied(tree, found[: len(tree)], found[len(tree) :]), p)
+                    for found, p in limits.first(rankings.pop(number))
+                ]
+        return result
+
     def _parse(
         self, sentences: Sequence[DependencyTree], constrain: bool, probabilities: bool
-    ) -> Iterator[tuple[list[int], list[DependencyTree], list[Floats]]]:
-        """In chunks: the sentences' numbers, their best trees, and the scores of their arcs.
-
-        Empty sentences are left out.
-        """
+    ) -> Iterator[list[tuple[int, DependencyTree, TreeScores]]]:
+        """In chunks: each sentence's number, its best tree and its scores. None is empty."""
         filled = (number for number, tree in enumerate(sentences) if len(tree))
-        for chunk in self.derived.chunks(list(filter(len, sentences)), _CHUNK_UNITS):
-            numbers, arcs = [next(filled) for _ in chunk], self._arcs(chunk)
-            scores = self.scorer.scores(arcs, self.derived.vectors)
-            if self.method == "pairwise":
-                scores = scipy.special.log_expit(scores)
-            if constrain:
-                scores = scores + arcs.evidence(chunk)
-            matrices = tree_decoding.matrices(arcs, scores)
-            best = tree_decoding.best_heads(matrices, self.projective)
-            for number, tree, heads in zip(numbers, chunk, best, strict=True):
+        units = _CHUNK_UNITS if self.relations is None else _CHUNK_UNITS // 2
+        for chunk in self.derived.chunks(list(filter(len, sentences)), units):
+            scored, found = self._scores(chunk, constrain), []
+            best = tree_decoding.best_heads([x.for_best() for x in scored], self.projective)
+            for tree, heads, scores in zip(chunk, best, scored, strict=True):
+                number = next(filled)
                 if heads[0] < 0:
                     cause = trees.defect(tree, self.projective) or "they allow no tree"
                     raise InputError(f"{tree.place(number)}: the heads cannot be kept: {cause}")
-            marginals = self._probabilities(matrices) if probabilities else [None] * len(chunk)
-            parsed = [
-                replace(with_heads(tree, heads.tolist()), probabilities=each)
-                for tree, heads, each in zip(chunk, best, marginals, strict=True)
-            ]
-            yield numbers, parsed, matrices
+                found.append((number, scores.applied(tree, heads.tolist()), scores))
+            if probabilities:
+                marginals = self._probabilities([each.arcs for each in scored])
+                found = [
+                    (number, scores.with_probabilities(tree, own), scores)
+                    for (number, tree, scores), own in zip(found, marginals, strict=True)
+                ]
+            yield found
+
+    def _scores(self, sentences: list[DependencyTree], constrain: bool) -> list[TreeScores]:
+        arcs, relations, vectors = self._arcs(sentences), self.relations, self.derived.vectors
+        if relations is not None and relations.classifier is None:
+            network: Any = self.scorer
+            of_arcs, of_relations = network.families(arcs, vectors)
+            scores = of_arcs[:, 0]
+        else:
+            scores = self.scorer.scores(arcs, vectors)
+            of_relations = relations and relations.classifier and relations.classifier.scores(arcs)
+        if self.method == "pairwise":
+            scores = scipy.special.log_expit(scores)
+        return tree_scores.of(sentences, arcs, scores, relations, of_relations, constrain)
 
     def _probabilities(self, matrices: list[Floats]) -> Sequence[Floats]:
         if self.method != "tree":
@@ -348,10 +391,6 @@ def check_length(tree: DependencyTree, number: int) -> None:
         )
 
 
-def with_heads(tree: DependencyTree, heads: Iterable[int]) -> DependencyTree:
-    return replace(tree, heads=tuple(_ONE_HEAD[head] for head in heads))
-
-
 def head_decisions(parsed: DependencyTree, gold: DependencyTree | None) -> list[Decision]:
     """For a tree in which every unit has one head."""
     heads, marginals = parsed.known_heads(), parsed.probabilities
@@ -363,11 +402,15 @@ def head_decisions(parsed: DependencyTree, gold: DependencyTree | None) -> list[
 
 
 def opened(tree: DependencyTree, threshold: float | None) -> DependencyTree:
-    """Without the heads whose probability is below the threshold."""
+    """Without the heads and the relations whose probability is below the threshold."""
     if threshold is None or tree.probabilities is None:
         return tree
     pairs = zip(tree.heads, tree.probabilities, strict=True)
-    return replace(tree, heads=tuple(x if x and row[x[0]] >= threshold else () for x, row in pairs))
+    tree = replace(tree, heads=tuple(x if x and row[x[0]] >= threshold else () for x, row in pairs))
+    if tree.labelled_arcs is None:
+        return tree
+    named = zip(tree.relations, tree.relation_confidences(), strict=True)
+    return replace(tree, relations=tuple(x if p >= threshold else () for x, p in named))
 
 
 def morpheme_sentence(tree: DependencyTree) -> Sentence:
@@ -380,4 +423,4 @@ def _grouped(tree: DependencyTree, labels: Sequence[str]) -> DependencyTree:
     tokens = tuple(itertools.chain(*tree.units))
     cuts = [*(t for t, label in enumerate(labels) if label == BEGINS or not t), len(tokens)]
     units = tuple(tokens[start:stop] for start, stop in itertools.pairwise(cuts))
-    return replace(tree, units=units, heads=((),) * len(units), kind=BUNSETSU)
+    return replace(tree, units=units, heads=((),) * len(units), kind=BUNSETSU, relations=())

@@ -1,4 +1,4 @@
-"""The `Featuriser` of the neural parser, and its default optimiser."""
+"""The `Featuriser` of the neural parsers, and their default optimiser."""
 
 import functools
 from collections import Counter
@@ -14,7 +14,7 @@ from jstruct.features.arc_blocks import ArcBlocks
 from jstruct.learning.problem import Hyperparameters
 from jstruct.models.parsing.parts import TreeParts
 from jstruct.scorers.base import Parameters
-from jstruct.scorers.neural.bilstm import Inputs, NetworkArcs
+from jstruct.scorers.neural.arc_network import ArcNetwork, Inputs
 from jstruct.scorers.pretrained.units import Texts
 from jstruct.training.featuriser import Blocks, Featuriser, Packed
 from jstruct.training.host_sharding import HostSharding
@@ -25,15 +25,16 @@ _WEIGHT_DECAY, _MOST_GRADIENT = 0.1, 5.0
 
 class NetworkFeaturiser(Featuriser[TreeParts]):
     def __init__(
-        self, settings: Settings, start: NetworkArcs | None, vectors: CorpusVectors | None = None
+        self, settings: Settings, network: ArcNetwork, vectors: CorpusVectors | None = None
     ) -> None:
-        self._settings, self._start, self.vectors = settings, start, vectors
+        """A `network` that has been trained keeps its vocabularies, and is where training starts."""
+        self._settings, self._network, self.vectors = settings, network, vectors
 
     def fit_shards(self, shards: Iterable[TreeParts], sharding: HostSharding) -> None:
         own = Counter[tuple[int, str]]()
         for parts in shards:
-            self._columns = len(parts.arcs.columns)
-            for column, (codes, values) in enumerate(parts.arcs.columns):
+            columns = self._network.columns(parts.arcs)
+            for column, (codes, values) in enumerate(columns):
                 counts = np.bincount(codes, minlength=len(values)).tolist()
                 own.update({(column, x): count for x, count in zip(values, counts, strict=True)})
             if self.vectors is not None:
@@ -43,10 +44,11 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
             self.vectors.settle(sharding)
         total, least = sharding.total([own]), max(self._settings.min_count, 2)
         kept = sorted((key for key, count in total.items() if count >= least), key=lambda x: x[0])
-        vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in range(self._columns))
+        vocabularies: tuple[dict[str, int], ...] = tuple({} for _ in columns)
         for row, (column, value) in enumerate(kept, 1):
             vocabularies[column][value] = row
-        self._network = self._start or NetworkArcs(vocabularies, None)
+        if self._network.parameters is None:
+            self._network = replace(self._network, vocabularies=vocabularies)
         self.scorer = self._network.scorer
 
     def inputs(self, parts: TreeParts, blocks: Sequence[Blocks], packed: Packed) -> list[Inputs]:
@@ -58,6 +60,9 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
         if self.vectors is not None:
             place = functools.partial(self.vectors.placed, Texts(parts.arcs.sentences))
         inputs = list(self._network.inputs(parts.arcs, stacks, place))
+        for k, each in enumerate(blocks):
+            if each.annotation.relations is not None:
+                inputs[k] = inputs[k]._replace(related=each.annotation.relations.place)
         self._example = jax.tree.map(lambda leaf: leaf[0], inputs[0])
         return inputs
 
@@ -65,14 +70,18 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
         self, hyper: Hyperparameters, devices: int, scales_steps: bool
     ) -> tuple[Parameters, Hyperparameters]:
         hyper = hyper._replace(l1=np.float32(0), l2=np.float32(0))  # Dropout regularises it.
-        if self._start is not None:
-            return self._start.parameters, hyper
+        earlier = dict(jax.tree.leaves_with_path(self._network.parameters))
         rng = np.random.default_rng(self._settings.seed)
 
         # Drawn on the host, since compiling Flax's initialisers takes longer than an epoch.
-        def drawn(path: Sequence[jax.tree_util.DictKey], leaf: jax.ShapeDtypeStruct) -> Parameters:
+        def drawn(
+            path: tuple[jax.tree_util.DictKey, ...], leaf: jax.ShapeDtypeStruct
+        ) -> Parameters:
             deviation = {"bias": 0, "embedding": 0.1}.get(str(path[-1].key), leaf.shape[0] ** -0.5)
-            return rng.normal(0, deviation, leaf.shape).astype(np.float32)
+            values = rng.normal(0, deviation, leaf.shape).astype(np.float32)
+            if (kept := earlier.get(path)) is not None:  # New relations come after the others.
+                values[*map(slice, kept.shape)] = kept
+            return values
 
         shapes = jax.eval_shape(self._network.scorer.network.init, jax.random.key(0), self._example)
         return jax.tree.map_with_path(drawn, shapes), hyper
@@ -80,7 +89,7 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
     def summary(self, parameters: Parameters) -> dict[str, int]:
         return {"weights": sum(each.size for each in jax.tree.leaves(parameters))}
 
-    def trained(self, parameters: Parameters) -> NetworkArcs:
+    def trained(self, parameters: Parameters) -> ArcNetwork:
         return replace(self._network, parameters=parameters)
 
 

@@ -1,5 +1,6 @@
 """How a parser is trained."""
 
+import copy
 import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Set
@@ -28,16 +29,19 @@ from jstruct.learning.problem import Trainer
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.feature_task import FeatureTask
 from jstruct.models.parsing import model as parser
-from jstruct.models.parsing import treebank
+from jstruct.models.parsing import schedules, treebank
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
 from jstruct.models.parsing.model import Parser
 from jstruct.models.parsing.parts import TreeParts
+from jstruct.models.parsing.relations import LinearRelations, Relations
 from jstruct.models.tagging.model import Tagger
 from jstruct.scorers.base import Parameters
 from jstruct.scorers.linear.parameter_index import Inherited
 from jstruct.training import loop
 from jstruct.training.featuriser import Featuriser
 from jstruct.training.linear.featuriser import LinearFeaturiser
+from jstruct.training.result_cache import identity_in
+from jstruct.training.run_hash import digest
 from jstruct.training.shards import Corpus
 from jstruct.training.task import Record
 
@@ -45,10 +49,12 @@ _BLOCK_SPLITS = 1 << 18  # Sentences in a block, times the cube of their length.
 _PERCEPTRON_MARGIN = 1.0  # For each line of the template.
 # A perceptron holds out one sentence in so many, up to a limit, to calibrate its scores.
 _HELD_OUT, _MOST_HELD_OUT = 20, 400
-_NETWORK_EPOCHS, _NETWORK_RATE, _FEWEST_ON_DEVICE = 6, 4e-3, 4
+_FEWEST_ON_DEVICE = 4  # Sentences of a network's batch.
 _OF_RULES = {"method", "projective", "chunker", "seed", *Streaming.keywords()}
 _OF_NETWORK = _OF_RULES | {"max_iterations", "batch_size", "min_count", "patience"}
 _OF_NETWORK |= set(Encoding.keywords())
+# Any other setting was chosen with a linear model in mind, unless it comes with `scorer`.
+_OF_ANY_SCORER = _OF_RULES - {"method"} | {"patience", "scorer", *Encoding.keywords()}
 
 
 class ParserTask(FeatureTask[DependencyTree, Parser]):
@@ -56,6 +62,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     annotation = "heads"
 
     settings: ParserSettings
+    _has_grid = False
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         super().__init__({k: x for k, x in keywords.items() if k != "template" or x != "default"})
@@ -65,33 +72,54 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
                     "the rules have no features, so they take no --encoder, --raw, --hmm or "
                     "--clusters"
                 )
-            if self.settings.method == "network" and self.start is not None:
+            if self._is_network and self.start is not None:
                 raise InputError(
                     "a network's inputs are decided by the model in --init; leave out "
                     "--encoder, --raw, --hmm and --clusters"
                 )
 
+    @property
+    def _is_biaffine(self) -> bool:
+        return self.settings.scorer == "biaffine"
+
+    @property
+    def _is_network(self) -> bool:
+        return self.settings.method == "network" or self._is_biaffine
+
     def check_settings(self) -> None:
-        settings, start = self.settings, self.start
+        start = self.start
+        if start is not None and start.method != "rules":
+            inherited = start.settings.get("scorer", "linear")
+            if self.settings.scorer not in (None, inherited):
+                raise InputError("--scorer is decided by the model in --init; leave it out")
+            self.settings = replace(self.settings, scorer=start.settings.get("scorer"))
+        settings = self.settings
         if start is not None and (start.method == "network") != (settings.method == "network"):
             raise InputError(
                 f"--method={settings.method} cannot go on from --method={start.method}"
             )
+        if settings.method in ("network", "rules") and settings.scorer is not None:
+            raise InputError(f"--method={settings.method} has its own scorer; leave out --scorer")
         if settings.method == "pairwise" and settings.algorithm in ONLINE:
             raise InputError(
                 "--method=pairwise needs probabilities, so use --algorithm=lbfgs or sgd"
             )
-        if settings.method not in ("network", "rules"):
+        if not self._is_network and settings.method != "rules":
             super().check_settings()
             return
-        used = _OF_NETWORK if settings.method == "network" else _OF_RULES
-        if settings.method == "network" and settings.algorithm in ("adam", OPTAX):
+        used = (_OF_NETWORK if self._is_network else _OF_RULES) | {"scorer"}
+        if self._is_network and settings.algorithm in ("adam", OPTAX):
             used = used | {"algorithm", "learning_rate"}
+        flag = "--scorer=biaffine" if self._is_biaffine else f"--method={settings.method}"
         for name in sorted(self.given.keys() - used):
-            message = f"--{name} has no effect with --method={settings.method}"
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warnings.warn(f"--{name} has no effect with {flag}", JstructWarning, stacklevel=2)
         if "learning_rate" not in self.given and settings.algorithm == "adam":
-            self.settings = replace(settings, learning_rate=_NETWORK_RATE)
+            self.settings = replace(settings, learning_rate=schedules.RATE)
+
+    def for_grid(self) -> Self:
+        task = copy.copy(self)
+        task._has_grid = True
+        return task
 
     def read(self, data: Any, labels: Iterable[Any] | None) -> Iterator[DependencyTree]:
         return tree_files.each(data, labels, self.reader.format, self.reader.encoding)
@@ -103,14 +131,19 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         projective = settings.projective
         if projective is None and start is not None:
             projective = start.projective
+        # A run goes on as it began, though the first release learnt no relations.
+        begun = identity_in(Path(settings.checkpoint, self.stage)) if settings.checkpoint else {}
+        learns = settings.method != "rules"
+        with_relations = learns and (not begun or "relations" in begun)
         self._treebank = treebank.survey(
-            self.corpus, self._units, projective, needs_heads=settings.method != "rules"
+            self.corpus, self._units, projective, learns, with_relations
         )
+        if settings.scorer is None and (begun.get("scorer") if begun else self._suits_biaffine()):
+            self.settings = replace(settings, scorer=begun.get("scorer", "biaffine"))
         self._chunker = start.chunker if start else None
         self._held_out: list[DependencyTree] = []
-        self.template = None
-        if settings.method not in ("network", "rules"):
-            self.template = self._template()
+        self._learnt: list[Relations | None] = []  # Copies of the task share it; see `_relations`.
+        self.template = self._template() if learns and not self._is_network else None
 
     def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[DependencyTree]:
         trees = super().held_out(data, labels)
@@ -120,11 +153,11 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return trees
 
     def is_useful(self, example: DependencyTree) -> bool:
-        return any(example.heads)
+        return any(example.heads) or (self._treebank.is_labelled and example.is_annotated)
 
     def training_corpus(self) -> Corpus[DependencyTree]:
         corpus = self.corpus.mapped(self._treebank.usable)
-        if self.settings.algorithm not in ONLINE:
+        if self.settings.algorithm not in ONLINE or self._is_biaffine:
             return corpus
         first = next(iter(corpus.shards()))
         held_out = first[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT]
@@ -135,11 +168,11 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
     def resolved(self) -> Self:
         settings = self.settings
-        if settings.method != "network":
+        if not self._is_network:
             return super().resolved()
         return self.with_settings(
             algorithm=settings.algorithm if settings.algorithm not in ONLINE else "lbfgs",
-            max_iterations=settings.max_iterations or _NETWORK_EPOCHS,
+            max_iterations=settings.max_iterations or self._schedule.epochs,
             alpha=0.0,
         )
 
@@ -149,15 +182,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return 0.0
 
     def train_parts(self) -> None:
-        settings = self.settings
-        if self.start is not None or not (settings.chunker and self._treebank.has_chunks):
+        self._relations(resumable=True)
+        if self.start is not None or not (self.settings.chunker and self._treebank.has_chunks):
             return
-        options: dict[str, Any] = {"seed": settings.seed}
-        if settings.checkpoint and settings.method != "rules":
-            # In a folder of its own, since a tagger's stage has the same name as the parser's.
-            options |= settings.for_stage() | {"checkpoint": Path(settings.checkpoint, "chunker")}
-        if settings.stream:
-            options |= {"stream": True, "cache": settings.cache}
+        options = self._for_part("chunker", resumable=self.settings.method != "rules")
         trees = itertools.chain.from_iterable(self.corpus.all_shards())
         sentences = (replace(parser.morpheme_sentence(x), weight=x.weight) for x in trees)
         with loop.preliminary():
@@ -174,11 +202,13 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         )
 
     def parts(self, examples: list[DependencyTree]) -> TreeParts:
-        return TreeParts(
-            examples, self._arcs(examples), self.template.unary if self.template else ()
-        )
+        lines = self.template.unary if self.template else ()
+        return TreeParts(examples, self._arcs(examples), lines, self._relations())
 
     def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
+        if self._is_biaffine:
+            self._batch_units = self._schedule.batch_units
+            return self._schedule.plan(sizes, self.settings.iterations, num_devices)
         # Each size is compiled on its own, so there is one for most sentences and few for the rest.
         usual = int(np.percentile(sizes, 85 if len(sizes) > 500 else 100, method="higher"))
         batch = self.settings.sentences_per_batch(len(sizes))
@@ -198,11 +228,17 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
     def featuriser(self) -> Featuriser[Any]:
         earlier: Any = self.start.scorer if self.start else None
-        if self.settings.method == "network":
+        if self._is_network:
             # Flax is slow to import.
             from jstruct.models.parsing.network_featuriser import NetworkFeaturiser
+            from jstruct.scorers.neural.biaffine import BiaffineArcs
+            from jstruct.scorers.neural.bilstm import NetworkArcs
 
-            return NetworkFeaturiser(self.settings, earlier, self.corpus_vectors())
+            kind = BiaffineArcs if self._is_biaffine else NetworkArcs
+            network: Any = earlier if isinstance(earlier, kind) else kind((), None)
+            if self._is_biaffine and (relations := self._relations()) is not None:
+                network = replace(network, relations=len(relations.names))
+            return NetworkFeaturiser(self.settings, network, self.corpus_vectors())
         is_linear = isinstance(earlier, LinearArcs)
         inherited = Inherited.of_one_class(earlier.weights) if is_linear else None
         return LinearFeaturiser(self.settings, [inherited], vectors=self.corpus_vectors())
@@ -212,29 +248,28 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return Trees(method, self._treebank.projective, self._treebank.is_exact)
 
     def mesh(self) -> Mesh | None:
-        if self.settings.method != "network":
+        if not self._is_network:
             return super().mesh()
         # More devices would make a batch larger, and so leave fewer updates.
-        batch = self.settings.sentences_per_batch(self._treebank.summary["sentences"])
-        most = max(1, batch // (_FEWEST_ON_DEVICE * hosts.count()))
+        most = max(1, self._schedule.batch_size // (_FEWEST_ON_DEVICE * hosts.count()))
         return devices.mesh(min(self.settings.devices or most, most))
 
     def sweepable(self) -> Set[str]:
         if self.settings.method == "rules":
             raise InputError("the rules learn nothing, so there is nothing to cross-validate")
-        if self.settings.method == "network":
+        if self._is_network:
             is_adam = self.settings.algorithm == "adam"
             return {"min_count", "learning_rate"} if is_adam else {"min_count"}
         return super().sweepable()
 
     def trainer(self, batches: int) -> Trainer[Any]:
         settings = self.settings
-        if settings.method != "network" or settings.algorithm in ("adam", OPTAX):
+        if not self._is_network or settings.algorithm in ("adam", OPTAX):
             return super().trainer(batches)
         from jstruct.models.parsing.network_featuriser import optimiser
 
         steps = batches * settings.iterations
-        return MiniBatch(settings.iterations, optimiser(_NETWORK_RATE, steps, self._batch_units))
+        return MiniBatch(settings.iterations, optimiser(schedules.RATE, steps, self._batch_units))
 
     def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Parser:
         derived = self.trained_features(featuriser, parameters)
@@ -247,12 +282,69 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return self._parser(scorer, derived, record)
 
     def summary(self, featuriser: Featuriser[Any]) -> dict[str, Any]:
-        return self._treebank.summary
+        relations = self._relations()
+        return self._treebank.summary | ({"relations": len(relations.names)} if relations else {})
 
     def identity(self) -> dict[str, Any]:
+        identity = super().identity()
+        if self._treebank.relations.everywhere:
+            shards = self.corpus.all_shards()
+            identity["relations"] = digest(tree.relations for trees in shards for tree in trees)
         if self.settings.method == "network":  # Its batches hardly depend on the number of devices.
-            return super().identity() | {"devices": 1}
-        return super().identity()
+            identity["devices"] = 1
+        return identity
+
+    @property
+    def _schedule(self) -> schedules.Schedule:
+        summary = self._treebank.summary
+        sizes = summary["sentences"], summary["tokens"]
+        return (schedules.biaffine if self._is_biaffine else schedules.small)(self.settings, *sizes)
+
+    def _suits_biaffine(self) -> bool:
+        if self.start is not None or self._has_grid or not self.given.keys() <= _OF_ANY_SCORER:
+            return False
+        summary = self._treebank.summary
+        known = summary["exact"] + summary["ambiguous"]
+        return bool(known >= schedules.least_heads(self._units, self.has_encoder))
+
+    def _for_part(self, name: str, resumable: bool) -> dict[str, Any]:
+        """The keywords of `train` for a tagger that the parser contains."""
+        settings = self.settings
+        options: dict[str, Any] = {"seed": settings.seed}
+        if settings.checkpoint and resumable:
+            # In a folder of its own, since a tagger's stage has the same name as the parser's.
+            options |= settings.for_stage() | {"checkpoint": Path(settings.checkpoint, name)}
+        if settings.stream:
+            options |= {"stream": True, "cache": settings.cache}
+        return options
+
+    def _relations(self, resumable: bool = False) -> Relations | None:
+        """They are learnt when first needed, once for each corpus."""
+        if not self._learnt:
+            with loop.preliminary():
+                self._learnt.append(self._learn_relations(resumable))
+        return self._learnt[0]
+
+    def _learn_relations(self, resumable: bool) -> Relations | None:
+        counts, earlier = self._treebank.relations, self.start and self.start.relations
+        if not (counts.on_known_arcs if earlier else self._treebank.is_labelled):
+            if len(counts.everywhere) > 1:
+                message = "no relations are learnt, as hardly any unit has both one and its head"
+                warnings.warn(message, JstructWarning, stacklevel=2)
+            return earlier
+        classifier = None
+        if self._is_biaffine:
+            names = tuple(
+                dict.fromkeys([*getattr(earlier, "names", ()), *sorted(counts.everywhere)])
+            )
+        else:
+            options = self._for_part("relations", resumable)
+            options |= {"anchor": True} if earlier and self.settings.anchor else {}
+            trees = itertools.chain.from_iterable(self.corpus.all_shards())
+            start = earlier.classifier if earlier else None
+            classifier = LinearRelations.train(trees, self._units, start, **options)
+            names = classifier.tagger.labels
+        return Relations(names, counts.root(names), classifier)
 
     def _find_units(self) -> str:
         if not self.corpus.sample:
@@ -284,4 +376,5 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         tags = self._treebank.tags.union(self.start.tags if self.start else ())
         settings, summary = record or ({}, {})
         about = self._units, self.settings.method, self._treebank.projective, self._chunker, tags
-        return Parser(scorer, *about, settings, summary, derived)
+        relations = self._relations() if record is not None or self._is_biaffine else None
+        return Parser(scorer, *about, settings, summary, derived, relations)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from jstruct.corpus.trees import BUNSETSU, DependencyTree, defect
@@ -13,12 +14,36 @@ from jstruct.models.parsing.model import check_units
 from jstruct.training.shards import Corpus
 
 
+@dataclass
+class RelationCounts:
+    everywhere: Counter[str] = field(default_factory=Counter)
+    on_known_arcs: Counter[str] = field(default_factory=Counter)
+    # For each relation that is certain, whether it was met on the root's arc, and on another.
+    places: set[tuple[str, bool]] = field(default_factory=set)
+
+    def add(self, trees: Iterable[DependencyTree]) -> None:
+        for tree in trees:
+            for head, own in zip(tree.likeliest_heads(), tree.relations, strict=False):
+                self.everywhere.update(own)
+                if head >= 0:
+                    self.on_known_arcs.update(own)
+                    self.places.update((name, head == 0) for name in own if len(own) == 1)
+
+    def root(self, names: Sequence[str]) -> str | None:
+        """UD's `root`, which the root's arc must have and no other may, if the corpus agrees."""
+        root = next((name for name in names if name.lower() == "root"), None)
+        agrees = all((name == root) == is_root for name, is_root in self.places)
+        return root if agrees else None
+
+
 @dataclass(frozen=True)
 class Treebank:
     projective: bool
     tags: frozenset[str]  # The parts of speech.
     has_chunks: bool  # Whether any bunsetsu has several morphemes.
     summary: dict[str, Any]  # Of the usable trees.
+    relations: RelationCounts
+    is_labelled: bool  # Whether its known arcs have several relations to choose between.
 
     @property
     def is_exact(self) -> bool:
@@ -26,42 +51,55 @@ class Treebank:
 
     def usable(self, trees: list[DependencyTree]) -> list[DependencyTree]:
         """Those that are annotated, and allow a tree."""
+        trees = [tree for tree in trees if _is_annotated(tree, self.is_labelled)]
         if not self.summary["ill_formed"]:
-            return [tree for tree in trees if any(tree.heads)]
-        pairs = zip(trees, _defects(trees, self.projective), strict=True)
-        return [tree for tree, fault in pairs if not fault and any(tree.heads)]
+            return trees
+        pairs = zip(trees, defects(trees, self.projective), strict=True)
+        return [tree for tree, fault in pairs if not fault]
 
 
 def survey(
-    corpus: Corpus[DependencyTree], units: str, projective: bool | None, needs_heads: bool
+    corpus: Corpus[DependencyTree],
+    units: str,
+    projective: bool | None,
+    needs_heads: bool,
+    with_relations: bool,
 ) -> Treebank:
     """With `projective` None, trees are taken to be so if arcs cross in under a tenth of them."""
     tags, count, crossing, has_chunks = set[str](), 0, 0, False
+    relations = RelationCounts()
     for trees in corpus.all_shards():
         check_units(trees, units)
+        relations.add(trees if with_relations else ())
         tags.update(token[1] for tree in trees for unit in tree.units for token in unit)
         has_chunks = has_chunks or any(len(unit) > 1 for tree in trees for unit in tree.units)
         if projective is None:
             count += len(trees)
             crossing += sum(defect(tree, True) != defect(tree, False) for tree in trees)
     projective = 10 * crossing < count if projective is None else projective
-    summary = _summary(corpus, projective) if needs_heads else {}
-    return Treebank(projective, frozenset(tags), has_chunks and units == BUNSETSU, summary)
+    is_labelled = len(relations.on_known_arcs) > 1
+    summary = _summary(corpus, projective, is_labelled) if needs_heads else {}
+    has_chunks = has_chunks and units == BUNSETSU
+    return Treebank(projective, frozenset(tags), has_chunks, summary, relations, is_labelled)
 
 
-def _summary(corpus: Corpus[DependencyTree], projective: bool) -> dict[str, Any]:
+def _is_annotated(tree: DependencyTree, by_relations: bool) -> bool:
+    return tree.is_annotated if by_relations else any(tree.heads)
+
+
+def _summary(corpus: Corpus[DependencyTree], projective: bool, is_labelled: bool) -> dict[str, Any]:
     """Warns of ill-formed trees, and fails if no other tree has a head."""
     sentences, choices, faults, message = 0, Counter[int](), Counter[str](), ""
     numbered = enumerate(
         pair
         for trees in corpus.all_shards()
-        for pair in zip(trees, _defects(trees, projective), strict=True)
+        for pair in zip(trees, defects(trees, projective), strict=True)
     )
     for number, (tree, fault) in numbered:
         if fault:
             faults[fault] += 1
             message = message or f"{tree.place(number)}: {fault}"
-        elif any(tree.heads):
+        elif _is_annotated(tree, is_labelled):
             sentences += 1
             choices.update(min(len(heads), 2) for heads in tree.heads)
     if not sentences:
@@ -74,14 +112,15 @@ def _summary(corpus: Corpus[DependencyTree], projective: bool) -> dict[str, Any]
     return sizes | {"exact": choices[1], "ambiguous": choices[2], "unknown": choices[0]}
 
 
-def _defects(trees: list[DependencyTree], projective: bool) -> list[str | None]:
-    defects = [defect(tree, projective) for tree in trees]
-    partial = [i for i, tree in enumerate(trees) if not defects[i] and min(tree.known_heads()) < 0]
+def defects(trees: list[DependencyTree], projective: bool) -> list[str | None]:
+    """As `defect`, for each tree. It also finds partial annotation that allows none."""
+    found = [defect(tree, projective) for tree in trees]
+    partial = [i for i, tree in enumerate(trees) if not found[i] and min(tree.known_heads()) < 0]
     if partial:
         chosen = [trees[i] for i in partial]
         arcs = Arcs(chosen, chosen[0].kind)
         matrices = tree_decoding.matrices(arcs, arcs.evidence(chosen))
         for i, heads in zip(partial, tree_decoding.best_heads(matrices, projective), strict=True):
             if heads[0] < 0:
-                defects[i] = "the heads allow no tree"
-    return defects
+                found[i] = "the heads allow no tree"
+    return found

@@ -111,7 +111,8 @@ def examine(
         )
     if others := ["folds"] * (folds is not None) + sorted(settings.keys() - set(TEXT)):
         raise InputError(f"--{others[0]} is for training the folds, so it cannot go with --model")
-    size = {"sentences": len(useful), "tokens": sum(len(subject.given[k]) for k in useful.tolist())}
+    tokens = sum(len(subject.given[k]) for k in useful.tolist()) // subject.per_unit
+    size = {"sentences": len(useful), "tokens": tokens}
     if all(model.summary.get(name) == count for name, count in size.items()):
         warnings.warn(
             "the model seems to have been trained on this corpus, and so has learnt its mistakes; "

@@ -16,7 +16,7 @@ _GUESSES = 0.05  # The share of labels that are taken to be guesses.
 
 
 class Finding(NamedTuple):
-    """Labels that may be wrong. `given` and `proposed` have tokens' labels, words, or a head."""
+    """Labels that may be wrong. `given` and `proposed` have tokens' labels, words, or an arc."""
 
     sentence: int
     start: int  # It is about the tokens, characters or units from here up to `stop`, from 0.
@@ -154,7 +154,8 @@ def _variants(subject: Subject) -> dict[int, dict[int, tuple[str, str]]]:
         for label, own in by_label.items():
             other = max((x for x in by_label if x != label), key=lambda x: len(by_label[x]))
             if (count := len(by_label[other])) >= len(own):
-                where = subject.place(*by_label[other][0])
+                sentence, position = by_label[other][0]
+                where = subject.place(sentence, position // subject.per_unit)
                 note = f"the same text is labelled otherwise {_times(count)}, as at {where}"
                 for number, t in own:
                     found[number][t] = other, note

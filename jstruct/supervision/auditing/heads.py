@@ -1,9 +1,13 @@
 """The audit of a treebank."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from jstruct.arrays import Floats
 from jstruct.corpus import trees
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.sentence import Candidates, likeliest
@@ -14,17 +18,54 @@ from jstruct.corpus.writers.patching.source import Lines
 from jstruct.errors import InputError
 from jstruct.supervision.auditing.subject import Belief, Changes, Subject
 
+_MARK = ":"  # It tells the label of a relation from that of a head.
+
 
 class Heads(Subject):
-    """Heads count from 1, and 0 is the root."""
+    """Heads count from 1, and 0 is the root.
+
+    If the corpus has several relations, a unit has two positions: its head, and then its relation.
+    """
 
     task, context = "parse", None
+
+    @functools.cached_property
+    def per_unit(self) -> int:  # type: ignore[override]
+        return 1 + (len({x for tree in self.examples for own in tree.relations for x in own}) > 1)
 
     def beliefs(self, model: Any, numbers: Sequence[int]) -> Iterator[Belief]:
         if model.method == "rules":
             raise InputError("the rules give no probabilities to audit by; train a model")
-        parsed = model.parse([self.examples[k] for k in numbers])
-        return (Belief(list(map(str, range(len(x) + 1))), x.probabilities) for x in parsed)
+        for number, tree in zip(
+            numbers, model.parse([self.examples[k] for k in numbers]), strict=True
+        ):
+            heads = list(map(str, range(len(tree) + 1)))
+            if self.per_unit == 1:
+                yield Belief(heads, tree.probabilities)
+                continue
+            names, rows = _relation_beliefs(self.examples[number], tree)
+            marginals = np.zeros((2 * len(tree), len(heads) + len(names)), np.float32)
+            marginals[::2, : len(heads)], marginals[1::2, len(heads) :] = tree.probabilities, rows
+            yield Belief([*heads, *(_MARK + x for x in names)], marginals, tree.labelled_arcs)
+
+    def positions(self, start: int, stop: int) -> range:
+        return range(self.per_unit * start, self.per_unit * stop)
+
+    def extent(self, sentence: int, changes: Changes) -> tuple[int, int]:
+        return min(changes) // self.per_unit, max(changes) // self.per_unit + 1
+
+    def proposal(self, sentence: int, position: int, label: str, belief: Belief) -> Changes:
+        """Another head comes with its own likeliest relation."""
+        changes: Changes = {position: (label,)}
+        if belief.details is not None and not label.startswith(_MARK):
+            row = belief.details.at([int(label)] * len(self.units[sentence]))[position // 2]
+            if row.any():
+                changes[position + 1] = (_MARK + belief.details.relations[row.argmax()],)
+        return changes
+
+    def shown(self, sentence: int, start: int, stop: int, changes: Changes) -> tuple[str, ...]:
+        own = self.labelled(sentence, changes)
+        return tuple(self.notation.format(_names(own[t])) for t in self.positions(start, stop))
 
     def origin(self, sentence: int, unit: int) -> tuple[str | None, int | None]:
         tree = self.examples[sentence]
@@ -34,13 +75,28 @@ class Heads(Subject):
         return name, lines[token_lines[sum(map(len, tree.units[:unit]))] if token_lines else 0][0]
 
     def frequency(self, sentence: int, labels: Candidates) -> float:
+        if labels and labels[0].startswith(_MARK):
+            return min(1.0, 2 * super().frequency(sentence, labels))  # Half of all are heads.
         return len(labels) / len(self.units[sentence])
 
     def meaning(self, sentence: int, start: int, stop: int, shown: Sequence[str]) -> Changes:
-        changes, size = super().meaning(sentence, start, stop, shown), len(self.units[sentence])
-        if not set(changes[start]) <= {str(x) for x in range(size + 1) if x != stop}:
+        """A head, a relation, or both. A lone mark for unknown is about both."""
+        first, size = self.per_unit * start, len(self.units[sentence])
+        parts = list(map(self.notation.parse, shown))
+        if self.per_unit == 2 and len(shown) == 1:
+            head, mark, relation = shown[0].partition(_MARK)
+            if not parts[0]:
+                parts *= 2
+            elif not head[:1].isdecimal():
+                return {first + 1: _marked(self.notation.parse(shown[0].removeprefix(_MARK)))}
+            elif mark:
+                parts = [self.notation.parse(head), self.notation.parse(relation)]
+        if not 0 < len(parts) <= self.per_unit:
+            wanted = "a head" if self.per_unit == 1 else "a head, a relation or both"
+            raise InputError(f"write {wanted}, not {' '.join(shown)!r}")
+        if not set(parts[0]) <= {str(x) for x in range(size + 1) if x != stop}:
             raise InputError(f"a head is another unit's number up to {size}, or 0 for the root")
-        return changes
+        return dict(enumerate([parts[0], *map(_marked, parts[1:])], first))
 
     def surroundings(self, sentence: int, start: int, stop: int) -> tuple[str, str]:
         """The whole sentence, with the number of each unit."""
@@ -57,7 +113,7 @@ class Heads(Subject):
             cures = [
                 u for u, x in enumerate(opened) if not trees.defect(replace(tree, heads=x), False)
             ]
-            yield cures or range(len(tree)), fault
+            yield [self.per_unit * u for u in cures or range(len(tree))], fault
 
     def _read(self, data: Any, labels: Any) -> list[DependencyTree]:
         format, encoding = self._reading.get("format"), self._reading.get("encoding")
@@ -73,13 +129,17 @@ class Heads(Subject):
         return example.texts
 
     def _labels(self, example: DependencyTree) -> Sequence[Candidates]:
-        return [tuple(sorted(map(str, likeliest(heads)))) for heads in example.heads]
+        heads = (tuple(sorted(map(str, likeliest(each)))) for each in example.heads)
+        relations = (_marked(likeliest(each)) for each in example.candidate_relations())
+        return [x for pair in zip(heads, relations, strict=True) for x in pair[: self.per_unit]]
 
     def _with_labels(self, example: DependencyTree, labels: Sequence[Candidates]) -> DependencyTree:
-        pairs = zip(example.heads, (tuple(sorted(map(int, each))) for each in labels), strict=True)
-        return replace(
-            example, heads=tuple(old if likeliest(old) == new else new for old, new in pairs)
-        )
+        heads = (tuple(sorted(map(int, each))) for each in labels[:: self.per_unit])
+        example = replace(example, heads=_updated(example.heads, heads))
+        if self.per_unit == 1:
+            return example
+        relations = _updated(example.candidate_relations(), map(_names, labels[1::2]))
+        return replace(example, relations=relations)
 
     def _patch(self, lines: Lines, new: list[DependencyTree]) -> None:
         patching.heads(lines, self.examples, new)
@@ -89,3 +149,27 @@ class Heads(Subject):
 
     def _converted(self, new: list[DependencyTree], to: str) -> str:
         return "".join(conversion.trees((replace(tree, source=None) for tree in new), to))
+
+
+def _relation_beliefs(given: DependencyTree, parsed: DependencyTree) -> tuple[list[str], Floats]:
+    """[units, relations], given each unit's annotated head unless the model rules that out."""
+    if (arcs := parsed.labelled_arcs) is None:  # It has no opinion.
+        names = sorted({x for own in given.relations for x in own})
+        rows = [[x in own for x in names] for own in given.candidate_relations()]
+        return names, np.array(rows, np.float32)
+    joint = arcs.at(given.likeliest_heads())
+    joint = np.where(joint.any(1, keepdims=True), joint, arcs.marginals())
+    return list(arcs.relations), joint / joint.sum(1, keepdims=True)
+
+
+def _marked(names: Candidates) -> Candidates:
+    return tuple(_MARK + name for name in names)
+
+
+def _names(labels: Candidates) -> Candidates:
+    return tuple(label.removeprefix(_MARK) for label in labels)
+
+
+def _updated(old: Iterable[Any], new: Iterable[Any]) -> tuple[Any, ...]:
+    """What has not changed keeps its probabilities."""
+    return tuple(was if likeliest(was) == now else now for was, now in zip(old, new, strict=True))

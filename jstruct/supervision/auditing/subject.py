@@ -30,6 +30,7 @@ class Belief(NamedTuple):
 
     labels: Sequence[str]
     marginals: Floats  # [positions, labels]
+    details: Any = None  # What else the subject needs to make proposals.
 
 
 class Subject(abc.ABC):
@@ -42,6 +43,7 @@ class Subject(abc.ABC):
     units: Sequence[Sequence[str]]
     given: Sequence[Sequence[Candidates]]
     notation = Notation()
+    per_unit = 1  # How many positions a token, a gap or a bunsetsu has.
 
     def __init__(
         self, data: Any, labels: Any, reading: Mapping[str, Any], model: Any = None
@@ -80,7 +82,8 @@ class Subject(abc.ABC):
             earlier = {fault for _, fault in self.faults(sentence, self.given[sentence])}
             for positions, fault in self.faults(sentence, self._labels(new[sentence])):
                 if fault not in earlier:
-                    _warn(f"{self.place(sentence, positions[-1])}: with the corrections, {fault}")
+                    place = self.place(sentence, positions[-1] // self.per_unit)
+                    _warn(f"{place}: with the corrections, {fault}")
         if to is None:
             try:
                 return self._patched(self.path, new)
@@ -130,7 +133,7 @@ class Subject(abc.ABC):
         """For each position, the text around it."""
         units, radius = tuple(self.units[sentence]), self.context
         if radius is None:
-            return ((units, t) for t in range(len(units)))
+            return ((units, t) for t in range(len(self.given[sentence])))
         padded = (None,) * radius + units + (None,) * radius
         return (padded[t : t + 2 * radius + 1] for t in range(len(self.given[sentence])))
 

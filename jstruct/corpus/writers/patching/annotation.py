@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Sequence
 
-from jstruct.corpus.formats import conllu, crfsuite
+from jstruct.corpus.formats import conllu, crfsuite, morphemes, tree_files
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.segmented import BOUNDARY, INSIDE, UNKNOWN, Segmented
 from jstruct.corpus.sentence import Candidates, Layout, Notation, Record, Sentence
@@ -18,8 +18,7 @@ from jstruct.corpus.writers.patching import json_labels, json_text
 from jstruct.corpus.writers.patching.source import Lines, Unpatchable, with_cell
 
 _OF_LINES = "slash", "pipes", "kytea"
-_BUNSETSU_HEAD = re.compile(r"(\*(?: \d+)? )(?:-?\d+|\?)(?:\|\d+)*(?=[A-Z])")
-_HEAD = conllu.NAMES.index("head")
+_BUNSETSU_ARC = re.compile(rf"(\*(?: \d+)? ){morphemes.ARC}")
 
 
 def labels(
@@ -72,20 +71,25 @@ def heads(lines: Lines, old: Sequence[DependencyTree], new: Sequence[DependencyT
         source = before.source
         assert source is not None
         firsts = list(itertools.accumulate(map(len, before.units), initial=0))
-        for unit in (u for u, own in enumerate(after.heads) if own != before.heads[u]):
-            own = after.heads[unit]
+        was, now = (zip(x.heads, x.candidate_relations(), strict=True) for x in (before, after))
+        for unit, (old_arc, (own, relations)) in enumerate(zip(was, now, strict=True)):
+            if old_arc == (own, relations):
+                continue
             if source.format == "jsonl":
                 number = source.lines[0][0]
-                lines[number] = _with_json_head(lines[number], unit, own)
+                lines[number] = _with_json_arc(lines[number], unit, own, relations)
                 continue
             number = source.lines[source.token_lines[firsts[unit]]][0]
             if source.format == "conllu":
-                cell = "|".join(map(str, own)) or conllu.EMPTY
-                lines[number] = with_cell(lines[number], lines[number].split("\t"), _HEAD, cell)
+                for column, labels in ((conllu.HEAD, own), (conllu.DEPREL, relations)):
+                    cell = "|".join(map(str, labels)) or conllu.EMPTY
+                    lines[number] = with_cell(
+                        lines[number], lines[number].split("\t"), column, cell
+                    )
                 continue
-            opening = next((n for n in range(number, 0, -1) if _BUNSETSU_HEAD.match(lines[n])), 0)
-            cell = "|".join(str(head - 1) for head in own) or "?"
-            lines[opening] = _BUNSETSU_HEAD.sub(rf"\g<1>{cell}", lines[opening], count=1)
+            opening = next((n for n in range(number, 0, -1) if _BUNSETSU_ARC.match(lines[n])), 0)
+            cell = tree_files.bunsetsu_arc(own, relations)
+            lines[opening] = _BUNSETSU_ARC.sub(rf"\g<1>{cell}", lines[opening], count=1)
 
 
 def _cell(candidates: Candidates, old: str, notation: Notation) -> str:
@@ -161,11 +165,13 @@ def _json_labels(
     return nested
 
 
-def _with_json_head(line: str, unit: int, own: Heads) -> str:
+def _with_json_arc(line: str, unit: int, heads: Heads, relations: Candidates) -> str:
     old, new = (json.loads(line.removeprefix("\ufeff")) for _ in range(2))
     if "heads" not in old:
         raise Unpatchable("a tree has only probabilities")
-    new["heads"][unit] = own[0] if len(own) == 1 else list(own) or None
+    for key, own in (("heads", heads), ("relations", relations)):
+        if new.get(key) is not None:
+            new[key][unit] = own[0] if len(own) == 1 else list(own) or None
     return json_text.replaced(line, [(0, old, new)])
 
 

@@ -1,0 +1,1 @@
+"""Morphological analysers: words and their tags from unspaced text."""

@@ -1,0 +1,55 @@
+"""How long a neural parser is trained, and in what batches."""
+
+import math
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from jstruct.arrays import Indices
+from jstruct.config.settings import Settings
+from jstruct.features import batching
+
+RATE = float(os.environ.get("RATE", 4e-3))
+_SMALL_EPOCHS = 6
+_BATCH_UNITS, _FEWEST_BATCHES = int(os.environ.get("BU", 600)), 16
+_FEWEST_EPOCHS, _MOST_EPOCHS, _UNITS_SEEN = 15, 40, 1_000_000
+# A further size class takes as long to compile as about so many units take to train on.
+_UNITS_PER_CLASS, _MOST_CLASSES = 100_000, 6
+
+
+class Schedule(NamedTuple):
+    epochs: int
+    batch_size: int  # In sentences of the mean length.
+    batch_units: int
+
+    def plan(self, sizes: Indices, epochs: int, devices: int) -> batching.Plan:
+        """Batches of like sentences. With k classes, about 1 / k of a batch is padding."""
+        classes = round(math.sqrt(epochs * int(sizes.sum()) / _UNITS_PER_CLASS))
+        limits = batching.least_padding(sizes, min(max(classes, 1), _MOST_CLASSES))
+        means = [(limit, sizes[x].mean()) for limit, x in batching.size_classes(sizes, limits)]
+
+        def width(size: int) -> int:
+            mean = next(mean for limit, mean in means if size <= limit)
+            return max(1, round(self.batch_units / (mean * devices)))
+
+        return batching.Plan(limits, width, "tight", "dealt")
+
+
+def small(settings: Settings, sentences: int, units: int) -> Schedule:
+    """For `--method=network`."""
+    size = settings.sentences_per_batch(sentences)
+    return Schedule(_SMALL_EPOCHS, size, size * units // sentences)
+
+
+def biaffine(settings: Settings, sentences: int, units: int) -> Schedule:
+    """A small corpus gets smaller batches and more epochs."""
+    mean = units / sentences
+    size = settings.batch_size or max(1, round(min(_BATCH_UNITS, units / _FEWEST_BATCHES) / mean))
+    epochs = int(np.clip(_UNITS_SEEN // units, _FEWEST_EPOCHS, _MOST_EPOCHS))
+    return Schedule(epochs, size, round(size * mean))
+
+
+def least_heads(kind: str, has_encoder: bool) -> int:
+    """From how many known heads the biaffine scorer is the better one."""
+    return 10_000

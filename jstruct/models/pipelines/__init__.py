@@ -1,0 +1,1 @@
+"""Pipelines: from text or words to a tagged, labelled tree."""
