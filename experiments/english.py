@@ -1,5 +1,6 @@
 """The English corpora: web text with Penn tags (UD EWT), MASC as raw text, and three of names."""
 
+import gzip
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,18 @@ from jstruct.corpus.sentence import Sentence
 
 def ewt(data_dir: Path, part: str) -> list[Sentence]:
     return jstruct.read(data_dir / f"ud-ewt/en_ewt-ud-{part}.conllu.gz")
+
+
+def treebank(data_dir: Path, part: str, workdir: Path, sentences: int) -> Path:
+    """A file with at most so many of EWT's sentences, taken at even steps."""
+    with gzip.open(
+        data_dir / f"ud-ewt/en_ewt-ud-{part}.conllu.gz", "rt", encoding="utf-8"
+    ) as lines:
+        blocks = lines.read().strip("\n").split("\n\n")
+    chosen = blocks[:: max(1, len(blocks) // sentences)][:sentences]
+    path = workdir / f"{part}.conllu"
+    path.write_text("".join(f"{block}\n\n" for block in chosen), "utf-8")
+    return path
 
 
 def masc(data_dir: Path) -> Iterator[list[str]]:

@@ -1,11 +1,14 @@
 """The Japanese corpora: web text (KWDLC), Wikipedia (WAC), and functional expressions."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import jstruct
 from jstruct import Segmented
 from jstruct.corpus.formats import mecab, morphemes
+from jstruct.corpus.readers.tagged_reading import read_tagged
 from jstruct.corpus.sentence import Sentence, transpose
+from jstruct.corpus.tagged_text import TaggedText
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.trees import DependencyTree
 
@@ -18,6 +21,13 @@ def read(data_dir: Path, corpus: str, part: str) -> list[Segmented]:
     """Without the parentheticals, which were cut out of other sentences."""
     sentences = jstruct.read_segmented(data_dir / corpus / f"{part}.knp.gz")
     return [sentence for sentence in sentences if "括弧始:" not in sentence.comment]
+
+
+def tagged(data_dir: Path, corpus: str, part: str, columns: Sequence[str]) -> list[TaggedText]:
+    """The sentences of `read`, with these columns of tags."""
+    kept = {sentence.place for sentence in read(data_dir, corpus, part)}
+    texts = read_tagged(data_dir / corpus / f"{part}.knp.gz", columns)
+    return [each for each in texts if each.text.place in kept]
 
 
 def trees(data_dir: Path, corpus: str, part: str) -> list[DependencyTree]:

@@ -84,7 +84,7 @@ def add_dictionary(values: flags.FlagValues) -> None:
         values,
         "dictionary",
         list,
-        "Further phrases for a phrase tagger, or words with their tags for an analyser or a pipeline",
+        "Further phrases for a phrase tagger, or tagged words for an analyser or a pipeline",
     )
 
 

@@ -52,7 +52,7 @@ def define(values: flags.FlagValues) -> None:
         values,
         "json",
         bool,
-        "For a phrase tagger, an analyser, a parser or a pipeline, write each sentence as a line of JSON",
+        "For phrases, tagged words or trees, write each sentence as a line of JSON",
     )
     options.add(
         values, "view", str, "Draw the spans in the text: html (told from --output) or terminal"

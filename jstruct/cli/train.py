@@ -35,7 +35,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "init": (str, "A model to continue from; an HMM can also start from clusters"),
     "dictionary": (
         list,
-        "Files with a word on each line; for phrases and tagged words, with a tab and a label after it",
+        "Files with a word on each line; for phrases and tags, with a tab and a label after it",
     ),
     "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
     "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),

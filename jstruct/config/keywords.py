@@ -115,7 +115,7 @@ class PhraseKeywords(_Common, _Reading, total=False):
 
 class ParserKeywords(_Common, total=False):
     method: Literal["tree", "selection", "pairwise", "network", "rules"]
-    scorer: Literal["linear", "biaffine"] | None
+    scorer: Literal["linear", "biaffine", "both"] | None
     projective: bool | None
     chunker: bool
 
@@ -133,7 +133,7 @@ class MorphKeywords(_Staged, total=False):
 
 
 class PipelineKeywords(_Staged, total=False):
-    scorer: Literal["linear", "biaffine"] | None
+    scorer: Literal["linear", "biaffine", "both"] | None
     projective: bool | None
 
 

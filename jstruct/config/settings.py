@@ -33,7 +33,7 @@ DECODINGS = ("best", "cost", "approximate")
 WEIGHTS = ("frequent", "observed", "all")
 FREQUENT = 20  # With `weights="frequent"`, how often a feature must occur to get every weight.
 METHODS = ("tree", "selection", "pairwise", "network", "rules")
-SCORERS = ("linear", "biaffine")
+SCORERS = ("linear", "biaffine", "both")
 WEIGHTINGS = ("no", "simple", "normal", "class", "ta")
 # The keywords of `train`, besides settings, that say what is read and how.
 TEXT = ("format", "encoding")
@@ -381,8 +381,9 @@ class ParserSettings(Settings):
     scorer: str | None = setting(
         None,
         str,
-        "Score arcs by a template's features, or by a biaffine network over a BiLSTM and any "
-        "encoder (biaffine for a large corpus, unless a flag of linear models is given)",
+        "Score arcs by a template's features, by a biaffine network over a BiLSTM and any encoder, "
+        "or by the mean of both (by the corpus; linear if any flag about features or training is "
+        "given)",
         choices=SCORERS,
         optional=True,
     )
@@ -435,17 +436,15 @@ class MorphSettings(StagedSettings):
     tags: tuple[str, ...] | None = setting(
         None,
         str,
-        "The columns to learn: of MeCab's and KNP's pos, conjugation, form, lemma and reading, or of "
-        "CoNLL-U's upos, xpos, feats and lemma (the first; of word/TAG lines, all)",
+        "The columns to learn: of MeCab's and KNP's pos, conjugation, form, lemma and reading, "
+        "or of CoNLL-U's upos, xpos, feats and lemma (the first; of word/TAG lines, all)",
         parse=_names,
     )
 
 
 @group
 class PipelineSettings(StagedSettings):
-    scorer: str | None = setting(
-        None, str, "The parser's scorer (biaffine for a large corpus)", choices=SCORERS
-    )
+    scorer: str | None = setting(None, str, "The parser's scorer (by the corpus)", choices=SCORERS)
     projective: bool | None = setting(
         None,
         bool,

@@ -99,7 +99,9 @@ def compare_items(sides: Sequence[tuple[Items, Items]], columns: Sequence[str]) 
             right = sum(known[x] and bool({*gold.tags[x][c]} & {*guess.tags[x][c]}) for x in both)
             add(c, known, list(guess.tags), right)
         same = [
-            x for x, arc in gold.arcs.items() if x in guess.arcs and arc.head == guess.arcs[x].head
+            x
+            for x, arc in guess.arcs.items()
+            if arc.head and x in gold.arcs and arc.head == gold.arcs[x].head
         ]
         add(
             "heads",

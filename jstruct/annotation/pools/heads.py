@@ -106,7 +106,7 @@ class HeadPool(Pool):
         return frozenset(str(head) for head in range(size + 1) if head != before + 1)
 
     def pattern(self, place: Place, chosen: Sequence[str]) -> tuple[Pattern, bool]:
-        """Of several answers it keeps which heads and which relations there are, not their pairs."""
+        """Of several answers it keeps the heads and the relations, but not how they pair."""
         if place.stop != place.start + 1:
             raise InputError("a question about a head is about one unit")
         first, arcs = self._per_unit * place.start, set(map(_arc, chosen))

@@ -19,6 +19,7 @@ from jstruct.models.parsing.model import Parser
 
 __all__ = ["describe", "details", "evaluate", "predict", "read", "read_raw", "uses"]
 
+_NEURAL = "biaffine", "both"
 _OPENING_COMMENTS = re.compile(r"(?:#.*\n)*")
 
 
@@ -69,7 +70,7 @@ def describe(model: Parser, summary: dict[str, Any]) -> str:
     if model.method == "rules":
         return "fixed rules for bunsetsu"
     relations = f" with {summary['relations']} relations" if "relations" in summary else ""
-    scorer = "a biaffine network of " if model.settings.get("scorer") == "biaffine" else ""
+    scorer = "a biaffine network of " if model.settings.get("scorer") in _NEURAL else ""
     lines = [
         "{sentences:,} sentences, {tokens:,} {units}: {exact:,} exact heads, {ambiguous:,} "
         "ambiguous, {unknown:,} unknown".format(units=model.units, **summary),

@@ -77,7 +77,7 @@ def _sentences(path: str, values: flags.FlagValues) -> Iterator[DependencyTree |
 
 
 def _told(lines: Iterator[str], name: str) -> tuple[str, Iterator[str]]:
-    """The format, and the lines again. A row of a table is no prose, and gets the reader's error."""
+    """The format, and the lines again. A table's row is no prose, and is refused."""
     sample: list[str] = []
     format = None
     while format is None and (line := next(lines, None)) is not None:

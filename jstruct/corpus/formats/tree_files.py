@@ -146,7 +146,7 @@ def write(tree: DependencyTree, confidence: bool = False) -> str:
 
 
 def bunsetsu_arc(heads: Heads, types: Candidates, is_typed: bool = True) -> str:
-    """As annotation has it: `2D`, `2|3D|P`, or `?` for either. Beside an open head, D is no type."""
+    """As annotation has it: `2D`, `2|3D|P`, or `?` for either. Beside an open head, D is none."""
     unknown = "?" if heads and is_typed else _PLAIN_TYPE
     return ("|".join(str(head - 1) for head in heads) or "?") + ("|".join(types) or unknown)
 

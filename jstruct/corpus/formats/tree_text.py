@@ -15,7 +15,7 @@ _TEXT = re.compile(r"# ?text ?= ?(.*)")
 
 
 class Written(NamedTuple):
-    """A run of characters in a sentence. It is one word, or stands for several, as French `du` does."""
+    """A token of the text. It is one word, or stands for several, as French `du` does."""
 
     text: str
     words: tuple[str, ...]
@@ -94,7 +94,7 @@ def with_lines(
     tree: DependencyTree, format: str, numbers: Mapping[str, str], name: str, line: int
 ) -> DependencyTree:
     """Bunsetsu that came from text, as KNP or CaboCha would have them. Each is one basic phrase."""
-    lines, token_lines = [], []
+    lines, token_lines = list[str](), list[int]()
     for i, (unit, heads) in enumerate(zip(tree.units, tree.heads, strict=True)):
         arc = f"{heads[0] - 1 if heads else -1}{tree.known_relations()[i] or 'D'}"
         lines += [f"* {arc}", f"+ {arc}"] if format == "knp" else [f"* {i} {arc} 0/0 0.000000"]

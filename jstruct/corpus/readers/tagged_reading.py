@@ -16,7 +16,7 @@ from jstruct.corpus.textfiles import side_encodings, text
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
 
-# A path, several `Path`s, or sentences: each a list of words, and a word a tuple of it and its tags.
+# A path, several `Path`s, or sentences: lists of tuples, each a word and its tags.
 TaggedTexts = FilePath | Iterable[Any]
 Dictionaries = FilePath | Iterable[Any]  # A path, or `Path`s and such words.
 # The names of the columns to read. None is the first of a format that has names, and else all.
@@ -100,7 +100,7 @@ def read_entries(
 
 
 def of_conllu_cell(cell: str, name: str) -> Candidates:
-    """A bar is part of a word's features and may be of its lemma. Elsewhere it stands between choices."""
+    """Only in UPOS does a bar stand between choices. No features at all is a value too."""
     if name in ("feats", "lemma"):
         return () if cell == conllu.EMPTY and name == "lemma" else (cell,)
     if name == "xpos":  # Many treebanks have bars in these too.

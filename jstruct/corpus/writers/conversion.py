@@ -232,14 +232,14 @@ def _tree(tree: DependencyTree, to: str) -> str:
         return tree_json.write(tree)
     if to == "conllu":
         words = zip(*(unit[0] for unit in tree.units), strict=True)
-        arcs = {
+        arcs: dict[int, Sequence[str]] = {
             column: ["|".join(map(str, each)) or conllu.EMPTY for each in labels]
             for column, labels in (
                 (conllu.HEAD, tree.heads),
                 (conllu.DEPREL, tree.candidate_relations()),
             )
         }
-        return _conllu(dict(zip(tree_files.WORD_COLUMNS, words, strict=False)) | arcs)
+        return _conllu({**dict(zip(tree_files.WORD_COLUMNS, words, strict=False)), **arcs})
     lines, types = [], tree.candidate_relations()
     for i, unit in enumerate(tree.units):
         arc = tree_files.bunsetsu_arc(tree.heads[i], types[i], bool(tree.relations))

@@ -40,7 +40,9 @@ def voted(tree: DependencyTree, members: Sequence[tuple[DependencyTree, float]])
     chosen = np.arange(len(tree)), tree.known_heads()
     relations = tuple((names[row.argmax()],) if row.any() else () for row in votes[chosen])
     given_arc = votes / np.where(votes.any(2), votes.sum(2), 1)[..., None]
-    arcs = LabelledArcs.likely(names, tree.probabilities, tree.known_heads(), given_arc.__getitem__)
+    arcs = LabelledArcs.likely(
+        names, tree.probabilities, tree.known_heads(), lambda kept: given_arc[kept]
+    )
     return replace(tree, relations=relations, labelled_arcs=arcs)
 
 

@@ -1,12 +1,11 @@
 """The tags that each word has been seen with, and guesses from spelling for the other words."""
 
 import functools
-import os
+import itertools
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any, NamedTuple
 
 from jstruct.corpus.tagged_text import Tags
@@ -35,7 +34,10 @@ class Rule(NamedTuple):
     added: str
 
     def apply(self, word: str) -> str:
+        """Empty if the word is not of the script or the case that the rule changes."""
         stem = _SPELLINGS[self.spelling](word) if self.spelling else ""
+        if stem == word and self.spelling != "same":
+            return ""
         return stem[: max(len(stem) - self.cut, 0)] + self.added
 
 
@@ -57,7 +59,7 @@ class TagLexicon:
         for (word, tags), times in Counter(words).items():
             padded = [*tags, *[()] * self.width][: self.width]
             choices = (x if len(x) == 1 or (x and not count) else ("",) for x in padded)
-            for entry in filter(any, product(*choices)):
+            for entry in filter(any, itertools.product(*choices)):
                 entries[key(word)][entry] += count * times
         return replace(self, entries=dict(entries))
 
@@ -69,13 +71,17 @@ class TagLexicon:
             entries[word].update(self.entries[word] - own)
         return TagLexicon(self.width, entries, self)
 
+    def has(self, word: str) -> bool:
+        return key(word) in self.entries
+
     def classes(self, word: str) -> tuple[str, str]:
-        """The first tags that a word has, and the commonest of them."""
+        """The first tags that a word has, and the commonest of them, as features."""
         if word not in self._classes:
             counts = _by_value(self.entries.get(key(word)) or self._lower(word), 0)
             total = counts.total()
             usual = sorted(tag for tag, count in counts.items() if not 0 < 50 * count < total)
-            self._classes[word] = "|".join(usual), max(counts, key=counts.__getitem__, default="")
+            commonest = max(counts, key=counts.__getitem__, default="")
+            self._classes[word] = f"({'|'.join(usual)})", f"({commonest})"
         return self._classes[word]
 
     def choices(self, word: str, before: Entry) -> list[Choice]:
@@ -132,7 +138,7 @@ class TagLexicon:
 
     @functools.cached_property
     def _rules(self) -> dict[tuple[Any, ...], Counter[Rule | None]]:
-        """By column and context: how many words each rule fits, and under None how many there are."""
+        """By column and context: how many words each rule fits. None counts all the words."""
         fitting: dict[tuple[Any, ...], list[Rule | None]] = defaultdict(list)
         for word, entries in self.entries.items():
             for column in range(1, self.width):
@@ -176,7 +182,13 @@ def _rules_between(word: str, value: str) -> Iterator[Rule]:
     """The constant, and the rule that keeps the most of the word."""
     yield Rule("", 0, value)
     value = key(value)
-    kept = {name: len(os.path.commonprefix([x(word), value])) for name, x in _SPELLINGS.items()}
+    kept = {name: _shared(x(word), value) for name, x in _SPELLINGS.items()}
     name = max(kept, key=kept.__getitem__)
     if kept[name]:
         yield Rule(name, len(_SPELLINGS[name](word)) - kept[name], value[kept[name] :])
+
+
+def _shared(first: str, second: str) -> int:
+    """The length of their common prefix."""
+    pairs = zip(first, second, strict=False)
+    return len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))

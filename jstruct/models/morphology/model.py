@@ -22,7 +22,6 @@ from jstruct.features.dictionary import Dictionary
 from jstruct.models import registry
 from jstruct.models.base import Decision, StructuredModel, nest, unnest
 from jstruct.models.morphology import added_words, stages
-from jstruct.models.morphology.lexicon import key
 from jstruct.models.morphology.word_tagger import WordTagger
 from jstruct.models.segmentation.model import Segmenter
 from jstruct.training.progress import OnProgress
@@ -34,7 +33,7 @@ Text = str | Segmented | TaggedText
 class Analyser(StructuredModel):
     """Finds the words of unspaced text, and their tags. Get one from `train` or `jstruct.load`.
 
-    >>> lines = ["猫/名詞 が/助詞 走る/動詞", "犬/名詞 が/助詞 寝る/動詞", "鳥/名詞 が/助詞 見る/動詞"]
+    >>> lines = ["猫/名詞 が/助詞 走る/動詞", "犬/名詞 が/助詞 寝る/動詞"]
     >>> analyser = Analyser.train([[x.split("/") for x in line.split()] for line in lines])
     >>> [(word.text, *word.tags) for word in analyser.analyse("犬が走る")]
     [('犬', '名詞'), ('が', '助詞'), ('走る', '動詞')]
@@ -92,7 +91,7 @@ class Analyser(StructuredModel):
         return self.segmenter.predict([x if x.gaps.strip() else x.text for x in texts])
 
     def with_entries(self, dictionary: Dictionaries, *, encoding: str | None = None) -> "Analyser":
-        """An analyser that also has these words, with these tags and no others. It is not trained."""
+        """A copy that also knows these words, with these tags and no others."""
         entries = tagged_reading.read_entries(dictionary, self.named_columns, encoding)
         for word, tags in entries:
             if any(tags[len(self.columns) :]):
@@ -100,7 +99,7 @@ class Analyser(StructuredModel):
                     f"the dictionary gives {word!r} {len(tags)} tags, and the model has "
                     f"{len(self.columns)}"
                 )
-        new = (word for word, _ in entries if key(word) not in self.tagger.lexicon.entries)
+        new = (word for word, _ in entries if not self.tagger.lexicon.has(word))
         added, segmenter = tuple(dict.fromkeys([*self.added, *new])), self.segmenter
         if segmenter is not None and (known := segmenter.lexicon) is not None:
             listed = tuple(dict.fromkeys(known.listed + added))
@@ -155,7 +154,7 @@ class Analyser(StructuredModel):
         return cls(segmenter, tagger, columns, described["settings"], described["summary"], added)
 
     def __repr__(self) -> str:
-        return f"<Analyser: {len(self.tagger.lexicon.entries):,} words, {len(self.columns)} tag(s) each>"
+        return f"<Analyser: {len(self.tagger.lexicon.entries):,} words>"
 
     @property
     def named_columns(self) -> Sequence[str] | None:

@@ -32,7 +32,7 @@ def encoder_of(tagger: Tagger) -> VectorSource | None:
 
 
 def reading(derived: DerivedFeatures, source: VectorSource | None, stored: bool) -> DerivedFeatures:
-    """With the encoder of an analyser's chain, which all stages share. A file bundles it only there."""
+    """With the encoder of an analyser's chain, which all stages share and only that bundles."""
     if derived.vectors is None or source is None:
         return derived
     own = source.bundled(False) if stored else source

@@ -24,13 +24,14 @@ from jstruct.training.progress import OnProgress, in_stage
 
 _PARTS, _FOLDS = 10, 4
 _CHAIN = {"template": "lexicon-tags", "tolerance": 1e-3, "l2": 0.3, "share_weights": False}
-_CHOOSER = {"template": "lexicon-choices", "tolerance": 1e-2, "l2": 0.3}
+_CHOOSER: dict[str, Any] = {"template": "lexicon-choices", "tolerance": 1e-2, "l2": 0.3}
 _ROUGH_TOLERANCE = 0.02  # For the folds, whose tags are only the parser's practice.
 
 
 class TaggingCorpus(NamedTuple):
-    """Every word of a training sentence is in the lexicon, as those of new text will not be. So each
-    tenth of the corpus is read with the lexicon of the other tenths.
+    """Each tenth of a corpus, with the lexicon of the other tenths.
+
+    With its own, every word would be known, as those of new text will not be.
     """
 
     lexicon: TagLexicon
@@ -97,7 +98,7 @@ class TaggingCorpus(NamedTuple):
         return result
 
     def _choices(self) -> Iterator[Sentence]:
-        """For each sentence, the candidates of its further tags, where there are right and wrong ones."""
+        """Each sentence's candidates for further tags, where some are right and some wrong."""
         for sentences, lexicon in self.parts:
             for sentence in sentences:
                 rows, labels = [], []

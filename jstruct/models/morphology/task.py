@@ -33,7 +33,7 @@ def train(
     named, settings = keywords.pop("encoder", None), MorphSettings.of(keywords)
     texts = tagged_reading.read_tagged(data, settings.tags, format, encoding)
     held_out = (
-        None if dev is None else tagged_reading.read_tagged(dev, settings.tags, format, encoding)
+        [] if dev is None else tagged_reading.read_tagged(dev, settings.tags, format, encoding)
     )
     listed = (
         []
@@ -45,13 +45,13 @@ def train(
     segmenter = train_segmenter(
         [x.text for x in texts],
         listed,
-        held_out and [x.text for x in held_out],
+        [x.text for x in held_out] or None,
         settings,
         encoder,
         progress,
     )
     corpus = TaggingCorpus.of(_as_words(texts, segmenter), listed, len(columns))
-    tagger = corpus.train(settings, encoder, held_out and _as_words(held_out, segmenter), progress)
+    tagger = corpus.train(settings, encoder, _as_words(held_out, segmenter), progress)
     summary = {"sentences": len(texts), "entries": len(tagger.lexicon.entries)}
     return Analyser(
         segmenter,

@@ -88,9 +88,9 @@ class WordTagger:
                         _append(
                             tagged, t, choices[0].value if choices else "", 1 / max(len(choices), 1)
                         )
-            odds = iter(self._odds(rows))
+            chances = iter(self._chances(rows))
             for tagged, t, choices in asked:
-                own = list(itertools.islice(odds, len(choices)))
+                own = list(itertools.islice(chances, len(choices)))
                 _append(tagged, t, choices[own.index(max(own))].value, max(own) / sum(own))
         return started
 
@@ -126,7 +126,7 @@ class WordTagger:
     def _choices(
         self, lexicon: TagLexicon, word: str, before: Entry, given: Candidates
     ) -> list[Choice]:
-        listed = self.added.entries and self.added.entries.get(key(word), ())
+        listed = self.added.entries.get(key(word)) if self.added.entries else None
         if listed and any(x[len(before)] and x[0] in ("", before[0]) for x in listed):
             lexicon = self.added
         choices = lexicon.choices(word, before)
@@ -134,8 +134,8 @@ class WordTagger:
             return choices
         return [x for x in choices if x.value in given] or [Choice(x, x, "") for x in given]
 
-    def _odds(self, rows: Sequence[tuple[str, ...]]) -> Iterator[float]:
-        """The classifier's probability of yes for each candidate. It has no transitions to decode."""
+    def _chances(self, rows: Sequence[tuple[str, ...]]) -> Iterator[float]:
+        """The probability of yes for each candidate. There are no transitions to decode."""
         for first in range(0, len(rows), _CHUNK_WORDS):
             assert self.chooser is not None
             model = self.chooser.model

@@ -76,6 +76,7 @@ class Parser(StructuredModel):
     summary: dict[str, Any] = field(default_factory=dict)
     derived: DerivedFeatures = NO_DERIVED_FEATURES
     relations: Relations | None = None  # If its training data had several.
+    second: LinearArcs | None = None  # With `--scorer=both`; the scores are the mean of the two.
 
     @staticmethod
     def train(
@@ -93,7 +94,8 @@ class Parser(StructuredModel):
     ) -> "Parser":
         """Trains on files, or on sentences and their heads: each a number, a set, or None.
 
-        `relations` are given likewise. The other keywords are the flags of `jstruct train --task=parse`.
+        `relations` are given likewise. The other keywords are the flags of
+        `jstruct train --task=parse`.
         """
         from jstruct.models import fitting  # Prediction does not need optax.
 
@@ -131,7 +133,7 @@ class Parser(StructuredModel):
         threshold: float | None = None,
         probabilities: bool = True,
     ) -> list[DependencyTree]:
-        """Each sentence with new heads, relations and probabilities; those below `threshold` open."""
+        """With new heads, relations and probabilities. What is below `threshold` is open."""
         if threshold is not None and self.method == "rules":
             raise InputError("the rules give no probabilities, so they take no --threshold")
         wanted = (probabilities or threshold is not None) and self.method != "rules"
@@ -229,7 +231,7 @@ class Parser(StructuredModel):
             scorer = LinearArcs(self.scorer.template, self.scorer.weights.emptied())
         settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
         fresh: dict[str, Any] = {"settings": settings, "summary": {}, "relations": None}
-        return replace(self, scorer=scorer, method="tree", derived=derived, **fresh)
+        return replace(self, scorer=scorer, method="tree", derived=derived, second=None, **fresh)
 
     def grouped(self, sentences: list[DependencyTree]) -> list[DependencyTree]:
         """The sentences in the parser's units. The chunker groups loose morphemes into bunsetsu."""
@@ -246,7 +248,7 @@ class Parser(StructuredModel):
 
     def _details(self, top: int | None) -> dict[str, Any]:
         names = {"relations": list(self.relations.names)} if self.relations else {}
-        return self.scorer.inspect(top) | names
+        return (self.second or self.scorer).inspect(top) | names
 
     def contents(self) -> serialization.Contents:
         scorer, arrays = self.scorer.contents()
@@ -259,7 +261,10 @@ class Parser(StructuredModel):
             description["chunker"] = nest(self.chunker, "chunker", arrays)
         if self.relations is not None:
             description["relations"] = self.relations.stored_in(arrays)
-        if self.settings.get("scorer") == "biaffine":
+        if self.second is not None:
+            description["second"], own = self.second.contents()
+            arrays |= serialization.prefixed("second", own)
+        if "relations" in scorer:  # Only the biaffine scorer counts them.
             arrays |= serialization.needing_version(2)
         return serialization.Contents(self.kind, description, arrays)
 
@@ -276,13 +281,16 @@ class Parser(StructuredModel):
 
             kind = BiaffineArcs
         chunker, relations = described["chunker"], described.get("relations")
-        parts = {
+        parts: dict[str, Any] = {
             "derived": DerivedFeatures.from_contents(described.get("derived"), arrays),
             "scorer": kind.from_contents(described["scorer"], serialization.part("scorer", arrays)),
             "chunker": chunker and unnest(Tagger.kind, chunker, "chunker", arrays),
             "tags": frozenset(described["tags"]),
             "relations": relations and Relations.from_contents(relations, arrays),
         }
+        if "second" in described:
+            second = described["second"], serialization.part("second", arrays)
+            parts["second"] = LinearArcs.from_contents(*second)
         return cls(**described | parts)
 
     def __repr__(self) -> str:
@@ -361,6 +369,8 @@ class Parser(StructuredModel):
         else:
             scores = self.scorer.scores(arcs, vectors)
             of_relations = relations and relations.classifier and relations.classifier.scores(arcs)
+        if self.second is not None:
+            scores = (scores + self.second.scores(arcs)) / 2
         if self.method == "pairwise":
             scores = scipy.special.log_expit(scores)
         return tree_scores.of(sentences, arcs, scores, relations, of_relations, constrain)

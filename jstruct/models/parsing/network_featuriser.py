@@ -27,7 +27,7 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
     def __init__(
         self, settings: Settings, network: ArcNetwork, vectors: CorpusVectors | None = None
     ) -> None:
-        """A `network` that has been trained keeps its vocabularies, and is where training starts."""
+        """A `network` that has been trained keeps its vocabularies, and training starts there."""
         self._settings, self._network, self.vectors = settings, network, vectors
 
     def fit_shards(self, shards: Iterable[TreeParts], sharding: HostSharding) -> None:
@@ -63,7 +63,11 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
         for k, each in enumerate(blocks):
             if each.annotation.relations is not None:
                 inputs[k] = inputs[k]._replace(related=each.annotation.relations.place)
-        self._example = jax.tree.map(lambda leaf: leaf[0], inputs[0])
+        self._example = jax.tree.map(lambda leaf: leaf[0], inputs[0]._replace(vectors=None))
+        if self.vectors is not None:  # In fine-tuning, the block has subwords in their place.
+            shape = len(parts.arcs.words), self.vectors.weights.source.width
+            vectors = np.zeros((*self._example.values.shape[:2], *shape), np.float16)
+            self._example = self._example._replace(vectors=vectors)
         return inputs
 
     def start(

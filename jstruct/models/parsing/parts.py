@@ -55,10 +55,12 @@ class TreeParts(Parts):
         return Blocks([listed.arc], listed.sentences, annotation)
 
     def _related(self, listed: ArcBlocks, size: int) -> RelationAnnotation:
-        """The allowed arcs of the units that have evidence. Its rows are those of a block's nodes."""
+        """The allowed arcs of the units that have evidence, which has a row for each node."""
         assert self._of_relations is not None
         unit = np.append(self.arcs.unit, 0)[listed.arc]
-        is_related = self._of_relations.any(1)[unit] & (self._evidence[listed.arc] > -np.inf)
+        is_related = np.asarray(self._of_relations.any(1))[unit] & (
+            self._evidence[listed.arc] > -np.inf
+        )
         block, place = np.nonzero(is_related & (listed.arc < len(self.arcs)))
         slot = np.arange(len(block)) - np.searchsorted(block, block)
         node = (listed.row * size + listed.ends(self.arcs)[1])[block, place]

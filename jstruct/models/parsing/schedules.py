@@ -1,19 +1,20 @@
-"""How long a neural parser is trained, and in what batches."""
+"""When a parser is neural by default, how long it is trained, and in what batches."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from jstruct.arrays import Indices
 from jstruct.config.settings import Settings
+from jstruct.corpus.trees import BUNSETSU
 from jstruct.features import batching
 
-RATE = float(os.environ.get("RATE", 4e-3))
+RATE = 4e-3
 _SMALL_EPOCHS = 6
-_BATCH_UNITS, _FEWEST_BATCHES = int(os.environ.get("BU", 600)), 16
-_FEWEST_EPOCHS, _MOST_EPOCHS, _UNITS_SEEN = 15, 40, 1_000_000
+_BATCH_UNITS, _FEWEST_BATCHES = 600, 16
+_FEWEST_EPOCHS, _MOST_EPOCHS, _UNITS_SEEN = 15, 40, 500_000
+_LEAST_HEADS = 3000
 # A further size class takes as long to compile as about so many units take to train on.
 _UNITS_PER_CLASS, _MOST_CLASSES = 100_000, 6
 
@@ -50,6 +51,12 @@ def biaffine(settings: Settings, sentences: int, units: int) -> Schedule:
     return Schedule(epochs, size, round(size * mean))
 
 
-def least_heads(kind: str, has_encoder: bool) -> int:
-    """From how many known heads the biaffine scorer is the better one."""
-    return 10_000
+def default_scorer(kind: str, heads: int, has_encoder: bool) -> str | None:
+    """For so many known heads; None for the linear one.
+
+    Without an encoder, the template of bunsetsu is as good as the network, and they make
+    different mistakes.
+    """
+    if heads < _LEAST_HEADS:
+        return None
+    return "both" if kind == BUNSETSU and not has_encoder else "biaffine"

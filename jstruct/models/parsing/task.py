@@ -33,7 +33,7 @@ from jstruct.models.parsing import schedules, treebank
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
 from jstruct.models.parsing.model import Parser
 from jstruct.models.parsing.parts import TreeParts
-from jstruct.models.parsing.relations import LinearRelations, Relations
+from jstruct.models.parsing.side_models import SideModels, for_part
 from jstruct.models.tagging.model import Tagger
 from jstruct.scorers.base import Parameters
 from jstruct.scorers.linear.parameter_index import Inherited
@@ -80,7 +80,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
     @property
     def _is_biaffine(self) -> bool:
-        return self.settings.scorer == "biaffine"
+        return self.settings.scorer in ("biaffine", "both")
 
     @property
     def _is_network(self) -> bool:
@@ -110,7 +110,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         used = (_OF_NETWORK if self._is_network else _OF_RULES) | {"scorer"}
         if self._is_network and settings.algorithm in ("adam", OPTAX):
             used = used | {"algorithm", "learning_rate"}
-        flag = "--scorer=biaffine" if self._is_biaffine else f"--method={settings.method}"
+        flag = f"--scorer={settings.scorer}" if self._is_biaffine else f"--method={settings.method}"
         for name in sorted(self.given.keys() - used):
             warnings.warn(f"--{name} has no effect with {flag}", JstructWarning, stacklevel=2)
         if "learning_rate" not in self.given and settings.algorithm == "adam":
@@ -138,11 +138,12 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         self._treebank = treebank.survey(
             self.corpus, self._units, projective, learns, with_relations
         )
-        if settings.scorer is None and (begun.get("scorer") if begun else self._suits_biaffine()):
-            self.settings = replace(settings, scorer=begun.get("scorer", "biaffine"))
+        if settings.scorer is None:
+            scorer = begun.get("scorer") if begun else self._default_scorer()
+            self.settings = replace(settings, scorer=scorer)
         self._chunker = start.chunker if start else None
         self._held_out: list[DependencyTree] = []
-        self._learnt: list[Relations | None] = []  # Copies of the task share it; see `_relations`.
+        self._side_models = SideModels(self.settings, self.corpus, self._treebank, start)
         self.template = self._template() if learns and not self._is_network else None
 
     def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[DependencyTree]:
@@ -182,10 +183,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return 0.0
 
     def train_parts(self) -> None:
-        self._relations(resumable=True)
+        self._side_models.train_resumably()
         if self.start is not None or not (self.settings.chunker and self._treebank.has_chunks):
             return
-        options = self._for_part("chunker", resumable=self.settings.method != "rules")
+        options = for_part(self.settings, "chunker", resumable=self.settings.method != "rules")
         trees = itertools.chain.from_iterable(self.corpus.all_shards())
         sentences = (replace(parser.morpheme_sentence(x), weight=x.weight) for x in trees)
         with loop.preliminary():
@@ -203,7 +204,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
     def parts(self, examples: list[DependencyTree]) -> TreeParts:
         lines = self.template.unary if self.template else ()
-        return TreeParts(examples, self._arcs(examples), lines, self._relations())
+        return TreeParts(examples, self._arcs(examples), lines, self._side_models.relations)
 
     def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         if self._is_biaffine:
@@ -236,7 +237,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
 
             kind = BiaffineArcs if self._is_biaffine else NetworkArcs
             network: Any = earlier if isinstance(earlier, kind) else kind((), None)
-            if self._is_biaffine and (relations := self._relations()) is not None:
+            if self._is_biaffine and (relations := self._side_models.relations) is not None:
                 network = replace(network, relations=len(relations.names))
             return NetworkFeaturiser(self.settings, network, self.corpus_vectors())
         is_linear = isinstance(earlier, LinearArcs)
@@ -282,7 +283,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         return self._parser(scorer, derived, record)
 
     def summary(self, featuriser: Featuriser[Any]) -> dict[str, Any]:
-        relations = self._relations()
+        relations = self._side_models.relations
         return self._treebank.summary | ({"relations": len(relations.names)} if relations else {})
 
     def identity(self) -> dict[str, Any]:
@@ -300,51 +301,12 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         sizes = summary["sentences"], summary["tokens"]
         return (schedules.biaffine if self._is_biaffine else schedules.small)(self.settings, *sizes)
 
-    def _suits_biaffine(self) -> bool:
+    def _default_scorer(self) -> str | None:
+        """None is the linear one, as a model's settings have always had it."""
         if self.start is not None or self._has_grid or not self.given.keys() <= _OF_ANY_SCORER:
-            return False
-        summary = self._treebank.summary
-        known = summary["exact"] + summary["ambiguous"]
-        return bool(known >= schedules.least_heads(self._units, self.has_encoder))
-
-    def _for_part(self, name: str, resumable: bool) -> dict[str, Any]:
-        """The keywords of `train` for a tagger that the parser contains."""
-        settings = self.settings
-        options: dict[str, Any] = {"seed": settings.seed}
-        if settings.checkpoint and resumable:
-            # In a folder of its own, since a tagger's stage has the same name as the parser's.
-            options |= settings.for_stage() | {"checkpoint": Path(settings.checkpoint, name)}
-        if settings.stream:
-            options |= {"stream": True, "cache": settings.cache}
-        return options
-
-    def _relations(self, resumable: bool = False) -> Relations | None:
-        """They are learnt when first needed, once for each corpus."""
-        if not self._learnt:
-            with loop.preliminary():
-                self._learnt.append(self._learn_relations(resumable))
-        return self._learnt[0]
-
-    def _learn_relations(self, resumable: bool) -> Relations | None:
-        counts, earlier = self._treebank.relations, self.start and self.start.relations
-        if not (counts.on_known_arcs if earlier else self._treebank.is_labelled):
-            if len(counts.everywhere) > 1:
-                message = "no relations are learnt, as hardly any unit has both one and its head"
-                warnings.warn(message, JstructWarning, stacklevel=2)
-            return earlier
-        classifier = None
-        if self._is_biaffine:
-            names = tuple(
-                dict.fromkeys([*getattr(earlier, "names", ()), *sorted(counts.everywhere)])
-            )
-        else:
-            options = self._for_part("relations", resumable)
-            options |= {"anchor": True} if earlier and self.settings.anchor else {}
-            trees = itertools.chain.from_iterable(self.corpus.all_shards())
-            start = earlier.classifier if earlier else None
-            classifier = LinearRelations.train(trees, self._units, start, **options)
-            names = classifier.tagger.labels
-        return Relations(names, counts.root(names), classifier)
+            return None
+        known = self._treebank.summary["exact"] + self._treebank.summary["ambiguous"]
+        return schedules.default_scorer(self._units, known, self.has_encoder)
 
     def _find_units(self) -> str:
         if not self.corpus.sample:
@@ -376,5 +338,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         tags = self._treebank.tags.union(self.start.tags if self.start else ())
         settings, summary = record or ({}, {})
         about = self._units, self.settings.method, self._treebank.projective, self._chunker, tags
-        relations = self._relations() if record is not None or self._is_biaffine else None
-        return Parser(scorer, *about, settings, summary, derived, relations)
+        if record is None and not self._is_biaffine:  # Only its heads will be scored.
+            return Parser(scorer, *about, settings, summary, derived)
+        others = self._side_models.relations, self._side_models.second
+        return Parser(scorer, *about, settings, summary, derived, *others)

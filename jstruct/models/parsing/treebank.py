@@ -38,6 +38,7 @@ class RelationCounts:
 
 @dataclass(frozen=True)
 class Treebank:
+    units: str
     projective: bool
     tags: frozenset[str]  # The parts of speech.
     has_chunks: bool  # Whether any bunsetsu has several morphemes.
@@ -80,7 +81,7 @@ def survey(
     is_labelled = len(relations.on_known_arcs) > 1
     summary = _summary(corpus, projective, is_labelled) if needs_heads else {}
     has_chunks = has_chunks and units == BUNSETSU
-    return Treebank(projective, frozenset(tags), has_chunks, summary, relations, is_labelled)
+    return Treebank(units, projective, frozenset(tags), has_chunks, summary, relations, is_labelled)
 
 
 def _is_annotated(tree: DependencyTree, by_relations: bool) -> bool:

@@ -136,15 +136,14 @@ class Pipeline(StructuredModel):
         _, described, arrays = contents
         analyser = unnest(Analyser.kind, described["analyser"], "analyser", arrays)
         parser = unnest(Parser.kind, described["parser"], "parser", arrays)
-        return cls(
-            **described | {"analyser": analyser, "parser": _reading(parser, analyser, False)}
-        )
+        parts: dict[str, Any] = {"analyser": analyser, "parser": _reading(parser, analyser, False)}
+        return cls(**described | parts)
 
     def __repr__(self) -> str:
         return f"<Pipeline of {self.parser.units}, with {', '.join(self.analyser.columns)}>"
 
     def _tagged(self, data: Trees, constrain: bool) -> tuple[list[Any], list[DependencyTree]]:
-        """The sentences as they were given, with text as `Segmented`; and as the parser reads them."""
+        """The sentences as given, with text as `Segmented`; and as the parser reads them."""
         given: list[Any] = []
         for number, item in enumerate([data] if isinstance(data, str | os.PathLike) else data):
             if item is data or isinstance(item, os.PathLike):

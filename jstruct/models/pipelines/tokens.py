@@ -35,7 +35,7 @@ def as_words(tree: DependencyTree, columns: Sequence[str]) -> Words:
 
 
 def as_token(word: str, entry: Entry, columns: Sequence[str], kind: str) -> Token:
-    """A morpheme whose lemma or reading is not known has its surface there, as in MeCab's output."""
+    """A morpheme's unknown lemma or reading is its surface, as when MeCab's output is read."""
     found = dict(zip(columns, entry, strict=True))
     if kind == WORDS:
         return word, *(found.get(name) or conllu.EMPTY for name in WORD_TAGS), "*"

@@ -9,8 +9,7 @@ A layer over each pair scores its relations. Dropout has one mask for a whole se
 Ghahramani 2016), which also spares most of the random numbers.
 """
 
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,18 +29,9 @@ from jstruct.scorers.base import PerFamily
 from jstruct.scorers.neural.arc_network import ARC_VALUES, ArcNetwork, Inputs
 
 
-def E(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
-_EMBEDDING, _HIDDEN, _LAYERS, _ARC, _RELATION = (
-    E("EMB", 48),
-    E("HID", 128),
-    E("LAY", 2),
-    E("ARC", 128),
-    96,
-)
-_DROPOUT, _WORD_DROPOUT, _TAG_DROPOUT = E("DROP", 0.25), E("WDROP", 0.2), E("TDROP", 0.1)
+_EMBEDDING, _HIDDEN, _LAYERS, _ARC, _RELATION = 48, 128, 2, 128, 96
+_DROPOUT, _WORD_DROPOUT, _TAG_DROPOUT = 0.25, 0.2, 0.1
+_VECTOR_GAIN = 3.0  # Standardised vectors are short, as a linear model needs them to be.
 _OF_WORDS = ((ARC, 0),)
 _column = bunsetsu.Summary._fields.index
 # Likeness shows coordination, and what stands between shows where a clause ends.
@@ -56,7 +46,7 @@ _LEXICAL = {"content", "first", "character"}
 
 
 class LSTM(nn.Module):
-    """From [B, T, D] to [B, T, hidden]. The inputs are projected in one product, before the scan."""
+    """From [B, T, D] to [B, T, hidden]. One product projects all the inputs, before the scan."""
 
     hidden: int
 
@@ -94,7 +84,7 @@ class Biaffine(nn.Module):
         nodes = layer(self._embedded(batch, training), 2 * _HIDDEN)
         if batch.vectors is not None:
             vectors = batch.vectors.reshape(*nodes.shape[:2], -1).astype(nodes.dtype)
-            nodes += dropout(nn.Dense(2 * _HIDDEN)(E("VS", 3.0) * dropout(vectors)))
+            nodes += dropout(nn.Dense(2 * _HIDDEN)(_VECTOR_GAIN * dropout(vectors)))
         # Reading backwards begins at a sentence's own end. The order is its own inverse.
         place, length = jnp.arange(nodes.shape[1]), batch.length[:, None]
         backwards = (
@@ -112,13 +102,6 @@ class Biaffine(nn.Module):
         codes = batch.about + ARC_VALUES * jnp.arange(batch.about.shape[1])
         preferences = _flat(nn.Dense(ARC_VALUES * codes.shape[1])(dependent))
         arcs += preferences[batch.dependent[:, None], codes].sum(1) / codes.shape[1] ** 0.5
-        if E("PAIR", 0):
-            a, b = (
-                _flat(nn.Dense(128)(nodes))[batch.head],
-                _flat(nn.Dense(128)(nodes))[batch.dependent],
-            )
-            ab = nn.Dense(128)(jax.nn.one_hot(batch.about, ARC_VALUES).reshape(len(a), -1))
-            arcs += nn.Dense(1)(nn.relu(a + b + ab))[:, 0]
         if not self.relations:
             return (arcs[:, None],)
 
@@ -166,7 +149,7 @@ class BiaffineArcs(ArcNetwork):
         return {"relations": self.relations}, super().contents()[1]
 
 
-def _mapped(column: Coded, function: Any) -> Coded:
+def _mapped(column: Coded, function: Callable[[str], str]) -> Coded:
     codes, values = coded(list(map(function, column.values)))
     return Coded(codes[column.codes], values)
 

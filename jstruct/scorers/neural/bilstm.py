@@ -1,6 +1,7 @@
 """A small neural scorer of arcs: embeddings, a bidirectional LSTM, and a layer over each pair."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp

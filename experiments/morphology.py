@@ -1,0 +1,111 @@
+"""Words and their tags from KWDLC's raw text: two steps, one lattice, and entries added later."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from experiments import harness, japanese
+from experiments.benchmarks import timing
+from experiments.curves import Work
+from experiments.harness import Results
+from jstruct import Analyser, PhraseTagger, Tagger
+from jstruct.corpus import spans
+from jstruct.corpus.tagged_text import TaggedText, Word, spans_of
+from jstruct.evaluation.analyses import compare_words
+from jstruct.features.templates.functions import character_type
+
+Predict = Callable[[list[str]], list[list[Word]]]
+_COLUMNS = "pos", "reading"
+
+
+def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
+    train, dev, test = (
+        japanese.tagged(data_dir, "kwdlc", part, _COLUMNS)[: config.sentences]
+        for part in ("train", "dev", "test")
+    )
+    work = Work(workdir, config)
+    analyser = work.model("analyser", partial(Analyser.train, train, tags=_COLUMNS))
+    tagger = work.model("tagger", partial(Tagger.train, *_of_words(train)))
+    lattice = work.model("lattice", partial(PhraseTagger.train, *_of_characters(train)))
+    ways: dict[str, Predict] = {
+        "The analyser": analyser.predict,
+        "The default segmenter, then the default tagger": partial(_in_turn, analyser, tagger),
+        "One lattice": partial(_by_lattice, lattice),
+    }
+    results: Results = {"dev": {}, "test": {}}
+    for part, gold in (("dev", dev), ("test", test)):
+        new = [x for text in gold for x in _entries(text) if not analyser.tagger.lexicon.has(x[0])]
+        listed = {"The analyser, given the unknown words": analyser.with_entries(new).predict}
+        for name, predict in (ways | listed).items():
+            results[part][name] = work.point([part, name], partial(_scores, predict, gold))
+    return results
+
+
+def _scores(predict: Predict, gold: Sequence[TaggedText]) -> dict[str, Any]:
+    found, seconds = timing.once(partial(predict, [each.text.text for each in gold]))
+    columns = _COLUMNS[: len(found[0][0].tags)]
+    scores = compare_words(gold, found, columns)
+    return {"words": scores.words.f1, "seconds": seconds} | {
+        x: y.f1 for x, y in scores.tags.items()
+    }
+
+
+def _entries(text: TaggedText) -> list[tuple[str, ...]]:
+    return [
+        (text.text.text[slice(*span)], *(tag for [tag] in tags)) for span, tags in text.tags.items()
+    ]
+
+
+def _of_words(texts: Sequence[TaggedText]) -> tuple[list[list[str]], list[list[str]]]:
+    rows = list(map(_entries, texts))
+    return [[x[0] for x in row] for row in rows], [[x[1] for x in row] for row in rows]
+
+
+def _in_turn(analyser: Analyser, tagger: Tagger, texts: list[str]) -> list[list[Word]]:
+    """The analyser's segmenter has the defaults of `--task=segment`."""
+    assert analyser.segmenter is not None
+    rows = analyser.segmenter.predict(texts)
+    return [
+        [
+            Word(x, start, (tag,))
+            for x, (start, _), tag in zip(words, spans_of(words), tags, strict=True)
+        ]
+        for words, tags in zip(rows, tagger.predict(rows), strict=True)
+    ]
+
+
+def _characters(text: str) -> list[tuple[str, str]]:
+    """From these types the lattice learns which runs to propose as unknown words, as MeCab does."""
+    return [(character, character_type(character)) for character in text]
+
+
+def _of_characters(texts: Sequence[TaggedText]) -> tuple[list[Any], list[list[str]]]:
+    labels = (
+        (spans.mark(tag, len(word), "iob2") for word, tag, *_ in _entries(text)) for text in texts
+    )
+    return [_characters(x.text.text) for x in texts], [list(itertools.chain(*x)) for x in labels]
+
+
+def _by_lattice(lattice: PhraseTagger, texts: list[str]) -> list[list[Word]]:
+    analyses = lattice.predict(list(map(_characters, texts)), confidence=False)
+    return [
+        [Word(text[x.start : x.stop], x.start, (x.label,)) for x in each]
+        for text, each in zip(texts, analyses, strict=True)
+    ]
+
+
+def report(results: Results, workdir: Path) -> str:
+    def cells(scores: dict[str, float]) -> list[str]:
+        return [f"{100 * scores[x]:.2f}" if x in scores else "" for x in ("words", *_COLUMNS)]
+
+    header = [f"{part}, {x}" for part in ("Dev", "Test") for x in ("words", *_COLUMNS)]
+    rows = ([name, *cells(x), *cells(results["test"][name])] for name, x in results["dev"].items())
+    return harness.table(["F1", *header], rows)
+
+
+if __name__ == "__main__":
+    harness.main(run, report)
