@@ -30,11 +30,14 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     work = Work(workdir, config)
     analyser = work.model("analyser", partial(Analyser.train, train, tags=_COLUMNS))
     tagger = work.model("tagger", partial(Tagger.train, *_of_words(train)))
-    lattice = work.model("lattice", partial(PhraseTagger.train, *_of_characters(train)))
+    few = train[:: max(1, len(train) // config.few)][: config.few]
+    lattice = work.model("lattice", partial(PhraseTagger.train, *_of_characters(few)))
+    rival = work.model("analyser-few", partial(Analyser.train, few, tags=_COLUMNS))
     ways: dict[str, Predict] = {
         "The analyser": analyser.predict,
         "The default segmenter, then the default tagger": partial(_in_turn, analyser, tagger),
-        "One lattice": partial(_by_lattice, lattice),
+        f"The analyser, {len(few):,} sentences": rival.predict,
+        f"One lattice, {len(few):,} sentences": partial(_by_lattice, lattice),
     }
     results: Results = {"dev": {}, "test": {}}
     for part, gold in (("dev", dev), ("test", test)):

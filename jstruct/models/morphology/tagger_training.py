@@ -22,7 +22,7 @@ from jstruct.models.tagging.model import Tagger
 from jstruct.training import loop, sweeps
 from jstruct.training.progress import OnProgress, in_stage
 
-_PARTS, _FOLDS = 10, 4
+_PARTS, _FOLDS, _MANY_WORDS = 10, 4, 50_000
 _CHAIN = {"template": "lexicon-tags", "tolerance": 1e-3, "l2": 0.3, "share_weights": False}
 _CHOOSER: dict[str, Any] = {"template": "lexicon-choices", "tolerance": 1e-2, "l2": 0.3}
 _ROUGH_TOLERANCE = 0.02  # For the folds, whose tags are only the parser's practice.
@@ -58,14 +58,16 @@ class TaggingCorpus(NamedTuple):
         progress: OnProgress,
     ) -> WordTagger:
         """`encoding` has the keywords about an encoder."""
-        options: dict[str, Any] = _CHAIN | settings.for_part("tags") | dict(encoding)
+        options: dict[str, Any] = (
+            _CHAIN | self._cut_off | settings.for_part("tags") | dict(encoding)
+        )
         if dev and any(any(each.column(0)) for each in dev):
             options["dev"] = [as_tokens(each, self.lexicon) for each in dev]
         chooser, examples = None, list(self._choices())
         with loop.preliminary():
             chain = Tagger.train(self.tokens, progress=in_stage(progress, "tags"), **options)
             if len({label for each in examples for label in each.labels or ()}) > 1:
-                options = _CHOOSER | settings.for_part("further-tags")
+                options = _CHOOSER | self._cut_off | settings.for_part("further-tags")
                 chooser = Tagger.train(
                     examples, progress=in_stage(progress, "further tags"), **options
                 )
@@ -78,7 +80,8 @@ class TaggingCorpus(NamedTuple):
         first: dict[int, list[str]] = {}
         labelled = sum(any(each.labels or ()) for each in self.tokens)
         if labelled >= _FOLDS:
-            options: dict[str, Any] = _CHAIN | settings.for_part("folds") | dict(encoding)
+            options: dict[str, Any] = _CHAIN | self._cut_off | settings.for_part("folds")
+            options |= encoding
             options |= {"tolerance": _ROUGH_TOLERANCE, "checkpoint": None, "resume": False}
             task = fitting.for_folds("tag", self.tokens, None, options)
             with loop.preliminary():
@@ -96,6 +99,11 @@ class TaggingCorpus(NamedTuple):
             bare = [each._replace(tags=[()] * len(each.words)) for each in sentences]
             result += (each.entries for each in tagger.completed(bare, started, lexicon))
         return result
+
+    @property
+    def _cut_off(self) -> dict[str, int]:
+        """In a large corpus most features occur once, and the lexicon says what they would."""
+        return {"min_count": 2 if sum(map(len, self.tokens)) > _MANY_WORDS else 1}
 
     def _choices(self) -> Iterator[Sentence]:
         """Each sentence's candidates for further tags, where some are right and some wrong."""

@@ -51,12 +51,11 @@ def biaffine(settings: Settings, sentences: int, units: int) -> Schedule:
     return Schedule(epochs, size, round(size * mean))
 
 
-def default_scorer(kind: str, heads: int, has_encoder: bool) -> str | None:
+def default_scorer(kind: str, heads: int) -> str | None:
     """For so many known heads; None for the linear one.
 
-    Without an encoder, the template of bunsetsu is as good as the network, and they make
-    different mistakes.
+    The template of bunsetsu is a match for the network, and they make different mistakes.
     """
     if heads < _LEAST_HEADS:
         return None
-    return "both" if kind == BUNSETSU and not has_encoder else "biaffine"
+    return "both" if kind == BUNSETSU else "biaffine"

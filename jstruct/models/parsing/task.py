@@ -306,7 +306,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         if self.start is not None or self._has_grid or not self.given.keys() <= _OF_ANY_SCORER:
             return None
         known = self._treebank.summary["exact"] + self._treebank.summary["ambiguous"]
-        return schedules.default_scorer(self._units, known, self.has_encoder)
+        return schedules.default_scorer(self._units, known)
 
     def _find_units(self) -> str:
         if not self.corpus.sample:
