@@ -10,12 +10,13 @@ from experiments import harness
 from experiments.harness import Results
 
 TITLES = {
-    "A": "A: tree CRF",
-    "B": "B: network",
-    "C": "C: head selection",
-    "D": "D: perceptron, n-best",
-    "E": "E: pairwise",
+    "A": "A: template, tree CRF",
+    "B": "B: biaffine",
+    "C": "C: biaffine over encoder 1",
+    "D": "D: linear in encoder 1",
+    "E": "E: small network over encoder 2",
     "R": "R: rules",
+    "Default": "The default parser",
     "Chosen": "The committee chosen on dev",
     "Learnt": "All six, with learnt shares",
 }
@@ -118,7 +119,7 @@ def _every_subset(title: str, names: list[str], found: Results) -> str:
 def _plot_curves(parsers: Results, path: Path) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for number, axes in enumerate(figure.subplots(1, 2)):
-        for key in (key for key in TITLES if key not in ("R", "Learnt")):
+        for key in (key for key in TITLES if key not in ("R", "Default", "Learnt")):
             x, y = np.array(parsers[key]["curves"][number])
             axes.plot(x[y >= 0], y[y >= 0], marker="o", markersize=3, label=TITLES[key])
         axes.set(xlabel=("Probability", "Coverage")[number], ylabel="Accuracy")

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,13 @@ from jstruct.models.committees import alignment
 from jstruct.models.committees.alignment import Merged, Posteriors
 from jstruct.models.committees.calibration import Voting
 
+# Each reads something else, or in another way. The encoders are numbered as in the config.
 MEMBERS: dict[str, dict[str, Any]] = {
-    "A": {"method": "tree"},
-    "B": {"method": "network"},
-    "C": {"method": "selection"},
-    "D": {"method": "tree", "algorithm": "perceptron"},
-    "E": {"method": "pairwise"},
+    "A": {"scorer": "linear"},
+    "B": {},  # The network of the default parser, without its features.
+    "C": {"scorer": "biaffine", "encoder": 0},
+    "D": {"method": "selection", "template": "U:%arc[0,0]/%arc[0,1]", "encoder": 0},
+    "E": {"method": "network", "encoder": 1},
     "R": {"method": "rules"},
 }
 SUBSETS = np.array(list(itertools.product((0.0, 1.0), repeat=len(MEMBERS)))[1:], np.float32)
@@ -52,12 +54,16 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         ]
 
     work, train = Work(workdir, config), read("kwdlc", "train")
-    parsers = [
-        work.model(name, partial(Parser.train, train, chunker=False, **options, **config.training))
-        if name != "R"
-        else Parser.rule_based()
-        for name, options in MEMBERS.items()
-    ]
+
+    def trained(name: str, options: dict[str, Any]) -> Parser:
+        if "encoder" in options:
+            options = options | {"encoder": config.encoders[options["encoder"]]}
+        options = options | dict(config.training)
+        return work.model(name, partial(Parser.train, train, chunker=False, **options))
+
+    default = trained("default", {"scorer": "both"})  # As it is for a corpus of this size.
+    given = {"B": replace(default, second=None), "R": Parser.rule_based()}
+    parsers = [given.get(name) or trained(name, options) for name, options in MEMBERS.items()]
     gold = {"dev": read("kwdlc", "dev"), "KWDLC": read("kwdlc", "test"), "WAC": read("wac", "test")}
     said = {name: [parser.parse(trees) for parser in parsers] for name, trees in gold.items()}
     # The committee to recommend is chosen by the dev set alone, as a user would count.
@@ -85,6 +91,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     }
     for name in ("KWDLC", "WAC"):
         rows = dict(zip(MEMBERS, said[name], strict=True))
+        rows["Default"] = default.parse(gold[name])
         rows["Chosen"] = chosen.parse(gold[name], outputs=members(name), threshold=0)
         rows["Learnt"] = learnt.parse(gold[name], outputs=said[name])
         partly = compare_heads(gold[name], chosen.parse(gold[name], outputs=members(name)), True)
@@ -164,6 +171,7 @@ def _scores(gold: Sequence[DependencyTree], trees: list[DependencyTree]) -> dict
         np.concatenate([tree.known_heads() for tree in trees]),
     )
     found = {"accuracy": scores.accuracy, "paper_accuracy": scores.accuracy_without_last_two}
+    found["las"] = scores.las
     for key, without_last in (("eleven_point", 1), ("paper_eleven_point", 2)):
         cast = _ballots(gold, [trees], without_last)
         made = committee.decisions(cast.probabilities[0], cast.gold, heads)

@@ -17,7 +17,7 @@ from jstruct.errors import ModelError
 from jstruct.files import MODEL_OPENING
 
 # A file has the lowest version that can hold its model, so that older releases read what they can.
-# Version 2 adds encoders and shared weights.
+# Version 2 adds encoders, shared weights, relations, the biaffine scorer, analysers and pipelines.
 FORMAT_VERSION, NEWEST_VERSION = 1, 2
 
 # One entry holds all the metadata, because safetensors writes several in no fixed order.

@@ -17,6 +17,8 @@ from absl import flags
 
 import jstruct
 from jstruct.cli import options
+from tests.analysers import toy
+from tests.analysers.test_morph import KYTEA
 from tests.models.test_parser import CORPUS, HEADS
 
 ROOT = Path(__file__).parents[1]
@@ -31,6 +33,12 @@ FILES = {
     "train.txt test.txt old.txt new.txt labelled.txt big.txt": TAGGED,
     "corpus.knp train.knp test.knp dev.knp new.knp": CORPUS,
     "other-dev.knp other-new.knp other-test.knp": CORPUS,
+    "train.conllu test.conllu": toy.CONLLU,
+    "new.conllu": toy.blanked(toy.CONLLU),
+    "story.txt": "dogs see their cat.\n",
+    "tagged.txt tagged-test.txt": KYTEA,
+    "lines.txt": "猫が学生ホテルへ行った\n",
+    "new-words.txt": "学生ホテル/名詞/がくせいほてる\n",
     "words.vec": "".join(f"{word} {k} {k % 2}\n" for k, (word, _) in enumerate(_ROWS)),
     "raw.txt": "Ann met Acme in York\nAcme met Ann\n" * 2,
     "answers.txt dev.txt": JAPANESE,
@@ -53,6 +61,8 @@ KINDS = {
     "segment": jstruct.Segmenter,
     "phrase": jstruct.PhraseTagger,
     "parse": jstruct.Parser,
+    "morph": jstruct.Analyser,
+    "pipeline": jstruct.Pipeline,
     "hmm": jstruct.HMM,
     "clusters": jstruct.Clusters,
 }
@@ -77,7 +87,7 @@ def briefly(arguments):
     is_training = arguments[0] == "train" and not arguments[1].startswith("--")
     is_clusters = "--task=clusters" in arguments
     has_states = is_clusters or any(each.startswith("--raw") for each in arguments)
-    if is_training and not is_clusters:
+    if is_training and not is_clusters and not {"--task=morph", "--task=pipeline"} & {*arguments}:
         arguments = [*arguments, "--max_iterations=3"]
     return [*arguments, "--states=3"] if has_states else arguments
 
@@ -125,6 +135,11 @@ def check_predict(ran):
     model, given = jstruct.load(ran.flags["model"]), text_of(ran.files[0])
     if isinstance(model, jstruct.Parser):
         check_heads(ran)
+    elif isinstance(model, jstruct.Pipeline):
+        assert ran.out.endswith(toy.conllu(toy.ROWS[0 if given.startswith("dogs") else -1]))
+    elif isinstance(model, jstruct.Analyser):
+        assert "".join(word.split("/")[0] for word in ran.out.split()) == given.strip()
+        assert ("dictionary" in ran.flags) == ("がくせいほてる" in ran.out)
     elif isinstance(model, jstruct.Segmenter):
         assert ran.out != given and ran.out.replace(" ", "") == given.replace(" ", "")
     elif ran.files == ["prose.txt"]:
@@ -146,6 +161,9 @@ def check_predict(ran):
 
 
 def check_eval(ran):
+    if type(jstruct.load(ran.flags["model"])) in (jstruct.Analyser, jstruct.Pipeline):
+        assert set(re.findall(r"\d+\.\d\d", ran.out)) == {"100.00"}
+        return
     percent, right, total = re.match(r"accuracy ([\d.]+)% \((\d+) of (\d+) ", ran.out).groups()
     assert float(percent) == pytest.approx(100 * int(right) / int(total), abs=0.005)
     if "recipes" in ran.files[0]:  # Only here are the test sentences not those of training.

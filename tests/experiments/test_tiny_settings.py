@@ -180,8 +180,8 @@ def test_phrase_lattice_and_its_benchmark(tiny, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
-def test_parser_committee(tiny, tmp_path):
-    results = tiny("parser_committee")
+def test_parser_committee(tiny, tmp_path, tiny_encoder):
+    results = tiny("parser_committee", encoders=(str(tiny_encoder),) * 2)
     scores = results["sets"]["KWDLC"]
     assert len(results["subsets"]) == 63
     for votes in (scores["votes"]["No"], scores["votes"]["Simple, single"]):
@@ -284,3 +284,26 @@ def test_the_audit_finds_real_and_simulated_mistakes(tiny):
 def test_dawid_skene_agrees_with_crowdkit(tiny):
     pytest.importorskip("crowdkit", reason="needs the peers extra")
     assert tiny("benchmarks.aggregating")["agreement"] > 0.99
+
+
+@pytest.mark.filterwarnings("ignore::jstruct.JstructWarning")
+def test_universal_dependencies(tiny):
+    results = tiny("universal_dependencies")
+    scores, (suggested, whole) = results["pipelines"]["None"], results["asking"].values()
+    assert scores["from_text"]["las"] <= scores["las"] < scores["uas"] < scores["upos"]
+    assert (suggested["share"], whole["share"]) == pytest.approx((0.6, 1), abs=0.01)
+    assert suggested["las"] > whole["las"] - 0.1
+
+
+def test_morphology(tiny):
+    *trained, listed = tiny("morphology")["test"].values()
+    assert all(0.3 < each["pos"] < each["words"] < listed["words"] for each in trained)
+
+
+def test_the_parsing_benchmark_scores_both_tools(tiny):
+    for scores in tiny("benchmarks.parsing")["scores"]:
+        assert 0 < scores["las"] < scores["uas"] < scores["upos"] < 1
+
+
+def test_the_analysing_benchmark_counts_characters(tiny):
+    assert tiny("benchmarks.analysing")["characters"] > 300

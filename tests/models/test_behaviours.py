@@ -15,7 +15,18 @@ import optax
 import pytest
 
 import jstruct
-from jstruct import HMM, Clusters, Committee, Parser, PhraseTagger, Segmented, Segmenter, Tagger
+from jstruct import (
+    HMM,
+    Analyser,
+    Clusters,
+    Committee,
+    Parser,
+    PhraseTagger,
+    Pipeline,
+    Segmented,
+    Segmenter,
+    Tagger,
+)
 from jstruct.corpus import lists
 from jstruct.models import fitting, registry
 from jstruct.training import loop, shards
@@ -53,13 +64,21 @@ LINEAR = {
     "phrase tagger": Case(PhraseTagger, SENTENCES, {"template": "U0:%last[0,0]\nB\n"}),
     "parser": Case(Parser, TREES, {"template": ARCS}),
 }
-SUPERVISED = LINEAR | {"network": Case(Parser, TREES, {"method": "network", "batch_size": 4})}
+SUPERVISED = LINEAR | {
+    "network": Case(Parser, TREES, {"method": "network", "batch_size": 4}),
+    "biaffine": Case(Parser, TREES, {"scorer": "biaffine", "batch_size": 4, "max_iterations": 6}),
+}
 ITERATIVE = SUPERVISED | {"hmm": Case(HMM, WORDS, {"states": 3, "min_count": 1})}
 CASES = ITERATIVE | {"clusters": Case(Clusters, WORDS, {"states": 3, "min_count": 1})}
-EVERY = [*CASES, "committee"]
+TAGGED = [[(word, "V" if word in VERBS else "N") for word in row] for row in WORDS]
+STAGED = {
+    "analyser": Case(Analyser, TAGGED),
+    "pipeline": Case(Pipeline, jstruct.read_trees(TAGGED, HEADS)),
+}
+EVERY = [*CASES, *STAGED, "committee"]
 
 
-def each(names, slow=("network",)):
+def each(names, slow=("network", "biaffine", *STAGED)):
     marked = [pytest.param(x, marks=pytest.mark.slow) if x in slow else x for x in names]
     return pytest.mark.parametrize("name", marked)
 
@@ -68,14 +87,17 @@ def each(names, slow=("network",)):
 def trained(name):
     if name == "committee":
         return Committee.of([trained("tagger"), trained("tagger")])
-    return CASES[name].train()
+    return (CASES | STAGED)[name].train()
 
 
 def said(model, sentences=NEW):
     """What the model predicts, with its probabilities, as a list of plain values."""
     if model.kind == "segmenter":
         result = model.predict_marginals(map("".join, sentences))
-    elif model.kind == "parser":
+    elif model.kind == "analyser":
+        rows = model.predict(map("".join, sentences), confidences=True)
+        result = [word.confidences for row in rows for word in row]
+    elif model.kind in ("parser", "pipeline"):
         result = [tree.probabilities for tree in model.parse(sentences)]
     else:
         result = getattr(model, "predict_marginals", model.predict)(sentences)
@@ -108,7 +130,9 @@ def interrupt(monkeypatch):
 
 
 def test_every_kind_has_a_case():
-    assert {"committee", *(case.kind.kind for case in CASES.values())} == set(registry.BY_NAME)
+    assert {"committee", *(case.kind.kind for case in (CASES | STAGED).values())} == set(
+        registry.BY_NAME
+    )
 
 
 @pytest.mark.parametrize("kind", registry.BY_TASK.values(), ids=registry.BY_TASK)
@@ -121,6 +145,7 @@ def test_the_typed_keywords_of_train_are_its_settings_and_inputs(kind):
         "heads",
         "dev_labels",
         "dev_heads",
+        "relations",
     }
     assert named - {"settings", "progress", "return"} == set(kind.settings_class().keywords())
     for setting in fields(kind.settings_class()):

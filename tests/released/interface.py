@@ -30,7 +30,9 @@ MEMBERS = {
     "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
     "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest "
     "evaluate missing entities tokenise",
-    "Parser": "train rule_based predict predict_nbest parse evaluate",
+    "Parser": "train rule_based predict predict_nbest parse parse_nbest evaluate",
+    "Analyser": "train analyse predict with_entries evaluate columns",
+    "Pipeline": "train predict parse predict_nbest with_entries evaluate",
     "Committee": "of fit predict parse predict_marginals evaluate labels members entities tokenise",
     "HMM": "train supervised predict predict_marginals evaluate parameters states",
     "Clusters": "train read predict states",
@@ -49,7 +51,9 @@ MEMBERS = {
     "for_training train",
     "types.Sentence": "tokens columns labels weight text offsets paragraph",
     "types.Entities": "html terminal text",
-    "types.DependencyTree": "units heads kind probabilities weight texts known_heads",
+    "types.DependencyTree": "units heads kind probabilities weight texts known_heads relations "
+    "known_relations relation_probabilities",
+    "types.Word": "text start tags confidences",
     "types.Scores": "accuracy f1 spans by_type confusions mean_cost top_level sentences tokens "
     "headline as_dict",
 }

@@ -11,10 +11,22 @@ import sys
 from pathlib import Path
 
 import jstruct
-from jstruct import HMM, Clusters, Committee, Parser, PhraseTagger, Segmenter, Tagger
+from jstruct import (
+    HMM,
+    Analyser,
+    Clusters,
+    Committee,
+    Parser,
+    PhraseTagger,
+    Pipeline,
+    Segmenter,
+    Tagger,
+)
 from jstruct.annotation.answers import Answer
 from jstruct.annotation.log import Log
 from jstruct.annotation.pools import Place, Pool
+from jstruct.corpus.formats import tree_files
+from tests.analysers import toy
 from tests.models.test_parser import CORPUS, TEMPLATE
 
 RECIPES = Path(jstruct.__file__).parent / "data"
@@ -29,6 +41,11 @@ def predictions(model, folder):
     """As plain data: what the model says of some new input, and how sure it is."""
     if model.kind == "segmenter":
         return model.predict(NEW_JAPANESE), model.predict_marginals(NEW_JAPANESE)
+    if model.kind == "analyser":
+        return [list(map(list, row)) for row in model.predict(NEW_JAPANESE, confidences=True)]
+    if model.kind == "pipeline":
+        [tree] = model.parse(["big owls see their cat."])
+        return tree.units, tree.heads, tree.relations, tree.relation_confidences()
     if model.kind == "phrase tagger":
         return [[each.as_dict() for each in row] for row in model.predict(NEW_WORDS)]
     if model.kind in ("parser", "committee"):
@@ -98,5 +115,18 @@ def make(folder):
         log.withdraw(1)
 
 
+def make_analysers(folder):
+    """The kinds that need format version 2."""
+    folder.mkdir()
+    words = [[(word, str(len(word)), word[0]) for word in line.split()] for line in JAPANESE]
+    trees = tree_files.parse(toy.CONLLU.splitlines(), "conllu", "")
+    models = {"analyser": Analyser.train(words), "pipeline": Pipeline.train(list(trees)[::3])}
+    for name, model in models.items():
+        model.save(folder / f"{name}.model")
+    expected = {name: predictions(model, folder) for name, model in models.items()}
+    (folder / "predictions.json").write_text(json.dumps(expected) + "\n")
+
+
 if __name__ == "__main__":
-    make(Path(sys.argv[1]))
+    target = Path(sys.argv[1])
+    (make_analysers if target.name == "version-2" else make)(target)

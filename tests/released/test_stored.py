@@ -13,9 +13,12 @@ FOLDERS = sorted(Path(__file__).parent.glob("version-*"))
 MODELS = [path for folder in FOLDERS for path in sorted(folder.glob("*.model"))]
 
 
-def test_the_current_format_has_a_stored_model_of_every_kind():
-    folder = Path(__file__).with_name(f"version-{store.FORMAT_VERSION}")
-    assert {store.read(path).kind for path in folder.glob("*.model")} == set(loading._KINDS)
+def having(name):
+    return [folder for folder in FOLDERS if (folder / name).exists()]
+
+
+def test_there_is_a_stored_model_of_every_kind():
+    assert {store.read(path).kind for path in MODELS} == set(loading._KINDS)
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -26,7 +29,7 @@ def test_a_stored_model_predicts_as_it_did(path):
     assert jax.tree.leaves(found) == pytest.approx(jax.tree.leaves(expected), abs=1e-4)
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", having("checkpoint"), ids=lambda folder: folder.name)
 def test_a_stored_checkpoint_resumes(folder, tmp_path):
     shutil.copytree(folder / "checkpoint", tmp_path / "checkpoint")
     data, resumed, whole = folder / "recipes.tsv", [], []
@@ -45,7 +48,7 @@ def test_a_stored_checkpoint_refuses_a_later_setting_that_is_not_at_its_default(
         jstruct.Tagger.train(FOLDERS[0] / "recipes.tsv", label_weights="O=2", **options)
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", having("page.answers.jsonl"), ids=lambda folder: folder.name)
 def test_stored_answers_are_read(folder, cli, write):
     flags = f"--model={folder}/segmenter.model", f"--answers={folder}/page.answers.jsonl"
     assert (

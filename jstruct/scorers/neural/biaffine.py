@@ -28,7 +28,6 @@ from jstruct.features.templates.template import ARC, BETWEEN, RIVALS, SAME, SIBL
 from jstruct.scorers.base import PerFamily
 from jstruct.scorers.neural.arc_network import ARC_VALUES, ArcNetwork, Inputs
 
-
 _EMBEDDING, _HIDDEN, _LAYERS, _ARC, _RELATION = 48, 128, 2, 128, 96
 _DROPOUT, _WORD_DROPOUT, _TAG_DROPOUT = 0.25, 0.2, 0.1
 _VECTOR_GAIN = 3.0  # Standardised vectors are short, as a linear model needs them to be.
