@@ -13,7 +13,8 @@ from jstruct.evaluation.analyses import compare_words
 from jstruct.models.morphology.lexicon import TagLexicon
 from tests.analysers import toy
 
-_NOUNS = "猫/名詞/ねこ 犬/名詞/いぬ 学生/名詞/がくせい 先生/名詞/せんせい ロボット/名詞/ろぼっと ホテル/名詞/ほてる"
+_NOUNS = "猫/名詞/ねこ 犬/名詞/いぬ 学生/名詞/がくせい 先生/名詞/せんせい"
+_NOUNS += " ロボット/名詞/ろぼっと ホテル/名詞/ほてる"
 _ENDS = "へ/助詞/へ 行っ/動詞/いっ た/助動詞/た", "を/助詞/を 行っ/動詞/おこなっ た/助動詞/た"
 KYTEA = "".join(
     f"{a} が/助詞/が {b} {end}\n" for a in _NOUNS.split() for b in _NOUNS.split() for end in _ENDS
@@ -170,3 +171,13 @@ def test_it_learns_from_partial_annotation_and_a_dictionary(cli, write, tmp_path
 def test_text_without_tags_is_refused(cli, write, tmp_path):
     flags = "--task=morph", f"--model={tmp_path}/model"
     assert "no word has a first tag" in cli("train", write("猫 が 走る\n"), *flags, status=1).err
+
+
+def test_inspect_shows_the_tags_and_the_relations_that_are_read(cli, write):
+    found = json.loads(
+        cli("inspect", write("猫/名詞/ねこ|が|走 る\n"), "--task=morph", "--json").out
+    )
+    assert (found["format"], found["labels"]) == ("partial", {"名詞": 1})
+    assert found["examples"][0]["rows"] == [["猫", "名詞/ねこ"], ["が", ""]]
+    found = json.loads(cli("inspect", write(toy.KNP), "--task=pipeline", "--json").out)
+    assert found["labels"] == {"D": 168, "P": 24}

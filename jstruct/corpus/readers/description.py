@@ -7,7 +7,7 @@ from typing import Any
 
 from jstruct.corpus import spans
 from jstruct.corpus.formats import tree_files
-from jstruct.corpus.readers import layout, segmented_reading
+from jstruct.corpus.readers import layout, segmented_reading, tagged_reading
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.recognition import OtherTask
 from jstruct.corpus.reading import FORMATS, Reader
@@ -17,7 +17,7 @@ from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
-TASKS = "tag", "segment", "parse"
+TASKS = "tag", "segment", "morph", "parse", "pipeline"
 _EXAMPLES, _EXAMPLE_TOKENS = 2, 40
 _SCHEME_SENTENCES = 5000
 
@@ -29,8 +29,10 @@ def describe(path: FilePath, reader: Reader, task: str | None = None) -> dict[st
         task = next((name for name in known if reader.format in known[name]), "segment")
     if task == "segment":
         return _of_segmented(path, reader)
-    if task == "parse":
-        return _of_trees(path, reader)
+    if task == "morph":
+        return _of_words_and_tags(path, reader)
+    if task in ("parse", "pipeline"):
+        return _of_trees(path, reader) | {"task": task}
     try:
         is_raw = reader.format in ("words", "raw") or reader.is_prose(path)
         return _of_tagged(path, reader, labelled=not is_raw)
@@ -103,9 +105,27 @@ def _of_segmented(path: FilePath, reader: Reader) -> dict[str, Any]:
     return _closed(_opening("segment", account), counts, examples, account)
 
 
+def _of_words_and_tags(path: FilePath, reader: Reader) -> dict[str, Any]:
+    account = reader.account(path)
+    counts, first = Counter[str](), Counter[str]()
+    examples: list[dict[str, Any]] = []
+    for each in filter(
+        len, tagged_reading.read(path, None, reader.format, reader.encoding, account)
+    ):
+        counts.update({"sentences": 1, "words": len(each.spans()), "with tags": len(each.tags)})
+        counts.update({"unknown gaps": each.text.gaps.count(UNKNOWN)})
+        first.update(tags[0][0] for tags in each.tags.values() if tags and len(tags[0]) == 1)
+        if len(examples) < _EXAMPLES:
+            words = ((each.text.text[slice(*x)], each.tags.get(x, ())) for x in each.spans())
+            rows = [[word, "/".join("&".join(x) or "?" for x in tags)] for word, tags in words]
+            examples.append({"place": each.text.place, "rows": rows})
+    opening = _opening("morph", account) | {"labels": dict(first.most_common())}
+    return _closed(opening, counts, examples, account)
+
+
 def _of_trees(path: FilePath, reader: Reader) -> dict[str, Any]:
     account = reader.account(path)
-    counts: Counter[str] = Counter()
+    counts, relations = Counter[str](), Counter[str]()
     examples: list[dict[str, Any]] = []
     for tree in filter(
         len, tree_files.read(path, reader.format, reader.encoding, account.note_encoding)
@@ -115,9 +135,12 @@ def _of_trees(path: FilePath, reader: Reader) -> dict[str, Any]:
         counts.update({"sentences": 1, tree.kind: len(tree), "unknown heads": heads.count(-1)})
         if len(examples) < _EXAMPLES:
             rows = [[x, "?" if h < 0 else str(h)] for x, h in zip(tree.texts, heads, strict=True)]
+            for row, own in zip(rows, tree.relations if any(tree.relations) else (), strict=False):
+                row.append("|".join(own) or "?")
             examples.append({"place": tree.place(0), "rows": rows})
-    account.ignore("the types of the dependencies")
-    return _closed(_opening("parse", account), counts, examples, account)
+        relations.update(filter(None, tree.known_relations()))
+    opening = _opening("parse", account) | {"labels": dict(relations.most_common())}
+    return _closed(opening, counts, examples, account)
 
 
 def _closed(

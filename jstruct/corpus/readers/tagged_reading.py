@@ -47,15 +47,23 @@ def read_tagged(
 
 
 def read(
-    path: FilePath, columns: Columns, format: str | None, encoding: str | None
+    path: FilePath,
+    columns: Columns,
+    format: str | None,
+    encoding: str | None,
+    account: Account | None = None,
 ) -> Iterator[TaggedText]:
     if format not in (None, "kytea", "partial", "vaporetto", "knp", "mecab", "conllu"):
-        yield from (TaggedText(x, {}) for x in segmented_reading.read(path, format, encoding))
+        yield from (
+            TaggedText(x, {}) for x in segmented_reading.read(path, format, encoding, account)
+        )
         return
-    account, is_told = Account(text.name(path)), format is None
+    is_reported, is_told = account is not None, format is None
+    account = account or Account(text.name(path))
     lines = text.lines(path, encoding, account.note_encoding)
     if format is None:
         format, lines = segmented_reading.told(lines, account)
+    account.format = format
     if format == "conllu":
         yield from _of_conllu(lines, columns, account)
     elif format in ("knp", "mecab"):
@@ -72,7 +80,8 @@ def read(
             )
     else:
         yield from (TaggedText(x, {}) for x in _untagged(lines, format, account))
-    account.warn()
+    if not is_reported:
+        account.warn()
 
 
 def read_entries(
