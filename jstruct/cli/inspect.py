@@ -80,7 +80,12 @@ def _inspect_model(path: str, values: flags.FlagValues) -> None:
     model = jstruct.load(path)
     described = model.inspect(values.top or None)
     if values.template and "template" not in described:
-        raise options.UsageError(f"a model of kind {model.kind} has no template")
+        advice = (
+            " unless it is trained with --scorer=linear"
+            if model.kind in ("parser", "pipeline")
+            else ""
+        )
+        raise options.UsageError(f"a model of kind {model.kind} has no template{advice}")
     if values.template:
         print(described["template"].rstrip("\n"))
     elif values.json:

@@ -145,7 +145,7 @@ def _from_annotators(
 
 
 def _resuming(folder: Path) -> str:
-    saved = (path for path in folder.glob("*/*") if path.name != IDENTITY)
+    saved = (path for path in folder.glob("**/*") if path.name != IDENTITY)
     if any(path.name.isdigit() or path.suffix == ".json" for path in saved):
         return f"going on from the checkpoint in {folder}"
     return f"no checkpoint in {folder} yet; starting from the beginning"

@@ -205,10 +205,12 @@ def _relations(relation: Relation, place: str) -> Candidates:
     options: list[Any] = [*relation] if is_several else [relation]  # type: ignore[misc]
     if relation is None:
         return ()
-    if not all(isinstance(each, str) and each.split() == [each] for each in options):
+    if not all(
+        isinstance(each, str) and each.isprintable() and each.strip() and "|" not in each
+        for each in options
+    ):
         raise InputError(
-            f"{place}: a relation is a name without spaces, a set of names or None, "
-            f"not {relation!r}"
+            f"{place}: a relation is a name without a bar, a set of names or None, not {relation!r}"
         )
     if isinstance(relation, Mapping):
         return from_probabilities(relation, f"{place}: a relation")

@@ -10,6 +10,7 @@ from jax import Array
 
 from jstruct.arrays import Floats, Indices
 from jstruct.corpus.trees import MAX_UNITS
+from jstruct.decoding import projective as projective_decoding
 from jstruct.features import batching
 from jstruct.features.arcs import Arcs
 from jstruct.structures import committee, tree
@@ -45,6 +46,8 @@ def _by_head_and_dependent(arcs: Arcs, values: Any, missing: float) -> list[Any]
 
 def best_heads(scores: Sequence[Floats], projective: bool) -> list[Indices]:
     """For each sentence [N]; all -1 if it has no tree."""
+    if projective:
+        return projective_decoding.best_heads(scores)
     return [heads[1:size] for size, heads in _each(_viterbi, scores, projective)]
 
 

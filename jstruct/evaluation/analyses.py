@@ -92,6 +92,7 @@ def compare_items(sides: Sequence[tuple[Items, Items]], columns: Sequence[str]) 
             counts[name].update(gold=sum(known.values()), predicted=predicted, correct=right)
 
     for gold, guess in sides:
+        guess = guess._replace(arcs={x: arc for x, arc in guess.arcs.items() if arc.head})
         both = gold.tags.keys() & guess.tags.keys()
         add("words", dict.fromkeys(gold.tags, True), list(guess.tags), len(both))
         for c in range(len(columns)):
@@ -99,9 +100,7 @@ def compare_items(sides: Sequence[tuple[Items, Items]], columns: Sequence[str]) 
             right = sum(known[x] and bool({*gold.tags[x][c]} & {*guess.tags[x][c]}) for x in both)
             add(c, known, list(guess.tags), right)
         same = [
-            x
-            for x, arc in guess.arcs.items()
-            if arc.head and x in gold.arcs and arc.head == gold.arcs[x].head
+            x for x, arc in guess.arcs.items() if x in gold.arcs and arc.head == gold.arcs[x].head
         ]
         add(
             "heads",

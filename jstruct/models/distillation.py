@@ -16,7 +16,7 @@ from jstruct.models.loading import load
 from jstruct.training.fit import fit
 from jstruct.training.progress import OnProgress
 
-_NOT_FOR_STUDENTS = ("init", "anchor", "encoder", *Encoding.keywords())
+_NOT_FOR_STUDENTS = ("init", "anchor", "scorer", "encoder", *Encoding.keywords())
 
 
 def distill(

@@ -84,7 +84,7 @@ def test_training_goes_on_with_a_new_relation(biaffine, gold):
         replace(tree, relations=tuple(("dobj",) if x == ("obj",) else x for x in tree.relations))
         for tree in gold
     ]
-    further = Parser.train(renamed, init=biaffine, max_iterations=8, devices=1)
+    further = Parser.train(renamed, init=biaffine, devices=1)
     assert further.relations.names == (*biaffine.relations.names, "dobj")
     assert further.evaluate(renamed).las == 1
     with pytest.raises(InputError, match="--scorer is decided by the model in --init"):
@@ -137,3 +137,9 @@ def test_a_linear_run_is_resumed_as_one(gold, monkeypatch, tmp_path):
     monkeypatch.setattr(schedules, "_LEAST_HEADS", 1)
     again = Parser.train(gold, checkpoint=tmp_path, resume=True)
     assert again.is_linear and again.summary["objective"] == first.summary["objective"]
+
+
+@pytest.mark.slow
+def test_an_anchored_parser_does_not_forget(biaffine, gold):
+    answered = replace(gold[0], heads=((2,), (), (), (), ()), relations=())
+    assert Parser.train([answered], init=biaffine, anchor=True).evaluate(gold).las == 1

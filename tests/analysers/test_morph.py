@@ -46,11 +46,13 @@ CAT = {"猫": (("名詞",), ("ねこ",))}
             {"1/2": (("名詞",), ("はん",)), "猫": ((), ("ねこ",))},
         ),
         (
-            "1/2/NUM //SYM an/X|Y be/? co/X\n",
+            "1/2/NUM an/X|Y be/? co/X\n",
             None,
-            {"1/2": (("NUM",),), "/": (("SYM",),), "an": (("X", "Y"),), "co": (("X",),)},
+            {"1/2": (("NUM",),), "an": (("X", "Y"),), "co": (("X",),)},
         ),
+        ("an/X //SYM co/X\n", None, {"an": (("X",),), "/": (("SYM",),), "co": (("X",),)}),
         ("子 犬|猫/名詞/ねこ|が|走 る\n", None, CAT),
+        ("猫/名詞/ねこ が/助詞 が/助詞 が/助詞\n", None, CAT | {"が": (("助詞",),)}),
         ("猫\t名詞,一般,*,*,*,*,猫,ネコ,ネコ\nEOS\n", None, {"猫": (("名詞-一般",),)}),
         ("* -1D\n猫 ねこ 猫 名詞 6 * 0 * 0 * 0 NIL\nEOS\n", ["pos", "reading"], CAT),
         (
@@ -92,7 +94,15 @@ def test_the_lexicon_of_a_part_has_only_what_other_parts_or_a_dictionary_have():
 
 def test_an_unknown_word_is_guessed_from_words_like_it():
     verbs = [(f"{x}ed", (("V",), (x,))) for x in ("walk", "jump", "talk", "pull", "kick")]
-    assert TagLexicon(2).extended(verbs).choices("blinked", ("V",))[0].value == "blink"
+    assert (
+        TagLexicon(2).extended(verbs).with_guesses().choices("blinked", ("V",))[0].value == "blink"
+    )
+
+
+def test_a_column_of_tags_gets_no_value_that_it_never_had():
+    nouns = [(x * 3, (("N",), ("NN",))) for x in "abcdefghijklmnop"]
+    marks = [(x, (("P",), (x,))) for x in ".,:"]
+    assert TagLexicon(2).extended(nouns + marks).with_guesses().choices(";", ("P",)) == []
 
 
 def test_scores_leave_out_what_the_annotation_leaves_open(write):

@@ -42,6 +42,8 @@ def test_a_sentences_text_is_told_from_its_comment_or_its_words(write):
 @pytest.mark.slow
 def test_it_fills_in_conllu_from_the_forms_alone(cli, write, english):
     assert cli("predict", write(toy.blanked(toy.CONLLU)), english).out == toy.CONLLU
+    only_upos = write(toy.blanked(toy.CONLLU, (2, 4, 5, 6, 7)))
+    assert cli("predict", only_upos, english, "--constrain").out == toy.CONLLU
     wrong = toy.CONLLU.replace("NOUN\tNNS", "X\tX").replace("2\tobj", "2\tamod")
     assert cli("predict", write(wrong), english).out == toy.CONLLU
     assert cli("predict", write(wrong), english, "--constrain").out.count("X\tX") == len(toy.ROWS)
@@ -101,6 +103,9 @@ def test_knp_is_learnt_and_written_whole(cli, write, treebanks, tmp_path):
     assert (
         cli("predict", write(toy.KNP.replace("名詞 6 普通", "動詞 2 普通")), model).out == toy.KNP
     )
+    assert cli("predict", write(raw), model, "--format=raw", "--constrain").out == toy.KNP
+    line = json.loads(cli("predict", data, model, "--json").out.splitlines()[0])
+    assert line["tokens"][0][0] == ["猫", "名詞-普通名詞", "*", "*", "猫", "ねこ"]
     scores = json.loads(cli("eval", data, model, "--json").out)
     assert scores["reading"] == scores["las"] == scores["from_text"]["las"] == 1
     assert "pipeline is of bunsetsu" in cli("predict", write(toy.CONLLU), model, status=1).err

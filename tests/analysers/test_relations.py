@@ -16,6 +16,7 @@ import jstruct
 from jstruct import Committee, InputError, JstructWarning, Parser
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.writers import conversion
+from jstruct.decoding import projective as projective_decoding
 from jstruct.evaluation.attachment import compare_heads
 from jstruct.features import batching
 from jstruct.features.arcs import Arcs
@@ -139,12 +140,10 @@ def test_a_head_a_relation_or_both_may_be_unknown_or_a_set(write):
             assert (back.heads, back.relations) == (tree.heads, tree.relations)
 
 
-def test_bad_relations_are_named(write):
-    with pytest.raises(InputError, match=r"data\.txt:2: a relation has no space"):
-        jstruct.read_trees(write(toy.conllu([("a", *"____", 0, "the root")])))
+def test_bad_relations_are_named():
     with pytest.raises(InputError, match="sentence 0 has 2 units, and needs a list of as many"):
         jstruct.read_trees([["a", "b"]], relations=[["obj"]])
-    with pytest.raises(InputError, match="a relation is a name without spaces"):
+    with pytest.raises(InputError, match="a relation is a name without a bar"):
         jstruct.read_trees([["a"]], relations=[[3]])
 
 
@@ -319,3 +318,43 @@ def test_a_checkpoint_from_before_relations_goes_on_without_them(treebanks, tmp_
     first = Parser.train([replace(tree, relations=()) for tree in gold], **options)
     again = Parser.train(gold, resume=True, **options)
     assert again.relations is None and again.summary["objective"] == first.summary["objective"]
+
+
+@pytest.mark.parametrize("values", [3, 1000])
+def test_numpy_finds_the_projective_tree_that_jax_does_even_among_ties(values):
+    rng, size = np.random.default_rng(values), 14
+    lengths = rng.integers(1, size + 1, 200)
+    arcs = rng.integers(values, size=(200, size + 1, size + 1)).astype(np.float32)
+    arcs[rng.random(arcs.shape) < 0.4] = -np.inf
+    best = jax.vmap(lambda x, n: jstruct.tree.viterbi(x, projective=True, length=n).heads)
+    expected = [x[1 : n + 1] for x, n in zip(best(arcs, lengths).tolist(), lengths, strict=True)]
+    found = projective_decoding.best_heads(
+        [x[: n + 1, : n + 1] for x, n in zip(arcs, lengths, strict=True)]
+    )
+    assert [x.tolist() for x in found] == expected and [-1] in expected
+
+
+@pytest.mark.slow
+def test_a_misplaced_root_is_named_and_stops_no_question(cli, write, labelled, treebanks):
+    model = f"--model={treebanks}/parser.model"
+    wrong = write(toy.conllu(toy.ROWS[0]).replace("nsubj", "root").replace("2\tobj", "_\t_"))
+    assert json.loads(cli("suggest", wrong, model, "--json").out)["start"] == 3
+    assert (
+        "the root's relation is on another arc"
+        in cli("predict", wrong, model, "--constrain", status=1).err
+    )
+    assert Parser.train(write(toy.CONLLU.replace("nsubj", "root", 1))).relations.root == "root"
+
+
+@pytest.mark.slow
+def test_another_parsers_probabilities_are_not_passed_on(labelled, treebanks):
+    [tree, *_] = labelled.parse(labelled.parse(treebanks / "train.conllu"), probabilities=False)
+    assert tree.probabilities is None and tree.labelled_arcs is None
+
+
+def test_a_sentences_vote_on_types_does_not_depend_on_others(write):
+    plain, coordinated = (toy.knp("猫", "犬", "小鳥", "見る", x) for x in (False, True))
+    said = plain, plain, plain.replace("* 2D", "* 2P")
+    for more in ("", coordinated):
+        members = [write(text + more, f"m{k}") for k, text in enumerate(said)]
+        assert Committee.of(members).parse(outputs=members)[0].known_relations() == ["D"] * 4

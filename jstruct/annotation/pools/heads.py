@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from jstruct.annotation.pools.base import Annotation, Guess, Pattern, Place, Pool
-from jstruct.corpus import streaming, trees
+from jstruct.corpus import streaming
 from jstruct.corpus.sentence import Candidates
 from jstruct.corpus.trees import BUNSETSU, DependencyTree
 from jstruct.corpus.writers import conversion
@@ -69,6 +69,9 @@ class HeadPool(Pool):
         from jstruct.models.parsing import treebank  # The page's server needs no JAX.
 
         known = dict(zip(self.given, self.corpus(self.given), strict=True))
+        if model.relations is not None:
+            implied = ((k, model.relations.implied(tree)) for k, tree in known.items())
+            known = {k: tree for k, tree in implied if tree is not None}
         faults = treebank.defects(list(known.values()), model.projective)
         known = {k: x for (k, x), fault in zip(known.items(), faults, strict=True) if not fault}
         sentences = [known.get(number, tree) for number, tree in enumerate(self.sentences)]
@@ -84,7 +87,11 @@ class HeadPool(Pool):
             yield Guess(place, self.shown(place, labels[-1]), sum(entropies))
 
     def training(self) -> dict[str, Any]:
-        return super().training() if self.model.is_linear else {"init": self.model}
+        return (
+            super().training()
+            if self.model.is_linear
+            else {"init": self.model, "anchor": self.anchor}
+        )
 
     def size(self, sentence: int) -> int:
         return self._per_unit * len(self.units[sentence])
@@ -119,13 +126,13 @@ class HeadPool(Pool):
         if unknown := relations.difference(names, [""]):
             advice = unknown_name("relation", min(unknown), names) if names else ""
             raise InputError(advice or "the parser has no relations; answer with a head alone")
-        said = {t: x for t, x in enumerate((heads, relations), first) if "" not in x}
+        said = {t: x - {""} for t, x in enumerate((heads, relations), first) if any(x)}
         return said, len(arcs) == len(heads) * len(relations)
 
     def is_consistent(self, sentence: int, known: Pattern) -> bool:
         """Arcs may cross only if the parser's can, since training would drop the sentence."""
         labels = [tuple(known.get(t, ())) for t in range(self.size(sentence))]
-        return trees.defect(self._tree(sentence, labels), self.model.projective) is None
+        return self.model.defect(self._tree(sentence, labels)) is None
 
     def corpus(self, annotation: Annotation) -> list[DependencyTree]:
         return [self._tree(number, labels) for number, labels in annotation.items()]

@@ -81,10 +81,12 @@ def describe(model: Parser, summary: dict[str, Any]) -> str:
     return "\n".join([*lines, display.outcome(summary)])
 
 
-def written(trees: Iterable[DependencyTree], values: flags.FlagValues) -> Iterator[str]:
+def written(
+    trees: Iterable[DependencyTree], values: flags.FlagValues, with_tokens: bool = False
+) -> Iterator[str]:
     """Only JSON has room for the probability of every head."""
     if values.json or values.marginals:
-        return map(tree_json.write, trees)
+        return (tree_json.write(tree, with_tokens) for tree in trees)
     return (tree_files.write(tree, values.confidence) for tree in trees)
 
 
@@ -113,16 +115,19 @@ def predicted(
     parse_nbest: Callable[..., Any],
     batch: list[Any],
     values: flags.FlagValues,
+    with_tokens: bool = False,
 ) -> Iterator[str]:
     wanted = values.confidence or values.marginals
     if not values.nbest:
         options = {"constrain": values.constrain, "threshold": values.threshold}
-        yield from written(parse(batch, probabilities=wanted or values.json, **options), values)
+        trees = parse(batch, probabilities=wanted or values.json, **options)
+        yield from written(trees, values, with_tokens)
         return
-    lists = parse_nbest(batch, values.nbest, constrain=values.constrain, probabilities=wanted)
-    for listed in lists:
+    for listed in parse_nbest(
+        batch, values.nbest, constrain=values.constrain, probabilities=wanted
+    ):
         for rank, (tree, probability) in enumerate(listed):
-            [text] = written([tree], values)
+            [text] = written([tree], values, with_tokens)
             yield _ranked(text, tree.source and tree.source.format, rank, probability)
 
 

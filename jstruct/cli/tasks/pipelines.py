@@ -31,7 +31,7 @@ def uses(model: Pipeline) -> Uses:
 
 def predict(model: Pipeline, path: str, values: flags.FlagValues) -> Iterator[str]:
     def written(batch: list[Any]) -> Iterator[str]:
-        return parsing.predicted(model.parse, model.predict_nbest, batch, values)
+        return parsing.predicted(model.parse, model.predict_nbest, batch, values, with_tokens=True)
 
     return prediction.in_batches(_sentences(path, values), path, written, values.nbest)
 

@@ -249,9 +249,6 @@ def _read_conllu(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
             "conllu", name, list(enumerate(block, first)), [n - first for n in record.lines]
         )
         heads = tuple(_heads(cell, 0) for cell in record.fields[_HEAD])
-        for number, cell in zip(record.lines, record.fields[_RELATION], strict=True):
-            if " " in cell:
-                raise InputError(f"{name}:{number}: a relation has no space; write _ if unknown")
         units = tuple(((*row, "*"),) for row in rows)
         relations = tuple(map(_relations, record.fields[_RELATION]))
         yield DependencyTree(units, heads, WORDS, None, source, relations=relations)

@@ -26,8 +26,10 @@ def read(lines: Iterable[str], name: str) -> Iterator[DependencyTree]:
         yield replace(tree, source=Source("jsonl", name, [(number, line)], ()))
 
 
-def write(tree: DependencyTree) -> str:
+def write(tree: DependencyTree, with_tokens: bool = False) -> str:
     line: dict[str, Any] = {"kind": tree.kind, "units": tree.texts}
+    if with_tokens:
+        line["tokens"] = [[x[:5] if tree.kind == WORDS else x for x in unit] for unit in tree.units]
     line["heads"] = [heads[0] if len(heads) == 1 else heads or None for heads in tree.heads]
     if any(tree.relations) or tree.labelled_arcs is not None:
         line["relations"] = [x[0] if len(x) == 1 else x or None for x in tree.relations]

@@ -72,7 +72,7 @@ def read(
         yield from _of_partial(lines, format, account)
     elif format == "kytea":
         sample, lines = streaming.read_ahead(lines, _SAMPLE_LINES)
-        is_plain = is_told and not kytea_tags.recognises([x for x in sample if x.strip()])
+        is_plain = is_told and not _has_kyteas_marks([x for x in sample if x.strip()])
         for number, line in enumerate(lines, 1):
             place = account.place(number)
             yield TaggedText.from_words(
@@ -108,21 +108,28 @@ def read_entries(
     return [(word, tags) for word, tags in entries if word]
 
 
-def of_conllu_cell(cell: str, name: str) -> Candidates:
+def of_conllu_cell(cell: str, name: str, form: str) -> Candidates:
     """Only in UPOS does a bar stand between choices. No features at all is a value too."""
-    if name in ("feats", "lemma"):
-        return () if cell == conllu.EMPTY and name == "lemma" else (cell,)
-    if name == "xpos":  # Many treebanks have bars in these too.
-        return () if cell == conllu.EMPTY else (cell,)
-    return tuple(sorted(set(cell.split("|")) - {"", "?", conllu.EMPTY}))
+    if name == "upos":
+        return tuple(sorted(set(cell.split("|")) - {"", "?", conllu.EMPTY}))
+    if name == "feats":
+        return () if cell == "?" else (cell,)
+    return () if cell == conllu.EMPTY or (cell == "?" and form != "?") else (cell,)
 
 
 def _of_conllu(lines: Iterable[str], columns: Columns, account: Account) -> Iterator[TaggedText]:
     places = _places(columns, conllu.NAMES, WORD_TAGS, account.source)
     for record in conllu.read(lines, account, Request()):
         if record.lines:
-            tags = ([of_conllu_cell(x, conllu.NAMES[k]) for x in record.fields[k]] for k in places)
-            words = list(zip(record.fields[conllu.FORM], zip(*tags, strict=True), strict=True))
+            words = [
+                (
+                    row[conllu.FORM],
+                    tuple(
+                        of_conllu_cell(row[k], conllu.NAMES[k], row[conllu.FORM]) for k in places
+                    ),
+                )
+                for row in zip(*record.fields, strict=True)
+            ]
             yield TaggedText.from_words(words, account.place(record.lines[0]))
 
 
@@ -161,6 +168,15 @@ def _untagged(lines: Iterable[str], format: str, account: Account) -> Iterator[S
             message = "few words have tags, so none is read; if these are tags, give --format=kytea"
             account.announce(each.place, message)
         yield each
+
+
+def _has_kyteas_marks(lines: Sequence[str]) -> bool:
+    """A second slash is not part of the word if a tag follows the first, or if many have one."""
+    words = [item.split("/") for line in lines for item in word_lines.split(line)]
+    tags = {word[1] for word in words if len(word) == 2}
+    middles = [word[1] for word in words if len(word) > 2 and word[0]]
+    are_many = 20 * sum(not piece.isascii() for piece in middles) > len(words)
+    return are_many or not tags.isdisjoint(filter(None, middles)) or kytea_tags.recognises(lines)
 
 
 def _words(line: str, place: str) -> list[tuple[str, Tags]]:

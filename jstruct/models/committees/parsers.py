@@ -46,7 +46,6 @@ def vote(
     """A head or a relation that is less probable than the threshold is left open."""
     voted = [each.base for each in sentences]
     filled = [number for number, tree in enumerate(voted) if len(tree)]
-    voters = relations.voters([sentences[number].members for number in filled], voting.shares)
     for first in range(0, len(filled), _CHUNK_SENTENCES):
         numbers = filled[first : first + _CHUNK_SENTENCES]
         posteriors = alignment.of_trees([sentences[number] for number in numbers])
@@ -58,8 +57,8 @@ def vote(
         for number, heads, probabilities in zip(numbers, best, rows, strict=True):
             tree = replace(voted[number], probabilities=probabilities[:, : len(heads) + 1])
             tree = with_heads(tree, heads.tolist())
-            members = [(sentences[number].members[m], share) for m, share in voters]
-            voted[number] = opened(relations.voted(tree, members), threshold)
+            tree = relations.voted(tree, sentences[number].members, voting.shares)
+            voted[number] = opened(tree, threshold)
     return voted
 
 

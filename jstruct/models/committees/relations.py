@@ -12,21 +12,16 @@ import numpy as np
 from jstruct.arrays import Floats
 from jstruct.corpus.trees import DependencyTree, LabelledArcs
 
-
-def voters(
-    said: Sequence[Sequence[DependencyTree]], shares: Floats | None
-) -> list[tuple[int, float]]:
-    """The members that give relations, with their shares. CaboCha calls every arc D."""
-    return [
-        (m, 1.0 if shares is None else max(float(shares[m]), 1e-6))
-        for m, trees in enumerate(zip(*said, strict=True))
-        if any(x.labelled_arcs is not None or set(x.relations) - {(), ("D",)} for x in trees)
-    ]
+_LEAST_SHARE = 1e-6  # A member that has no say on heads may be the only one with relations.
 
 
-def voted(tree: DependencyTree, members: Sequence[tuple[DependencyTree, float]]) -> DependencyTree:
+def voted(
+    tree: DependencyTree, members: Sequence[DependencyTree], shares: Floats | None
+) -> DependencyTree:
     """`tree` has the voted heads and their probabilities. A relation that none gives stays open."""
-    opinions = [(arcs, share) for x, share in members if (arcs := _labelled_arcs(x)) is not None]
+    weights = np.ones(len(members)) if shares is None else np.maximum(shares, _LEAST_SHARE)
+    pairs = zip(map(_labelled_arcs, members), weights.tolist(), strict=True)
+    opinions = [(arcs, share) for arcs, share in pairs if arcs is not None]
     if not opinions or tree.probabilities is None:
         return tree
     names = tuple(sorted({name for arcs, _ in opinions for name in arcs.relations}))
@@ -49,6 +44,8 @@ def voted(tree: DependencyTree, members: Sequence[tuple[DependencyTree, float]])
 def _labelled_arcs(tree: DependencyTree) -> LabelledArcs | None:
     if tree.labelled_arcs is not None or not any(tree.relations):
         return tree.labelled_arcs
+    if tree.source and tree.source.format == "cabocha" and set(tree.relations) <= {(), ("D",)}:
+        return None  # CaboCha calls every arc D.
     names, heads = tuple({x for own in tree.relations for x in own}), np.array(tree.known_heads())
     rows = np.array([[(x in own) / max(len(own), 1) for x in names] for own in tree.relations])
     unit = np.flatnonzero(heads >= 0)

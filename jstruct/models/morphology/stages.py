@@ -18,7 +18,9 @@ def as_words(
     """The words that are not `blank`, with the tags that the text has; and where each starts."""
     kept = [(x, span) for x, span in zip(words, spans_of(words), strict=True) if x.strip(blank)]
     tags = [text.tags.get(span, ()) for _, span in kept]
-    return Words([word for word, _ in kept], tags), [start for _, (start, _) in kept]
+    return Words([word for word, _ in kept], tags, text.text.weight), [
+        start for _, (start, _) in kept
+    ]
 
 
 def summaries(segmenter: Segmenter | None, tagger: WordTagger) -> dict[str, Any]:

@@ -45,8 +45,11 @@ class TaggingCorpus(NamedTuple):
         base = TagLexicon(width).extended(listed, count=0)
         cuts = [len(sentences) * k // _PARTS for k in range(_PARTS + 1)]
         slices = [sentences[a:b] for a, b in itertools.pairwise(cuts) if a < b]
-        words = [[x for each in own for x in zip(*each, strict=True)] for own in slices]
-        whole = base.extended(itertools.chain(*words))
+        words = [
+            [x for each in own if each.weight for x in zip(*each[:2], strict=True)]
+            for own in slices
+        ]
+        whole = base.extended(itertools.chain(*words)).with_guesses()
         parts = [(own, whole.without(x, base)) for own, x in zip(slices, words, strict=True)]
         return cls(whole, parts, [as_tokens(x, lexicon) for own, lexicon in parts for x in own])
 
@@ -123,4 +126,4 @@ class TaggingCorpus(NamedTuple):
                             rows += context.rows(t, kept)
                             labels += [(YES if x.value in given else NO,) for x in kept]
                 if rows:
-                    yield Sentence(transpose(rows), tuple(labels))
+                    yield Sentence(transpose(rows), tuple(labels), weight=sentence.weight)

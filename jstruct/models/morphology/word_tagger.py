@@ -28,6 +28,7 @@ class Words(NamedTuple):
 
     words: Sequence[str]
     tags: Sequence[Tags]
+    weight: float = 1.0
 
     def column(self, c: int) -> list[Candidates]:
         return [own[c] if c < len(own) else () for own in self.tags]
@@ -160,7 +161,9 @@ class Context:
 def as_tokens(sentence: Words, lexicon: TagLexicon) -> Sentence:
     """As the chain reads it."""
     classes = transpose(map(lexicon.classes, sentence.words)) or ((), ())
-    return Sentence((tuple(sentence.words), *classes), tuple(sentence.column(0)))
+    return Sentence(
+        (tuple(sentence.words), *classes), tuple(sentence.column(0)), weight=sentence.weight
+    )
 
 
 def _append(tagged: Tagged, t: int, tag: str, confidence: float) -> None:

@@ -44,6 +44,7 @@ from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
 
 BEGINS, GOES_ON = "B", "I"  # The chunker's labels.
+_BIAFFINE = "biaffine"  # How `BiaffineArcs` names itself in a file.
 _CHUNK_UNITS = 1 << 14
 # A tree takes so much more to find than a chain's path; a non-projective one, more for each unit.
 _NBEST_EFFORT, _EFFORT_PER_UNIT = 16, 2
@@ -246,6 +247,13 @@ class Parser(StructuredModel):
         check_units(sentences, self.units)
         return sentences
 
+    def defect(self, tree: DependencyTree) -> str | None:
+        """Why the known heads and relations cannot be part of one of its trees, if that is so."""
+        implied = tree if self.relations is None else self.relations.implied(tree)
+        if implied is None:
+            return "the root's relation is on another arc, or another is on the root's"
+        return trees.defect(implied, self.projective)
+
     def _details(self, top: int | None) -> dict[str, Any]:
         names = {"relations": list(self.relations.names)} if self.relations else {}
         return (self.second or self.scorer).inspect(top) | names
@@ -264,7 +272,7 @@ class Parser(StructuredModel):
         if self.second is not None:
             description["second"], own = self.second.contents()
             arrays |= serialization.prefixed("second", own)
-        if "relations" in scorer:  # Only the biaffine scorer counts them.
+        if scorer.get("kind") == _BIAFFINE:
             arrays |= serialization.needing_version(2)
         return serialization.Contents(self.kind, description, arrays)
 
@@ -276,7 +284,7 @@ class Parser(StructuredModel):
             from jstruct.scorers.neural.bilstm import NetworkArcs  # Flax is slow to import.
 
             kind = NetworkArcs
-        elif "relations" in described["scorer"]:
+        elif described["scorer"].get("kind") == _BIAFFINE:
             from jstruct.scorers.neural.biaffine import BiaffineArcs
 
             kind = BiaffineArcs
@@ -349,8 +357,9 @@ class Parser(StructuredModel):
             for tree, heads, scores in zip(chunk, best, scored, strict=True):
                 number = next(filled)
                 if heads[0] < 0:
-                    cause = trees.defect(tree, self.projective) or "they allow no tree"
+                    cause = self.defect(tree) or "they allow no tree"
                     raise InputError(f"{tree.place(number)}: the heads cannot be kept: {cause}")
+                tree = replace(tree, probabilities=None, labelled_arcs=None)  # Another parser's.
                 found.append((number, scores.applied(tree, heads.tolist()), scores))
             if probabilities:
                 marginals = self._probabilities([each.arcs for each in scored])

@@ -98,14 +98,23 @@ class NetworkFeaturiser(Featuriser[TreeParts]):
 
 
 @functools.lru_cache(maxsize=8)  # The same object, so that JAX finds its compiled code again.
-def optimiser(rate: float, steps: int, units: int) -> optax.GradientTransformation:
-    """AdamW with a warm-up, for a loss that is summed over about so many `units`."""
+def optimiser(rate: float, steps: int, units: int, pull: float = 0) -> optax.GradientTransformation:
+    """AdamW with a warm-up, for a loss that is summed over about so many `units`.
+
+    With a `pull`, each batch's loss gains pull / 2 times the squared distance from the start.
+    """
     schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps + 1)
 
     def clipped(gradient: Parameters, _: Parameters) -> Parameters:
         mean = optax.tree.scale(1 / units, gradient)
         return optax.projections.projection_l2_ball(mean, _MOST_GRADIENT)
 
+    def pulled(gradient: Parameters, start: Parameters, now: Parameters) -> tuple[Parameters, ...]:
+        return optax.tree.add_scale(gradient, pull, optax.tree.sub(now, start)), start
+
+    anchor = [optax.GradientTransformation(lambda start: start, pulled)] if pull else []
     return optax.chain(
-        optax.stateless(clipped), optax.adamw(schedule, b2=0.98, weight_decay=_WEIGHT_DECAY)
+        *anchor,
+        optax.stateless(clipped),
+        optax.adamw(schedule, b2=0.98, weight_decay=_WEIGHT_DECAY),
     )

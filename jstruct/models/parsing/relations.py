@@ -5,7 +5,7 @@ A labelled tree has the probability of its heads, times that of each relation gi
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,19 @@ class Relations:
         scores -= scores.max(1, keepdims=True)
         scores -= np.log(np.exp(scores).sum(1, keepdims=True))
         return scores
+
+    def implied(self, tree: DependencyTree) -> DependencyTree | None:
+        """With only the heads that its relations leave, by the rule of `root`; None if none is."""
+        if self.root is None or not any(tree.relations):
+            return tree
+        heads = list(tree.heads)
+        for unit, own in enumerate(tree.relations):
+            if own == (self.root,) or (self.root not in own and set(own) & set(self.names)):
+                possible = heads[unit] or (x for x in range(len(tree) + 1) if x != unit + 1)
+                heads[unit] = tuple(x for x in possible if (x == 0) == (self.root in own))
+                if not heads[unit]:
+                    return None
+        return replace(tree, heads=tuple(heads))
 
     def evidence(self, trees: Iterable[DependencyTree]) -> Floats:
         """[units, relations]: the annotation as log-potentials. Unheard-of names say nothing."""

@@ -11,6 +11,8 @@ from jstruct.corpus.trees import BUNSETSU
 from jstruct.features import batching
 
 RATE = 4e-3
+_FURTHER_RATE = 4e-4
+PRIOR_PRECISION = 100.0  # Of the Gaussian that `anchor` puts around each weight of a network.
 _SMALL_EPOCHS = 6
 _BATCH_UNITS, _FEWEST_BATCHES = 600, 16
 _FEWEST_EPOCHS, _MOST_EPOCHS, _UNITS_SEEN = 15, 40, 500_000
@@ -23,6 +25,7 @@ class Schedule(NamedTuple):
     epochs: int
     batch_size: int  # In sentences of the mean length.
     batch_units: int
+    rate: float = RATE
 
     def plan(self, sizes: Indices, epochs: int, devices: int) -> batching.Plan:
         """Batches of like sentences. With k classes, about 1 / k of a batch is padding."""
@@ -43,10 +46,12 @@ def small(settings: Settings, sentences: int, units: int) -> Schedule:
     return Schedule(_SMALL_EPOCHS, size, size * units // sentences)
 
 
-def biaffine(settings: Settings, sentences: int, units: int) -> Schedule:
-    """A small corpus gets smaller batches and more epochs."""
+def biaffine(settings: Settings, sentences: int, units: int, continues: bool) -> Schedule:
+    """A small corpus gets smaller batches and more epochs. A trained network gets small steps."""
     mean = units / sentences
     size = settings.batch_size or max(1, round(min(_BATCH_UNITS, units / _FEWEST_BATCHES) / mean))
+    if continues:
+        return Schedule(_FEWEST_EPOCHS, size, round(size * mean), _FURTHER_RATE)
     epochs = int(np.clip(_UNITS_SEEN // units, _FEWEST_EPOCHS, _MOST_EPOCHS))
     return Schedule(epochs, size, round(size * mean))
 

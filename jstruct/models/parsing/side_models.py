@@ -65,6 +65,7 @@ class SideModels:
             return None
         options = _SECOND | for_part(self.settings, "linear", self._is_resumable)
         if self.start is not None and self.start.second is not None:
+            options["anchor"] = self.settings.anchor
             alone: dict[str, Any] = {"settings": {}, "relations": None, "second": None}
             options["init"] = replace(
                 self.start, scorer=self.start.second, derived=NO_DERIVED_FEATURES, **alone

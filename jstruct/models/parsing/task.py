@@ -108,6 +108,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             super().check_settings()
             return
         used = (_OF_NETWORK if self._is_network else _OF_RULES) | {"scorer"}
+        used |= {"anchor"} if self._is_biaffine else set()
         if self._is_network and settings.algorithm in ("adam", OPTAX):
             used = used | {"algorithm", "learning_rate"}
         flag = f"--scorer={settings.scorer}" if self._is_biaffine else f"--method={settings.method}"
@@ -270,7 +271,10 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         from jstruct.models.parsing.network_featuriser import optimiser
 
         steps = batches * settings.iterations
-        return MiniBatch(settings.iterations, optimiser(schedules.RATE, steps, self._batch_units))
+        pull = schedules.PRIOR_PRECISION / batches if settings.anchor and self._is_biaffine else 0
+        return MiniBatch(
+            settings.iterations, optimiser(self._schedule.rate, steps, self._batch_units, pull)
+        )
 
     def model(self, featuriser: Any, parameters: Parameters, record: Record | None) -> Parser:
         derived = self.trained_features(featuriser, parameters)
@@ -299,7 +303,9 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
     def _schedule(self) -> schedules.Schedule:
         summary = self._treebank.summary
         sizes = summary["sentences"], summary["tokens"]
-        return (schedules.biaffine if self._is_biaffine else schedules.small)(self.settings, *sizes)
+        if self._is_biaffine:
+            return schedules.biaffine(self.settings, *sizes, continues=self.start is not None)
+        return schedules.small(self.settings, *sizes)
 
     def _default_scorer(self) -> str | None:
         """None is the linear one, as a model's settings have always had it."""

@@ -18,22 +18,24 @@ from jstruct.training.shards import Corpus
 class RelationCounts:
     everywhere: Counter[str] = field(default_factory=Counter)
     on_known_arcs: Counter[str] = field(default_factory=Counter)
-    # For each relation that is certain, whether it was met on the root's arc, and on another.
-    places: set[tuple[str, bool]] = field(default_factory=set)
+    # Each relation that is certain in a tree with one root, and whether its head is the root.
+    places: Counter[tuple[str, bool]] = field(default_factory=Counter)
 
     def add(self, trees: Iterable[DependencyTree]) -> None:
-        for tree in trees:
-            for head, own in zip(tree.likeliest_heads(), tree.relations, strict=False):
-                self.everywhere.update(own)
-                if head >= 0:
-                    self.on_known_arcs.update(own)
-                    self.places.update((name, head == 0) for name in own if len(own) == 1)
+        for tree in (tree for tree in trees if any(tree.relations)):
+            arcs = [
+                x for x in zip(tree.likeliest_heads(), tree.relations, strict=True) if x[0] >= 0
+            ]
+            self.everywhere.update(name for own in tree.relations for name in own)
+            self.on_known_arcs.update(name for _, own in arcs for name in own)
+            if sum(head == 0 for head, _ in arcs) <= 1:
+                self.places.update((own[0], head == 0) for head, own in arcs if len(own) == 1)
 
     def root(self, names: Sequence[str]) -> str | None:
         """UD's `root`, which the root's arc must have and no other may, if the corpus agrees."""
         root = next((name for name in names if name.lower() == "root"), None)
-        agrees = all((name == root) == is_root for name, is_root in self.places)
-        return root if agrees else None
+        slips = sum(n for (name, is_root), n in self.places.items() if (name == root) != is_root)
+        return root if root and 10 * slips <= self.places[root, True] else None
 
 
 @dataclass(frozen=True)

@@ -162,7 +162,7 @@ class Pipeline(StructuredModel):
             for k, x in enumerate(given)
         ]
         columns, kind = self.analyser.columns, self.parser.units
-        read = [tokens.as_words(tree, columns if constrain else ()) for tree in sentences]
+        read = [tokens.constraints(tree, columns if constrain else ()) for tree in sentences]
         tagged = []
         for tree, own, found in zip(sentences, read, self.analyser.tagger.tag(read), strict=True):
             new = [
@@ -187,9 +187,9 @@ class Pipeline(StructuredModel):
     def _of_words(self, words: Sequence[str], place: str) -> DependencyTree:
         name, line = _name_and_line(place)
         if self.parser.units != WORDS:
-            units = tuple(((word,),) for word in words if word.strip(" \t\r\n"))
+            tree = trees.from_lists([word for word in words if word.strip(" \t\r\n")], None, 0)
             source = trees.Source("jsonl", name, [(line, "")], ())  # For messages.
-            return DependencyTree(units, ((),) * len(units), MORPHEMES, source=source)
+            return replace(tree, kind=MORPHEMES, source=source)
         written: list[Written] = []
         for word in words:
             if word.strip():

@@ -20,6 +20,7 @@ from jstruct.models.morphology import task as morphology
 from jstruct.models.morphology.lexicon import Entry
 from jstruct.models.morphology.model import Analyser
 from jstruct.models.morphology.tagger_training import TaggingCorpus
+from jstruct.models.parsing import schedules
 from jstruct.models.parsing.model import Parser, check_units
 from jstruct.models.pipelines import tokens
 from jstruct.models.pipelines.model import Pipeline
@@ -57,7 +58,9 @@ def train(
     analyser = Analyser(segmenter, tagger, columns, settings.recorded(), summary)
 
     options: dict[str, Any] = settings.for_part("parser") | encoder
-    options |= {x: getattr(settings, x) for x in ("scorer", "projective") if x in keywords}
+    known = sum(bool(heads) for tree in trees for heads in tree.heads)
+    scorer = settings.scorer or schedules.default_scorer(trees[0].kind, known) or "linear"
+    options |= {"scorer": scorer, "projective": settings.projective}
     if held_out is not None:
         bare = [tokens.as_words(tree, ()) for tree in held_out]
         options["dev"] = _retagged(held_out, [x.entries for x in tagger.tag(bare)], columns)

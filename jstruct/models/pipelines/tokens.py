@@ -28,10 +28,22 @@ def as_words(tree: DependencyTree, columns: Sequence[str]) -> Words:
         if tree.kind != WORDS:
             return tagged_reading.of_morpheme_cell(token, k)
         is_padding = is_listed and token[k] == "*"
-        return () if is_padding else tagged_reading.of_conllu_cell(token[k], WORD_TAGS[k - 1])
+        return (
+            ()
+            if is_padding
+            else tagged_reading.of_conllu_cell(token[k], WORD_TAGS[k - 1], token[0])
+        )
 
     tags = [tuple(tag(token, k) for k in places) for token in tokens]
-    return Words([token[0] for token in tokens], tags)
+    return Words([token[0] for token in tokens], tags, tree.weight)
+
+
+def constraints(tree: DependencyTree, columns: Sequence[str]) -> Words:
+    """The tags to keep. In text that is being annotated, empty FEATS are yet to be filled in."""
+    words = as_words(tree, columns)
+    return words._replace(
+        tags=[tuple(() if x == (conllu.EMPTY,) else x for x in own) for own in words.tags]
+    )
 
 
 def as_token(word: str, entry: Entry, columns: Sequence[str], kind: str) -> Token:

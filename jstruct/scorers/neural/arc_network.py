@@ -25,7 +25,7 @@ from jstruct.structures.numerics import Leaf
 
 ARC_VALUES = 17  # No column that describes a whole arc has more.
 _BATCH_UNITS, _MOST_TAGS = 512, 500
-_SIZES = 16, 32, 64, 256  # Of the sentences in a block, in prediction.
+_SIZES = 8, 16, 32, 64, 256  # Of the sentences in a block, in prediction.
 
 
 class Inputs(NamedTuple):
@@ -140,7 +140,7 @@ class ArcNetwork(abc.ABC):
     @classmethod
     def from_contents(cls, description: dict[str, Any], arrays: serialization.Arrays) -> Self:
         vocabularies = tuple(json.loads(arrays.pop("vocabularies").tobytes()))
-        return cls(vocabularies, traverse_util.unflatten_dict(arrays, sep="/"), **description)
+        return cls(vocabularies, traverse_util.unflatten_dict(arrays, sep="/"))
 
 
 def _words(arcs: Arcs, listed: ArcBlocks, size: int) -> Indices:

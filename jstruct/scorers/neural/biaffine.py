@@ -10,8 +10,8 @@ Ghahramani 2016), which also spares most of the random numbers.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -145,7 +145,13 @@ class BiaffineArcs(ArcNetwork):
         return _OF_BUNSETSU if kind == BUNSETSU else _OF_WORDS
 
     def contents(self) -> tuple[dict[str, Any], serialization.Arrays]:
-        return {"relations": self.relations}, super().contents()[1]
+        return {"kind": "biaffine", "relations": self.relations}, super().contents()[1]
+
+    @classmethod
+    def from_contents(cls, description: dict[str, Any], arrays: serialization.Arrays) -> Self:
+        return replace(
+            super().from_contents(description, arrays), relations=description["relations"]
+        )
 
 
 def _mapped(column: Coded, function: Callable[[str], str]) -> Coded:
