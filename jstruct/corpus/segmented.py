@@ -28,7 +28,7 @@ class Segmented:
     text: str
     gaps: str
     place: str = ""  # File and line, for messages.
-    comment: str = ""  # KNP's header line.
+    comment: str = ""  # KNP's header line; or for a pipeline, the id to give the sentence.
     weight: float = 1.0  # How much it counts in training.
 
     def __post_init__(self) -> None:

@@ -40,7 +40,8 @@ def biaffine(gold):
 
 def test_the_lstm_follows_its_equations():
     inputs = np.random.default_rng(0).normal(size=(2, 5, 3)).astype(np.float32)
-    variables = LSTM(4).init(jax.random.key(0), inputs)
+    shapes, rng = LSTM(4).init(jax.random.key(0), inputs), np.random.default_rng(1)
+    variables = jax.tree.map(lambda x: rng.normal(size=x.shape).astype(np.float32), shapes)
     own = jax.tree.map(np.asarray, variables["params"])
     output = cell = np.zeros((2, 4))
     for t, found in enumerate(LSTM(4).apply(variables, inputs).swapaxes(0, 1)):

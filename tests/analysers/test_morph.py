@@ -191,3 +191,17 @@ def test_inspect_shows_the_tags_and_the_relations_that_are_read(cli, write):
     assert found["examples"][0]["rows"] == [["猫", "名詞/ねこ"], ["が", ""]]
     found = json.loads(cli("inspect", write(toy.KNP), "--task=pipeline", "--json").out)
     assert found["labels"] == {"D": 168, "P": 24}
+
+
+def test_each_line_of_a_dictionary_is_told_on_its_own(write):
+    lines = "book/NOUN\n犬\t名詞\n東京,1,1,9,名詞,*,*,*,*,*,東京,ト,ト\n象 3 n\nNew\\ York/X\n"
+    tags = {"book": "NOUN", "犬": "名詞", "東京": "名詞", "象": "n", "New York": "X"}
+    assert read_entries(write(lines), None) == [(word, ((tag,),)) for word, tag in tags.items()]
+    with pytest.warns(JstructWarning, match=r"data\.txt:2: this whole line is taken for a word"):
+        assert read_entries(write("犬\n子猫,動物\n"), None) == [("犬", ()), ("子猫,動物", ())]
+
+
+@pytest.mark.slow
+def test_an_analysers_output_is_not_taken_for_raw_text(cli, write, analyser_file):
+    given = write(toy.knp("猫", "犬", "猫", "見る", False))
+    assert cli("predict", given, f"--model={analyser_file}").out.startswith("猫/名詞/ねこ が/")

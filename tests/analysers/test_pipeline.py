@@ -51,12 +51,17 @@ def test_it_fills_in_conllu_from_the_forms_alone(cli, write, english):
 
 @pytest.mark.slow
 def test_it_goes_from_prose_to_trees(cli, write, english):
-    first = toy.conllu(toy.ROWS[1])
+    first = toy.conllu(toy.ROWS[1], ["# sent_id = prose-1"])
     lines = write("big dogs chase their cat.\n\nowls seeem.\n", "prose")
     for flags in ([], ["--format=raw"], ["--format=text"]):
-        assert cli("predict", lines, english, *flags).out == first + CONTRACTED
+        assert (
+            cli("predict", lines, english, *flags).out
+            == f"{first}# sent_id = prose-2\n{CONTRACTED}"
+        )
     spaced = cli("predict", write("big dogs chase their cat .\n"), english, "--format=words").out
-    assert spaced == first.replace("SpaceAfter=No", "_").replace("cat.", "cat .")
+    assert spaced == first.replace("SpaceAfter=No", "_").replace("cat.", "cat .").replace(
+        "prose", "data.txt"
+    )
     listed = cli("predict", lines, english, "--nbest=2").out
     assert listed.count("# rank = 1\n") == 2
     broken = write(toy.CONLLU.replace("\t", " "))
@@ -99,11 +104,13 @@ def test_knp_is_learnt_and_written_whole(cli, write, treebanks, tmp_path):
     model, data = f"--model={tmp_path}/model", treebanks / "train.knp"
     cli("train", data, "--task=pipeline", f"--dev={data}", model)
     raw = "".join("".join(tree.texts) + "\n" for tree in jstruct.read_trees(data))
-    assert cli("predict", write(raw), model, "--format=raw").out == toy.KNP
+    blocks = enumerate(toy.KNP.split("EOS\n")[:-1], 1)
+    numbered = "".join(f"# S-ID:data.txt-{k}\n{block}EOS\n" for k, block in blocks)
+    assert cli("predict", write(raw), model, "--format=raw").out == numbered
     assert (
         cli("predict", write(toy.KNP.replace("名詞 6 普通", "動詞 2 普通")), model).out == toy.KNP
     )
-    assert cli("predict", write(raw), model, "--format=raw", "--constrain").out == toy.KNP
+    assert cli("predict", write(raw), model, "--format=raw", "--constrain").out == numbered
     line = json.loads(cli("predict", data, model, "--json").out.splitlines()[0])
     assert line["tokens"][0][0] == ["猫", "名詞-普通名詞", "*", "*", "猫", "ねこ"]
     scores = json.loads(cli("eval", data, model, "--json").out)
@@ -149,3 +156,10 @@ def test_a_treebank_that_lacks_a_layer_is_refused_at_once(write):
         Pipeline.train(write(toy.blanked(toy.CONLLU, (6, 7))))
     with pytest.raises(InputError, match=r"data\.txt:1: there are no parts of speech"):
         Pipeline.train(write(toy.blanked(toy.CONLLU, (3, 4))))
+
+
+@pytest.mark.slow
+def test_a_word_with_a_space_is_found_again_and_an_empty_column_is_not_scored(write):
+    spaced = write(toy.blanked(toy.CONLLU, [5]).replace("their", "10 000"))
+    scores = Pipeline.train(write(toy.CONLLU.replace("their", "10 000"), "train")).evaluate(spaced)
+    assert scores.from_text.labelled.f1 == 1 and list(scores.tags) == ["upos", "xpos", "lemma"]

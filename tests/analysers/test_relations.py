@@ -196,18 +196,16 @@ def test_given_relations_are_kept_even_if_they_are_new(labelled):
 
 
 @pytest.mark.slow
-def test_an_enhanced_graph_is_kept_whole_or_not_at_all(labelled, write):
+def test_what_described_an_earlier_tree_goes_unless_empty_nodes_need_it(labelled, write):
     rows = [line.split("\t") for line in toy.conllu(toy.ROWS[0]).splitlines()[1:-1]]
     lines = ["\t".join([*x[:8], f"{x[6]}:{x[7]}", x[9]]) for x in rows]
     right = "\n".join([*lines, "", ""])
     wrong = right.replace("\t2\tnsubj", "\t2\tobj")
     with_node = wrong.replace("\n2\t", "\n1.1\t_\t_\t_\t_\t_\t_\t_\t2:dep\t_\n2\t")
-    written = [tree_files.write(*labelled.parse(write(x))) for x in (right, wrong, with_node)]
-    assert written == [
-        right,
-        toy.blanked(right, [8]),
-        with_node.replace("2\tobj\t2:n", "2\tnsubj\t2:n"),
-    ]
+    noted = "# rank = 3\n" + right.replace("\t_\n", "\tHeadConfidence=0.5\n", 1)
+    written = [tree_files.write(*labelled.parse(write(x))) for x in (wrong, noted, with_node)]
+    kept = with_node.replace("2\tobj\t2:n", "2\tnsubj\t2:n")
+    assert written == [toy.blanked(right, [8])] * 2 + [kept]
 
 
 @pytest.mark.slow

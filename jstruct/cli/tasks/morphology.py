@@ -1,5 +1,6 @@
 """The verbs for an analyser. It predicts from a sentence on each line, and writes word/TAG."""
 
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,13 +12,16 @@ from jstruct.cli.support import prediction
 from jstruct.cli.support.unused import CURVES, TEXT, Uses
 from jstruct.cli.tasks.tagging import details
 from jstruct.corpus.formats import kytea_tags
-from jstruct.corpus.readers import tagged_reading
+from jstruct.corpus.readers import segmented_reading, tagged_reading
 from jstruct.corpus.tagged_text import TaggedText, Word
+from jstruct.corpus.textfiles import text
 from jstruct.evaluation.analyses import AnalysisScores, as_tags
 from jstruct.evaluation.report import table
 from jstruct.models.morphology.model import Analyser
 
 __all__ = ["describe", "details", "evaluate", "predict", "read", "uses"]
+
+_SAMPLE_LINES = 200
 
 
 def uses(model: Analyser) -> Uses:
@@ -26,8 +30,8 @@ def uses(model: Analyser) -> Uses:
 
 
 def predict(model: Analyser, path: str, values: flags.FlagValues) -> Iterator[str]:
-    """The text is raw, unless the flags say that it is annotated."""
-    format = values.format or (None if values.constrain else "raw")
+    """Any line could be raw text, so only the flags or an analyser's format say otherwise."""
+    format = values.format or (None if values.constrain or _is_analysed(path, values) else "raw")
     texts = tagged_reading.read(path, model.named_columns, format, values.encoding)
     return prediction.in_batches(texts, path, lambda batch: _predict(model, batch, values))
 
@@ -71,18 +75,25 @@ def report(scores: AnalysisScores) -> str:
     )
 
 
+def _is_analysed(path: str, values: flags.FlagValues) -> bool:
+    if not text.is_file(path):
+        return False
+    sample = list(itertools.islice(text.lines(path, values.encoding), _SAMPLE_LINES))
+    return segmented_reading.recognise(sample) in ("conllu", "knp", "mecab")
+
+
 def _predict(
     model: Analyser, batch: Sequence[TaggedText], values: flags.FlagValues
 ) -> Iterator[str]:
     texts = [each if values.constrain else each.text.text for each in batch]
     wanted = values.confidence or values.threshold is not None
-    for text, words in zip(batch, model.predict(texts, confidences=wanted), strict=True):
+    for given, words in zip(batch, model.predict(texts, confidences=wanted), strict=True):
         if values.threshold is not None:
             words = [_opened(word, values.threshold) for word in words]
         if values.json:
             fields = Word._fields if values.confidence else Word._fields[:-1]
             listed = [dict(zip(fields, word, strict=False)) for word in words]
-            yield json.dumps({"text": text.text.text, "words": listed}, ensure_ascii=False) + "\n"
+            yield json.dumps({"text": given.text.text, "words": listed}, ensure_ascii=False) + "\n"
             continue
         yield " ".join(kytea_tags.written_word(x.text, as_tags(x.tags)) for x in words) + "\n"
         if values.confidence:

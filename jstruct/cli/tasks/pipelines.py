@@ -1,7 +1,10 @@
 """The verbs for a pipeline. It predicts from trees, whose words it keeps, or from text."""
 
 import itertools
+import re
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from absl import flags
@@ -33,7 +36,12 @@ def predict(model: Pipeline, path: str, values: flags.FlagValues) -> Iterator[st
     def written(batch: list[Any]) -> Iterator[str]:
         return parsing.predicted(model.parse, model.predict_nbest, batch, values, with_tokens=True)
 
-    return prediction.in_batches(_sentences(path, values), path, written, values.nbest)
+    name = re.sub(r"[^\w.]+", "", Path(text.name(path)).name)
+    numbered = (
+        replace(each, comment=f"{name}-{number}") if isinstance(each, Segmented) else each
+        for number, each in enumerate(_sentences(path, values), 1)
+    )
+    return prediction.in_batches(numbered, path, written, values.nbest)
 
 
 def evaluate(

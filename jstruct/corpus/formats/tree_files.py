@@ -42,6 +42,9 @@ _OPENING = re.compile(
     r"(?P<rest>(?: .*|<.*)?)"
 )
 _PLAIN_TYPE = "D"  # That of an ordinary dependency, which also stands beside an open head.
+# What an earlier prediction may have left, which is not true of a new one.
+_CONFIDENCES = "HeadConfidence=", "RelationConfidence="
+_RANKED = re.compile(r"# (?:rank|probability) = [\d.]+")
 _EMPTY_NODE = re.compile(r"\d+\.\d+\t")
 _PROBABILITY = re.compile(r" ?<(?:relation_)?probability:[^>]*>")
 
@@ -260,25 +263,24 @@ def _write_conllu(tree: DependencyTree, source: Source, confidences: list[list[s
             f"{tree.place(0)}: words were merged here, which CoNLL-U cannot say; add --json"
         )
     lines = [line for _, line in source.lines]
-    # An enhanced graph is valid only whole, and an empty node only with its graph.
-    given = (lines[at].split("\t") for at in source.token_lines)
-    keeps_graph = any(map(_EMPTY_NODE.match, lines)) or all(
-        (_heads(cells[_HEAD], 0), _relations(cells[_RELATION])) == arc
-        for cells, arc in zip(given, zip(tree.heads, tree.relations, strict=False), strict=False)
-    )
+    keeps_graph = any(map(_EMPTY_NODE.match, lines))  # They are valid only with it.
     for i, (at, head) in enumerate(zip(source.token_lines, tree.known_heads(), strict=True)):
         cells = lines[at].rstrip(" \t").split("\t")
         old = _heads(cells[_HEAD], 0)
         if tree.relations:
             cells[_RELATION] = "|".join(tree.relations[i]) or conllu.EMPTY
             cells[_GRAPH] = cells[_GRAPH] if keeps_graph else conllu.EMPTY
+            notes = (x for x in cells[conllu.MISC].split("|") if not x.startswith(_CONFIDENCES))
+            cells[conllu.MISC] = "|".join(notes) or conllu.EMPTY
         elif old and head not in old and old != tree.heads[i]:  # They describe another tree.
             cells[_RELATION] = cells[_GRAPH] = conllu.EMPTY
         cells[_HEAD] = conllu.EMPTY if head < 0 else str(head)
         if confidences:
-            notes = zip(("HeadConfidence", "RelationConfidence"), confidences[i], strict=False)
-            cells[conllu.MISC] = conllu.with_notes(cells[conllu.MISC], list(map("=".join, notes)))
+            added = list(map("".join, zip(_CONFIDENCES, confidences[i], strict=False)))
+            cells[conllu.MISC] = conllu.with_notes(cells[conllu.MISC], added)
         lines[at] = "\t".join(cells)
+    if tree.relations:
+        lines = [line for line in lines if not _RANKED.fullmatch(line)]
     return "\n".join([*lines, "", ""])
 
 

@@ -45,10 +45,11 @@ def as_written(tree: DependencyTree) -> list[Written]:
     return _trimmed(_spaced_as(result, given) or result)
 
 
-def of_words(written: Sequence[Written], name: str, line: int) -> DependencyTree:
+def of_words(written: Sequence[Written], name: str, line: int, identifier: str) -> DependencyTree:
     """A sentence of CoNLL-U with nothing but its words."""
     text = "".join(each.text + each.space for each in written)
     lines, count = [f"# text = {' '.join(text.split())}"], 0
+    lines[:0] = [f"# sent_id = {identifier}"] if identifier else []
 
     def row(number: object, form: str, misc: str = conllu.EMPTY) -> str:
         return "\t".join([str(number), " ".join(form.split()), *[conllu.EMPTY] * 7, misc])
@@ -91,10 +92,18 @@ def with_tokens(
 
 
 def with_lines(
-    tree: DependencyTree, format: str, numbers: Mapping[str, str], name: str, line: int
+    tree: DependencyTree,
+    format: str,
+    numbers: Mapping[str, str],
+    name: str,
+    line: int,
+    identifier: str,
 ) -> DependencyTree:
     """Bunsetsu that came from text, as KNP or CaboCha would have them. Each is one basic phrase."""
-    lines, token_lines = list[str](), list[int]()
+    lines, token_lines = (
+        [f"# S-ID:{identifier}"] if identifier and format == "knp" else [],
+        list[int](),
+    )
     for i, (unit, heads) in enumerate(zip(tree.units, tree.heads, strict=True)):
         arc = f"{heads[0] - 1 if heads else -1}{tree.known_relations()[i] or 'D'}"
         lines += [f"* {arc}", f"+ {arc}"] if format == "knp" else [f"* {i} {arc} 0/0 0.000000"]

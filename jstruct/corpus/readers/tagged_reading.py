@@ -13,7 +13,7 @@ from jstruct.corpus.segmented import Segmented
 from jstruct.corpus.sentence import Candidates
 from jstruct.corpus.tagged_text import TaggedText, Tags
 from jstruct.corpus.textfiles import side_encodings, text
-from jstruct.errors import InputError, unknown_name
+from jstruct.errors import InputError
 from jstruct.files import FilePath
 
 # A path, several `Path`s, or sentences: lists of tuples, each a word and its tags.
@@ -198,7 +198,7 @@ def _places(
 ) -> list[int]:
     for name in columns or ():
         if name not in offered:
-            raise InputError(f"{source}: {unknown_name('column of tags', name, offered)}")
+            raise InputError(f"{source}: its tags are {', '.join(offered)}, and not {name!r}")
     return list(map(names.index, columns or offered[:1]))
 
 

@@ -46,7 +46,7 @@ class Analyser(StructuredModel):
     columns: tuple[str, ...]  # The names of the tags, or else their numbers from 1.
     settings: dict[str, Any] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
-    added: tuple[str, ...] = ()  # Words from after training.
+    added: tuple[str, ...] = ()  # Words from after training, and those with a space in them.
 
     @staticmethod
     def train(

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from jstruct.corpus.tagged_text import TaggedText, spans_of
 from jstruct.models.derived_features import DerivedFeatures
-from jstruct.models.morphology.word_tagger import Words, WordTagger
+from jstruct.models.morphology.word_tagger import Words
 from jstruct.models.segmentation.model import Segmenter
 from jstruct.models.tagging.model import Tagger
 from jstruct.scorers.pretrained.base import VectorSource
@@ -21,11 +20,6 @@ def as_words(
     return Words([word for word, _ in kept], tags, text.text.weight), [
         start for _, (start, _) in kept
     ]
-
-
-def summaries(segmenter: Segmenter | None, tagger: WordTagger) -> dict[str, Any]:
-    models = {"words": segmenter, "tags": tagger.chain, "further_tags": tagger.chooser}
-    return {name: model.summary for name, model in models.items() if model is not None}
 
 
 def encoder_of(tagger: Tagger) -> VectorSource | None:

@@ -13,7 +13,7 @@ from jstruct.models import registry
 from jstruct.models.morphology import stages
 from jstruct.models.morphology.model import Analyser
 from jstruct.models.morphology.tagger_training import TaggingCorpus
-from jstruct.models.morphology.word_tagger import Words
+from jstruct.models.morphology.word_tagger import Words, WordTagger
 from jstruct.models.segmentation.model import Segmenter
 from jstruct.scorers.pretrained import sources
 from jstruct.training import loop
@@ -52,14 +52,22 @@ def train(
     )
     corpus = TaggingCorpus.of(_as_words(texts, segmenter), listed, len(columns))
     tagger = corpus.train(settings, encoder, _as_words(held_out, segmenter), progress)
-    summary = {"sentences": len(texts), "entries": len(tagger.lexicon.entries)}
-    return Analyser(
-        segmenter,
-        tagger,
-        columns,
-        settings.recorded(),
-        summary | stages.summaries(segmenter, tagger),
-    )
+    return assembled(segmenter, tagger, columns, settings, len(texts))
+
+
+def assembled(
+    segmenter: Segmenter | None,
+    tagger: WordTagger,
+    columns: tuple[str, ...],
+    settings: StagedSettings,
+    sentences: int,
+) -> Analyser:
+    """A segmenter cuts at every space, so the words that have one are looked for as added ones."""
+    models = {"words": segmenter, "tags": tagger.chain, "further_tags": tagger.chooser}
+    summary: dict[str, Any] = {"sentences": sentences, "entries": len(tagger.lexicon.entries)}
+    summary |= {name: model.summary for name, model in models.items() if model is not None}
+    spaced = tuple(word for word in tagger.lexicon.entries if len(word.split()) > 1)
+    return Analyser(segmenter, tagger, columns, settings.recorded(), summary, spaced)
 
 
 def encoder_keywords(named: Any, settings: StagedSettings, encoding: str | None) -> dict[str, Any]:

@@ -358,6 +358,8 @@ class Parser(StructuredModel):
                 number = next(filled)
                 if heads[0] < 0:
                     cause = self.defect(tree) or "they allow no tree"
+                    if self.projective and not trees.defect(tree, False) and "root" not in cause:
+                        cause += "; for crossing arcs, train with --noprojective"
                     raise InputError(f"{tree.place(number)}: the heads cannot be kept: {cause}")
                 tree = replace(tree, probabilities=None, labelled_arcs=None)  # Another parser's.
                 found.append((number, scores.applied(tree, heads.tolist()), scores))

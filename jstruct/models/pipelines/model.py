@@ -106,7 +106,8 @@ class Pipeline(StructuredModel):
 
     def evaluate(self, data: Trees, *, threshold: float | None = None) -> PipelineScores:
         """On the gold words and bunsetsu, and from each sentence's text."""
-        gold, columns = list(filter(len, read_trees(data))), self.analyser.columns
+        gold = list(filter(len, read_trees(data)))
+        columns = tokens.used(gold, self.analyser.columns)
         parsed = self.parse(gold, threshold=threshold, probabilities=False)
         attachment = compare_heads(gold, parsed, self.parser.projective)
         texts = ("".join(x.text + x.space for x in tree_text.as_written(tree)) for tree in gold)
@@ -156,9 +157,7 @@ class Pipeline(StructuredModel):
                 given.append(trees.from_lists(item, None, number))
         words = iter(self.analyser.words([x for x in given if isinstance(x, Segmented)]))
         sentences = [
-            self._of_words(next(words), x.place)
-            if isinstance(x, Segmented)
-            else self._checked(x, k)
+            self._of_words(next(words), x) if isinstance(x, Segmented) else self._checked(x, k)
             for k, x in enumerate(given)
         ]
         columns, kind = self.analyser.columns, self.parser.units
@@ -184,8 +183,8 @@ class Pipeline(StructuredModel):
             )
         return tree
 
-    def _of_words(self, words: Sequence[str], place: str) -> DependencyTree:
-        name, line = _name_and_line(place)
+    def _of_words(self, words: Sequence[str], text: Segmented) -> DependencyTree:
+        name, line = _name_and_line(text.place)
         if self.parser.units != WORDS:
             tree = trees.from_lists([word for word in words if word.strip(" \t\r\n")], None, 0)
             source = trees.Source("jsonl", name, [(line, "")], ())  # For messages.
@@ -196,7 +195,7 @@ class Pipeline(StructuredModel):
                 written.append(Written(word, self._expanded(word), ""))
             elif written:
                 written[-1] = written[-1]._replace(space=" ")
-        return tree_text.of_words(written, name, line)
+        return tree_text.of_words(written, name, line, text.comment)
 
     def _expanded(self, token: str) -> tuple[str, ...]:
         first, *rest = self.contractions.get(token.lower(), [token])
@@ -205,7 +204,9 @@ class Pipeline(StructuredModel):
     def _written(self, tree: DependencyTree, given: object) -> DependencyTree:
         if self.parser.units == WORDS or not isinstance(given, Segmented):
             return tree
-        return tree_text.with_lines(tree, self.format, self.numbers, *_name_and_line(given.place))
+        return tree_text.with_lines(
+            tree, self.format, self.numbers, *_name_and_line(given.place), given.comment
+        )
 
 
 def _reading(parser: Parser, analyser: Analyser, stored: bool) -> Parser:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from jstruct.config.settings import PipelineSettings
-from jstruct.corpus.formats import conllu, morphemes, tree_text
+from jstruct.corpus.formats import morphemes, tree_text
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.formats.tree_text import Written
 from jstruct.corpus.readers import tagged_reading
@@ -15,10 +15,8 @@ from jstruct.corpus.segmented import Segmented
 from jstruct.corpus.trees import WORDS, DependencyTree
 from jstruct.errors import InputError, TrainingInterrupted
 from jstruct.models import registry
-from jstruct.models.morphology import stages
 from jstruct.models.morphology import task as morphology
 from jstruct.models.morphology.lexicon import Entry
-from jstruct.models.morphology.model import Analyser
 from jstruct.models.morphology.tagger_training import TaggingCorpus
 from jstruct.models.parsing import schedules
 from jstruct.models.parsing.model import Parser, check_units
@@ -48,14 +46,12 @@ def train(
     encoder = morphology.encoder_keywords(named, settings, encoding)
 
     segmenter = None
-    if trees[0].kind != WORDS or any(not x.space for each in written for x in each[:-1]):
+    if trees[0].kind != WORDS or any(map(_needs_segmenter, written)):
         texts = [_as_text(each, tree) for each, tree in zip(written, trees, strict=True)]
         segmenter = morphology.train_segmenter(texts, listed, None, settings, {}, progress)
     corpus = TaggingCorpus.of([tokens.as_words(x, columns) for x in trees], listed, len(columns))
     tagger = corpus.train(settings, encoder, None, progress)
-    summary = {"sentences": len(trees), "entries": len(tagger.lexicon.entries)}
-    summary |= stages.summaries(segmenter, tagger)
-    analyser = Analyser(segmenter, tagger, columns, settings.recorded(), summary)
+    analyser = morphology.assembled(segmenter, tagger, columns, settings, len(trees))
 
     options: dict[str, Any] = settings.for_part("parser") | encoder
     known = sum(bool(heads) for tree in trees for heads in tree.heads)
@@ -69,7 +65,7 @@ def train(
     del corpus, written
 
     def pipeline(parser: Parser) -> Pipeline:
-        own = summary | {"parser": parser.summary, "stopped": parser.summary["stopped"]}
+        own = analyser.summary | {"parser": parser.summary, "stopped": parser.summary["stopped"]}
         return Pipeline(analyser, parser, *about, settings.recorded(), own)
 
     try:
@@ -94,20 +90,16 @@ def _read(
 
 
 def _columns(trees: Sequence[DependencyTree]) -> tuple[str, ...]:
-    """Those that any word has a tag in."""
-    names, used = tokens.names(trees[0].kind), set[str]()
-    for tree in trees:
-        for tags in tokens.as_words(tree, names).tags:
-            used.update(
-                x for x, own in zip(names, tags, strict=True) if own not in ((), (conllu.EMPTY,))
-            )
-        if len(used) == len(names):
-            break
-    if used.isdisjoint(("upos", "xpos", "pos")):
+    columns = tokens.used(trees, tokens.names(trees[0].kind))
+    if {"upos", "xpos", "pos"}.isdisjoint(columns):
         raise InputError(
             f"{trees[0].place(0)}: there are no parts of speech; for trees alone, use --task=parse"
         )
-    return tuple(name for name in names if name in used)
+    return columns
+
+
+def _needs_segmenter(written: Sequence[Written]) -> bool:
+    return any(not x.space for x in written[:-1]) or any(" " in x.text for x in written)
 
 
 def _as_text(written: Sequence[Written], tree: DependencyTree) -> Segmented:

@@ -1,6 +1,7 @@
 """A tree's tokens as the tagger's words, and back."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 from jstruct.corpus.formats import conllu, mecab
 from jstruct.corpus.readers import tagged_reading
@@ -36,6 +37,17 @@ def as_words(tree: DependencyTree, columns: Sequence[str]) -> Words:
 
     tags = [tuple(tag(token, k) for k in places) for token in tokens]
     return Words([token[0] for token in tokens], tags, tree.weight)
+
+
+def used(trees: Iterable[DependencyTree], columns: Sequence[str]) -> tuple[str, ...]:
+    """Those of the columns in which any word has a tag."""
+    found = set[str]()
+    for tree in trees:
+        for tags in constraints(tree, columns).tags:
+            found.update(itertools.compress(columns, tags))
+        if len(found) == len(columns):
+            break
+    return tuple(name for name in columns if name in found)
 
 
 def constraints(tree: DependencyTree, columns: Sequence[str]) -> Words:

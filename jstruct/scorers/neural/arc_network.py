@@ -3,6 +3,7 @@
 import abc
 import json
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ from jax import Array
 
 from jstruct import serialization
 from jstruct.arrays import Floats, Indices
+from jstruct.config import machine
 from jstruct.features import batching
 from jstruct.features.arc_blocks import ArcBlocks
 from jstruct.features.arcs import Arcs
@@ -24,7 +26,7 @@ from jstruct.scorers.pretrained.units import NO_UNIT, Texts
 from jstruct.structures.numerics import Leaf
 
 ARC_VALUES = 17  # No column that describes a whole arc has more.
-_BATCH_UNITS, _MOST_TAGS = 512, 500
+_BATCH_UNITS, _MOST_TAGS, _MOST_THREADS = 512, 500, 4
 _SIZES = 8, 16, 32, 64, 256  # Of the sentences in a block, in prediction.
 
 
@@ -97,17 +99,24 @@ class ArcNetwork(abc.ABC):
         table = None if vectors is None else vectors.vectors(Texts(arcs.sentences))
         stacked = self.inputs(arcs, stacks, None if table is None else list)
         scorer, parameters = self.scorer, jax.device_put(self.parameters)
+
+        def run(job: tuple[Indices, Inputs, int]) -> tuple[Indices, list[Floats]]:
+            own, inputs, b = job
+            block = jax.tree.map(lambda leaf: leaf[b], inputs)
+            if table is not None:
+                block = block._replace(vectors=table[block.vectors])
+            real = slice(1, 1 + np.count_nonzero(own < len(arcs)))
+            return own[real], [np.asarray(x)[real] for x in _apply(scorer, parameters, block)]
+
+        pairs = zip(stacks, stacked, strict=True)
+        jobs = [(x, inputs, b) for (listed, _), inputs in pairs for b, x in enumerate(listed.arc)]
         results: list[Floats] = []
-        for (listed, _), inputs in zip(stacks, stacked, strict=True):
-            for b, own in enumerate(listed.arc):
-                block = jax.tree.map(lambda leaf: leaf[b], inputs)  # noqa: B023
-                if table is not None:
-                    block = block._replace(vectors=table[block.vectors])
-                found = list(map(np.asarray, _apply(scorer, parameters, block)))
+        # A block's products are too small for XLA to keep several cores busy with one.
+        with ThreadPoolExecutor(min(machine.cores(), _MOST_THREADS)) as pool:
+            for own, found in pool.map(run, jobs):
                 results = results or [np.empty((len(arcs), x.shape[1]), np.float32) for x in found]
-                real = slice(1, 1 + np.count_nonzero(own < len(arcs)))
                 for result, family in zip(results, found, strict=True):
-                    result[own[real]] = family[real]
+                    result[own] = family
         return results
 
     def inputs(

@@ -9,6 +9,7 @@ A layer over each pair scores its relations. Dropout has one mask for a whole se
 Ghahramani 2016), which also spares most of the random numbers.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -44,6 +45,11 @@ _OF_BUNSETSU = (
 _LEXICAL = {"content", "first", "character"}
 
 
+# `NetworkFeaturiser` draws the weights. Flax traces an initialiser whenever it applies a layer.
+_Dense = functools.partial(nn.Dense, kernel_init=nn.initializers.zeros)
+_Embed = functools.partial(nn.Embed, embedding_init=nn.initializers.zeros)
+
+
 class LSTM(nn.Module):
     """From [B, T, D] to [B, T, hidden]. One product projects all the inputs, before the scan."""
 
@@ -51,18 +57,21 @@ class LSTM(nn.Module):
 
     @nn.compact
     def __call__(self, inputs: Array) -> Array:
-        kernel = self.param("kernel", nn.initializers.orthogonal(), (self.hidden, 4 * self.hidden))
+        kernel = self.param("kernel", nn.initializers.zeros, (self.hidden, 4 * self.hidden))
+        return _recur(_Dense(4 * self.hidden)(inputs.swapaxes(0, 1)), kernel).swapaxes(0, 1)
 
-        def step(state: tuple[Array, Array], projected: Array) -> tuple[tuple[Array, Array], Array]:
-            output, cell = state
-            enter, forget, new, leave = jnp.split(projected + output @ kernel, 4, axis=-1)
-            cell = nn.sigmoid(forget + 1) * cell + nn.sigmoid(enter) * jnp.tanh(new)
-            output = nn.sigmoid(leave) * jnp.tanh(cell)
-            return (output, cell), output
 
-        projected = nn.Dense(4 * self.hidden)(inputs.swapaxes(0, 1))
-        zeros = jnp.zeros_like(projected[0, :, : self.hidden])
-        return lax.scan(step, (zeros, zeros), projected)[1].swapaxes(0, 1)
+@jax.jit  # So that it is traced once for all the layers.
+def _recur(projected: Array, kernel: Array) -> Array:
+    def step(state: tuple[Array, Array], projected: Array) -> tuple[tuple[Array, Array], Array]:
+        output, cell = state
+        enter, forget, new, leave = jnp.split(projected + output @ kernel, 4, axis=-1)
+        cell = nn.sigmoid(forget + 1) * cell + nn.sigmoid(enter) * jnp.tanh(new)
+        output = nn.sigmoid(leave) * jnp.tanh(cell)
+        return (output, cell), output
+
+    zeros = jnp.zeros_like(projected[0, :, : len(kernel)])
+    return lax.scan(step, (zeros, zeros), projected)[1]
 
 
 class Biaffine(nn.Module):
@@ -78,12 +87,12 @@ class Biaffine(nn.Module):
             return nn.Dropout(_DROPOUT, (1,), deterministic=not training)(values)
 
         def layer(values: Array, width: int) -> Array:
-            return dropout(nn.leaky_relu(nn.Dense(width)(values), 0.1))
+            return dropout(nn.leaky_relu(_Dense(width)(values), 0.1))
 
         nodes = layer(self._embedded(batch, training), 2 * _HIDDEN)
         if batch.vectors is not None:
             vectors = batch.vectors.reshape(*nodes.shape[:2], -1).astype(nodes.dtype)
-            nodes += dropout(nn.Dense(2 * _HIDDEN)(_VECTOR_GAIN * dropout(vectors)))
+            nodes += dropout(_Dense(2 * _HIDDEN)(_VECTOR_GAIN * dropout(vectors)))
         # Reading backwards begins at a sentence's own end. The order is its own inverse.
         place, length = jnp.arange(nodes.shape[1]), batch.length[:, None]
         backwards = (
@@ -95,22 +104,22 @@ class Biaffine(nn.Module):
             nodes = nodes + dropout(jnp.concatenate(both, axis=-1))
 
         head, dependent = layer(nodes, _ARC), layer(nodes, _ARC)
-        weighted = nn.Dense(_ARC, name="biaffine")(dependent)  # Its bias is u.
+        weighted = _Dense(_ARC, name="biaffine")(dependent)  # Its bias is u.
         pairs = jnp.einsum("bdk,bhk->bdh", weighted, head) / _ARC**0.5
         arcs = _flat(pairs)[batch.dependent, batch.head % len(place)]
         codes = batch.about + ARC_VALUES * jnp.arange(batch.about.shape[1])
-        preferences = _flat(nn.Dense(ARC_VALUES * codes.shape[1])(dependent))
+        preferences = _flat(_Dense(ARC_VALUES * codes.shape[1])(dependent))
         arcs += preferences[batch.dependent[:, None], codes].sum(1) / codes.shape[1] ** 0.5
         if not self.relations:
             return (arcs[:, None],)
 
         related = slice(None) if batch.related is None else batch.related
         head, dependent = (
-            _flat(nn.Dense(_RELATION)(dropout(nodes)))[end[related]]
+            _flat(_Dense(_RELATION)(dropout(nodes)))[end[related]]
             for end in (batch.head, batch.dependent)
         )
-        pair = head + dependent + nn.Embed(ARC_VALUES, _RELATION)(batch.about[related, 0])
-        return arcs[:, None], nn.Dense(self.relations)(nn.relu(pair))
+        pair = head + dependent + _Embed(ARC_VALUES, _RELATION)(batch.about[related, 0])
+        return arcs[:, None], _Dense(self.relations)(nn.relu(pair))
 
     def _embedded(self, batch: Inputs, training: bool) -> Array:
         """Values are forgotten now and then, as new text has unknown words and wrong tags."""
@@ -118,7 +127,7 @@ class Biaffine(nn.Module):
         if training:
             rates = jnp.where(jnp.array(self.lexical), _WORD_DROPOUT, _TAG_DROPOUT)
             values *= jax.random.uniform(self.make_rng("dropout"), values.shape) >= rates
-        return nn.Embed(self.rows, _EMBEDDING)(values).reshape(*values.shape[:2], -1)
+        return _Embed(self.rows, _EMBEDDING)(values).reshape(*values.shape[:2], -1)
 
 
 @dataclass(frozen=True, eq=False)

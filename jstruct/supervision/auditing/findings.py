@@ -86,7 +86,7 @@ def _in_sentence(
         changed = (right[u] for u, new in changes.items() if new != given[u])
         chance = 0.0 if reason == INVALID else min(changed)
         if reason == UNLIKELY and not set(belief.labels).intersection(given[t]):
-            reason, note = UNSEEN, f"the model has never seen {subject.notation.format(given[t])}"
+            reason, note = UNSEEN, f"the model has never seen {subject.written(given[t])}"
         file, line = subject.origin(number, start)
         old, new = (subject.shown(number, start, stop, each) for each in ({}, changes))
         text = subject.text(number, start, stop)

@@ -63,9 +63,8 @@ class Heads(Subject):
                 changes[position + 1] = (_MARK + belief.details.relations[row.argmax()],)
         return changes
 
-    def shown(self, sentence: int, start: int, stop: int, changes: Changes) -> tuple[str, ...]:
-        own = self.labelled(sentence, changes)
-        return tuple(self.notation.format(_names(own[t])) for t in self.positions(start, stop))
+    def written(self, labels: Candidates) -> str:
+        return super().written(_names(labels))
 
     def origin(self, sentence: int, unit: int) -> tuple[str | None, int | None]:
         tree = self.examples[sentence]

@@ -145,10 +145,13 @@ class Subject(abc.ABC):
         """The units that some changes are about."""
         return min(changes), max(changes) + 1
 
+    def written(self, labels: Candidates) -> str:
+        return self.notation.format(labels)
+
     def shown(self, sentence: int, start: int, stop: int, changes: Changes) -> tuple[str, ...]:
         """The labels of some units, as a person reads and writes them."""
         own = self.given[sentence]
-        return tuple(self.notation.format(changes.get(t, own[t])) for t in range(start, stop))
+        return tuple(self.written(changes.get(t, own[t])) for t in self.positions(start, stop))
 
     def meaning(self, sentence: int, start: int, stop: int, shown: Sequence[str]) -> Changes:
         """The inverse of `shown`."""
