@@ -1,5 +1,6 @@
 """The analyser beside MeCab, through fugashi: KWDLC's text to words and their tags."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,10 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     def by_mecab() -> list[list[tuple[str, str]]]:
         return [[(word.surface, word.feature[0]) for word in peer(text)] for text in texts]
 
-    ways = {"jstruct": partial(analyser.predict, texts), "mecab": by_mecab}
+    ways: dict[str, Callable[[], object]] = {
+        "jstruct": partial(analyser.predict, texts),
+        "mecab": by_mecab,
+    }
     return {"seconds": timing.warm(ways, config.repeats), "characters": sum(map(len, texts))}
 
 

@@ -16,6 +16,7 @@ from jstruct.errors import InputError
 
 BUNSETSU, WORDS, MORPHEMES = "bunsetsu", "words", "morphemes"  # The last are not grouped yet.
 MAX_UNITS = 256
+CROSSING, NO_TREE = "two arcs cross", "they allow no tree"  # For messages about heads.
 _LEAST_LIKELY = 1e-7  # Of the arcs whose relations a tree keeps.
 
 # A morpheme has the columns of `mecab.NAMES`. A word has its form, and then any tags.
@@ -154,7 +155,7 @@ def defect(tree: DependencyTree, projective: bool) -> str | None:
         above = {unit: above.get(head, 0) for unit, head in above.items()}
     if any(above.values()):
         return "the heads form a cycle"
-    return "two arcs cross" if projective and _cross(arcs) else None
+    return CROSSING if projective and _cross(arcs) else None
 
 
 def from_lists(

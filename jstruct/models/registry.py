@@ -17,7 +17,7 @@ class Kind(NamedTuple):
     folder: str  # In `jstruct.models`.
     commands: str  # The module in `jstruct.cli.tasks` that reads its input and writes its results.
     task: str | None = None  # The value of `--task` that trains it.
-    settings: str | None = None  # A class in `jstruct.config.settings`.
+    settings: str | None = None  # A class in `jstruct.config.settings`, or in a module beside it.
     # The `Task` in the folder's task.py. Without one, that module has a function `train`.
     task_class: str | None = None
 
@@ -29,7 +29,8 @@ class Kind(NamedTuple):
         return self.find("model", self.class_name)
 
     def settings_class(self) -> Any:
-        return getattr(importlib.import_module("jstruct.config.settings"), str(self.settings))
+        module, _, name = str(self.settings).rpartition(".")
+        return getattr(importlib.import_module(f"jstruct.config.{module or 'settings'}"), name)
 
     def check_keywords(self, names: Iterable[str]) -> None:
         """Fails at a keyword or flag of `train` that only other kinds have."""
@@ -60,8 +61,8 @@ KINDS = (
         "PhraseTask",
     ),
     Kind("parser", "Parser", "parsing", "parsing", "parse", "ParserSettings", "ParserTask"),
-    Kind("analyser", "Analyser", "morphology", "morphology", "morph", "MorphSettings"),
-    Kind("pipeline", "Pipeline", "pipelines", "pipelines", "pipeline", "PipelineSettings"),
+    Kind("analyser", "Analyser", "morphology", "morphology", "morph", "stages.MorphSettings"),
+    Kind("pipeline", "Pipeline", "pipelines", "pipelines", "pipeline", "stages.PipelineSettings"),
     Kind("hmm", "HMM", "hidden_markov", "unsupervised", "hmm", "HMMSettings"),
     Kind("clusters", "Clusters", "clustering", "unsupervised", "clusters", "ClusterSettings"),
     Kind("committee", "Committee", "committees", "committees"),

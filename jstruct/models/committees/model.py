@@ -28,7 +28,8 @@ from jstruct.models.committees.calibration import Voting
 from jstruct.models.committees.panel import Panel, UnalignedPanel
 from jstruct.models.entities import FindsEntities
 from jstruct.models.loading import load
-from jstruct.models.parsing.model import Parser, head_decisions
+from jstruct.models.parsing.confidence import head_decisions
+from jstruct.models.parsing.model import Parser
 from jstruct.models.tagging.model import Prediction, Tagger
 from jstruct.structures import committee
 

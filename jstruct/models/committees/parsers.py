@@ -15,7 +15,7 @@ from jstruct.features.batching import by_sentence
 from jstruct.models.committees import alignment, relations
 from jstruct.models.committees.alignment import Merged, Posteriors
 from jstruct.models.committees.calibration import NO_GOLD, Fitted, Voting
-from jstruct.models.parsing.model import opened
+from jstruct.models.parsing.confidence import opened
 from jstruct.models.parsing.tree_scores import with_heads
 from jstruct.structures import committee
 

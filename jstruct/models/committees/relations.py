@@ -34,9 +34,9 @@ def voted(
     votes = np.where(votes.any(2, keepdims=True), votes, fallback)
     chosen = np.arange(len(tree)), tree.known_heads()
     relations = tuple((names[row.argmax()],) if row.any() else () for row in votes[chosen])
-    given_arc = votes / np.where(votes.any(2), votes.sum(2), 1)[..., None]
+    votes /= np.where(votes.any(2), votes.sum(2), 1)[..., None]
     arcs = LabelledArcs.likely(
-        names, tree.probabilities, tree.known_heads(), lambda kept: given_arc[kept]
+        names, tree.probabilities, tree.known_heads(), lambda kept: votes[kept]
     )
     return replace(tree, relations=relations, labelled_arcs=arcs)
 

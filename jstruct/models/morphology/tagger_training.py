@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from jstruct.config.settings import StagedSettings
+from jstruct.config.stages import StagedSettings
 from jstruct.corpus.sentence import Sentence, transpose
 from jstruct.corpus.tagged_text import Tags
 from jstruct.models import fitting

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jstruct.config.settings import MorphSettings, StagedSettings
+from jstruct.config.stages import MorphSettings, StagedSettings
 from jstruct.corpus.readers import tagged_reading
 from jstruct.corpus.readers.tagged_reading import Dictionaries, TaggedTexts
 from jstruct.corpus.segmented import UNKNOWN, Segmented

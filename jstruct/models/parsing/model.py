@@ -1,6 +1,5 @@
 """A dependency parser that says how sure it is of each head and each relation."""
 
-import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,12 +16,11 @@ from jstruct.config.settings import ONLINE
 from jstruct.corpus import raw_text, trees
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.formats.tree_files import Trees, read_trees
-from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
 from jstruct.decoding import trees as tree_decoding
 from jstruct.decoding.nbest_limits import Limits
 from jstruct.errors import InputError, JstructWarning
-from jstruct.evaluation.attachment import Attachment, compare_heads, scored_heads
+from jstruct.evaluation.attachment import Attachment, compare_heads
 from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
 from jstruct.models.base import (
@@ -32,18 +30,17 @@ from jstruct.models.base import (
     for_student,
     nest,
     soft_labels,
-    unit_decisions,
     unnest,
 )
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
-from jstruct.models.parsing import tree_scores
+from jstruct.models.parsing import chunking, tree_scores
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
+from jstruct.models.parsing.confidence import head_decisions, opened
 from jstruct.models.parsing.relations import Relations
 from jstruct.models.parsing.tree_scores import TreeScores
 from jstruct.models.tagging.model import Tagger
 from jstruct.training.progress import OnProgress
 
-BEGINS, GOES_ON = "B", "I"  # The chunker's labels.
 _BIAFFINE = "biaffine"  # How `BiaffineArcs` names itself in a file.
 _CHUNK_UNITS = 1 << 14
 # A tree takes so much more to find than a chain's path; a non-projective one, more for each unit.
@@ -242,8 +239,10 @@ class Parser(StructuredModel):
                 raise InputError(
                     f"{loose[0].place(0)}: no bunsetsu are marked, and the model has no chunker"
                 )
-            labels = iter(self.chunker.predict(list(map(morpheme_sentence, loose))))
-            sentences = [_grouped(x, next(labels)) if x.kind == MORPHEMES else x for x in sentences]
+            labels = iter(self.chunker.predict(list(map(chunking.morpheme_sentence, loose))))
+            sentences = [
+                chunking.grouped(x, next(labels)) if x.kind == MORPHEMES else x for x in sentences
+            ]
         check_units(sentences, self.units)
         return sentences
 
@@ -357,8 +356,8 @@ class Parser(StructuredModel):
             for tree, heads, scores in zip(chunk, best, scored, strict=True):
                 number = next(filled)
                 if heads[0] < 0:
-                    cause = self.defect(tree) or "they allow no tree"
-                    if self.projective and not trees.defect(tree, False) and "root" not in cause:
+                    cause = self.defect(tree) or trees.NO_TREE
+                    if self.projective and cause in (trees.CROSSING, trees.NO_TREE):
                         cause += "; for crossing arcs, train with --noprojective"
                     raise InputError(f"{tree.place(number)}: the heads cannot be kept: {cause}")
                 tree = replace(tree, probabilities=None, labelled_arcs=None)  # Another parser's.
@@ -410,38 +409,3 @@ def check_length(tree: DependencyTree, number: int) -> None:
             f"{tree.place(number)}: this sentence has {len(tree):,} {tree.kind}, and the limit is "
             f"{trees.MAX_UNITS}, as parsing takes the cube of that in time; split it"
         )
-
-
-def head_decisions(parsed: DependencyTree, gold: DependencyTree | None) -> list[Decision]:
-    """For a tree in which every unit has one head."""
-    heads, marginals = parsed.known_heads(), parsed.probabilities
-    if marginals is None:
-        marginals = np.eye(len(heads) + 1, dtype=np.float32)[heads]
-    own = [float(row[head]) for row, head in zip(marginals, heads, strict=True)]
-    right = None if gold is None else [[str(x)] if x >= 0 else [] for x in scored_heads(gold)]
-    return unit_decisions(list(map(str, heads)), own, marginals, right)
-
-
-def opened(tree: DependencyTree, threshold: float | None) -> DependencyTree:
-    """Without the heads and the relations whose probability is below the threshold."""
-    if threshold is None or tree.probabilities is None:
-        return tree
-    pairs = zip(tree.heads, tree.probabilities, strict=True)
-    tree = replace(tree, heads=tuple(x if x and row[x[0]] >= threshold else () for x, row in pairs))
-    if tree.labelled_arcs is None:
-        return tree
-    named = zip(tree.relations, tree.relation_confidences(), strict=True)
-    return replace(tree, relations=tuple(x if p >= threshold else () for x, p in named))
-
-
-def morpheme_sentence(tree: DependencyTree) -> Sentence:
-    """As the chunker reads it, labelled by the tree's units."""
-    labels = ((GOES_ON if i else BEGINS,) for unit in tree.units for i in range(len(unit)))
-    return Sentence(tuple(zip(*itertools.chain(*tree.units), strict=True)), tuple(labels))
-
-
-def _grouped(tree: DependencyTree, labels: Sequence[str]) -> DependencyTree:
-    tokens = tuple(itertools.chain(*tree.units))
-    cuts = [*(t for t, label in enumerate(labels) if label == BEGINS or not t), len(tokens)]
-    units = tuple(tokens[start:stop] for start, stop in itertools.pairwise(cuts))
-    return replace(tree, units=units, heads=((),) * len(units), kind=BUNSETSU, relations=())

@@ -28,8 +28,8 @@ from jstruct.learning.optimisers.minibatch import MiniBatch
 from jstruct.learning.problem import Trainer
 from jstruct.models.derived_features import NO_DERIVED_FEATURES, DerivedFeatures
 from jstruct.models.feature_task import FeatureTask
+from jstruct.models.parsing import chunking, schedules, treebank
 from jstruct.models.parsing import model as parser
-from jstruct.models.parsing import schedules, treebank
 from jstruct.models.parsing.arc_scorers import ArcModel, LinearArcs, RuleArcs
 from jstruct.models.parsing.model import Parser
 from jstruct.models.parsing.parts import TreeParts
@@ -189,7 +189,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             return
         options = for_part(self.settings, "chunker", resumable=self.settings.method != "rules")
         trees = itertools.chain.from_iterable(self.corpus.all_shards())
-        sentences = (replace(parser.morpheme_sentence(x), weight=x.weight) for x in trees)
+        sentences = (replace(chunking.morpheme_sentence(x), weight=x.weight) for x in trees)
         with loop.preliminary():
             self._chunker = Tagger.train(
                 sentences, template="bunsetsu-chunks", algorithm="perceptron", alpha=10, **options

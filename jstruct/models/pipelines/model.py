@@ -21,7 +21,8 @@ from jstruct.models import registry
 from jstruct.models.base import Analysis, Decision, StructuredModel, nest, unnest
 from jstruct.models.morphology import stages
 from jstruct.models.morphology.model import Analyser
-from jstruct.models.parsing.model import Parser, head_decisions
+from jstruct.models.parsing.confidence import head_decisions
+from jstruct.models.parsing.model import Parser
 from jstruct.models.pipelines import scoring, tokens
 from jstruct.training.progress import OnProgress
 

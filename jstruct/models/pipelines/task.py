@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from jstruct.config.settings import PipelineSettings
+from jstruct.config.stages import PipelineSettings
 from jstruct.corpus.formats import morphemes, tree_text
 from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.formats.tree_text import Written

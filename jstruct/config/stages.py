@@ -1,0 +1,63 @@
+"""The settings of analysers and pipelines, which train several models in a row."""
+
+from pathlib import Path
+from typing import Any
+
+from jstruct.config.fields import group, setting
+from jstruct.config.settings import SCORERS, TEXT, Resumable
+from jstruct.errors import InputError
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    """A list of names, or names between commas."""
+    names = given.split(",") if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
+        raise InputError(f"tags must be a list of names, not {given!r}")
+    return tuple(dict.fromkeys(name.strip().lower() for name in names if name.strip()))
+
+
+@group
+class StagedSettings(Resumable):
+    """In all else, each stage has its usual settings."""
+
+    inputs = ("dev", "dictionary", "encoder", *TEXT)
+
+    max_iterations: int | None = setting(
+        None, int, "The most iterations or epochs of each stage (its usual number)", least=1
+    )
+    seed: int = setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
+    devices: int | None = setting(
+        None, int, "The most devices or cores that a process uses (all)", least=1
+    )
+    bundle: bool | None = setting(
+        None, bool, "Put the whole encoder into the model file, not just its name", passing=True
+    )
+
+    def for_part(self, name: str) -> dict[str, Any]:
+        """The keywords of `train` for one stage, which has a checkpoint folder of its own."""
+        keywords: dict[str, Any] = {x: getattr(self, x) for x in ("max_iterations", "devices")}
+        keywords = {name: x for name, x in keywords.items() if x is not None} | {"seed": self.seed}
+        if self.checkpoint:
+            keywords |= self.for_stage() | {"checkpoint": Path(self.checkpoint, name)}
+        return keywords
+
+
+@group
+class MorphSettings(StagedSettings):
+    tags: tuple[str, ...] | None = setting(
+        None,
+        str,
+        "The columns to learn: of MeCab's and KNP's pos, conjugation, form, lemma and reading, "
+        "or of CoNLL-U's upos, xpos, feats and lemma (the first; of word/TAG lines, all)",
+        parse=_names,
+    )
+
+
+@group
+class PipelineSettings(StagedSettings):
+    scorer: str | None = setting(None, str, "The parser's scorer (by the corpus)", choices=SCORERS)
+    projective: bool | None = setting(
+        None,
+        bool,
+        "Whether arcs may not cross (the default if they do in under a tenth of the trees)",
+    )
