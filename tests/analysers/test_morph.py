@@ -76,7 +76,13 @@ def test_a_tag_of_a_word_whose_start_is_not_marked_is_reported(write):
 
 
 @pytest.mark.parametrize(
-    "text", ["猫/名詞/ねこ\n", "猫\t名詞\tねこ\n", "猫,1,1,100,名詞,*,*,*,*,*,猫,ねこ,ねこ\n"]
+    "text",
+    [
+        "猫/名詞/ねこ\n",
+        "猫\t名詞\tねこ\n",
+        '"猫"\t"名詞"\t"ねこ"\n',
+        "猫,1,1,100,名詞,*,*,*,*,*,猫,ねこ,ねこ\n",
+    ],
 )
 def test_dictionaries_carry_tags(write, text):
     assert dict(read_entries(write(text), ["pos", "reading"])) == CAT

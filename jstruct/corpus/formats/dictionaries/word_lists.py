@@ -13,7 +13,7 @@ from jstruct.files import FilePath
 
 _MECAB = re.compile(r'(?:"(?:[^"]|"")+"|[^,]+),(?:-?\d*,){3}([^,]+),')  # Two contexts and a cost.
 _JIEBA = re.compile(r"[^ ]*[^\x00-\x7f][^ ]* \d+(?: [a-z]+)?")
-_TAG_LIKE = re.compile(r"./.|[^\x00-\x7f][, ][^\x00-\x7f]|[, ][A-Z]{2,}$")
+_TAG_LIKE = re.compile(r"./.|[^\x00-\x7f][,; ][^\x00-\x7f]|[,; ][A-Z]{2,}$")
 _SAMPLE_LINES = 1000
 
 
@@ -50,7 +50,10 @@ def read_tagged(path: FilePath, encoding: str | None = None) -> list[Listed]:
     rows, account = _rows(path, encoding), Account(text.name(path))
     is_plain = 2 * sum(len(row) == 1 and "/" not in row[0] for _, row in rows) > len(rows)
     entries = []
-    for number, (word, *tags) in rows:
+    for number, row in rows:
+        if len(row) > 1 and all(len(x) > 1 and x[0] == x[-1] == '"' for x in row):
+            row = cells.split("\t".join(row), "\t")  # As a spreadsheet saves it.
+        word, *tags = row
         if _MECAB.match(word):
             entries += _of_mecab(word)
         elif _JIEBA.fullmatch(word) and not any(tags):
