@@ -30,13 +30,15 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "jstruct": partial(analyser.predict, texts),
         "mecab": by_mecab,
     }
-    return {"seconds": timing.warm(ways, config.repeats), "characters": sum(map(len, texts))}
+    sizes = {"characters": sum(map(len, texts)), "words": analyser.evaluate(test).words.f1}
+    return {"seconds": timing.warm(ways, config.repeats), **sizes}
 
 
 def rows(results: Results) -> list[Row]:
     seconds = results["seconds"]["jstruct"], results["seconds"]["mecab"]
     rates = " / ".join(f"{results['characters'] / each:,.0f}" for each in seconds)
-    return [Row("Text to tagged words, warm", "MeCab", seconds, f"characters a second {rates}")]
+    result = f"characters a second {rates}; our words' F1 {results['words']:.2%}"
+    return [Row("Text to tagged words, warm", "MeCab", seconds, result)]
 
 
 report = table.reporter(rows)
