@@ -161,7 +161,7 @@ def check_predict(ran):
 
 
 def check_eval(ran):
-    if type(jstruct.load(ran.flags["model"])) in (jstruct.Analyser, jstruct.Pipeline):
+    if ran.flags.get("model") in ("morph.model", "ud.model"):
         assert set(re.findall(r"\d+\.\d\d", ran.out)) == {"100.00"}
         return
     percent, right, total = re.match(r"accuracy ([\d.]+)% \((\d+) of (\d+) ", ran.out).groups()

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 
-from jstruct.corpus.unicode_patterns import compiled
+from jstruct.corpus.textfiles.unicode_patterns import compiled
 from jstruct.errors import InputError
 
 BOUNDARY, INSIDE, UNKNOWN = "|", "-", " "  # As KyTea writes them.

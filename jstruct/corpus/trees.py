@@ -90,7 +90,9 @@ class DependencyTree:
     weight: float = 1.0  # How much it counts in training.
     # The relations that each unit may have to its head. Empty if the tree says nothing of them.
     relations: tuple[Candidates, ...] = field(default=(), compare=False)
-    labelled_arcs: LabelledArcs | None = field(default=None, compare=False)  # From a parser.
+    # From a parser: whether it chose the `relations`, and how likely it finds each.
+    has_new_relations: bool = field(default=False, compare=False)
+    labelled_arcs: LabelledArcs | None = field(default=None, compare=False)
 
     def __len__(self) -> int:
         return len(self.units)

@@ -9,7 +9,8 @@ import pytest
 
 import jstruct
 from jstruct import InputError, Parser, Pipeline
-from jstruct.corpus.formats import tree_files, tree_text
+from jstruct.corpus.formats import tree_files
+from jstruct.corpus.writers import tree_text
 from jstruct.scorers.pretrained import inference
 from tests.analysers import toy
 

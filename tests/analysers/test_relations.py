@@ -155,7 +155,9 @@ def test_scores_are_those_of_uds_scorer(write):
         heads = list(tree.heads)
         heads[-1] = (int(rng.integers(1, len(tree))),)
         names = [(str(rng.choice([x, x, "nmod", f"{x}:sub"])),) for [x] in tree.relations]
-        guessed.append(replace(tree, heads=tuple(heads), relations=tuple(names)))
+        guessed.append(
+            replace(tree, heads=tuple(heads), relations=tuple(names), has_new_relations=True)
+        )
     texts = toy.CONLLU, "".join(map(tree_files.write, guessed))
     theirs = udeval.evaluate(*(udeval.load_conllu(io.StringIO(x), "", {}) for x in texts))
     ours = compare_heads(gold, guessed, True)

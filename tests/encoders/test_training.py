@@ -37,7 +37,7 @@ from tests.models.test_behaviours import (
     said,
 )
 
-OTHERS = ("segmenter", "phrase tagger", "parser", "network")
+OTHERS = ("segmenter", "phrase tagger", "parser", "network", "biaffine")
 SORTS = {"noun": ["dogs", "cats", "owls"], "verb": ["bark", "hunt", "nap"], "size": ["big", "tiny"]}
 TUNING = {"finetune": True, "finetune_epochs": 4, "finetune_rate": 1e-3}
 
@@ -217,7 +217,7 @@ def encoder_of(model):
 @each(SUPERVISED, slow=OTHERS)
 def test_fine_tuning_trains_the_top_layers_from_the_frozen_solution(name, tiny_encoder):
     case, settings = CASES[name], {"encoder": tiny_encoder, "l2": 5}
-    if name == "network":
+    if name not in LINEAR:
         del settings["l2"]
     frozen = case.train(**settings)
     tuned = case.train(**settings | TUNING | {"finetune_epochs": 40}, finetune_layers=2)

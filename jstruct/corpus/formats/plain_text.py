@@ -13,7 +13,7 @@ from jstruct.corpus.prose.sentences import Piece
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.sentence import Layout, Passage, Record, Sentence, transpose
 from jstruct.corpus.textfiles import text
-from jstruct.corpus.unicode_patterns import compiled
+from jstruct.corpus.textfiles.unicode_patterns import compiled
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 

@@ -132,7 +132,7 @@ def each(
 def write(tree: DependencyTree, confidence: bool = False) -> str:
     """The sentence as its file had it, with this tree. An open head is -1, or `_`.
 
-    A tree without relations leaves the file's wherever its head is the same.
+    Unless a parser has chosen its relations, the file's stay wherever the head is the same.
     """
     source, confidences = tree.source, []
     if source is None or source.format == "jsonl":
@@ -267,7 +267,7 @@ def _write_conllu(tree: DependencyTree, source: Source, confidences: list[list[s
     for i, (at, head) in enumerate(zip(source.token_lines, tree.known_heads(), strict=True)):
         cells = lines[at].rstrip(" \t").split("\t")
         old = _heads(cells[_HEAD], 0)
-        if tree.relations:
+        if tree.has_new_relations:
             cells[_RELATION] = "|".join(tree.relations[i]) or conllu.EMPTY
             cells[_GRAPH] = cells[_GRAPH] if keeps_graph else conllu.EMPTY
             notes = (x for x in cells[conllu.MISC].split("|") if not x.startswith(_CONFIDENCES))
@@ -279,7 +279,7 @@ def _write_conllu(tree: DependencyTree, source: Source, confidences: list[list[s
             added = list(map("".join, zip(_CONFIDENCES, confidences[i], strict=False)))
             cells[conllu.MISC] = conllu.with_notes(cells[conllu.MISC], added)
         lines[at] = "\t".join(cells)
-    if tree.relations:
+    if tree.has_new_relations:
         lines = [line for line in lines if not _RANKED.fullmatch(line)]
     return "\n".join([*lines, "", ""])
 
@@ -308,7 +308,7 @@ def _write_bunsetsu(tree: DependencyTree, source: Source, confidences: list[list
             rest = f" {[*rest.split(), '0/0'][0]} {score}"
         number = f" {i}" if not is_knp or (old and old["id"]) else ""
         kind = (old and old["type"]) or _PLAIN_TYPE
-        if tree.relations:  # Other tools could not read a mark for an open one.
+        if tree.has_new_relations:  # Other tools could not read a mark for an open one.
             kind = "|".join(tree.relations[i]) or _PLAIN_TYPE
         elif old and head > 0 and head not in (_heads(old["heads"] or "?", 1) or [head]):
             kind = _PLAIN_TYPE  # The type of the input's arc says nothing of another.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from jstruct.corpus import phrases
 from jstruct.corpus.prose.tokens import UNSPACED
-from jstruct.corpus.unicode_patterns import compiled
+from jstruct.corpus.textfiles.unicode_patterns import compiled
 
 LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 

@@ -5,7 +5,7 @@ Stored models depend on these patterns, so a better one needs a new name.
 
 from collections.abc import Iterable, Sequence
 
-from jstruct.corpus.unicode_patterns import compiled
+from jstruct.corpus.textfiles.unicode_patterns import compiled
 from jstruct.errors import InputError, unknown_name
 
 SIMPLE, PROSE = TOKENISERS = ("simple", "prose")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from jstruct.corpus.prose.tokens import LETTER
 from jstruct.corpus.readers.account import Account
-from jstruct.corpus.unicode_patterns import compiled
+from jstruct.corpus.textfiles.unicode_patterns import compiled
 from jstruct.errors import InputError
 
 _INSIDE_WORD = rf"(?<={LETTER}){LETTER}"

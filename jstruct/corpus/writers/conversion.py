@@ -127,10 +127,7 @@ def trees(corpus: Iterable[DependencyTree], to: str) -> Iterator[str]:
         if to != "jsonl" and (tree.kind == WORDS) != (to == "conllu"):
             raise _cannot(tree.place(number), to, f"it has {tree.kind}")
         written = (
-            # Without relations of its own, a tree keeps its file's as they are written.
-            tree_files.write(replace(tree, relations=()) if to != "jsonl" else tree)
-            if tree.source and tree.source.format == to
-            else _tree(tree, to)
+            tree_files.write(tree) if tree.source and tree.source.format == to else _tree(tree, to)
         )
         back = _read_back(tree_files.parse, written, to, "")
         if [(x.texts, x.heads) for x in back] != [(tree.texts, tree.heads)]:

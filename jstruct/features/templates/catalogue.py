@@ -43,6 +43,11 @@ def find(template: FilePath, columns: int, encoding: str | None = None) -> Templ
     return found
 
 
+def of_part(name: str) -> str:
+    """The text of a template that only a part of a model uses, and that has no public name."""
+    return (_FOLDER / "parts" / f"{name}{_SUFFIX}").read_text("utf-8")
+
+
 def recorded_name(template: FilePath) -> str:
     """For a model's settings. The model holds the text; a path would say nothing elsewhere."""
     return str(template) if template in names() else "custom"

@@ -38,7 +38,7 @@ def voted(
     arcs = LabelledArcs.likely(
         names, tree.probabilities, tree.known_heads(), lambda kept: votes[kept]
     )
-    return replace(tree, relations=relations, labelled_arcs=arcs)
+    return replace(tree, relations=relations, has_new_relations=True, labelled_arcs=arcs)
 
 
 def _labelled_arcs(tree: DependencyTree) -> LabelledArcs | None:

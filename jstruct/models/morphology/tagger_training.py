@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jstruct.config.stages import StagedSettings
 from jstruct.corpus.sentence import Sentence, transpose
 from jstruct.corpus.tagged_text import Tags
+from jstruct.features.templates import catalogue
 from jstruct.models import fitting
 from jstruct.models.morphology.lexicon import Entry, TagLexicon
 from jstruct.models.morphology.word_tagger import (
@@ -23,8 +24,17 @@ from jstruct.training import loop, sweeps
 from jstruct.training.progress import OnProgress, in_stage
 
 _PARTS, _FOLDS, _MANY_WORDS = 10, 4, 50_000
-_CHAIN = {"template": "lexicon-tags", "tolerance": 1e-3, "l2": 0.3, "share_weights": False}
-_CHOOSER: dict[str, Any] = {"template": "lexicon-choices", "tolerance": 1e-2, "l2": 0.3}
+_CHAIN = {
+    "template": catalogue.of_part("lexicon-tags"),
+    "tolerance": 1e-3,
+    "l2": 0.3,
+    "share_weights": False,
+}
+_CHOOSER: dict[str, Any] = {
+    "template": catalogue.of_part("lexicon-choices"),
+    "tolerance": 1e-2,
+    "l2": 0.3,
+}
 _ROUGH_TOLERANCE = 0.02  # For the folds, whose tags are only the parser's practice.
 
 

@@ -17,7 +17,6 @@ from jstruct.corpus import sentence as annotation
 from jstruct.corpus import streaming
 from jstruct.corpus.sentence import Candidates, Sentence
 from jstruct.corpus.trees import BUNSETSU, DependencyTree
-from jstruct.features import arcs as arc_features
 from jstruct.features.arcs import ArcExpansion, Arcs
 from jstruct.features.templates import catalogue, template
 from jstruct.features.templates.template import Template
@@ -50,7 +49,7 @@ class LinearRelations:
     ) -> "LinearRelations":
         """From the units that have one head."""
         name = "bunsetsu-relations" if kind == BUNSETSU else "relations"
-        own = start.template if start else catalogue.find(name, arc_features.num_columns(kind))
+        own = start.template if start else template.parse(catalogue.of_part(name), name)
         lines = "".join(f"{x.literals[0]}%x[0,{k}]\n" for k, x in enumerate(own.unary))
         settings |= {"template": lines, "init": start and start.tagger, "tolerance": _TOLERANCE}
         return cls(own, Tagger.train(_as_tokens(trees, kind, own), **settings))

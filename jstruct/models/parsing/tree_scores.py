@@ -52,7 +52,8 @@ class TreeScores(NamedTuple):
         names, given_arc, place, foreign = self.labels
         relations = relations or given_arc[place[np.arange(len(heads)), heads]].argmax(1).tolist()
         named = tuple(foreign.get(unit) or (names[k],) for unit, k in enumerate(relations))
-        return replace(tree, heads=tuple(_ONE_HEAD[head] for head in heads), relations=named)
+        chosen = tuple(_ONE_HEAD[head] for head in heads)
+        return replace(tree, heads=chosen, relations=named, has_new_relations=True)
 
     def with_probabilities(self, tree: DependencyTree, marginals: Floats) -> DependencyTree:
         arcs = None
@@ -97,4 +98,4 @@ def of(
 def with_heads(tree: DependencyTree, heads: Iterable[int]) -> DependencyTree:
     """It then says nothing of relations."""
     chosen = tuple(_ONE_HEAD[head] for head in heads)
-    return replace(tree, heads=chosen, relations=(), labelled_arcs=None)
+    return replace(tree, heads=chosen, relations=(), has_new_relations=False, labelled_arcs=None)

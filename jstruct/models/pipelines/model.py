@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Unpack
 from jstruct import serialization
 from jstruct.config.keywords import PipelineKeywords
 from jstruct.corpus import trees
-from jstruct.corpus.formats import tree_files, tree_text
+from jstruct.corpus.formats import tree_files
 from jstruct.corpus.formats.tree_files import Trees, read_trees
-from jstruct.corpus.formats.tree_text import Written
 from jstruct.corpus.readers.tagged_reading import Dictionaries
 from jstruct.corpus.segmented import Segmented
 from jstruct.corpus.trees import MORPHEMES, WORDS, DependencyTree
+from jstruct.corpus.writers import tree_text
+from jstruct.corpus.writers.tree_text import Written
 from jstruct.errors import InputError
 from jstruct.evaluation.analyses import PipelineScores, compare_items
 from jstruct.evaluation.attachment import compare_heads

@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
-from jstruct.corpus.formats import tree_text
 from jstruct.corpus.trees import DependencyTree
+from jstruct.corpus.writers import tree_text
 from jstruct.evaluation.analyses import Arc, Items
 from jstruct.evaluation.attachment import scored_heads
 from jstruct.models.pipelines.tokens import as_words

@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from jstruct.config.stages import PipelineSettings
-from jstruct.corpus.formats import morphemes, tree_text
+from jstruct.corpus.formats import morphemes
 from jstruct.corpus.formats.tree_files import Trees, read_trees
-from jstruct.corpus.formats.tree_text import Written
 from jstruct.corpus.readers import tagged_reading
 from jstruct.corpus.readers.tagged_reading import Dictionaries
 from jstruct.corpus.segmented import Segmented
 from jstruct.corpus.trees import WORDS, DependencyTree
+from jstruct.corpus.writers import tree_text
+from jstruct.corpus.writers.tree_text import Written
 from jstruct.errors import InputError, TrainingInterrupted
 from jstruct.models import registry
 from jstruct.models.morphology import task as morphology
