@@ -288,14 +288,14 @@ def test_a_parser_that_learns_from_batches_streams_too(settings, monkeypatch):
 @each(SUPERVISED, slow=SUPERVISED)
 def test_a_fold_gives_the_model_of_its_own_sentences(name):
     case, models = CASES[name], []
-    settings = case.settings | ({} if name == "network" else {"tolerance": 0})
+    settings = case.settings | ({"tolerance": 0} if name in LINEAR else {})
 
     def keep(model, held_out):
         models.append(model)
         return {"sentences": len(held_out)}
 
     folds = [(range(3, 12), range(3))]
-    grid = {"min_count": [1]} if name == "network" else {"l2": [0.5]}
+    grid = {"l2": [0.5]} if name in LINEAR else {"min_count": [1]}
     result = jstruct.sweep(
         case.data, task=case.task, folds=folds, grid=grid, score=keep, **settings
     )

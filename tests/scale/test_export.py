@@ -131,6 +131,7 @@ ARCS = {"template": "U:%head[0,0]\n"}
         (Parser, HEADS, ARCS | {"algorithm": "perceptron"}),
         (Parser, HEADS, ARCS | {"method": "pairwise"}),
         (Parser, HEADS, {"method": "network"}),
+        (Parser, HEADS, {"scorer": "biaffine"}),
         (Tagger, LABELS, {"template": UNARY, "algorithm": "adam"}),
         (Tagger, SPANS, {"template": UNARY, "encoder": True}),
         (Tagger, SPANS, {"template": UNARY, "encoder": True, "algorithm": "pa"}),
