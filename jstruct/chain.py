@@ -2,8 +2,10 @@
 
 from jstruct.structures.chain import (
     Path,
+    cross_entropy,
     edge_marginals,
     entropy,
+    kl,
     log_partition,
     marginal_loss,
     marginals,
@@ -16,8 +18,10 @@ from jstruct.structures.chain import (
 
 __all__ = [
     "Path",
+    "cross_entropy",
     "edge_marginals",
     "entropy",
+    "kl",
     "log_partition",
     "marginal_loss",
     "marginals",

@@ -2,8 +2,10 @@
 
 from jstruct.structures.tree import (
     Tree,
+    cross_entropy,
     entropy,
     head_final,
+    kl,
     log_partition,
     marginal_loss,
     marginals,
@@ -15,8 +17,10 @@ from jstruct.structures.tree import (
 
 __all__ = [
     "Tree",
+    "cross_entropy",
     "entropy",
     "head_final",
+    "kl",
     "log_partition",
     "marginal_loss",
     "marginals",

@@ -67,6 +67,12 @@ class Distribution:
         centred = counts - probabilities @ counts
         return centred.T * probabilities @ centred
 
+    def cross_entropy(self, other):
+        if self.scores.keys() - other.scores.keys():
+            return math.inf
+        surprise = {each: other.log_partition - other.scores[each] for each in self.scores}
+        return math.fsum(p * surprise[each] for each, p in self.probabilities.items())
+
     def entropy(self, start=0, stop=None):
         spans = Counter()
         for each, probability in self.probabilities.items():
@@ -173,4 +179,43 @@ def trees(length, projective):
         if is_tree(heads, projective):
             arcs = [(head, word) for word, head in enumerate(heads, 1)]
             listing[-1, *heads] = Uses(arcs, [("arcs", arc) for arc in arcs])
+    return listing
+
+
+def _chart(parts, rows, columns):
+    """Labels by the first two indices of each part, row after row."""
+    labels = {part[:2]: part[2] for part in parts}
+    return tuple(labels.get(cell, -1) for cell in itertools.product(range(rows), range(columns)))
+
+
+@functools.cache
+def segmentations(length, longest, labels):
+    """The listing of a semi-Markov chain."""
+    every = list(itertools.product(range(length), range(longest), range(labels)))
+    listing = {}
+    for path in paths([(t, t + k + 1) for t, k, _ in every], length, [True] * len(every)):
+        parts = [every[c] for c in path]
+        terms = [("unary", part) for part in parts]
+        terms += [("transition", (a[2], b[2])) for a, b in itertools.pairwise(parts)]
+        listing[_chart(parts, length, longest)] = Uses(parts, terms)
+    return listing
+
+
+def binary_trees(first, last):
+    """Each as a list of its spans."""
+    if first == last:
+        yield [(first, last)]
+    for split in range(first, last):
+        halves = binary_trees(first, split), binary_trees(split + 1, last)
+        yield from ([(first, last), *a, *b] for a, b in itertools.product(*halves))
+
+
+@functools.cache
+def bracketings(length, size, labels):
+    """The listing of labelled binary trees, in a chart that is `size` wide."""
+    listing = {}
+    for spans in binary_trees(0, length - 1) if length else [[]]:
+        for chosen in itertools.product(range(labels), repeat=len(spans)):
+            parts = [(*span, label) for span, label in zip(spans, chosen, strict=True)]
+            listing[_chart(parts, length, size)] = Uses(parts, [("spans", x) for x in parts])
     return listing

@@ -265,6 +265,46 @@ def entropy_terms(
     return jnp.where(chain.real, alone, 0), jnp.where(chain.real, given_previous, 0)
 
 
+@jax.jit
+def cross_entropy(
+    unary: ArrayLike,
+    transition: ArrayLike,
+    other_unary: ArrayLike,
+    other_transition: ArrayLike,
+    *,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """-Σ p log q over the paths, in nats, where q is the distribution of the other scores.
+
+    `length` and `allowed` hold for both. It is +inf, with a zero gradient, if q forbids a path that
+    p permits, however improbable. It is 0 if p is infeasible.
+    """
+    p = _chain(unary, transition, length, allowed)
+    q = _chain(other_unary, other_transition, length, allowed)
+    return _divergence(numerics.cross_entropy, p, q)
+
+
+@jax.jit
+def kl(
+    unary: ArrayLike,
+    transition: ArrayLike,
+    other_unary: ArrayLike,
+    other_transition: ArrayLike,
+    *,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The Kullback-Leibler divergence Σ p log(p / q), with the rules of `cross_entropy`.
+
+    >>> sure, even, free = jnp.array([[0, -jnp.inf]]), jnp.zeros((1, 2)), jnp.zeros((2, 2))
+    >>> round(float(kl(sure, free, even, free)), 3), float(kl(even, free, sure, free))  # log 2
+    (0.693, inf)
+    """
+    p = _chain(unary, transition, length, allowed)
+    return _divergence(numerics.kl, p, _chain(other_unary, other_transition, length, allowed))
+
+
 class _Chain(NamedTuple):
     """Checked scores, with the mask applied and zeros in the padding."""
 
@@ -415,6 +455,15 @@ def _markov_chain(chain: _Chain) -> tuple[Array, Array]:
 
     _, nodes = lax.scan(step, jnp.zeros(beta.shape[1], beta.dtype), conditionals)
     return nodes, conditionals
+
+
+def _divergence(term: numerics.Divergence, p: _Chain, q: _Chain) -> Array:
+    """Σ_t Σ_i P(y_{t-1} = i) × `term` of y_t given i: the chain rule, in which nothing cancels."""
+    chex.assert_equal_shape([p.unary, q.unary])
+    (nodes, conditionals), (_, others) = _markov_chain(p), _markov_chain(q)
+    terms = (jnp.exp(jnp.roll(nodes, 1, axis=0)) * term(conditionals, others)).sum(1)
+    missed = viterbi(*map(numerics.missing, p[:2], q[:2]), length=p.real.sum()).score
+    return jnp.where(missed > 0, jnp.inf, terms.sum(where=p.real))
 
 
 def _walk(chain: _Chain, beta: Array) -> Array:

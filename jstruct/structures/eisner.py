@@ -12,21 +12,13 @@ The first term of each sum is a chart as it stands. The second is kept in a copy
 word at each width, so a step is a few whole-array operations. It takes O(N³) time.
 """
 
-import itertools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-# ⊕ over axis 0 of the sum of two arrays. The third argument numbers the call.
-Join = Callable[[Array, Array, ArrayLike], Array]
-
-# Narrow spans need few splits, and wide ones few starts. Each stage has its own shapes.
-_STAGES = 3
-_SHORT = 12  # Up to this many words, there is one stage.
+from jstruct.structures.charts import Join, grown, slid, stages
 
 
 class _Charts(NamedTuple):
@@ -66,9 +58,9 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
             charts.right.at[w].set(right, mode="drop"),
             charts.left.at[w].set(left, mode="drop"),
             to_right,
-            _slid(jnp.concatenate([right[None], charts.right_after[:-1]])),
-            _slid(jnp.concatenate([left[None], charts.left_after[:-1]])),
-            _slid(to_left_after),
+            slid(jnp.concatenate([right[None], charts.right_after[:-1]])),
+            slid(jnp.concatenate([left[None], charts.left_after[:-1]])),
+            slid(to_left_after),
         ), (right, left[0])
 
     empty = jnp.broadcast_to(one, (1, size, *one.shape))
@@ -78,26 +70,16 @@ def total(arcs: Array, length: Array, join: Join, one: Array) -> Array:
         [empty],
         [empty[:, 0]],
     )
-    stages = _STAGES if size > _SHORT else 1
-    for low, high in itertools.pairwise(1 + (size - 1) * n // stages for n in range(stages + 1)):
+    for low, high in stages(size):
         starts = size - low
-        charts = jax.tree.map(lambda x: _grown(x[:, :starts], 0, high), charts)  # noqa: B023
+        charts = jax.tree.map(lambda x: grown(x[:, :starts], 0, high), charts)  # noqa: B023
         inputs = jnp.arange(low, high), rightward[low:high, :starts], leftward[low:high, :starts]
         if low < high:
             charts, spans = lax.scan(step, charts, inputs)
             right, left = spans
-            rights, lefts = [*rights, _grown(right, 1, size)], [*lefts, left]
+            rights, lefts = [*rights, grown(right, 1, size)], [*lefts, left]
 
     # The root's dependent has the words before it on its left, and the others on its right.
     before = jnp.concatenate(lefts) + arcs[0, 1:][..., *extra]
     after = jnp.concatenate(rights)[jnp.maximum(length - 1 - word, 0), word]
     return jnp.where(length > 0, join(before[::-1, None], after[::-1, None], 0)[0], one)
-
-
-def _slid(chart: Array) -> Array:
-    return _grown(chart[:, 1:], 1, chart.shape[1])
-
-
-def _grown(chart: Array, axis: int, size: int) -> Array:
-    widths = [(0, size - n if i == axis else 0) for i, n in enumerate(chart.shape)]
-    return jnp.pad(chart, widths, constant_values=-jnp.inf)

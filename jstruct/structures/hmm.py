@@ -142,6 +142,32 @@ def entropy(
     return chain.entropy(*as_chain(parameters, symbols), length=length, allowed=allowed)
 
 
+def cross_entropy(
+    parameters: Parameters,
+    symbols: ArrayLike,
+    other_parameters: Parameters,
+    *,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """-Σ p log q of the two models' P(states | symbols), as `chain.cross_entropy`."""
+    p, q = as_chain(parameters, symbols), as_chain(other_parameters, symbols)
+    return chain.cross_entropy(*p, *q, length=length, allowed=allowed)
+
+
+def kl(
+    parameters: Parameters,
+    symbols: ArrayLike,
+    other_parameters: Parameters,
+    *,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The Kullback-Leibler divergence of the two models' P(states | symbols), as `chain.kl`."""
+    p, q = as_chain(parameters, symbols), as_chain(other_parameters, symbols)
+    return chain.kl(*p, *q, length=length, allowed=allowed)
+
+
 @partial(jax.jit, static_argnames="size")
 def generate(key: Array, parameters: Parameters, size: int) -> tuple[Array, Array]:
     """States and symbols, each [size], drawn from the model."""

@@ -251,12 +251,47 @@ def entropy(
     length: ArrayLike | None = None,
     allowed: ArrayLike | None = None,
 ) -> Array:
-    """In nats: H(the first candidate) + Σ_c P(c) H(the next | c), in which nothing cancels."""
+    """The entropy of the distribution over paths, in nats."""
     slots = _slots(unary, transition, lattice, pairs, length, allowed)
-    beta, _ = _backward(slots, numerics.logsumexp)
-    visits = jax.grad(lambda unary: _log_partition(slots._replace(unary=unary)))(slots.unary)
-    onward = numerics.entropy(numerics.log_softmax(slots.steps + slots.at_stop(beta)))
-    return numerics.entropy(numerics.log_softmax(beta[0])) + (visits * onward).sum(where=~slots.end)
+    return _by_chain_rule(numerics.cross_entropy, slots, slots)
+
+
+@jax.jit
+def cross_entropy(
+    unary: ArrayLike,
+    transition: ArrayLike,
+    lattice: Lattice,
+    other_unary: ArrayLike,
+    other_transition: ArrayLike,
+    *,
+    pairs: ArrayLike | None = None,
+    other_pairs: ArrayLike | None = None,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """-Σ p log q of two sets of scores on one lattice, as `chain.cross_entropy`."""
+    p = _slots(unary, transition, lattice, pairs, length, allowed)
+    q = _slots(other_unary, other_transition, lattice, other_pairs, length, allowed)
+    return _divergence(numerics.cross_entropy, p, q)
+
+
+@jax.jit
+def kl(
+    unary: ArrayLike,
+    transition: ArrayLike,
+    lattice: Lattice,
+    other_unary: ArrayLike,
+    other_transition: ArrayLike,
+    *,
+    pairs: ArrayLike | None = None,
+    other_pairs: ArrayLike | None = None,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The Kullback-Leibler divergence Σ p log(p / q), as `chain.kl`."""
+    p = _slots(unary, transition, lattice, pairs, length, allowed)
+    q = _slots(other_unary, other_transition, lattice, other_pairs, length, allowed)
+    return _divergence(numerics.kl, p, q)
 
 
 class _Slots(NamedTuple):
@@ -350,6 +385,24 @@ def _backward(slots: _Slots, combine: Callable[[Array], Array]) -> tuple[Array, 
 def _log_partition(slots: _Slots) -> Array:
     beta, shift = _backward(slots, numerics.logsumexp)
     return shift + numerics.logsumexp(beta[0])
+
+
+def _by_chain_rule(term: numerics.Divergence, p: _Slots, q: _Slots) -> Array:
+    """`term` of the first candidate + Σ_c P(c) × `term` of the next, in which nothing cancels."""
+
+    def choices(slots: _Slots) -> tuple[Array, Array]:
+        beta, _ = _backward(slots, numerics.logsumexp)
+        return beta[0], slots.steps + slots.at_stop(beta)
+
+    first, onward = map(term, choices(p), choices(q))
+    visits = jax.grad(lambda unary: _log_partition(p._replace(unary=unary)))(p.unary)
+    return first + (visits * onward).sum(where=~p.end)
+
+
+def _divergence(term: numerics.Divergence, p: _Slots, q: _Slots) -> Array:
+    unary, steps = numerics.missing(p.unary, q.unary), numerics.missing(p.steps, q.steps)
+    beta, shift = _backward(p._replace(unary=unary, steps=steps), lambda scores: scores.max(1))
+    return jnp.where(beta[0].max() + shift > 0, jnp.inf, _by_chain_rule(term, p, q))
 
 
 def _walk(slots: _Slots, beta: Array) -> Array:

@@ -5,9 +5,11 @@ function here replaces a forbidden value *before* the operation that cannot take
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import chex
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
@@ -17,6 +19,8 @@ from jstruct.errors import InputError
 
 # A leaf of a pytree that is built in NumPy on the host, and is a JAX array on the device.
 Leaf = Any
+# `cross_entropy` or `kl`.
+Divergence = Callable[[Array, Array], Array]
 
 # GPUs and TPUs round the inputs of a matrix product unless told not to.
 PRECISION = lax.Precision.HIGHEST
@@ -58,6 +62,47 @@ def softmax(scores: Array, axis: int = -1) -> Array:
 def entropy(log_probabilities: Array) -> Array:
     """-Σ p log p over the last axis, taking 0 log 0 as 0."""
     return -(jnp.exp(log_probabilities) * finite(log_probabilities)).sum(-1)
+
+
+def cross_entropy(scores: Array, other: Array) -> Array:
+    """-Σ p log q over the last axis, of two softmaxes. Terms where q is 0 are left to `missing`."""
+    return -(softmax(scores) * finite(log_softmax(other))).sum(-1)
+
+
+def kl(scores: Array, other: Array) -> Array:
+    """Σ p log(p / q), as `cross_entropy`."""
+    p, q = log_softmax(scores), log_softmax(other)
+    return at_least_zero((jnp.exp(p) * (finite(p) - finite(q))).sum(-1))
+
+
+def missing(scores: ArrayLike, other: ArrayLike) -> Array:
+    """Scores that forbid what `scores` do, and count the parts that only `other` forbids.
+
+    A divergence is infinite just if the best structure under these scores more than 0. The
+    probabilities could not tell, since they may underflow.
+    """
+    return jnp.where(jnp.isneginf(scores), -jnp.inf, jnp.where(jnp.isneginf(other), 1.0, 0.0))
+
+
+def at_least_zero(value: Array) -> Array:
+    """Mends a value that rounded to just below zero, and leaves its derivatives alone."""
+    return value - lax.stop_gradient(jnp.minimum(value, 0))
+
+
+def first_max(scores: Array, axis: int = -1) -> Array:
+    """The maximum, whose gradient goes whole to the first of tied scores."""
+    index = lax.broadcasted_iota(jnp.int32, scores.shape, axis % scores.ndim)
+    is_best = scores == scores.max(axis, keepdims=True)
+    first = jnp.where(is_best, index, scores.shape[axis]).min(axis, keepdims=True)
+    return jnp.where(index == first, scores, 0).sum(axis)
+
+
+def ranked_labels(totals: Callable[[Array], Array], scores: Array) -> tuple[Array, Array]:
+    """The labels [k, ...] that make each of k `totals` of `scores` [..., L], or -1; and those."""
+    values, pull_back = jax.vjp(totals, scores)
+    [used] = jax.vmap(pull_back)(jnp.eye(len(values), dtype=values.dtype))
+    exists = jnp.expand_dims(values > -jnp.inf, range(1, scores.ndim))
+    return jnp.where(exists & used.any(-1), used.argmax(-1), -1), values
 
 
 def finite(scores: Array) -> Array:

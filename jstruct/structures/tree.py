@@ -16,18 +16,16 @@ infeasible examples are those of `jstruct.chain`. Each choice between tied score
 head. The recursions are in `eisner` and `spanning`; trees are read off as their gradients.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jstruct.structures import eisner, numerics, spanning
+from jstruct.structures import charts, eisner, numerics, spanning
 
 _jit = partial(jax.jit, static_argnames="projective")
 
@@ -130,7 +128,7 @@ def viterbi(
     """The best allowed tree. `cost` is added to `arcs`, and so to the returned score."""
     arcs, real = _masked(jnp.asarray(arcs) + (0 if cost is None else cost), length, allowed)
     if projective:
-        heads = _projective_heads(arcs, real, lambda scores, _: _last_best(scores))
+        heads = _projective_heads(arcs, real, _last_best)
     else:
         heads = spanning.best_heads(_shifted(arcs)[0], real)
     best = score(arcs, heads, projective=projective, length=length)
@@ -151,18 +149,9 @@ def top_k(
     if not projective:
         raise NotImplementedError("top_k is for projective trees; draw others with `sample`")
     arcs, real = _masked(arcs, length, allowed)
-    # The i-th best of one half and the j-th of the other are among the k best only if i j ≤ k.
-    first, second = np.nonzero(np.outer(np.arange(1, k + 1), np.arange(1, k + 1)) <= k)
 
-    def join(a: Array, b: Array, _: ArrayLike) -> Array:
-        a, b = a[::-1].swapaxes(0, 1), b[::-1].swapaxes(0, 1)
-        sums = lax.stop_gradient(a[..., first] + b[..., second])
-        split, pair = jnp.divmod(lax.top_k(sums.reshape(len(a), -1), k)[1], len(first))
-        # Only the winners are added again, so the backward pass never sees the other sums.
-        start = jnp.arange(len(a))[:, None]
-        return (
-            a[start, split, jnp.asarray(first)[pair]] + b[start, split, jnp.asarray(second)[pair]]
-        )
+    def join(a: Array, b: Array, number: ArrayLike) -> Array:
+        return charts.k_best(a[::-1], b[::-1], number)
 
     one = jnp.full(k, -jnp.inf, arcs.dtype).at[0].set(0)
     scores, pull_back = jax.vjp(lambda arcs: eisner.total(arcs, real.sum(), join, one), arcs)
@@ -182,12 +171,6 @@ def sample(
     """Heads drawn from the distribution. A non-projective draw takes O(N⁴) time."""
     arcs, real = _masked(arcs, length, allowed)
 
-    def draw_split(scores: Array, number: ArrayLike) -> Array:
-        """The log-sum-exp of the splits, whose gradient goes to one that is drawn at random."""
-        split = jax.random.categorical(jax.random.fold_in(key, number), scores, axis=0)
-        drawn = numerics.finite(jnp.take_along_axis(scores, split[None], 0)[0])
-        return lax.stop_gradient(numerics.logsumexp(scores, 0) - drawn) + drawn
-
     def draw_head(arcs: Array, word: Array) -> tuple[Array, Array]:
         """Draws a word's head from its marginals, given the heads of the words before it."""
         logits = numerics.log(jnp.maximum(_marginals(arcs, real, False)[:, word], 0))
@@ -197,7 +180,7 @@ def sample(
         ), head
 
     if projective:
-        heads = _projective_heads(arcs, real, draw_split)
+        heads = _projective_heads(arcs, real, charts.drawn(key))
     else:
         heads = lax.scan(draw_head, arcs, jnp.arange(len(arcs)))[1]
     feasible = score(arcs, heads, projective=projective, length=length) > -jnp.inf
@@ -214,12 +197,36 @@ def entropy(
 ) -> Array:
     """The entropy of the distribution over trees, in nats: log Z less the expected score."""
     arcs, real = _masked(arcs, length, allowed)
-    # With each word's likeliest head at 0, both terms are small wherever the entropy is.
-    likeliest = lax.stop_gradient(_marginals(arcs, real, projective)).argmax(0)
-    arcs -= lax.stop_gradient(numerics.finite(arcs[likeliest, jnp.arange(len(arcs))]))
-    total, probabilities = jax.value_and_grad(_log_partition)(arcs, real, projective)
-    expected = (probabilities * numerics.finite(arcs)).sum()
-    return jnp.where(total > -jnp.inf, jnp.maximum(total - expected, 0), 0)
+    return numerics.at_least_zero(_cross_entropies(arcs, arcs, real, projective)[0])
+
+
+@_jit
+def cross_entropy(
+    arcs: ArrayLike,
+    other_arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """-Σ p log q, as `chain.cross_entropy`."""
+    (p, real), (q, _) = _masked(arcs, length, allowed), _masked(other_arcs, length, allowed)
+    return _divergence(_cross_entropies(p, q, real, projective)[1], p, q, real, projective)
+
+
+@_jit
+def kl(
+    arcs: ArrayLike,
+    other_arcs: ArrayLike,
+    *,
+    projective: bool,
+    length: ArrayLike | None = None,
+    allowed: ArrayLike | None = None,
+) -> Array:
+    """The Kullback-Leibler divergence Σ p log(p / q), as `chain.kl`."""
+    (p, real), (q, _) = _masked(arcs, length, allowed), _masked(other_arcs, length, allowed)
+    own, other = _cross_entropies(p, q, real, projective)
+    return _divergence(other - own, p, q, real, projective)
 
 
 def _masked(
@@ -247,31 +254,41 @@ def _log_partition(arcs: Array, real: Array, projective: bool) -> Array:
     if not projective:
         return spanning.log_partition(arcs, real)
     zero = jnp.zeros((), arcs.dtype)
-    return eisner.total(arcs, real.sum(), lambda a, b, _: numerics.logsumexp(a + b, 0), zero)
+    return eisner.total(arcs, real.sum(), charts.summed, zero)
 
 
 def _marginals(arcs: Array, real: Array, projective: bool) -> Array:
-    gradient = jax.grad(_log_partition)(_shifted(arcs)[0], real, projective)
-    # Dividing by a pivot can round a tiny marginal to just below zero. Mend the value alone.
-    return gradient - lax.stop_gradient(jnp.minimum(gradient, 0))
+    # Dividing by a pivot can round a tiny marginal to just below zero.
+    return numerics.at_least_zero(jax.grad(_log_partition)(_shifted(arcs)[0], real, projective))
 
 
-def _projective_heads(
-    arcs: Array, real: Array, choose: Callable[[Array, ArrayLike], Array]
-) -> Array:
-    """The arcs that the gradient reaches, if `choose` passes it to one split each time."""
-
-    def total(arcs: Array) -> Array:
-        return eisner.total(
-            arcs, real.sum(), lambda a, b, n: choose(a + b, n), jnp.zeros((), arcs.dtype)
-        )
-
-    used = jax.grad(total)(lax.stop_gradient(_shifted(arcs)[0]))
+def _projective_heads(arcs: Array, real: Array, join: charts.Join) -> Array:
+    """The arcs that the gradient reaches, if `join` passes it to one split each time."""
+    zero = jnp.zeros((), arcs.dtype)
+    used = jax.grad(eisner.total)(lax.stop_gradient(_shifted(arcs)[0]), real.sum(), join, zero)
     return jnp.where(real, used.argmax(0), -1).astype(jnp.int32)
 
 
-def _last_best(scores: Array) -> Array:
-    """The maximum over the splits. Of tied ones, the last leaves the lower heads."""
-    split = jnp.arange(len(scores))[:, None]
-    last = jnp.where(scores == scores.max(0), split, 0).max(0)
-    return jnp.where(split == last, scores, 0).sum(0)
+def _last_best(a: Array, b: Array, number: ArrayLike) -> Array:
+    """Of tied splits, the last leaves the lower heads."""
+    return charts.best(a[::-1], b[::-1], number)
+
+
+def _cross_entropies(p: Array, q: Array, real: Array, projective: bool) -> tuple[Array, Array]:
+    """-Σ p log p and -Σ p log q, each as log Z less the expected score."""
+    probabilities = _marginals(p, real, projective)
+    likeliest = lax.stop_gradient(probabilities).argmax(0), jnp.arange(len(p))
+
+    def against(arcs: Array) -> Array:
+        # With each word's likeliest head at 0, both terms are small wherever their difference is.
+        arcs -= lax.stop_gradient(numerics.finite(arcs[likeliest]))
+        expected = (probabilities * numerics.finite(arcs)).sum()
+        return numerics.finite(_log_partition(arcs, real, projective)) - expected
+
+    feasible = probabilities.any()
+    return jnp.where(feasible, against(p), 0), jnp.where(feasible, against(q), 0)
+
+
+def _divergence(value: Array, p: Array, q: Array, real: Array, projective: bool) -> Array:
+    missed = viterbi(numerics.missing(p, q), projective=projective, length=real.sum()).score
+    return jnp.where(missed > 0, jnp.inf, numerics.at_least_zero(value))

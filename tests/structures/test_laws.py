@@ -4,6 +4,7 @@ To add a structure, add an `Adapter` to `STRUCTURES`. Compiling is most of the t
 examples of a structure have one padded shape, and the laws share each compiled function.
 """
 
+import copy
 import functools
 import itertools
 from collections import Counter
@@ -12,7 +13,7 @@ import jax
 import numpy as np
 import pytest
 
-from jstruct import InputError, chain, hmm, lattice, tree
+from jstruct import InputError, brackets, chain, hmm, lattice, segments, tree
 from tests import oracle
 
 T, L, K = 5, 3, 7  # Positions, labels, and the k of `top_k`.
@@ -32,10 +33,16 @@ class Adapter:
 
     module = None
     main = "unary"  # The scores that are made huge, and by which the Hessian is taken.
+    arguments = "unary", "transition"
     has_top_k = True
     has_loss = True  # And `viterbi` takes a cost.
     thousands_drawn = 20
     orders_ties = True  # Of tied paths, the lower at the first difference comes first.
+    size = T
+
+    def against(self, verb, scores, given, other, **options):
+        """Calls a verb that takes `other` scores too."""
+        return self.call(verb, scores, given, *(other[x] for x in self.arguments), **options)
 
     def shape(self, scores, given):
         """The shape of the marginals."""
@@ -82,9 +89,56 @@ class Lattice(Adapter):
         unary, transition, pairs = scores["unary"], scores["transition"], scores["pairs"]
         return verb(unary, transition, spans, *rest, pairs=pairs, **options)
 
+    def against(self, verb, scores, spans, other, **options):
+        return super().against(verb, scores, spans, other, other_pairs=other["pairs"], **options)
+
+
+class Chart(Adapter):
+    """Its labels are a chart, which the laws see row after row."""
+
+    orders_ties = False
+
+    def call(self, verb, scores, given, *rest, **options):
+        shape = scores[self.main].shape[:2]
+        if verb is self.module.score:
+            rest = [rest[0].reshape(shape)]
+        result = verb(*(scores[x] for x in self.arguments), *rest, **options)
+        return jax.tree.map(
+            lambda x: x.reshape(*x.shape[:-2], shape[0] * shape[1]) if x.dtype == np.int32 else x,
+            result,
+        )
+
+
+class Segments(Chart):
+    module, longest, labels = segments, 3, 2
+
+    def draw(self, rng, size, length):
+        unary = rng.normal(size=(size, self.longest, self.labels))
+        if rng.random() < 0.4:  # Only one width is left, so some lengths have few paths or none.
+            unary[:, np.arange(self.longest) != rng.integers(self.longest)] = -np.inf
+        unary[np.add.outer(np.arange(size), np.arange(self.longest)) >= length] = np.nan
+        return {"unary": unary, "transition": rng.normal(size=(self.labels,) * 2)}, None
+
+    def listing(self, example):
+        return oracle.segmentations(example.length, self.longest, self.labels)
+
+
+class Brackets(Chart):
+    module, main, arguments = brackets, "spans", ("spans",)
+    size = 4  # Five positions have 7,168 bracketings, even with two labels.
+
+    def draw(self, rng, size, length):
+        spans = rng.normal(size=(size, size, 2))
+        spans[np.tril_indices(size, -1)] = spans[:, length:] = np.nan
+        return {"spans": spans}, None
+
+    def listing(self, example):
+        return oracle.bracketings(example.length, len(example.allowed), 2)
+
 
 class Tree(Adapter):
     module, main, orders_ties = tree, "arcs", False
+    arguments = ("arcs",)
     thousands_drawn = 3
 
     def __init__(self, projective):
@@ -122,6 +176,9 @@ class HMM(Adapter):
     def call(self, verb, scores, symbols, *rest, **options):
         return verb(hmm.Parameters(**scores), symbols, *rest, **options)
 
+    def against(self, verb, scores, symbols, other, **options):
+        return self.call(verb, scores, symbols, hmm.Parameters(**other), **options)
+
     def shape(self, scores, symbols):
         return len(symbols), L
 
@@ -133,13 +190,16 @@ STRUCTURES = {
     "projective tree": Tree(projective=True),
     "non-projective tree": Tree(projective=False),
     "hmm": HMM(),
+    "segments": Segments(),
+    "brackets": Brackets(),
 }
 
 
 class Example:
     """Seeds in a row cover every length, and one in four allows everything."""
 
-    def __init__(self, structure, kind, seed, size=T):
+    def __init__(self, structure, kind, seed, size=None):
+        size = structure.size if size is None else size
         rng = np.random.default_rng([seed, KINDS.index(kind)])
         self.name, self.kind, self.length = f"{kind}, seed {seed}", kind, seed % (size + 1)
         self.scores, self.given = structure.draw(rng, size, self.length)
@@ -235,7 +295,7 @@ def check_best(structure, example, truth, paths, scores):
 @law()
 def test_the_examples_have_every_length_and_ties_and_infeasible_ones(structure):
     feasible = [example for example in examples(structure) if example.truth.scores]
-    assert {example.length for example in feasible} == set(range(T + 1))
+    assert {example.length for example in feasible} == set(range(structure.size + 1))
     assert any(example.free.scores and not example.truth.scores for example in examples(structure))
     assert any(not example.free.scores for example in examples(structure))
     scores = (list(example.truth.scores.values()) for example in feasible)
@@ -269,6 +329,49 @@ def test_entropy_matches_enumeration(structure):
         example.check(entropy, example.truth.entropy())
 
 
+def another(structure, example, rng):
+    """Other scores for the example, which forbid what it does, and at times a little more."""
+    other = {}
+    for name, array in example.scores.items():
+        fresh = of_kind(example.kind, rng.normal(size=array.shape), rng, name == structure.main)
+        rate = rng.choice([0, 0, 0.1])
+        fresh = np.where(rng.random(array.shape) < rate, -np.inf, np.nan_to_num(fresh, neginf=0))
+        other[name] = np.where(np.isfinite(array), np.float32(fresh), array)
+    changed = copy.copy(example)
+    changed.scores = other
+    return other, oracle.Distribution(structure.listing(changed), other, example.mask)
+
+
+@law()
+def test_divergences_and_their_gradients_match_enumeration(structure):
+    @jax.jit
+    def results(other, scores, given, options):
+        def divergence(name, scores, other):
+            function = getattr(structure.module, name)
+            return structure.against(function, scores, given, other, **options)
+
+        kl = jax.value_and_grad(functools.partial(divergence, "kl"), (0, 1))
+        return divergence("cross_entropy", scores, other), *kl(scores, other)
+
+    rng, seen = np.random.default_rng(0), set()
+    for example in examples(structure):
+        p, (other, q) = example.truth, another(structure, example, rng)
+        cross_entropy, kl, gradients = jax.device_get(
+            results(other, *example.inputs, example.options)
+        )
+        expected = p.cross_entropy(q)
+        atol = {"huge": 0.02, "wide": 2e-3}.get(example.kind, 5e-5)
+        example.check((cross_entropy, kl), (expected, expected - p.entropy()), atol)
+        assert kl >= 0 and all(np.isfinite(x).all() for x in jax.tree.leaves(gradients))
+        if p.scores and expected < np.inf:
+            example.check(gradients[1], jax.tree.map(np.subtract, q.counts(), p.counts()))
+        else:
+            assert not any(x.any() for x in jax.tree.leaves(gradients)), example.name
+        example.check(results(example.scores, *example.inputs, example.options)[1], 0)
+        seen.add((example.kind, expected == np.inf))
+    assert len(seen) == 2 * len(KINDS)  # Among them, p has paths whose probability underflows.
+
+
 @law()
 def test_viterbi_finds_the_best_valid_path(structure):
     for example in examples(structure):
@@ -298,7 +401,7 @@ def test_top_k_is_distinct_and_sorted(structure):
 def test_a_path_has_its_score_and_a_mask_of_it_alone_gives_the_same(structure):
     """Forbidden paths are among them."""
     rng = np.random.default_rng(0)
-    width = max(map(len, examples(structure)[T].listing))
+    width = max(map(len, examples(structure)[structure.size].listing))
     for example in examples(structure):
         listed = list(example.listing)
         for path in [*example.truth.ranked()[:K], listed[rng.integers(len(listed))]]:
@@ -439,7 +542,7 @@ def test_the_loss_with_evidence_and_its_first_and_second_derivatives(structure):
 
 @law("has_loss")
 def test_evidence_of_the_wrong_shape_or_type_is_refused(structure):
-    example, loss = examples(structure)[T], verb(structure, "marginal_loss")
+    example, loss = examples(structure)[structure.size], verb(structure, "marginal_loss")
     with pytest.raises(AssertionError, match="`evidence`"):
         loss(*example.inputs, None, evidence=example.mask[:1])
     with pytest.raises(InputError, match="pass a bool mask as `allowed`"):
