@@ -8,7 +8,7 @@ from jstruct.errors import InputError, JstructError, JstructWarning, ModelError,
 from jstruct.models import registry as _registry
 
 if TYPE_CHECKING:
-    from jstruct import annotators, chain, committee, costs, hmm, lattice, tree
+    from jstruct import annotators, brackets, chain, committee, costs, hmm, lattice, segments, tree
     from jstruct.corpus.formats.plain_text import tokenise
     from jstruct.corpus.formats.tree_files import read_trees
     from jstruct.corpus.hierarchy import Hierarchy
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jstruct.corpus.reading import read
     from jstruct.corpus.segmented import Segmented
     from jstruct.evaluation.scores import evaluate
+    from jstruct.features.gazetteer import Gazetteer
     from jstruct.models.clustering.model import Clusters
     from jstruct.models.committees.model import Committee
     from jstruct.models.distillation import distill
@@ -27,10 +28,10 @@ if TYPE_CHECKING:
     from jstruct.models.phrases.model import PhraseTagger
     from jstruct.models.pipelines.model import Pipeline
     from jstruct.models.segmentation.model import Segmenter
+    from jstruct.models.spans.model import SpanTagger
     from jstruct.models.tagging.model import Tagger
     from jstruct.supervision.aggregation.consensus import aggregate
     from jstruct.supervision.auditing.audit import audit
-    from jstruct.supervision.gazetteer import Gazetteer
 
 __version__ = "0.1.0"
 
@@ -50,11 +51,13 @@ __all__ = [
     "Pipeline",
     "Segmented",
     "Segmenter",
+    "SpanTagger",
     "Tagger",
     "TrainingInterrupted",
     "aggregate",
     "annotators",
     "audit",
+    "brackets",
     "chain",
     "committee",
     "costs",
@@ -66,6 +69,7 @@ __all__ = [
     "read",
     "read_segmented",
     "read_trees",
+    "segments",
     "sweep",
     "tokenise",
     "tree",
@@ -74,6 +78,7 @@ __all__ = [
 # Imported on first use, so that commands which need no JAX do not wait for it.
 _MODULES = (
     "annotators",
+    "brackets",
     "chain",
     "committee",
     "costs",
@@ -81,12 +86,13 @@ _MODULES = (
     "hmm",
     "lattice",
     "nn",
+    "segments",
     "sklearn",
     "tree",
     "types",
 )
 _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.KINDS} | {
-    "Gazetteer": "supervision.gazetteer",
+    "Gazetteer": "features.gazetteer",
     "Hierarchy": "corpus.hierarchy",
     "Segmented": "corpus.segmented",
     "aggregate": "supervision.aggregation.consensus",

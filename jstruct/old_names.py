@@ -12,7 +12,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MODULES = {
-    "annotation.gazetteer": "supervision.gazetteer",
+    "annotation.gazetteer": "features.gazetteer",
     "corpus.delimited": "corpus.formats.delimited",
     "corpus.json_lines": "corpus.formats.json_exports.json_records",
     "corpus.phrase_dictionary": "corpus.formats.dictionaries.phrase_dictionary",

@@ -62,7 +62,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             decisions = model.decisions(data, **options.given(values, uses.deciding))
             plain, shown = curves.added((plain, shown), decisions, values.plot)
     elif given := options.given(
-        values, ("valid", "decode", "dictionary", "threshold", "curves", "plot")
+        values, ("valid", "decode", "dictionary", "gazetteer", "threshold", "curves", "plot")
     ):
         raise options.UsageError(
             f"--{next(iter(given))} is about how a model predicts; name a --model"

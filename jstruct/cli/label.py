@@ -85,7 +85,7 @@ def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
 
 
 def _from_gazetteer(paths: list[str], values: flags.FlagValues) -> str:
-    from jstruct.supervision.gazetteer import Gazetteer
+    from jstruct.features.gazetteer import Gazetteer
 
     gazetteer = Gazetteer.read(values.gazetteer, values.encoding)
     reader = Reader(**options.reading(values))

@@ -86,6 +86,7 @@ def add_dictionary(values: flags.FlagValues) -> None:
         list,
         "Further phrases for a phrase tagger, or tagged words for an analyser or a pipeline",
     )
+    add(values, "gazetteer", list, "Further names for a span tagger, as name<TAB>type")
 
 
 def add_decode(values: flags.FlagValues) -> None:

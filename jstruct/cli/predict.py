@@ -74,7 +74,8 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     documents = [
         x for path in paths for x in brat.documents(path) if values.format in (None, "brat")
     ]
-    inputs: list[FilePath] = [*options.all_files(paths), model, *(values.dictionary or ())]
+    inputs: list[FilePath] = [*options.all_files(paths), model]
+    inputs += [*(values.dictionary or ()), *(values.gazetteer or ())]
     is_folder = len(documents) > 1 or any(Path(path).is_dir() for path in paths if documents)
     loaded = jstruct.load(model)
     verbs = tasks.verbs(loaded)

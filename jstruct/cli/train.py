@@ -1,7 +1,8 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a parser, an analyser of
-words and their tags, a pipeline from text to tree, or from raw text an HMM or Brown clusters.
+Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a tagger of flat or nested
+spans, a parser, an analyser of words and their tags, a pipeline from text to tree, or from raw text
+an HMM or Brown clusters.
 With no FILE, --dictionary and --rules make a phrase tagger.
 Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
 With --annotators, FILE has the labels of several annotators or rules, as for `jstruct aggregate`.
@@ -37,6 +38,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
         list,
         "Files with a word on each line; for phrases and tags, with a tab and a label after it",
     ),
+    "gazetteer": (list, "Files of name<TAB>type, whose matches become features of spans"),
     "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
     "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),
     "encoder": (
@@ -50,7 +52,8 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "states": (int, "With --raw, how many states and clusters to find (160)"),
 }
 _MODELS = ("encoder", "hmm", "clusters", "raw")
-_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "rules", *_MODELS)
+_LISTS_OF_PATHS = ("raw", "dictionary", "gazetteer")
+_READ = ("dev", "template", "hierarchy", "cost", "dictionary", "gazetteer", "rules", *_MODELS)
 # Processes that train together must agree on all other flags.
 _OF_ONE_PROCESS = (
     *_READ,
@@ -100,7 +103,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     checked = training.checked(kind.settings_class(), settings, values)
     settings |= options.given(values, checked.inputs)
     read = [x if isinstance(x, list) else [x] for x in map(settings.get, _READ) if x]
-    settings |= {x: list(map(Path, settings[x])) for x in ("raw", "dictionary") if x in settings}
+    settings |= {x: list(map(Path, settings[x])) for x in _LISTS_OF_PATHS if x in settings}
 
     crowd = options.given(values, annotators.FLAGS if values.task == "tag" else ())
     read += [annotators.inputs(paths, values)] if crowd else []

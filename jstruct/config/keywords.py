@@ -102,11 +102,19 @@ class ChainKeywords(_Common, total=False):
     label_weights: LabelWeights | None
 
 
-class TaggerKeywords(ChainKeywords, _Reading, total=False):
+class _Entities(_Common, _Reading, total=False):
     hierarchy: Hierarchy | FilePath | None
     share_weights: bool | None
     entity_ratio: float | None
     entity_margin: float
+
+
+class TaggerKeywords(ChainKeywords, _Entities, total=False):
+    pass
+
+
+class SpanKeywords(_Entities, total=False):
+    longest_span: int | None
 
 
 class PhraseKeywords(_Common, _Reading, total=False):

@@ -314,8 +314,8 @@ class SegmenterSettings(ChainSettings):
 
 
 @group
-class TaggerSettings(ChainSettings):
-    inputs = ("dev", "init", *DERIVED, *LABELLED_TEXT)
+class EntitySettings(Settings):
+    """What taggers and span taggers have besides."""
 
     hierarchy: Hierarchy | FilePath | None = setting(
         None,
@@ -352,6 +352,20 @@ class TaggerSettings(ChainSettings):
         if self.entity_ratio is None:
             return None
         return self.entity_ratio - self.entity_margin, self.entity_ratio + self.entity_margin
+
+
+@group
+class TaggerSettings(EntitySettings, ChainSettings):
+    inputs = ("dev", "init", *DERIVED, *LABELLED_TEXT)
+
+
+@group
+class SpanSettings(EntitySettings):
+    inputs = ("dev", "init", "gazetteer", *DERIVED, *LABELLED_TEXT)
+
+    longest_span: int | None = setting(
+        None, int, "The most tokens in a span (enough for nearly all that are marked)", least=1
+    )
 
 
 class PhraseSettings(Settings):

@@ -4,7 +4,6 @@ import itertools
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 from jstruct.corpus.reading import Reader
@@ -48,6 +47,12 @@ def each(
     if labels is None:
         yield from unlabelled
         return
+    for number, (tokens, row) in enumerate(paired(unlabelled, labels)):
+        yield with_labels(tokens, row, number, reader.notation)
+
+
+def paired(unlabelled: Iterable[Sentence], labels: Iterable[Any]) -> Iterator[tuple[Sentence, Any]]:
+    """Each sentence with its row of labels. Fails if their numbers differ."""
     rows = _iterator(labels, "the labels", "a list with one list of labels for each sentence")
     missing: Any = object()
     pairs = itertools.zip_longest(unlabelled, rows, fillvalue=missing)
@@ -56,7 +61,7 @@ def each(
             counts = number, number + 1 + sum(1 for _ in pairs)
             ours, theirs = counts if tokens is missing else counts[::-1]
             raise InputError(f"there are {ours} sentences but {theirs} lists of labels")
-        yield with_labels(tokens, row, number, reader.notation)
+        yield tokens, row
 
 
 def sentence(tokens: Tokens, number: int = 0) -> Sentence:
@@ -131,7 +136,13 @@ def with_labels(sentence: Sentence, row: Labels, number: int, notation: Notation
     if len(items) != len(sentence):
         raise InputError(f"sentence {number} has {len(sentence)} tokens but {len(items)} labels")
     labels = (candidates(x, f"sentence {number}, token {t}", notation) for t, x in enumerate(items))
-    return replace(sentence, labels=tuple(labels))
+    return with_token_labels(sentence, tuple(labels))
+
+
+def with_token_labels(sentence: Sentence, labels: tuple[Candidates, ...]) -> Sentence:
+    """With these in place of all its annotation."""
+    about = sentence.record, sentence.layout, sentence.attributes, sentence.weight
+    return Sentence(sentence.columns, labels, *about)
 
 
 def _are_strings(items: Iterable[Any]) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from jstruct.corpus import streaming
 from jstruct.corpus.formats import (
@@ -32,7 +32,7 @@ from jstruct.corpus.readers import label_names, layout, recognition
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.label_names import Names
 from jstruct.corpus.readers.suspicions import Watch
-from jstruct.corpus.sentence import Layout, Notation, Record, Sentence
+from jstruct.corpus.sentence import Layout, MarkedSentence, Notation, Record, Sentence
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError, unknown_name
 from jstruct.files import FilePath
@@ -73,7 +73,7 @@ class Reader:
     skip_bad_lines: bool = False
 
     @classmethod
-    def with_notation(cls, notation: Notation, **options: Any) -> "Reader":
+    def with_notation(cls, notation: Notation, **options: Any) -> Self:
         """With these marks and names, unless the options change them."""
         marked = cls(
             unknown_label=notation.unknown,
@@ -290,6 +290,9 @@ class Reader:
         inputs = tuple(record.fields[column] for column in chosen.inputs)
         if chosen.label is None:
             return Sentence(inputs, None, record, chosen, record.attributes)
+        if record.marking is not None and chosen.label == chosen.width - 1:
+            given = record.labels or self.notation.parse_all(record.fields[-1])
+            return MarkedSentence(inputs, given, record, chosen, marking=record.marking)
         if record.labels is not None and chosen.label == chosen.width - 1:
             return Sentence(inputs, record.labels, record, chosen)
         cells, notation = key.cells(record) if key else record.fields[chosen.label], self.notation
@@ -303,14 +306,25 @@ class Reader:
         return Sentence(inputs, labels, record, chosen, record.attributes, record.weight)
 
 
-def read(path: FilePath, *, labelled: bool = True, **options: Any) -> list[Sentence]:
+class NestedReader(Reader):
+    """Where a format has spans, its sentences keep all of them; see `MarkedSentence`."""
+
+    def account(self, path: FilePath, labelled: bool = True) -> Account:
+        return replace(super().account(path, labelled), keeps_nested=True)
+
+
+def read(
+    path: FilePath, *, labelled: bool = True, nested: bool = False, **options: Any
+) -> list[Sentence]:
     """The sentences of a file, plain or gzipped; `-` is standard input.
 
     The options are `format`, `encoding`, `label_column`, `columns`, `unknown_label`,
     `label_separator`, `header`, `label_names` and `skip_bad_lines`, as on the command line.
-    With `labelled=False` a column file has no labels.
+    With `labelled=False` a column file has no labels. With `nested`, spans that overlap are all
+    kept, for a `SpanTagger`.
     """
-    return list(Reader(**options).sentences(path, labelled=labelled))
+    reader = NestedReader(**options) if nested else Reader(**options)
+    return list(reader.sentences(path, labelled=labelled))
 
 
 def _key(column: int | str | None) -> str | None:

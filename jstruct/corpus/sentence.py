@@ -181,6 +181,21 @@ class Passage(NamedTuple):
     paragraph: int = 0
 
 
+class MarkedSpan(NamedTuple):
+    """Tokens from `start` up to `stop`, and the types that they may have."""
+
+    start: int
+    stop: int
+    types: Candidates
+
+
+class Marking(NamedTuple):
+    """All the spans of a sentence, which may overlap in any way."""
+
+    spans: tuple[MarkedSpan, ...]
+    is_complete: bool  # Whether it is known to have no others.
+
+
 class Record(NamedTuple):
     """A sentence as its file has it, with all that is needed to write it back."""
 
@@ -195,6 +210,7 @@ class Record(NamedTuple):
     extra: Any = None  # What else its format needs to write it back.
     passage: Passage | None = None  # If the format has running text.
     labels: tuple[Candidates, ...] | None = None  # Those of the last field, if no marks apply.
+    marking: Marking | None = None  # If the format has spans, and nested ones were asked for.
 
 
 @dataclass(frozen=True, slots=True)
@@ -245,6 +261,13 @@ class Sentence:
         if self.record is not None and self.record.lines:
             return f"{self.record.source}:{self.record.lines[token]}"
         return f"sentence {number}, token {token}" if token else f"sentence {number}"
+
+
+@dataclass(frozen=True, slots=True)
+class MarkedSentence(Sentence):
+    """A sentence with spans that may overlap. Its `labels` mark only one layer of them."""
+
+    marking: Marking = Marking((), False)  # noqa: RUF009
 
 
 @dataclass(frozen=True)

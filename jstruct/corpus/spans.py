@@ -1,12 +1,13 @@
 """Labels that mark spans: IOB1, IOB2 and IOBES, with BILOU and BMES as other spellings."""
 
+import bisect
 import functools
 import itertools
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from jstruct.corpus.sentence import Candidates, likeliest
+from jstruct.corpus.sentence import Candidates, MarkedSpan, likeliest
 
 SCHEMES = ("iob1", "iob2", "iobes")
 OUTSIDE = "O"
@@ -19,6 +20,8 @@ _RESPELLINGS = (
     re.compile(r"(?P<role>[BIMELSUbimelsu])[-_:./ ](?P<type>.+)"),
     re.compile(r"(?P<type>.+)[-_:./ ](?P<role>[BIMELSUbimelsu])"),
 )
+
+Extent = TypeVar("Extent", bound=tuple[Any, ...])  # It begins with a start and a stop.
 
 
 class Span(NamedTuple):
@@ -151,10 +154,67 @@ def mark(kind: str, length: int, scheme: str, known: Iterable[str] = ()) -> list
     return [spelling.get((role, kind), f"{role}-{kind}" if kind else role) for role in roles]
 
 
+def in_order(found: Iterable[Extent]) -> list[Extent]:
+    """From left to right, and each before those within it."""
+    return sorted(found, key=lambda span: (span[0], -span[1]))
+
+
+def compatible(found: Iterable[Extent], nested: bool) -> list[Extent]:
+    """In order, the spans that clash with none that was listed and kept before them.
+
+    Two clash if they overlap; or with `nested`, only if they cross or have the same extent.
+
+    >>> compatible([(1, 4), (0, 2), (2, 3)], nested=True), compatible([(1, 4), (2, 3)], False)
+    ([(1, 4), (2, 3)], [(1, 4)])
+    """
+    kept: list[Extent] = []
+    widest = 0
+    for span in found:
+        start, stop = span[:2]
+        first, end = (bisect.bisect_left(kept, x, key=_start) for x in (start - widest, stop))
+        overlapping = (other for other in kept[first:end] if other[1] > start)
+        if all(nested and (contains(x, span) or contains(span, x)) for x in overlapping):
+            bisect.insort(kept, span, key=_start)
+            widest = max(widest, stop - start)
+    return in_order(kept)
+
+
+def longest_first(found: Iterable[Extent]) -> list[Extent]:
+    return sorted(found, key=lambda span: span[0] - span[1])
+
+
+def contains(outer: tuple[Any, ...], inner: tuple[Any, ...]) -> bool:
+    """Whether the first has all the tokens of the second, and more."""
+    return bool(outer[0] <= inner[0] and inner[1] <= outer[1] and outer[:2] != inner[:2])
+
+
+def depths(found: Sequence[Extent]) -> list[int]:
+    """For spans that are `in_order`, how many others each lies within."""
+    result, around = [], list[Extent]()
+    for span in found:
+        around = [each for each in around if each[1] > span[0]]
+        result.append(len({each[:2] for each in around if contains(each, span)}))
+        around.append(span)
+    return result
+
+
+def layer(marked: Iterable[MarkedSpan], size: int, is_complete: bool) -> tuple[Candidates, ...]:
+    """IOB2 labels of the longest spans that do not overlap. Other tokens are O, or unknown."""
+    labels: list[Candidates] = [(OUTSIDE,) if is_complete else ()] * size
+    for start, stop, types in compatible(longest_first(marked), nested=False):
+        paths = (mark(kind, stop - start, "iob2") for kind in types)
+        labels[start:stop] = list(zip(*paths, strict=True)) or [()] * (stop - start)
+    return tuple(labels)
+
+
 def words(gaps: Sequence[str | None]) -> list[Span]:
     """The spans of characters between the boundaries."""
     cuts = [0, *(t for t, label in enumerate(gaps, 1) if label == BOUNDARY), len(gaps) + 1]
     return [Span(start, stop, "words") for start, stop in itertools.pairwise(cuts)]
+
+
+def _start(span: tuple[Any, ...]) -> Any:
+    return span[0]
 
 
 def _well_formed(labels: Sequence[str | None], span: Span, scheme: str) -> bool:

@@ -34,6 +34,7 @@ class FeatureTask(Task[Example, Trained]):
 
     reads_gaps: ClassVar[bool] = False  # See `DerivedFeatures.gaps`.
     annotation: ClassVar[str] = "labels"  # The field of an example that has the candidates.
+    reader_class: ClassVar[type[Reader]] = Reader
 
     template: Template | None  # Set by `survey`.
 
@@ -52,7 +53,8 @@ class FeatureTask(Task[Example, Trained]):
         self.check_settings()
 
         reading = {name: keywords[name] for name in LABELLED_TEXT if name in keywords}
-        self.reader = Reader.with_notation(getattr(self.start, "notation", Notation()), **reading)
+        notation = getattr(self.start, "notation", Notation())
+        self.reader = self.reader_class.with_notation(notation, **reading)
         self.wanted = {name: keywords[name] for name in DERIVED if name in keywords}
         inherited = DerivedFeatures(gaps=self.reads_gaps)
         if self.start is not None:

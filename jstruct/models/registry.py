@@ -60,6 +60,7 @@ KINDS = (
         "PhraseSettings",
         "PhraseTask",
     ),
+    Kind("span tagger", "SpanTagger", "spans", "spans", "spans", "SpanSettings", "SpanTask"),
     Kind("parser", "Parser", "parsing", "parsing", "parse", "ParserSettings", "ParserTask"),
     Kind("analyser", "Analyser", "morphology", "morphology", "morph", "stages.MorphSettings"),
     Kind("pipeline", "Pipeline", "pipelines", "pipelines", "pipeline", "stages.PipelineSettings"),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jstruct.corpus.sentence import Sentence, probabilities
+from jstruct.corpus.sentence import MarkedSentence, Sentence, probabilities
 from jstruct.corpus.trees import DependencyTree
 from jstruct.training.result_cache import DIGEST
 
@@ -30,6 +30,8 @@ def _parts(item: Any) -> Iterator[Any]:
     if isinstance(item, Sentence):
         yield item.columns, item.labels, float(item.weight)
         yield from filter(None, map(probabilities, item.labels or ()))
+        if isinstance(item, MarkedSentence):
+            yield item.marking
         if item.attributes is not None:
             names, values, counts, vectors = item.attributes
             yield from (names, values, np.asarray(counts).tolist())

@@ -8,8 +8,8 @@ from jstruct.annotation.pools.base import Annotation
 from jstruct.annotation.pools.spans import TagPool
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.features.gazetteer import Gazetteer
 from jstruct.scorers.pretrained.base import VectorSource
-from jstruct.supervision.gazetteer import Gazetteer
 
 
 @dataclass(frozen=True)

@@ -60,8 +60,8 @@ def pool(arguments: list[str], values: flags.FlagValues, with_labels: bool = Fal
 def cold_pool(arguments: list[str], values: flags.FlagValues) -> "Pool":
     """With no model: prose, tokens or labelled files, of which only the words are read."""
     from jstruct.annotation.pools.cold_start import ColdPool
+    from jstruct.features.gazetteer import Gazetteer
     from jstruct.scorers.pretrained import sources
-    from jstruct.supervision.gazetteer import Gazetteer
 
     paths = options.inputs(arguments, "the raw text")
     reader = Reader(**options.reading(values))

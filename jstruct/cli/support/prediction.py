@@ -28,7 +28,8 @@ def in_batches(
 
 
 def with_dictionary(model: Any, values: flags.FlagValues, used: Container[str]) -> Any:
-    """The model with the entries of --dictionary, if that is among the flags that it uses."""
-    if "dictionary" not in used or not values.dictionary:
-        return model
-    return model.with_entries(list(map(Path, values.dictionary)), encoding=values.encoding)
+    """The model with the entries of --dictionary or --gazetteer, if it uses that flag."""
+    for flag in ("dictionary", "gazetteer"):
+        if flag in used and (paths := values[flag].value):
+            return model.with_entries(list(map(Path, paths)), encoding=values.encoding)
+    return model

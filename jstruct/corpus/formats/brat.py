@@ -1,6 +1,7 @@
 """brat's standoff format: NAME.txt holds a document, and NAME.ann its spans."""
 
 import bisect
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from jstruct.corpus.readers import marked_text, offsets
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Record
+from jstruct.corpus.spans import Span
 from jstruct.corpus.textfiles import text
 from jstruct.files import FilePath
 
@@ -80,16 +82,14 @@ def read(path: FilePath, encoding: str | None, account: Account) -> Iterator[Rec
             account.announce(str(each), "this text has no .ann file, and is not read")
 
 
-def write(record: Record, known: Sequence[str | None]) -> str:
-    """The sentence's lines of an .ann file."""
+def write(record: Record, found: Sequence[Span]) -> str:
+    """The sentence's lines of an .ann file. A span's number comes from its first token."""
     if record.passage is None:
         return ""
     position: Position = record.extra
-    starts = [start for start, _ in record.passage.offsets]
-    return "".join(
-        span_line(position.tokens + bisect.bisect(starts, mark.start), mark, position.characters)
-        for mark in marked_text.marks(record.passage, known)
-    )
+    marks = marked_text.in_characters(record.passage, found)
+    numbers = marked_text.numbered(position.tokens + span.start + 1 for span in found)
+    return "".join(map(span_line, numbers, marks, itertools.repeat(position.characters)))
 
 
 def span_line(number: int, mark: Mark, shift: int = 0) -> str:
@@ -125,12 +125,13 @@ def _document(
 ) -> Iterator[Record]:
     content = text.whole(path, encoding, account.note_encoding)
     marks = [] if annotations is None else _marks(annotations, content, encoding, account, resolver)
-    marks = marked_text.flattened(content, marks, account, str(annotations))
+    marks = marked_text.to_read(content, marks, account, str(annotations))
     sentences: list[tuple[int, int]] = []
     starts = [mark.start for mark in marks]
+    reached = list(itertools.accumulate((mark.end for mark in marks), max))
     for line in _LINE.finditer(content):
         before = bisect.bisect_left(starts, line.start())
-        if before and marks[before - 1].end > line.start():
+        if before and reached[before - 1] > line.start():
             sentences[-1] = sentences[-1][0], line.end()
         else:
             sentences.append(line.span())

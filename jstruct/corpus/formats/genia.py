@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
+from jstruct.corpus import spans
+from jstruct.corpus.readers import marked_text
 from jstruct.corpus.readers.account import Account, Request
-from jstruct.corpus.sentence import Record, transpose
-from jstruct.corpus.spans import OUTSIDE, Span
+from jstruct.corpus.sentence import MarkedSpan, Record, transpose
+from jstruct.corpus.spans import Span
 from jstruct.errors import InputError
 
 # Letters and digits hold together across hyphens, and digits across a point or a comma. Signs
@@ -81,9 +83,10 @@ class _Handler:
     def _close(self, name: str) -> None:
         start, category = self._elements.pop()
         self._in_sentence = self._in_sentence and name != "sentence"
-        if category and any(outer for _, outer in self._elements):
+        is_inner = any(outer for _, outer in self._elements)
+        if category and is_inner and not self._account.keeps_nested:
             message = "a term lies inside another, and only the outermost is kept"
-            self._account.announce_labels(self._line, message)
+            self._account.announce_labels(self._line, f"{message}; {marked_text.NESTED_ADVICE}")
         elif category:
             self._terms.append(Span(start, len(self._text), category))
         elif name == "bibliomisc":
@@ -97,23 +100,34 @@ class _Handler:
     def _record(self) -> Record:
         tokens = list(_TOKEN.finditer(self._text))
         starts, stops = [token.start() for token in tokens], [token.end() for token in tokens]
-        labels, free = [OUTSIDE] * len(tokens), 0
-        for start, stop, category in self._terms:
-            first, end = (
-                max(free, bisect.bisect_right(stops, start)),
-                bisect.bisect_left(starts, stop),
-            )
-            if first >= end:
+        extents = [
+            (bisect.bisect_right(stops, start), bisect.bisect_left(starts, stop), category)
+            for start, stop, category in spans.in_order(self._terms[::-1])
+        ]
+        marked = [MarkedSpan(first, end, (x,)) for first, end, x in extents if first < end]
+        layer = marked if self._account.keeps_nested else self._apart(extents)
+        labels = (label for [label] in spans.layer(layer, len(tokens), True))
+        return Record(
+            self.source,
+            [self._line] * len(tokens),
+            transpose(zip((token[0] for token in tokens), labels, strict=True)),
+            document=self._document,
+            marking=marked_text.marking(marked, True, self._account),
+        )
+
+    def _apart(self, extents: list[tuple[int, int, str]]) -> Iterator[MarkedSpan]:
+        """Of two terms that share a token, the first keeps it."""
+        free = 0
+        for first, end, category in extents:
+            if max(first, free) < end:
+                yield MarkedSpan(max(first, free), end, (category,))
+                free = end
+            else:
                 self._account.announce_labels(
                     self._line,
                     "a term lies within the last token of the term before it, and becomes part of "
                     "that one",
                 )
-                continue
-            labels[first:end] = [f"B-{category}", *[f"I-{category}"] * (end - first - 1)]
-            free = end
-        fields = transpose(zip((token[0] for token in tokens), labels, strict=True))
-        return Record(self.source, [self._line] * len(tokens), fields, document=self._document)
 
     def _refuse_entity(self, name: str, *_: object) -> None:
         raise self._error(f"the entity {name} is not expanded; write its text in place")

@@ -13,6 +13,7 @@ from jstruct.corpus.readers import marked_text, offsets
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Record
+from jstruct.corpus.spans import Span
 from jstruct.errors import unknown_name
 
 _FORMAT = "#FORMAT=WebAnno TSV 3"
@@ -83,17 +84,18 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
             yield record._replace(extra=Frame(column, not number, rows[0].sentence, rows[0].start))
 
 
-def write(record: Record, known: Sequence[str | None]) -> str:
+def write(record: Record, found: Sequence[Span]) -> str:
     """The sentence with the one layer that was read. The others would contradict it."""
     assert record.passage is not None
     (text, tokens, *_), (column, is_first, number, start) = record.passage, record.extra
-    cells, starts = [_EMPTY] * len(tokens), [first for first, _ in tokens]
-    for mark in marked_text.marks(record.passage, known):
-        first, end = (bisect.bisect_left(starts, edge) for edge in mark[:2])
-        # A span of several tokens needs an id, which its place in the document can give.
-        suffix = f"[{start + mark.start + 1}]" if end - first > 1 else ""
-        value = _escaped(mark.types[0]) if column.feature else _NO_VALUE
-        cells[first:end] = [value + suffix] * (end - first)
+    values: list[list[str]] = [[] for _ in tokens]
+    ids = marked_text.numbered(start + tokens[span.start][0] + 1 for span in found)
+    for (first, end, kind), name in zip(found, ids, strict=True):
+        # A span of several tokens needs an id, and so does one that shares its token.
+        suffix = f"[{name}]" if end - first > 1 or values[first] else ""
+        for cell in values[first:end]:
+            cell.append((_escaped(kind) if column.feature else _NO_VALUE) + suffix)
+    cells = ["|".join(cell) or _EMPTY for cell in values]
     units = offsets.in_utf16(text)
     lines = [f"{_TEXT}{_escaped(line, reserved=False)}" for line in text.split("\n")]
     lines += [
@@ -234,7 +236,7 @@ def _record(
         account.announce_labels(line, "a span runs over the end of a sentence, and is read as two")
 
     tokens = [row for row in rows if row.is_token and row.start < row.end]
-    marks = marked_text.flattened(text, list(by_id.values()), account, line)
+    marks = marked_text.to_read(text, list(by_id.values()), account, line)
     record = marked_text.record(
         text, marks, account, line, complete=chosen is not None, tokens=list(map(extent, tokens))
     )
@@ -244,7 +246,8 @@ def _record(
     record = record._replace(lines=numbers, document=account.source)
     if column.short_layer in _OF_TOKENS:
         tags = tuple(tuple(x[2:] for x in each if x != "O") for each in record.labels or ())
-        record = record._replace(labels=tags, fields=(record.fields[0], tuple(map("|".join, tags))))
+        fields = record.fields[0], tuple(map("|".join, tags))
+        record = record._replace(labels=tags, fields=fields)
     return record, set(by_id)
 
 

@@ -3,11 +3,11 @@
 import html
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from jstruct.corpus.sentence import Passage
-from jstruct.corpus.spans import Span
+from jstruct.corpus.spans import Span, in_order
 
 ScoredSpans = list[tuple[Span, float | None]]  # Of tokens, each with its probability.
 
@@ -45,9 +45,9 @@ class Entities(list[Entity]):
 
     def html(self) -> str:
         """The text with its entities coloured, as one element that needs no style sheet."""
-        parts = (html.escape(plain) + (_mark(x) if x else "") for plain, x in self._parts())
+        drawn = self._drawn(html.escape, _mark, lambda x: f" {_label(x)}</mark>")
         style = "white-space: pre-wrap; unicode-bidi: plaintext; line-height: 2; margin: 0.6em 0"
-        return f'<div dir="auto" style="{style}; overflow-wrap: anywhere">{"".join(parts)}</div>'
+        return f'<div dir="auto" style="{style}; overflow-wrap: anywhere">{drawn}</div>'
 
     def terminal(self, colour: bool = True) -> str:
         """The text with each entity as [text LABEL].
@@ -55,25 +55,43 @@ class Entities(list[Entity]):
         >>> Entities([Entity(3, 7, "Oslo", "CITY", 0.9)], "to Oslo.").terminal(colour=False)
         'to [Oslo CITY].'
         """
-        parts = []
-        for plain, entity in self._parts():
-            parts.append(_inert(plain))
-            if entity is not None:
-                marked = f"[{_inert(entity.text)} {_inert(entity.label)}]"
-                code = _TERMINAL_COLOURS[_number(entity.label) % len(_TERMINAL_COLOURS)]
-                parts.append(f"\x1b[1;{code}m{marked}\x1b[0m" if colour else marked)
-        return "".join(parts)
+        colours: list[str] = []  # Those of the entities that are open.
+
+        def opening(entity: Entity) -> str:
+            code = _TERMINAL_COLOURS[_number(entity.label) % len(_TERMINAL_COLOURS)]
+            colours.append(f"\x1b[1;{code}m")
+            return f"{colours[-1]}[" if colour else "["
+
+        def closing(entity: Entity) -> str:
+            colours.pop()
+            after = "\x1b[0m" + "".join(colours[-1:]) if colour else ""
+            return f" {_inert(entity.label)}]{after}"
+
+        return self._drawn(_inert, opening, closing)
 
     def _repr_html_(self) -> str:
         return self.html()
 
-    def _parts(self) -> Iterator[tuple[str, Entity | None]]:
-        """Each entity with the text before it, and then the rest."""
-        reached = 0
-        for entity in sorted(self, key=lambda each: each.start):
-            yield self.text[reached : entity.start], entity
-            reached = entity.end
-        yield self.text[reached:], None
+    def _drawn(
+        self,
+        plain: Callable[[str], str],
+        opening: Callable[[Entity], str],
+        closing: Callable[[Entity], str],
+    ) -> str:
+        """The text, with each entity between its opening and its closing. They may be nested."""
+        parts, around, reached = [], list[Entity](), 0
+        for entity in [*in_order(self), None]:
+            start = len(self.text) if entity is None else entity.start
+            while around and (entity is None or around[-1].end <= start):
+                inner = around.pop()
+                parts += [plain(self.text[reached : inner.end]), closing(inner)]
+                reached = max(reached, inner.end)
+            parts.append(plain(self.text[reached:start]))
+            if entity is not None:
+                parts.append(opening(entity))
+                around.append(entity)
+                reached = start
+        return "".join(parts)
 
 
 def in_passage(passage: Passage, found: ScoredSpans) -> Entities:
@@ -93,8 +111,11 @@ def _mark(entity: Entity) -> str:
     hue = _number(entity.label) % _COLOURS * 360 // _COLOURS
     style = f"background: hsl({hue} 80% 86%); color: #111; padding: 0.2em; border-radius: 0.3em"
     sure = "" if entity.confidence is None else f' title="{entity.confidence:.1%}"'
-    label = f'<bdi style="font-size: 0.65em; font-weight: bold">{html.escape(entity.label)}</bdi>'
-    return f'<mark style="{style}"{sure}>{html.escape(entity.text)} {label}</mark>'
+    return f'<mark style="{style}"{sure}>'
+
+
+def _label(entity: Entity) -> str:
+    return f'<bdi style="font-size: 0.65em; font-weight: bold">{html.escape(entity.label)}</bdi>'
 
 
 def _number(label: str) -> int:

@@ -51,6 +51,7 @@ class Account:
     source: str
     skips_bad_lines: bool = False
     needs_labels: bool = True
+    keeps_nested: bool = False  # Whether records get a `marking` of all their spans.
     format: str = ""
     is_format_given: bool = False
     dialect: str = ""  # The tool whose export this is, where one format serves several.

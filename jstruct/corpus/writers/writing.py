@@ -45,27 +45,28 @@ def write(
 
     `confidences` are the labels' probabilities, `marginals` those of every label, and `rank` is
     the path's place in an n-best list with its probability. A lone path has its `probability`.
-    Prose is written with the `scored` spans of these labels, if they are given.
+    A format that has spans gets the `scored` ones, which may be nested, if they are given.
     """
     record, layout = _origin(sentence)
     notes: list[Sequence[str]] = []
-    if layout.format in ("jsonl", "text"):
+    if layout.format in ("jsonl", "text", *_OF_SPANS):
         more = {"confidences": confidences, "marginals": marginals, "probability": probability}
         more |= dict(zip(("rank", "probability"), rank or (), strict=False))
         given = {key: value for key, value in more.items() if value is not None}
         known = list(map(notation.answer, labels))
+        if scored is None:
+            scored = [(span, None) for span in spans.with_tags(known)]
+        found = [span for span, _ in scored]
         if layout.format == "text":
-            if scored is None:
-                scored = [(span, None) for span in spans.with_tags(known)]
             return plain_text.write(record, scored, given)
-        return json_lines.write(record, labels, known, given)
-    if layout.format in _OF_SPANS:
+        if layout.format == "jsonl":
+            return json_lines.write(record, labels, known, given, found)
         if confidences is not None or rank is not None:
             raise InputError(
                 f"{record.source}: {layout.format} has no place for probabilities or for several "
                 "paths; first run `jstruct convert --to=spans`, and predict on that"
             )
-        return _OF_SPANS[layout.format](record, list(map(notation.answer, labels)))
+        return _OF_SPANS[layout.format](record, found)
     if layout.format == "conllu":
         if confidences is not None:
             notes.append([f"Confidence={p:.6f}" for p in confidences])
@@ -96,12 +97,18 @@ def write_noted(
         more = {name.lower(): [row[name] for row in notes] for name in names}
         return json_lines.write(record, labels, labels, more)
     if layout.format in _OF_SPANS:
-        return _OF_SPANS[layout.format](record, labels)
+        return _OF_SPANS[layout.format](record, spans.with_tags(labels))
     if layout.format == "conllu":
         keyed = [[f"{name}={_escape([x[name] or '_'])}" for x in notes] for name in names]
         return conllu.write(record, layout.label or 0, labels, keyed, None, layout.key)
     cells = [[" ".join(x[name].split()) or "_" for x in notes] for name in names]
     return _WRITERS.get(layout.format, columns.write)(record, labels, cells, None)
+
+
+def holds_spans(sentence: Sentence) -> bool:
+    """Whether it is written with spans, and not with a label for each token."""
+    record, layout = _origin(sentence)
+    return layout.format in ("jsonl", "text", *_OF_SPANS) and record.passage is not None
 
 
 def _origin(sentence: Sentence) -> tuple[Record, Layout]:

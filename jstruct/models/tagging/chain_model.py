@@ -35,6 +35,22 @@ class ChainModel:
     sources: DerivedFeatures = field(default_factory=DerivedFeatures)
     members: Mapping[str, Sequence[int]] | None = None  # Of the groups that share weights.
 
+    @classmethod
+    def of_tokens(
+        cls,
+        lines: Template,
+        labels: tuple[str, ...],
+        unary: FeatureWeights,
+        sources: DerivedFeatures,
+        groups: Groups,
+    ) -> "ChainModel":
+        """One that scores each token alone."""
+        nothing, size = np.empty(0, np.int32), len(labels)
+        entries = nothing, nothing, np.empty(0, np.float32)
+        edge = FeatureWeights.of(unary.emptied().vocabulary, nothing, *entries, size**2)
+        transition = np.zeros((size, size), np.float32)
+        return cls(lines, labels, unary, edge, transition, sources, groups.members)
+
     @functools.cached_property
     def groups(self) -> Groups:
         return Groups(len(self.labels), self.members or {})

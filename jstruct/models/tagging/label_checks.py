@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jstruct.config.settings import ONLINE, TaggerSettings
+from jstruct.config.settings import ONLINE, EntitySettings, TaggerSettings
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence, annotation, is_soft, likeliest
 from jstruct.errors import InputError, JstructWarning
@@ -99,15 +99,11 @@ def check_maxent(
 
 
 def check_coverage(
-    counts: Counter[Candidates], inherited: set[str], scheme: str | None, settings: TaggerSettings
+    counts: Counter[Candidates], inherited: set[str], scheme: str | None, settings: EntitySettings
 ) -> None:
     """Warns of labels that a model needs to see, and will not."""
     seen = set[str]().union(*counts)
-    if not settings.anchor and (lost := inherited - seen):
-        _warn(
-            f"the new data lacks {_some(lost)}, which the model will unlearn; "
-            "train on the old data as well, or add --anchor"
-        )
+    check_none_lost(inherited - seen, settings)
     only_entities = scheme in spans.SCHEMES and () in counts and spans.OUTSIDE not in seen
     is_doubtful = spans.OUTSIDE in seen and (spans.OUTSIDE,) not in map(likeliest, counts)
     if scheme in spans.SCHEMES and is_doubtful and settings.entity_ratio is None:
@@ -116,6 +112,15 @@ def check_coverage(
         _warn(
             "no token is marked O, so the model will call everything an entity; mark some, or "
             "give the share of tokens that are in entities with --entity_ratio"
+        )
+
+
+def check_none_lost(lost: set[str], settings: EntitySettings) -> None:
+    """Warns of the labels that only the model to continue from has."""
+    if lost and not settings.anchor:
+        _warn(
+            f"the new data lacks {_some(lost)}, which the model will unlearn; "
+            "train on the old data as well, or add --anchor"
         )
 
 

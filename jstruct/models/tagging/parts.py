@@ -111,8 +111,8 @@ def columns(classes: Classes, index: ParameterIndex) -> list[Columns | None]:
         of_edges = Columns(tables.padded(len(used)), np.searchsorted(used, edges.classes))
     width, pairs = tables.padded(labels), _widened(np.arange(labels**2), labels)
     return [
-        _with_groups(np.arange(labels), width, classes.of_labels, tokens.classes),
-        _with_groups(pairs, width**2, classes.of_pairs, transitions.classes),
+        with_groups(np.arange(labels), width, classes.of_labels, tokens.classes),
+        with_groups(pairs, width**2, classes.of_pairs, transitions.classes),
         of_edges,
     ]
 
@@ -127,7 +127,7 @@ def edge_pairs(labels: int, index: ParameterIndex) -> Integers | None:
     return np.pad(used, (0, spare), constant_values=tables.padded(labels) ** 2)
 
 
-def _with_groups(plain: Integers, width: int, groups: Groups, of_weights: Integers) -> Columns:
+def with_groups(plain: Integers, width: int, groups: Groups, of_weights: Integers) -> Columns:
     """`plain` has the columns of the plain classes. The groups' come after their `width`."""
     of_class, shares = np.append(plain, width + np.arange(len(groups))), None
     if len(groups):

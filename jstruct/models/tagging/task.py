@@ -17,14 +17,7 @@ from jstruct.evaluation import costs
 from jstruct.evaluation.scores import mostly_exact
 from jstruct.features import batching
 from jstruct.features.templates import history
-from jstruct.features.templates.template import (
-    ATTRIBUTES,
-    LABEL,
-    OF_ARCS,
-    OF_PHRASES,
-    Template,
-    parse,
-)
+from jstruct.features.templates.template import LABEL, Template
 from jstruct.learning import hosts
 from jstruct.learning.adapters.chains import Chains
 from jstruct.models import feature_task
@@ -164,12 +157,8 @@ class TaggerTask(TokenTask[Any]):
 
     def plan(self, sizes: Indices, num_devices: int) -> batching.Plan:
         tokens = int(sizes.sum())
-        if self.settings.algorithm != "lbfgs":  # One block on each device makes a batch.
-            batch = self.settings.sentences_per_batch(len(sizes))
-            block = (
-                None if batch <= num_devices else int(batch * (tokens / len(sizes)) / num_devices)
-            )
-            return batching.training_plan(sizes, block)
+        if self.settings.algorithm != "lbfgs":
+            return self.plan_of_batches(sizes, num_devices)
         scores = tables.padded(len(self.labels)) ** (2 if self.template.edge else 1)
         block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
         if (vectors := self.derived_features().vectors) is not None:
@@ -262,23 +251,11 @@ class TaggerTask(TokenTask[Any]):
         return self.corpus if self.corpus.is_whole else self._as_read
 
     def _template(self) -> Template:
-        settings, earlier = self.settings, self.earlier
-        if any(sentence.attributes is not None for sentence in self.corpus.sample):
-            if "template" in self.given or settings.maxent or any(self.wanted.values()):
-                raise InputError(
-                    "this data has its features ready-made, so it takes no --template, --maxent, "
-                    "--encoder, --hmm, --clusters or --raw"
-                )
-            self.layout, self.template_name = self.layout._replace(format="crfsuite"), "attributes"
-            return parse(ATTRIBUTES)
-        inherited = earlier.model.template if earlier else None
-        template = self.find_template(inherited, "default", len(self.layout.inputs))
-        if settings.maxent:
+        maxent, earlier = self.settings.maxent, self.earlier
+        template = self.token_template(earlier.model.template if earlier else None, maxent)
+        if maxent:
             template = history.with_history(template)
-        template.check_columns(1 if settings.maxent else 0, LABEL)
-        for task, sources in (("phrase", OF_PHRASES), ("parse", OF_ARCS)):
-            if source := next(filter(template.columns, sources), None):
-                raise InputError(f"the template reads %{source}, which is for --task={task}")
+        template.check_columns(1 if maxent else 0, LABEL)
         return template
 
     def _find_classes(self) -> Classes:

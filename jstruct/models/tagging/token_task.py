@@ -4,9 +4,13 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from jstruct.arrays import Indices
 from jstruct.corpus import lists
 from jstruct.corpus.prose import tokens
 from jstruct.corpus.sentence import Layout, Sentence, is_soft, likeliest
+from jstruct.errors import InputError
+from jstruct.features import batching
+from jstruct.features.templates.template import ATTRIBUTES, OF_ARCS, OF_PHRASES, Template, parse
 from jstruct.models.feature_task import FeatureTask, Trained
 from jstruct.models.tagging.label_checks import corpus_summary, count_labels
 from jstruct.models.tagging.model import check_columns
@@ -51,6 +55,28 @@ class TokenTask(FeatureTask[Sentence, Trained]):
                 self.layout = self.layout._replace(tokeniser=trained.tokeniser)
             elif tokens.are_unspaced_words(words):
                 self.layout = self.layout._replace(tokeniser=tokens.SEGMENTED)
+
+    def token_template(self, inherited: Template | None, maxent: bool = False) -> Template:
+        """For a model whose features are those of tokens. Call it after `survey_layout`."""
+        if any(sentence.attributes is not None for sentence in self.corpus.sample):
+            if "template" in self.given or maxent or any(self.wanted.values()):
+                raise InputError(
+                    "this data has its features ready-made, so it takes no --template, --maxent, "
+                    "--encoder, --hmm, --clusters or --raw"
+                )
+            self.layout, self.template_name = self.layout._replace(format="crfsuite"), "attributes"
+            return parse(ATTRIBUTES)
+        template = self.find_template(inherited, "default", len(self.layout.inputs))
+        for task, sources in (("phrase", OF_PHRASES), ("parse", OF_ARCS)):
+            if source := next(filter(template.columns, sources), None):
+                raise InputError(f"the template reads %{source}, which is for --task={task}")
+        return template
+
+    def plan_of_batches(self, sizes: Indices, num_devices: int) -> batching.Plan:
+        """For a trainer that takes a step after each batch, which is a block on each device."""
+        batch = self.settings.sentences_per_batch(len(sizes))
+        block = int(batch * (int(sizes.sum()) / len(sizes)) / num_devices)
+        return batching.training_plan(sizes, None if batch <= num_devices else block)
 
     def held_out(self, data: Any, labels: Iterable[Any] | None) -> list[Sentence]:
         sentences = lists.sentences(data, labels, reader=self.reader, trained=self.layout)

@@ -17,11 +17,11 @@ from jstruct.corpus.readers import recognition
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.textfiles import side_encodings, text
 from jstruct.errors import InputError
+from jstruct.features import gazetteer
+from jstruct.features.gazetteer import Gazetteer
 from jstruct.files import FilePath
 from jstruct.models.entities import FindsEntities
 from jstruct.models.loading import load
-from jstruct.supervision import gazetteer
-from jstruct.supervision.gazetteer import Gazetteer
 from jstruct.supervision.rules import matching, token_patterns
 from jstruct.supervision.rules.matching import Pattern, Rule
 

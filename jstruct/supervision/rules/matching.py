@@ -11,10 +11,10 @@ from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence, relabelled
 from jstruct.corpus.writers import standoff
 from jstruct.errors import InputError, JstructWarning
+from jstruct.features import gazetteer
+from jstruct.features.gazetteer import Gazetteer, Match
 from jstruct.features.templates import regexes
 from jstruct.models.entities import FindsEntities
-from jstruct.supervision import gazetteer
-from jstruct.supervision.gazetteer import Gazetteer, Match
 from jstruct.supervision.rules.token_patterns import Matcher
 
 Found = Iterator[tuple[int, Match]]  # Each with the number of its sentence.

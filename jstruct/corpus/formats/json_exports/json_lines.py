@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from jstruct.corpus import streaming
+from jstruct.corpus import spans, streaming
 from jstruct.corpus.formats.json_exports import (
     json_spans,
     json_tokens,
@@ -41,7 +41,7 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
             resolver.observe(text, each.marks)
         with account.skippable(advise=True):
             marks = resolver.resolve(text, each.marks, place)
-            marks = marked_text.flattened(text, marks, account, place)
+            marks = marked_text.to_read(text, marks, account, place)
             record = marked_text.record(
                 text, marks, account, line, complete=each.complete, tokens=each.tokens, place=place
             )
@@ -52,11 +52,16 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
 
 
 def write(
-    record: Record, labels: Sequence[str], known: Sequence[str | None], more: Mapping[str, Any]
+    record: Record,
+    labels: Sequence[str],
+    known: Sequence[str | None],
+    more: Mapping[str, Any],
+    found: Sequence[spans.Span] | None = None,
 ) -> str:
     """The record with these labels in place of its own, and with `more` keys.
 
-    `known` is the labels again, with None for each that does not settle on one.
+    `known` is the labels again, with None for each that does not settle on one. A record
+    of text gets the spans that are `found`, if they are given.
     """
     line: Line | Closing = record.extra
     if isinstance(line, Closing):
@@ -72,7 +77,8 @@ def write(
         is_spacy = line.key in ("entities", "ents")
         data[line.key] = json_tokens.for_spacy(known) if is_spacy else list(labels)
     else:
-        marks = marked_text.marks(record.passage or Passage("", line.offsets), known)
+        found = spans.with_tags(known) if found is None else found
+        marks = marked_text.in_characters(record.passage or Passage("", line.offsets), found)
         if line.controls is not None:
             data = label_studio.with_prediction(data, marks, line.controls, more.get("probability"))
         else:

@@ -42,6 +42,12 @@ class Gazetteer:
     def types(self) -> list[str]:
         return sorted(set[str]().union(*self._types.values()))
 
+    def as_dict(self) -> dict[str, list[str]]:
+        """As the constructor takes it."""
+        if not self._entries and self._types:
+            raise InputError("this gazetteer's pickle lacks its names; read it from its file again")
+        return {name: sorted(types) for name, types in self._entries}
+
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Gazetteer":
         """From lines of `name<TAB>type`. A name may stand on several, with other types."""
