@@ -1,0 +1,22 @@
+"""python -m experiments.nested_spans --config=configs/nested_spans.py --data_dir=D --workdir=W"""
+
+from ml_collections import ConfigDict
+
+_ENCODER = "FacebookAI/roberta-base"
+
+
+def get_config(setting: str = "standard") -> ConfigDict:
+    tiny = {"standard": False, "tiny": True}[setting]
+    flat = ("CoNLL-2003", ""), ("CrossNER", ""), ("CrossNER", _ENCODER)
+    return ConfigDict(
+        {
+            "sentences": 24 if tiny else 10**9,
+            "folds": 2 if tiny else 10,
+            "folds_run": (0,) if tiny else (0, 1),  # The defaults were chosen on folds 5 to 8.
+            "types": ("Five",) if tiny else ("All 36", "Five"),
+            "encoders": ("",) if tiny else ("", _ENCODER),
+            "flat": (("CrossNER", ""),) if tiny else flat,
+            "domains": ("ai",) if tiny else ("ai", "literature", "music", "politics", "science"),
+            "tolerance": 0.5 if tiny else 1e-3,
+        }
+    )
