@@ -7,9 +7,11 @@ from jstruct.corpus.tagged_text import Word
 from jstruct.corpus.trees import DependencyTree
 from jstruct.evaluation.analyses import AnalysisScores, PipelineScores
 from jstruct.evaluation.attachment import Attachment
+from jstruct.evaluation.nested import SpanScores
 from jstruct.evaluation.phrases import PhraseScores
 from jstruct.evaluation.scores import Matches, Scores
 from jstruct.models.base import Analysis
+from jstruct.models.spans.model import ScoredSpan
 from jstruct.models.tagging.model import Candidate, Prediction
 from jstruct.supervision.aggregation.consensus import Consensus
 from jstruct.supervision.aggregation.statistics import Agreement, Annotator
@@ -39,8 +41,10 @@ __all__ = [
     "Predicate",
     "Prediction",
     "Progress",
+    "ScoredSpan",
     "Scores",
     "Sentence",
+    "SpanScores",
     "Sweep",
     "Word",
 ]

@@ -25,6 +25,7 @@ from jstruct import (
     Pipeline,
     Segmented,
     Segmenter,
+    SpanTagger,
     Tagger,
 )
 from jstruct.corpus import lists
@@ -62,6 +63,7 @@ LINEAR = {
     "tagger": Case(Tagger, SENTENCES, {"template": "U0:%x[0,0]\nB\n"}),
     "segmenter": Case(Segmenter, TEXTS, {"template": "U0:%x[0,0]/%x[0,1]\nU1:%x[0,2]\nB\n"}),
     "phrase tagger": Case(PhraseTagger, SENTENCES, {"template": "U0:%last[0,0]\nB\n"}),
+    "span tagger": Case(SpanTagger, SENTENCES, {"template": "U0:%x[0,0]\n"}),
     "parser": Case(Parser, TREES, {"template": ARCS}),
 }
 SUPERVISED = LINEAR | {
@@ -183,7 +185,7 @@ def test_new_lengths_compile_nothing_in_prediction(name):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-@each(ITERATIVE, slow=("network", "phrase tagger", "parser"))
+@each(ITERATIVE, slow=("network", "phrase tagger", "span tagger", "parser"))
 def test_ctrl_c_gives_a_model_and_resuming_gives_that_of_a_whole_run(name, interrupt, tmp_path):
     case, keeping = CASES[name], {"checkpoint": tmp_path, "resume": True}
     interrupt(0)
@@ -303,7 +305,7 @@ def test_a_fold_gives_the_model_of_its_own_sentences(name):
     assert_alike(models[0], case.train(case.data[3:], **settings | result.best))
 
 
-@each(LINEAR, slow=("segmenter", "phrase tagger", "parser"))
+@each(LINEAR, slow=("segmenter", "phrase tagger", "span tagger", "parser"))
 def test_adam_and_any_optax_transformation_come_near_the_optimum(name):
     best = trained(name).summary["objective"]
     for algorithm in ("adam", optax.rmsprop(optax.cosine_decay_schedule(0.05, 1200))):
@@ -339,7 +341,7 @@ def test_folds_on_the_command_line_choose_among_settings(name, cli, write, tmp_p
 
 @pytest.mark.parametrize(
     ("name", "keyword", "owners"),
-    [("parser", "maxent", "tag or segment"), ("segmenter", "entity_ratio", "tag")],
+    [("parser", "maxent", "tag or segment"), ("segmenter", "entity_ratio", "tag or spans")],
 )
 def test_a_setting_of_another_kind_is_refused(name, keyword, owners):
     with pytest.raises(jstruct.InputError, match=f"--{keyword} is for --task={owners}, not"):

@@ -22,7 +22,7 @@ PINNED = Path(__file__).with_name("interface.json")
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
 MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
-MODULES += ["encoders", "annotators"]
+MODULES += ["encoders", "annotators", "segments", "brackets"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
@@ -30,6 +30,7 @@ MEMBERS = {
     "Segmenter": "train segment predict predict_marginals predict_partial predict_nbest evaluate",
     "PhraseTagger": "train from_dictionary with_entries tag analyse predict predict_nbest "
     "evaluate missing entities tokenise",
+    "SpanTagger": "train tag predict with_entries evaluate labels entities tokenise",
     "Parser": "train rule_based predict predict_nbest parse parse_nbest evaluate",
     "Analyser": "train analyse predict with_entries evaluate columns",
     "Pipeline": "train predict parse predict_nbest with_entries evaluate",

@@ -20,6 +20,7 @@ from jstruct import (
     PhraseTagger,
     Pipeline,
     Segmenter,
+    SpanTagger,
     Tagger,
 )
 from jstruct.annotation.answers import Answer
@@ -31,6 +32,7 @@ from tests.models.test_parser import CORPUS, TEMPLATE
 
 RECIPES = Path(jstruct.__file__).parent / "data"
 WORDS = "U0:%lower[0,0]\nU1:%suffix[0,0,2]\nU2:%shape[-1,0]/%shape[0,0]\nB\n"
+UNARY = WORDS.removesuffix("B\n")
 JAPANESE = ["猫 が 公園 で 走る", "学生 が 駅 で 歌う", "ロボット が ホテル で 寝る"]
 NEW_WORDS = [["2", "ripe", "plums", ",", "finely", "chopped"], ["a", "pinch", "of", "salt"]]
 NEW_JAPANESE = ["犬が駅で寝る", "猫がホテルで歌う"]
@@ -46,6 +48,8 @@ def predictions(model, folder):
     if model.kind == "pipeline":
         [tree] = model.parse(["big owls see their cat."])
         return tree.units, tree.heads, tree.relations, tree.relation_confidences()
+    if model.kind == "span tagger":
+        return model.predict(NEW_WORDS, threshold=0.1)
     if model.kind == "phrase tagger":
         return [[each.as_dict() for each in row] for row in model.predict(NEW_WORDS)]
     if model.kind in ("parser", "committee"):
@@ -121,6 +125,9 @@ def make_analysers(folder):
     words = [[(word, str(len(word)), word[0]) for word in line.split()] for line in JAPANESE]
     trees = tree_files.parse(toy.CONLLU.splitlines(), "conllu", "")
     models = {"analyser": Analyser.train(words), "pipeline": Pipeline.train(list(trees)[::3])}
+    marked = [[(0, 3, "ITEM"), (2, 3, "FOOD")], [(0, 4, "ITEM"), (3, 4, "FOOD")]]
+    foods = jstruct.Gazetteer({"salt": "FOOD"})
+    models["span-tagger"] = SpanTagger.train(NEW_WORDS, marked, template=UNARY, gazetteer=foods)
     for name, model in models.items():
         model.save(folder / f"{name}.model")
     expected = {name: predictions(model, folder) for name, model in models.items()}

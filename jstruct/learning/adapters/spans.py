@@ -140,6 +140,9 @@ class Spans(Structure):
         (crossing, uncut, of_tokens), size = annotation.doubts, self.evidence.shape[1]
         cells = width, _, step, row = annotation.marked.cells(self.longest)
         evidence = _forbidding(crossing | annotation.is_complete)[:, None].repeat(size, 1)
+        if not self.nested:  # No span may contain a marked one either.
+            taken = _forbidding(~annotation.is_outside)[None]
+            evidence += packed_spans.summed_over_tokens(taken, taken, taken, self.longest)
         evidence = evidence.at[cells].set(self.evidence[annotation.types], mode="drop")
         absent = _forbidding(crossing.at[width, step, row].set(True, mode="drop"))
         opening, later, [outside] = jnp.split(jnp.moveaxis(of_tokens, 2, 0), [size, 2 * size])
