@@ -4,7 +4,7 @@ from ml_collections import ConfigDict
 
 _ALL = (
     "tagging kernels baum_welch perceptron sweep estimator segmenting lattice trees encoding "
-    "annotating aggregating parsing analysing"
+    "annotating aggregating parsing analysing spans"
 )
 
 

@@ -220,15 +220,14 @@ def inside(
 
     def step(carry: _Pair, inputs: tuple[Array, Array, Array]) -> tuple[_Pair, _Pair]:
         (lefts, rights), (w, as_left, as_right) = carry, inputs
-        rights = charts.slid(rights)
         under = join(lefts, rights, w)
         left, right = times(under, as_left), times(under, as_right)
-        carry = lefts.at[w].set(left, mode="drop"), jnp.vstack([right[None], rights[:-1]])
-        return carry, (left, under)
+        rights = charts.slid(jnp.vstack([right[None], rights[:-1]]))
+        return (lefts.at[w].set(left, mode="drop"), rights), (left, under)
 
-    carry, whole, under = (as_left[:1], as_right[:1]), [as_left[:1]], []
+    carry, whole, under = (as_left[:1], charts.slid(as_right[:1])), [as_left[:1]], []
     for low, high in charts.stages(widths) if widths > 1 else ():
-        starts = size - low + 1
+        starts = size - low
         carry = jax.tree.map(lambda x: charts.grown(x[:, :starts], 0, high), carry)  # noqa: B023
         inputs = jnp.arange(low, high), as_left[low:high, :starts], as_right[low:high, :starts]
         carry, found = lax.scan(step, carry, inputs)
@@ -266,9 +265,11 @@ def _crossing(present: Array) -> Array:
 
 
 def _by_width(chart: Array) -> Array:
-    """From [first, last, ...] to [width - 1, first, ...]. Spans past the end get -inf."""
-    w, first = jnp.indices(chart.shape[:2])
-    return chart.at[first, first + w].get(mode="fill", fill_value=-jnp.inf, unique_indices=True)
+    """From [first, last, ...] to [width - 1, first, ...]. It must be masked."""
+    size, _, *rest = chart.shape
+    # In rows that are one longer, each starts at the diagonal, and ends with what lay under it.
+    longer = charts.grown(chart.reshape(size * size, *rest), 0, size * (size + 1))
+    return longer.reshape(size, size + 1, *rest)[:, :size].swapaxes(0, 1)
 
 
 def _of_whole(chart: Array, length: Array, one: Array) -> Array:
@@ -285,7 +286,8 @@ def _total(own: Array, length: Array, join: charts.Join) -> Array:
 
 
 def _log_partition(spans: Array, length: Array) -> Array:
-    return _total(numerics.logsumexp(spans), length, charts.summed)
+    # A short last axis is slow to reduce.
+    return _total(numerics.logsumexp(spans.swapaxes(1, 2), 1), length, charts.summed)
 
 
 def _chosen(own: Array, labels: Array, length: Array, join: charts.Join) -> Array:

@@ -18,7 +18,7 @@ from jstruct.structures import numerics
 # ⊕ over axis 0 of the sum of two charts. The third argument numbers the call.
 Join = Callable[[Array, Array, ArrayLike], Array]
 
-_STAGES = 3
+_STAGES = 4
 _SHORT = 12  # Up to this many widths, there is one stage.
 
 
