@@ -12,11 +12,12 @@ def get_config(setting: str = "standard") -> ConfigDict:
         {
             "sentences": 24 if tiny else 10**9,
             "folds": 2 if tiny else 10,
-            "folds_run": (0,) if tiny else (0, 1),  # The defaults were chosen on folds 5 to 8.
+            "folds_run": (0,),  # The defaults were chosen on folds 5 to 8.
             "types": ("Five",) if tiny else ("All 36", "Five"),
             "encoders": ("",) if tiny else ("", _ENCODER),
             "flat": (("CrossNER", ""),) if tiny else flat,
             "domains": ("ai",) if tiny else ("ai", "literature", "music", "politics", "science"),
+            "l2": 0.5,  # On GENIA, for the chains too: on those folds it beats their default.
             "tolerance": 0.5 if tiny else 1e-3,
         }
     )

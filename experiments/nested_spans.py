@@ -24,6 +24,7 @@ from jstruct.models.spans import annotation
 
 SPANS, CHAINS, CHAIN = "Span tagger", "Two chains", "Chain"
 ALL_TYPES, FIVE_TYPES = "All 36", "Five"
+_PARTS = {"outermost": "Outermost", "inner": "Inner", "half": "F1 at `--threshold=0.5`"}
 _USUAL_TYPES = "DNA", "RNA", "protein", "cell_line", "cell_type"
 
 
@@ -63,7 +64,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         data = [[corpus[k] for k in part] for part in folds.splits(corpus, config.folds)[fold]]
         for name in (SPANS, CHAINS):
             cell = {"types": types, "encoder": encoder, "model": name, "fold": fold}
-            measure = partial(_nested, name, *data, _settings(config, encoder))
+            measure = partial(_nested, name, *data, _settings(config, encoder) | {"l2": config.l2})
             nested.append(cell | work.point(list(cell.values()), measure))
     for corpus_name, encoder in config.flat:
         for domain in config.domains if corpus_name == "CrossNER" else [""]:
@@ -84,13 +85,15 @@ def _settings(config: ConfigDict, encoder: str) -> dict[str, Any]:
 def _nested(
     name: str, train: list[Sentence], test: list[Sentence], settings: dict[str, Any]
 ) -> Point:
+    more = {}
     with warnings.catch_warnings(action="ignore"):  # Of the terms that cannot be learnt.
         if name == CHAINS:
             scores = two_chains(train, test, **settings)
         else:
-            scores = SpanTagger.train(train, **settings).evaluate(test)
+            model = SpanTagger.train(train, **settings)
+            scores, more["half"] = model.evaluate(test), model.evaluate(test, threshold=0.5).spans
     inner = _total([x for depth, x in scores.by_depth.items() if depth])
-    return {"all": scores.spans, "outermost": scores.by_depth[0], "inner": inner}
+    return {"all": scores.spans, "outermost": scores.by_depth[0], "inner": inner} | more
 
 
 def _flat(
@@ -114,31 +117,17 @@ def _grouped(points: list[Point], *keys: str) -> dict[tuple[str, ...], list[Poin
 def report(results: Results, workdir: Path) -> str:
     nested = []
     for key, points in _grouped(results["nested"], "types", "encoder", "model").items():
-        whole, *parts = (
-            _total([x[name] for x in points]) for name in ("all", "outermost", "inner")
-        )
+        whole = _total([x["all"] for x in points])
+        parts = [_total([x.get(name, (0, 0, 0)) for x in points]) for name in _PARTS]
         scores = whole.precision, whole.recall, whole.f1, *(each.f1 for each in parts)
-        nested.append([*key, len(points), *(f"{100 * x:.2f}" for x in scores)])
+        nested.append([*key, *(f"{100 * x:.2f}" if x else "" for x in scores)])
     flat = [
         [*key, f"{100 * statistics.mean(x['f1'] for x in points):.2f}"]
         for key, points in _grouped(results["flat"], "corpus", "encoder", "model").items()
     ]
-    header = [
-        "Types",
-        "Encoder",
-        "Model",
-        "Folds",
-        "Precision",
-        "Recall",
-        "F1",
-        "Outermost",
-        "Inner",
-    ]
-    tables = (
-        harness.table(header, nested),
-        harness.table(["Corpus", "Encoder", "Model", "F1"], flat),
-    )
-    return "\n\n".join(tables)
+    header = ["Types", "Encoder", "Model", "Precision", "Recall", "F1", *_PARTS.values()]
+    first = harness.table(header, nested)
+    return "\n\n".join([first, harness.table(["Corpus", "Encoder", "Model", "F1"], flat)])
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ PERCEPTRON, CRF, CHAIN, LONGEST = (
     "IOB2 chain CRF",
     "Longest match",
 )
+BARE = "Lattice CRF, no dictionary or rules"
 PAPER = {PERCEPTRON: "86.3", CRF: "87.0", CHAIN: "86.9"}  # Over the labels other than "*".
 
 
@@ -63,7 +64,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
             work.point([name, k], partial(measure, name, *contiguous(corpus, config.folds, k)))
             for k in range(config.folds_run)
         ]
-        for name in (PERCEPTRON, CRF, CHAIN, LONGEST)
+        for name in (PERCEPTRON, CRF, BARE, CHAIN, LONGEST)
     }
 
     def little(name: str, size: int, trial: int) -> Point:
@@ -126,7 +127,7 @@ def _measure(
         tagger = (
             _longest(train, lattice)
             if name == LONGEST
-            else PhraseTagger.train(train, **lattice, **how)
+            else PhraseTagger.train(train, **({} if name == BARE else lattice), **how)
         )
         predicted = tagger.predict(test, confidence=False)
         missing = sum(phrases.part_of(label) in ENDINGS for *_, label in tagger.missing(test))

@@ -49,6 +49,9 @@ FILES = {
     "crowd.txt": re.sub(r"\t(.*)", r"\t\1\t\1\tO", TAGGED),
     "noisy.txt": TAGGED.replace("B-firm", "B-place", 1),
     "patterns.jsonl": '{"label": "firm", "pattern": [{"LOWER": "acme"}]}\n',
+    "nested.jsonl": '{"text": "Ann met Acme in York.", "spans": %s}\n'
+    % '[[0, 3, "person"], [8, 20, "firm"], [16, 20, "place"]]'
+    * 4,
     "export.jsonl": '{"text": "Ann sings", "spans": [[0, 3, "PER"]]}\n',
 }
 # What a page takes for granted.
@@ -60,6 +63,7 @@ KINDS = {
     "tag": jstruct.Tagger,
     "segment": jstruct.Segmenter,
     "phrase": jstruct.PhraseTagger,
+    "spans": jstruct.SpanTagger,
     "parse": jstruct.Parser,
     "morph": jstruct.Analyser,
     "pipeline": jstruct.Pipeline,
@@ -161,6 +165,9 @@ def check_predict(ran):
 
 
 def check_eval(ran):
+    if ran.flags.get("model") == "spans.model":
+        assert ran.out.startswith("F1 100.00% on 12 spans") and "depth 1" in ran.out
+        return
     if ran.flags.get("model") in ("morph.model", "ud.model"):
         assert set(re.findall(r"\d+\.\d\d", ran.out)) == {"100.00"}
         return

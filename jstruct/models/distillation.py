@@ -35,7 +35,7 @@ def distill(
     The student takes over the teacher's template, dictionaries, costs, HMMs and clusters.
 
     Args:
-        teacher: A tagger, a segmenter, a phrase tagger or a parser, or its file.
+        teacher: A tagger, a segmenter, a phrase or span tagger or a parser, or its file.
         text: What the teacher labels: a file, `Path`s, or sentences as its `predict` takes them.
             Any labels in it are ignored.
         gold, labels: Annotated data to learn from as well, as the first two arguments of `train`.
@@ -81,5 +81,6 @@ def _task_name(teacher: object) -> str:
     kind = registry.BY_NAME.get(getattr(teacher, "kind", ""))
     if kind is None or kind.task is None or kind.task_class is None:
         given = f"a model of kind {kind.name}" if kind else repr(teacher)[:60]
-        raise InputError(f"a teacher is a tagger, segmenter, phrase tagger or parser, not {given}")
+        teachers = "a tagger, segmenter, span or phrase tagger or parser"
+        raise InputError(f"a teacher is {teachers}, not {given}")
     return kind.task

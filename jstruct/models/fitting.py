@@ -65,7 +65,7 @@ def sweep(
     Args:
         data, labels, settings: As for the model's `train`. A `checkpoint` records each finished
             cell.
-        task: "tag", "segment", "phrase" or "parse".
+        task: "tag", "segment", "phrase", "spans" or "parse".
         grid: Lists of values for any of l1, l2, alpha, learning_rate, aggressiveness and
             min_count; or a function from a fold's number to such lists.
         folds: How many, or (train, test) pairs of sentence numbers.

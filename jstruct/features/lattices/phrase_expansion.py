@@ -43,6 +43,7 @@ _ORIGINS = {
     phrasebook.VARIANT | phrasebook.LISTED: "d",
     phrasebook.MISFIT: "m",
     phrasebook.ALIKE: "a",
+    phrasebook.EDGES: "e",
 }
 _LONGEST = 5  # Longer phrases count as this long.
 
@@ -83,6 +84,13 @@ def families(template: Template, columns: int) -> tuple[list[Line], list[Line], 
     return lines[0], lines[1], lines[2]
 
 
+@functools.cache
+def _origin_name(origin: int) -> str:
+    if origin & phrasebook.CORPUS:  # Its edges say nothing more.
+        origin &= ~phrasebook.EDGES
+    return "".join(letter for bits, letter in _ORIGINS.items() if origin & bits)
+
+
 class CandidateColumns:
     """What lines can read of each candidate. The families share it."""
 
@@ -108,10 +116,7 @@ class CandidateColumns:
         if source == CANDIDATE and column:
             return Coded(np.minimum(stop - start, _LONGEST), list(map(str, range(_LONGEST + 1))))
         if source == CANDIDATE:
-            names = [
-                "".join(x for bits, x in _ORIGINS.items() if mask & bits) for mask in range(256)
-            ]
-            return Coded(origin, names)
+            return Coded(origin, list(map(_origin_name, range(2 * phrasebook.GOLD))))
         if source == ENTRY and column:
             distinct, codes = np.unique(entry, return_inverse=True)
             cells = ([*self._entries[i].columns.values()] if i >= 0 else [] for i in distinct)

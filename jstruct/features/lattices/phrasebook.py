@@ -4,7 +4,7 @@ import functools
 import itertools
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,14 +16,15 @@ from jstruct.corpus.phrases import OTHER, Gold, is_spaced, join, part_of
 from jstruct.features.batching import by_sentence
 from jstruct.features.dictionary import Dictionary
 from jstruct.features.expansion import coded
-from jstruct.features.lattices import patterns, rules
+from jstruct.features.lattices import edges, patterns, rules
+from jstruct.features.lattices.edges import Edge, Edges
 from jstruct.features.lattices.lattice_graph import meeting
 from jstruct.features.lattices.patterns import TAGS, Tokens
 from jstruct.features.lattices.rules import Rules
 from jstruct.features.templates import functions
 
-# Who proposed a candidate, as bits. Longest match prefers them in this order, and skips the last 3.
-CORPUS, PATTERN, VARIANT, LISTED, WEAK, MISFIT, ALIKE, GOLD = (1 << bit for bit in range(8))
+# Who proposed a candidate, as bits. Longest match prefers them in this order, and skips the last 4.
+CORPUS, PATTERN, VARIANT, LISTED, WEAK, MISFIT, ALIKE, EDGES, GOLD = (1 << bit for bit in range(9))
 _NOVEL_PHRASES = 3  # So many phrases, each seen once, make their tags a pattern for their label.
 
 
@@ -46,11 +47,15 @@ class Learnt(NamedTuple):
     tags: Sequence[tuple[Sequence[str], str]] = ()  # Tags that a label is often given to anew.
 
 
+Single = Set[tuple[str, str] | Edge]  # Surfaces with their labels, and edges, of just one sentence.
+
+
 @dataclass(frozen=True, eq=False)
 class Phrasebook:
     rules: Rules
     listed: tuple[Entry, ...] = ()
     learnt: Learnt = Learnt()  # noqa: RUF009
+    edges: Edges = Edges()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         for entry in self.entries:
@@ -64,12 +69,14 @@ class Phrasebook:
         return replace(self, listed=(*self.listed, *more))
 
     def taught(
-        self, shards: Iterable[tuple[Tokens, Sequence[Gold]]]
-    ) -> tuple["Phrasebook", frozenset[tuple[str, str]]]:
-        """With the phrases of a corpus; and the surface and label of those in just one sentence."""
+        self, shards: Iterable[tuple[Tokens, Sequence[Gold]]], with_edges: bool = True
+    ) -> tuple["Phrasebook", Single]:
+        """With the phrases of a corpus; and what just one of its sentences has."""
         earlier = Counter({(surface, label): n for surface, label, n in self.learnt.phrases})
         counts, sentences, tags = earlier.copy(), Counter[tuple[str, str]](), {}
+        tally = edges.Tally()
         for tokens, gold in shards:
+            tally.add(tokens, gold if with_edges else ())
             homes = set()
             for key, (start, stop, label, _) in _keyed(tokens, gold):
                 counts[key] += 1
@@ -82,23 +89,29 @@ class Phrasebook:
             [(*key, count) for key, count in counts.most_common()],
             list(dict.fromkeys([*((tuple(x), y) for x, y in self.learnt.tags), *often])),
         )
-        single = frozenset(x for x, count in sentences.items() if count == 1 and x not in earlier)
-        return replace(self, learnt=learnt), single
+        single = {x for x, count in sentences.items() if count == 1 and x not in earlier}
+        all_edges, single_edges = tally.joined(self.edges)
+        return replace(self, learnt=learnt, edges=all_edges), single | single_edges
 
     def propose_for_training(
-        self, tokens: Tokens, gold: Sequence[Gold], single: Set[tuple[str, str]]
+        self, tokens: Tokens, gold: Sequence[Gold], single: Single
     ) -> Proposals:
         """The candidates to train on, which include `gold`.
 
-        A phrase that only a `single` sentence has is not offered to that sentence as a known one.
+        A phrase or an edge that only a `single` sentence has is not offered to that sentence.
         New text will have unknown phrases too, and the model must learn what to make of them.
         """
         homes = {key: tokens.sentence[x.start] for key, x in _keyed(tokens, gold) if key in single}
         only = [homes.get((surface, label), -1) for surface, label, _ in self.learnt.phrases]
-        return self.propose(tokens, gold, np.array(only, np.intp))
+        withheld = {edge: home for edge, home in edges.homes(tokens, gold) if edge in single}
+        return self.propose(tokens, gold, np.array(only, np.intp), withheld)
 
     def propose(
-        self, tokens: Tokens, gold: Sequence[Gold] = (), only: Indices | None = None
+        self,
+        tokens: Tokens,
+        gold: Sequence[Gold] = (),
+        only: Indices | None = None,
+        withheld: Mapping[Edge, int] | None = None,
     ) -> Proposals:
         """Every token is also a candidate with the label `OTHER`, so a path always exists."""
         number: dict[str, int] = defaultdict(itertools.count().__next__)
@@ -118,19 +131,23 @@ class Phrasebook:
             at, which = _each_alike(self._tags, matches.entry)
             labels = np.array([number[label] for _, label in self.learnt.tags])[which]
             found.append(_rows(matches.start[at], matches.stop[at], labels, ALIKE))
+        if self.edges.widths:
+            found.append(_rows(*self.edges.find(tokens, number, withheld or {}), EDGES))
         spans = np.array([(x.start, x.stop, number[x.label]) for x in gold], np.intp).reshape(-1, 3)
         found.append(_rows(spans[:, 0], spans[:, 1], spans[:, 2], GOLD))
         return _merged(np.concatenate(found, axis=1), list(number))
 
     def as_dict(self) -> dict[str, Any]:
         listed = [entry[:3] for entry in self.listed]
-        return {"rules": self.rules.text, "listed": listed, **self.learnt._asdict()}
+        more = {"edges": self.edges.seen, "widths": self.edges.widths} if self.edges.seen else {}
+        return {"rules": self.rules.text, "listed": listed, **self.learnt._asdict(), **more}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Phrasebook":
         listed = tuple(Entry(*each) for each in data["listed"])
         learnt = Learnt(data["phrases"], data["tags"])
-        return cls(rules.parse(data["rules"], "the model's rules"), listed, learnt)
+        seen = Edges(*([tuple(x) for x in data.get(key, ())] for key in ("edges", "widths")))
+        return cls(rules.parse(data["rules"], "the model's rules"), listed, learnt, seen)
 
     def _from_entries(
         self, tokens: Tokens, number: dict[str, int], only: Indices | None

@@ -90,6 +90,13 @@ def phrase_default(columns: int) -> str:
     return "\n".join([*lines, "B", "B_word:%phrase.norm[0,0]", "B_labels:%label[-2,0]", ""])
 
 
+def as_in_version_1(template: Template) -> Template:
+    """A checkpoint of that format has no weights for the last section of `phrase-japanese`."""
+    if template.text != _built_in("phrase-japanese"):
+        return template
+    return parse(template.text.rpartition("\n\n")[0] + "\n", "the phrase-japanese template")
+
+
 def dictionary_lines() -> str:
     """The last section of the `segment` template, to add to others."""
     return _built_in("segment").split("\n\n")[-1]

@@ -246,7 +246,7 @@ class PhraseTagger(StructuredModel, FindsEntities):
 
     def blank(self) -> "PhraseTagger":
         """It forgets the corpus's phrases, or training on that corpus would meet no new one."""
-        model, book = self.model, replace(self.book, learnt=phrasebook.Learnt())
+        model, book = self.model, Phrasebook(self.book.rules, self.book.listed)
         if model is not None:
             model = replace(model, families=tuple(each.emptied() for each in model.families))
         settings, derived = for_student(self.settings), replace(self.derived, vectors=None)
@@ -270,6 +270,8 @@ class PhraseTagger(StructuredModel, FindsEntities):
             "summary": self.summary,
         } | self.derived.stored_in(arrays)
         arrays["book"] = serialization.packed(self.book.as_dict())
+        if self.book.edges.seen:
+            arrays |= serialization.needing_version(2)
         return serialization.Contents(self.kind, description, arrays)
 
     @classmethod

@@ -1,6 +1,6 @@
 """Labelled sentences as the parts of lattices: candidate phrases, and pairs and triples of them."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +9,7 @@ from jstruct.corpus.sentence import Sentence
 from jstruct.features.batching import Batches, rounded
 from jstruct.features.lattices.lattice_graph import LatticeGraph
 from jstruct.features.lattices.phrase_expansion import CandidateColumns, PhraseExpansion
-from jstruct.features.lattices.phrasebook import GOLD, Phrasebook
+from jstruct.features.lattices.phrasebook import GOLD, Phrasebook, Single
 from jstruct.features.templates.template import Line
 from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.phrases import lattice_model
@@ -25,7 +25,7 @@ class LatticeParts(Parts):
         sentences: Sequence[Sentence],
         derived: DerivedFeatures,
         book: Phrasebook,
-        single: Set[tuple[str, str]],
+        single: Single,
         lines: Sequence[Sequence[Line]],
     ) -> None:
         """`single` is from `Phrasebook.taught`, and `lines` has those of each family."""

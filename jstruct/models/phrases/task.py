@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from jstruct.arrays import Floats, Indices
@@ -29,6 +30,7 @@ from jstruct.models.tagging.label_checks import count_labels
 from jstruct.models.tagging.token_task import TokenTask
 from jstruct.scorers.linear.parameter_index import Inherited
 from jstruct.training.linear.featuriser import LinearFeaturiser
+from jstruct.training.result_cache import identity_in
 from jstruct.training.run_hash import digest
 from jstruct.training.task import Record
 
@@ -54,6 +56,10 @@ class PhraseTask(TokenTask[PhraseTagger]):
             book = replace(book, rules=rule_sets.find(rules, encoding))
         entries = phrase_dictionary.entries(keywords.get("dictionary") or (), encoding)
         self._untaught = book.with_entries(entries)
+        # A run goes on as it began, and those of format version 1 learnt no edges of phrases.
+        stages = (self.stage, "sweep") if self.settings.checkpoint else ()
+        begun = (identity_in(Path(self.settings.checkpoint or "", stage)) for stage in stages)
+        self._with_edges = all(identity.get("edges") for identity in filter(None, begun))
 
     @property
     def _earlier(self) -> LatticeModel | None:
@@ -73,7 +79,8 @@ class PhraseTask(TokenTask[PhraseTagger]):
         if rules.format == "mecab" and self.layout.inputs == mecab.LAYOUT.inputs:
             self.layout = mecab.LAYOUT
         self._labels = set[str]()
-        self._book, self._single = self._untaught.taught(map(self._gold, self.corpus.all_shards()))
+        shards = map(self._gold, self.corpus.all_shards())
+        self._book, self._single = self._untaught.taught(shards, self._with_edges)
 
         # Derived features may take long to train, so the template is found before they are counted.
         default = catalogue.default(columns) if rules.template == "default" else rules.template
@@ -82,6 +89,7 @@ class PhraseTask(TokenTask[PhraseTagger]):
             default or catalogue.phrase_default(columns),
             columns + _MOST_DERIVED,
         )
+        template = template if self._with_edges else catalogue.as_in_version_1(template)
         derived = self.derived_features()
         sources = INPUT, PHRASE, FIRST, LAST
         self.template = derived.with_column_lines(
@@ -139,6 +147,7 @@ class PhraseTask(TokenTask[PhraseTagger]):
     def identity(self) -> dict[str, Any]:
         return super().identity() | {
             "alpha": self.resolved().settings.alpha,
+            "edges": self._with_edges or None,
             "dictionary or rules": digest([self._untaught.as_dict()]),
             "init": digest(self._earlier.contents()[1].values() if self._earlier else None),
         }
