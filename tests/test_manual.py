@@ -28,6 +28,7 @@ ONLY_PARSED = "annotate", "--coordinator", "--distributed"
 
 _ROWS = [("Ann", "B-person"), ("met", "O"), ("Acme", "B-firm"), ("in", "O"), ("York", "B-place")]
 TAGGED = "".join("".join(f"{x}\t{y}\n" for x, y in _ROWS[i:]) + "\n" for i in (0, 1, 2, 0) * 3)
+_NESTED = [0, 3, "person"], [8, 20, "firm"], [16, 20, "place"]
 JAPANESE = "猫 が 犬 の 鳥 を 見る\n鳥 が 猫 を 追う\n"
 FILES = {
     "train.txt test.txt old.txt new.txt labelled.txt big.txt": TAGGED,
@@ -49,9 +50,7 @@ FILES = {
     "crowd.txt": re.sub(r"\t(.*)", r"\t\1\t\1\tO", TAGGED),
     "noisy.txt": TAGGED.replace("B-firm", "B-place", 1),
     "patterns.jsonl": '{"label": "firm", "pattern": [{"LOWER": "acme"}]}\n',
-    "nested.jsonl": '{"text": "Ann met Acme in York.", "spans": %s}\n'
-    % '[[0, 3, "person"], [8, 20, "firm"], [16, 20, "place"]]'
-    * 4,
+    "nested.jsonl": 4 * (json.dumps({"text": "Ann met Acme in York.", "spans": _NESTED}) + "\n"),
     "export.jsonl": '{"text": "Ann sings", "spans": [[0, 3, "PER"]]}\n',
 }
 # What a page takes for granted.
@@ -166,7 +165,7 @@ def check_predict(ran):
 
 def check_eval(ran):
     if ran.flags.get("model") == "spans.model":
-        assert ran.out.startswith("F1 100.00% on 12 spans") and "depth 1" in ran.out
+        assert re.search(r"depth 1 +\S+ +100.00 +\S+ +4 .*\nall spans +\S+ +100.00", ran.out)
         return
     if ran.flags.get("model") in ("morph.model", "ud.model"):
         assert set(re.findall(r"\d+\.\d\d", ran.out)) == {"100.00"}

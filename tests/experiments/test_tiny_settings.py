@@ -193,6 +193,25 @@ def test_parser_committee(tiny, tmp_path, tiny_encoder):
     assert (tmp_path / "committee-subsets.png").exists()
 
 
+def test_nested_spans(tiny):
+    results = tiny("nested_spans")
+    ours, chains = results["nested"]
+    assert ours["all"][0] == chains["all"][0] == ours["outermost"][0] + ours["inner"][0]
+    assert ours["inner"][0] > 0 and 0 < ours["half"][1] <= ours["all"][1]
+    assert all(0 < point["f1"] < 1 for point in results["flat"])
+
+
+@pytest.mark.filterwarnings("ignore:.*arg_constraints")
+def test_segments_and_brackets_have_the_values_of_torch_struct(tiny):
+    pytest.importorskip("torch_struct")
+    results = tiny("benchmarks.spans", torch=True)
+    assert [x["difference"] for x in results["structures"].values()] == pytest.approx(
+        [0, 0], abs=1e-4
+    )
+    ours, chain = results["training"].values()
+    assert ours["sentences"] == 5 and ours["tokens"] == chain["tokens"]
+
+
 def test_the_tree_benchmark(tiny):
     training = tiny("benchmarks.trees")["training"]
     assert (training["sentences"], training["tokens"], training["exact"]) == (5, 32, 32)
