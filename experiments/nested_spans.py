@@ -61,19 +61,21 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     work, nested, flat = Work(workdir, config), list[Point](), list[Point]()
     for fold, encoder, types in itertools.product(config.folds_run, config.encoders, config.types):
         corpus = genia(data_dir, types)[: config.sentences]
-        data = [[corpus[k] for k in part] for part in folds.splits(corpus, config.folds)[fold]]
+        train, test = ([corpus[k] for k in x] for x in folds.splits(corpus, config.folds)[fold])
         for name in (SPANS, CHAINS):
             cell = {"types": types, "encoder": encoder, "model": name, "fold": fold}
-            measure = partial(_nested, name, *data, _settings(config, encoder) | {"l2": config.l2})
+            measure = partial(
+                _nested, name, train, test, _settings(config, encoder) | {"l2": config.l2}
+            )
             nested.append(cell | work.point(list(cell.values()), measure))
     for corpus_name, encoder in config.flat:
         for domain in config.domains if corpus_name == "CrossNER" else [""]:
             read = partial(english.crossner, data_dir, domain)
             read = read if domain else partial(english.conll2003, data_dir)
-            data = [read(part)[: config.sentences] for part in ("train", "test")]
+            train, test = (read(part)[: config.sentences] for part in ("train", "test"))
             for name in (SPANS, CHAIN):
                 cell = {"corpus": corpus_name, "encoder": encoder, "model": name, "domain": domain}
-                measure = partial(_flat, name, *data, _settings(config, encoder))
+                measure = partial(_flat, name, train, test, _settings(config, encoder))
                 flat.append(cell | work.point(list(cell.values()), measure))
     return {"nested": nested, "flat": flat}
 

@@ -26,7 +26,8 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "Brackets": [(size, size, labels)],
     }
     results: Results = {"structures": {}}
-    for name, structure, peer in zip(shapes, (segments, brackets), (_semi, _tree), strict=True):
+    pairs: list[tuple[Any, Any]] = [(segments, _semi), (brackets, _tree)]
+    for name, (structure, peer) in zip(shapes, pairs, strict=True):
         scores = [rng.normal(size=(config.batch, *x)).astype(np.float32) for x in shapes[name]]
         functions = {"jstruct": _jstruct(structure.log_partition, scores)}
         if config.torch:

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from jstruct.corpus import lists, phrases, spans
@@ -97,7 +97,9 @@ def with_spans(sentence: Sentence, marked: Iterable[MarkedSpan]) -> MarkedSenten
     """With these spans and no others."""
     marking = Marking(tuple(spans.in_order(dict.fromkeys(marked))), True)
     plain = lists.with_token_labels(sentence, spans.layer(marking.spans, len(sentence), True))
-    return MarkedSentence(*(getattr(plain, name) for name in Sentence.__slots__), marking)
+    return MarkedSentence(
+        **{x.name: getattr(plain, x.name) for x in fields(plain)}, marking=marking
+    )
 
 
 def with_likeliest(sentence: Sentence, number: int) -> Sentence:

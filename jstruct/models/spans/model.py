@@ -266,7 +266,8 @@ class SpanTagger(StructuredModel, FindsEntities):
         if not filled:
             yield from (Prediction([], [], np.zeros(0, np.float32)) for _ in chunk)
             return
-        found = self.model.find(filled, known and list(itertools.islice(known, len(filled))))
+        given = None if known is None else list(itertools.islice(known, len(filled)))
+        found = self.model.find(filled, given)
         absent = np.maximum(1 - found.probabilities.sum(1, keepdims=True), 0)
         uncertainty = entropies(np.hstack([found.probabilities, absent]))
         bounds = np.cumsum([0, *map(len, chunk)]).tolist()
@@ -304,7 +305,8 @@ class SpanTagger(StructuredModel, FindsEntities):
         rows = [row for row, x in enumerate(answers) if x is not None and x[1] >= threshold]
         rows.sort(key=lambda row: -answers[row][1])
         extents = ((found.start.item(row), found.stop.item(row), row) for row in rows)
-        return [(row, *answers[row]) for *_, row in spans.compatible(extents, self.model.nested)]
+        kept = spans.compatible(extents, self.model.nested)
+        return [(row, answers[row][0], answers[row][1]) for _, _, row in kept]
 
 
 def scored(found: Iterable[ScoredSpan]) -> ScoredSpans:
