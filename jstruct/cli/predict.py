@@ -81,7 +81,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     verbs = tasks.verbs(loaded)
     uses = verbs.uses(loaded)
     views.choose(values, "view" in uses.predict)
-    is_folder = is_folder and not values.view
+    is_folder = is_folder and not (values.view or values.json)
     if values.output not in (None, "-") and not is_folder:
         files.check_writable(values.output, inputs)
 

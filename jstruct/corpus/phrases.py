@@ -140,7 +140,7 @@ def _in_iob2(before: Candidates, candidates: Candidates) -> Candidates:
         role, kind = spans.split(label)
         if not kind and label != spans.OUTSIDE:
             raise InputError(
-                f"{label!r} marks no phrase; write B-{label} on a phrase's first token, I-{label} "
+                f"{label!r} marks no span; write B-{label} on a span's first token, I-{label} "
                 "on its others, and O outside"
             )
         if kind in ("", OTHER):

@@ -20,6 +20,7 @@ _NAME = re.compile(r"(?i)name|term|phrase|surface|entity|text|word")
 _TYPE = re.compile(r"(?i)type|label|tag|class|category")
 
 Match = tuple[int, int, set[str]]  # Its first token, its end, and its types.
+_Types = str | Iterable[str]
 
 
 class Gazetteer:
@@ -32,10 +33,14 @@ class Gazetteer:
 
     _entries: Sequence[tuple[str, set[str]]] = ()  # Pickles of format version 1 lack these.
 
-    def __init__(self, entries: Mapping[str, str | Iterable[str]]) -> None:
-        self._entries = [
-            (name, {x} if isinstance(x, str) else set(x)) for name, x in entries.items()
-        ]
+    def __init__(self, entries: Mapping[str, _Types] | Iterable[tuple[str, _Types]]) -> None:
+        types: dict[str, set[str]] = defaultdict(set)
+        for entry in entries.items() if isinstance(entries, Mapping) else entries:
+            if not isinstance(entry, tuple | list) or len(entry) != 2:
+                raise InputError(f"a gazetteer's entry is a name and its type, not {entry!r:.60}")
+            name, own = entry
+            types[name].update([own] if isinstance(own, str) else own)
+        self._entries = list(types.items())
         self._dictionary, self._types = _indexed(self._entries, _whole)
 
     @property

@@ -30,6 +30,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jstruct.errors import InputError
 from jstruct.structures import charts, numerics
 
 _Pair = tuple[Array, Array]
@@ -53,10 +54,12 @@ def partly_observed(known: ArrayLike, free: ArrayLike = True) -> Array:
     >>> viterbi(jnp.zeros((3, 3, 2)), allowed=allowed).labels.tolist()
     [[0, 1, 0], [-1, 0, -1], [-1, -1, 0]]
     """
-    known = jnp.asarray(known, bool)
+    known, free = jnp.asarray(known, bool), jnp.asarray(free)
+    if free.dtype != bool:
+        raise InputError("`free` is a bool mask over the labels, and not a list of them")
     chex.assert_shape(known, (len(known), len(known), None), custom_message="`known`")
     present = jnp.triu(known.any(2))
-    labels = jnp.where(present[..., None], known, jnp.asarray(free, bool))
+    labels = jnp.where(present[..., None], known, free)
     return labels & ~_crossing(present)[..., None]
 
 

@@ -1,5 +1,6 @@
 """The spans that a phrase tagger falls back on."""
 
+import hashlib
 import itertools
 import json
 import random
@@ -11,7 +12,6 @@ from jstruct import PhraseTagger
 from jstruct.corpus import lists, spans
 from jstruct.features.lattices.phrasebook import EDGES, Phrasebook
 from jstruct.features.lattices.rules import Rules
-from jstruct.features.templates import catalogue
 from jstruct.models.phrases.annotation import PhraseAnnotation, tokens_of
 from jstruct.training.result_cache import IDENTITY
 
@@ -75,5 +75,12 @@ def test_a_checkpoint_from_before_edges_goes_on_without_them(tmp_path):
     options = {"checkpoint": tmp_path, "resume": True, "template": "phrase-japanese"}
     model = PhraseTagger.train(rows, LABELS, max_iterations=1, **options)
     assert not model.book.edges.seen
-    assert model.model.template.text.endswith("%label[-2,1]/%label[-1,1]/%phrase[0,4]\n")
-    assert catalogue.find("phrase-japanese", 5).text.startswith(model.model.template.text + "\n#")
+    # This is the template as format version 1 has it.
+    assert (
+        hashlib.sha256(model.model.template.text.encode())
+        .hexdigest()
+        .startswith("e385124cdf6b8865")
+    )
+    progress = []
+    again = PhraseTagger.train(rows, LABELS, max_iterations=1, progress=progress.append, **options)
+    assert not progress and again.summary["objective"] == model.summary["objective"]

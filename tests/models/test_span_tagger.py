@@ -9,6 +9,7 @@ from jstruct import Hierarchy, InputError, JstructWarning, SpanTagger
 from jstruct.corpus.sentence import MarkedSpan
 from jstruct.corpus.spans import Span
 from jstruct.evaluation.nested import compare_spans
+from jstruct.models.spans import annotation
 
 CITIES, HEADS = ["Oslo", "Bergen", "Turku", "Lund"], ["Bank", "Port", "Zoo"]
 WORDS, MARKED = [], []
@@ -76,6 +77,22 @@ def test_labels_of_tokens_give_flat_spans():
     assert plain(model.tag(NEW, threshold=0.01)) == FOUND[:1]
     assert model.evaluate(WORDS, rows).f1 == 1
     assert model.evaluate(WORDS, MARKED).by_depth[1].recall == 0
+    with pytest.warns(JstructWarning, match="'Malmö'.* flat model, and overlap"):
+        assert plain(model.tag(NEW, constrain=FOUND)) == FOUND[:1]
+
+
+def test_labels_of_tokens_leave_open_what_lies_within_their_spans(nested):
+    labels = ["O", "B-ORG", "I-ORG", "I-ORG", "O"]
+    assert plain(nested.tag(NEW, constrain=labels)) == FOUND
+    assert nested.evaluate([NEW], [labels]).spans == (1, 1, 1)
+    mixed = SpanTagger.train(WORDS + [NEW] * 30, MARKED + [labels] * 30)
+    assert plain(mixed.tag(NEW)) == FOUND
+
+
+def test_a_type_that_looks_like_a_mark_gets_a_warning(write):
+    path = write(json_lines([NEW], [[(1, 2, "A|B")]]), "odd.jsonl")
+    with pytest.warns(JstructWarning, match="'A.B' is learnt as a type"):
+        assert SpanTagger.train(path, max_iterations=1).labels == ("A|B",)
 
 
 def test_unknown_labels_are_not_taken_for_outside():
@@ -92,6 +109,7 @@ def test_constraints_are_kept_and_other_spans_fit_around_them(nested):
     found = nested.tag(NEW, constrain=[(1, 4, "CITY")])
     assert plain(found)[0] == (1, 4, "CITY")
     assert found[0].confidence == pytest.approx(1, abs=1e-4)
+    assert plain(nested.tag(NEW, constrain=FOUND[1:])) == FOUND
     with pytest.raises(InputError, match=r"sentence 0: .*TOWN"):
         nested.tag(NEW, constrain=[(3, 4, "TOWN")])
 
@@ -107,9 +125,31 @@ def test_spans_that_cannot_be_learnt_are_counted_and_reported():
     assert model.evaluate([NEW], [odd]).clashing == 2
 
 
-def test_a_span_beyond_its_sentence_is_refused():
-    with pytest.raises(InputError, match=r"sentence 0, span \(3, 9\).* <= 5"):
-        SpanTagger.train([NEW], [[(3, 9, "CITY")]])
+@pytest.mark.parametrize(
+    ("span", "message"),
+    [
+        ((3, 9, "CITY"), r"sentence 0, span \(3, 9\).* <= 5"),
+        ((3, 4), r"sentence 0: a span is \(start, stop, type\)"),
+        (("CITY", 3, 4), r"a span is \(start, stop, type\)"),
+        ((3, 4, {"CITY": 0.9}), "only labels of tokens take probabilities"),
+    ],
+)
+def test_a_malformed_span_is_refused(span, message):
+    with pytest.raises(InputError, match=message):
+        SpanTagger.train([NEW], [[span]])
+
+
+def test_too_long_a_span_among_partial_labels_becomes_unknown_as_a_whole():
+    labels = [("O",), ("B-X",), *[("I-X",)] * 5, (), ("B-X",), ("I-X",)]
+    kept, lost = annotation.learnable(annotation.Known([], False, labels), 2, nested=False)
+    assert kept.labels == [("O",), *[()] * 7, *labels[8:]]
+    assert [span[:2] for span in lost.too_long] == [(1, 7)]
+
+
+def test_a_tagger_says_that_it_flattens_sentences_with_nested_spans(write):
+    sentences = jstruct.read(write(json_lines(), "train.jsonl"), nested=True)
+    with pytest.warns(JstructWarning, match="train.jsonl:1: spans overlap"):
+        jstruct.Tagger.train(sentences, max_iterations=1)
 
 
 @pytest.mark.slow
@@ -120,7 +160,7 @@ def test_a_gazetteer_decides_what_the_context_cannot_and_grows_without_training(
     listed = jstruct.Gazetteer(dict.fromkeys(names[1::2], "town"))
     model = SpanTagger.train(words, marked, gazetteer=listed)
     assert model.tag(["see", "n99", "now"]) == []
-    grown = model.with_entries(jstruct.Gazetteer({"n99": "town"}))
+    grown = model.with_entries([("n99", "town")])
     assert plain(grown.tag(["see", "n99", "now"])) == [(1, 2, "CITY")]
     with pytest.warns(JstructWarning, match="no gazetteer had the type 'lake'"):
         model.with_entries(jstruct.Gazetteer({"n99": "lake"}))
@@ -175,6 +215,9 @@ def test_the_command_line_trains_on_json_lines_and_scores_by_depth(cli, write, t
     assert "overlap" not in trained.err
     scores = json.loads(cli("eval", data, model, "--json").out)
     assert (scores["f1"], scores["depths"]["1"]["gold"]) == (1, 12)
+    described = json.loads(cli("inspect", data, "--task=spans", "--json").out)
+    assert described["spans"] == {"CITY": 24, "ORG": 12}
+    assert described["counts"]["spans within another"] == 12
     assert "depth 1" in cli("eval", data, model).out
     assert "nested, up to 8 tokens" in cli("inspect", tmp_path / "model").out
 
@@ -230,4 +273,27 @@ def test_columns_get_the_outermost_spans_and_a_warning(cli, write, stored):
     assert written.out.split()[1::2] == ["O", "B-ORG", "I-ORG", "I-ORG", "O"]
     assert "1 span(s) lie within another" in written.err
     line = json.loads(cli("predict", path, stored, "--json").out)
+    assert [(x["start"], x["end"], x["label"]) for x in line["spans"]] == IN_TEXT
+
+
+@pytest.mark.parametrize("more", [{}, {"text": TEXT}])
+def test_json_with_labels_of_tokens_keeps_its_keys(more, cli, write, stored):
+    record = {"id": 7, "tokens": NEW, "labels": ["O"] * 5} | more
+    path = write(json.dumps(record) + "\n", "new.jsonl")
+    flat = json.loads(cli("predict", path, stored).out)
+    assert flat == record | {"labels": ["O", "B-ORG", "I-ORG", "I-ORG", "O"]}
+    path.write_text(cli("predict", path, stored, "--json").out)
+    assert (json.loads(path.read_text())["id"], marks(path)) == (7, [FOUND])
+
+
+def test_the_confidences_of_an_earlier_prediction_go_with_its_spans(cli, documents, stored):
+    path = documents["json"]
+    path.write_text(cli("predict", path, stored, "--confidence").out)
+    assert len(json.loads(path.read_text())["confidences"]) == 2
+    assert "confidences" not in json.loads(cli("predict", path, stored).out)
+
+
+def test_a_folder_of_brat_becomes_json_lines_that_name_their_source(cli, documents, stored):
+    line = json.loads(cli("predict", documents["brat"].parent, stored, "--json").out)
+    assert (line["source"], line["line"]) == (str(documents["brat"].with_suffix(".txt")), 1)
     assert [(x["start"], x["end"], x["label"]) for x in line["spans"]] == IN_TEXT

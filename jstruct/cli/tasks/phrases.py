@@ -55,8 +55,8 @@ def describe(model: PhraseTagger, summary: dict[str, Any]) -> str:
     if model.model is None:
         return f"{summary['entries']:,} entries and no labelled data, so the longest match is taken"
     lattice = (
-        "{entries:,} entries and the rules gave {candidates:,} candidates, with {added_phrases:,} "
-        "that only the labels name; {gold_phrases:,} gold phrases are known whole"
+        "{entries:,} entries, any rules and the corpus gave {candidates:,} candidates, with "
+        "{added_phrases:,} that only the labels name; {gold_phrases:,} gold phrases are known whole"
     )
     return f"{display.describe(summary, 'phrases')}\n{lattice.format(**summary)}"
 

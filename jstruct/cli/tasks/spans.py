@@ -11,6 +11,7 @@ from jstruct.cli.support import display, prediction, views
 from jstruct.cli.support.unused import CURVES, READING, Uses
 from jstruct.cli.tasks.tagging import read, unlabelled
 from jstruct.corpus import spans
+from jstruct.corpus.formats.json_exports import json_lines
 from jstruct.corpus.prose import entities
 from jstruct.corpus.readers import layout
 from jstruct.corpus.sentence import MarkedSpan, Sentence
@@ -18,6 +19,7 @@ from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import standoff, writing
 from jstruct.errors import InputError, JstructWarning
 from jstruct.evaluation.report import table, visible
+from jstruct.models.spans.annotation import Unlearnt
 from jstruct.models.spans.model import Prediction, SpanTagger, scored
 
 __all__ = ["describe", "details", "evaluate", "predict", "read", "uses"]
@@ -39,7 +41,7 @@ def predict(model: SpanTagger, path: str, values: flags.FlagValues) -> Iterator[
         for sentence, found in zip(batch, predictions, strict=True):
             if values.view:
                 yield views.written(sentence, scored(found.spans), values)
-            elif values.json:
+            elif values.json and not sentence.is_prose:  # Which is JSON already.
                 yield _json_line(sentence, found)
             elif writing.holds_spans(sentence):
                 yield _with_spans(sentence, found, values.confidence)
@@ -60,11 +62,15 @@ def predict(model: SpanTagger, path: str, values: flags.FlagValues) -> Iterator[
 
 def evaluate(model: SpanTagger, gold: list[Sentence], values: flags.FlagValues) -> tuple[Any, str]:
     scores = model.evaluate(gold, threshold=values.threshold)
+    if not scores.span_sentences:
+        raise InputError("there is nothing to score: no sentence has all its spans marked")
     return scores.as_dict(), scores.report()
 
 
 def describe(model: SpanTagger, summary: dict[str, Any]) -> str:
     marked = "{spans:,} spans are marked, {nested_spans:,} of them within another".format(**summary)
+    if lost := sum(summary[f"{name}_spans"] for name in Unlearnt._fields):
+        marked += f" and {lost:,} left out"
     found = (
         f"{'nested' if model.model.nested else 'flat'} spans of up to {model.model.longest} tokens"
     )
@@ -82,13 +88,17 @@ def details(inspected: dict[str, Any], top: int) -> list[str]:
 
 
 def _json_line(sentence: Sentence, found: Prediction) -> str:
-    """As for prose, with the tokens that each span has."""
-    if not len(sentence):
+    """As for prose, with its tokens, and its other keys in JSON or else its place."""
+    assert sentence.record is not None
+    origin = json_lines.other_keys(sentence.record)
+    if not (origin or len(sentence)):
         return ""
+    origin = origin or {"source": sentence.record.source, "line": sentence.record.lines[0]}
     passage = standoff.passage(sentence)
     marked = map(entities.as_span, entities.in_passage(passage, scored(found.spans)))
-    line = {"text": passage.text, "spans": list(marked), "offsets": passage.offsets}
-    return json.dumps(line, ensure_ascii=False) + "\n"
+    tokens = [{"text": passage.text[a:b], "start": a, "end": b} for a, b in passage.offsets]
+    line = {"text": passage.text, "spans": list(marked), "tokens": tokens}
+    return json.dumps(origin | line, ensure_ascii=False) + "\n"
 
 
 def _with_spans(sentence: Sentence, found: Prediction, confidence: bool) -> str:

@@ -105,6 +105,8 @@ class _Handler:
             for start, stop, category in spans.in_order(self._terms[::-1])
         ]
         marked = [MarkedSpan(first, end, (x,)) for first, end, x in extents if first < end]
+        if self._account.keeps_nested and len(marked) < len(extents):
+            self._account.announce_labels(self._line, "a term that covers no text is left out")
         layer = marked if self._account.keeps_nested else self._apart(extents)
         labels = (label for [label] in spans.layer(layer, len(tokens), True))
         return Record(

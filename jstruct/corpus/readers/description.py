@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from typing import Any
 
 from jstruct.corpus import spans
@@ -10,14 +11,14 @@ from jstruct.corpus.formats import tree_files
 from jstruct.corpus.readers import layout, segmented_reading, tagged_reading
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.readers.recognition import OtherTask
-from jstruct.corpus.reading import FORMATS, Reader
+from jstruct.corpus.reading import FORMATS, NestedReader, Reader
 from jstruct.corpus.segmented import UNKNOWN
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Candidates, MarkedSentence, Sentence
 from jstruct.corpus.textfiles import text
 from jstruct.errors import InputError
 from jstruct.files import FilePath
 
-TASKS = "tag", "segment", "morph", "parse", "pipeline"
+TASKS = "tag", "spans", "segment", "morph", "parse", "pipeline"
 _EXAMPLES, _EXAMPLE_TOKENS = 2, 40
 _SCHEME_SENTENCES = 5000
 
@@ -33,6 +34,9 @@ def describe(path: FilePath, reader: Reader, task: str | None = None) -> dict[st
         return _of_words_and_tags(path, reader)
     if task in ("parse", "pipeline"):
         return _of_trees(path, reader) | {"task": task}
+    if task == "spans":
+        nested = NestedReader(**{x.name: getattr(reader, x.name) for x in fields(reader)})
+        return describe(path, nested, "tag") | {"task": task}
     try:
         is_raw = reader.format in ("words", "raw") or reader.is_prose(path)
         return _of_tagged(path, reader, labelled=not is_raw)
@@ -50,12 +54,16 @@ def _of_tagged(path: FilePath, reader: Reader, labelled: bool) -> dict[str, Any]
     account = reader.account(path, labelled)
     labels: Counter[Candidates] = Counter()
     types: Counter[str] = Counter()
-    documents, opening, count = set(), [], 0
+    documents, opening, count, inner = set(), [], 0, 0
     for count, sentence in enumerate(reader.sentences(path, labelled=labelled, account=account), 1):
         row = sentence.labels or ((),) * len(sentence)
         labels.update(row)
         exact = [each[0] if len(each) == 1 else None for each in row]
-        types.update(span.type for span in spans.spans(exact))
+        if isinstance(sentence, MarkedSentence):
+            types.update("|".join(span.types) for span in sentence.marking.spans)
+            inner += sum(map(bool, spans.depths(sentence.marking.spans)))
+        else:
+            types.update(span.type for span in spans.spans(exact))
         documents.add(sentence.record.document if sentence.record else "")
         if count <= _SCHEME_SENTENCES:
             opening.append(sentence)
@@ -84,6 +92,7 @@ def _of_tagged(path: FilePath, reader: Reader, labelled: bool) -> dict[str, Any]
             "exact": by_label.total(),
             "ambiguous": labels.total() - by_label.total() - labels[()],
             "unknown": labels[()],
+            **({"spans within another": inner} if inner else {}),
         },
         "labels": dict(by_label.most_common()),
         "spans": dict(types.most_common()) if scheme else {},

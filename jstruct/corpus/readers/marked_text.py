@@ -88,7 +88,8 @@ def record(
             raise account.error(place, f"the span {_shown(text, mark)} covers none of the tokens")
         marked.append(MarkedSpan(first, end, tuple(sorted(set(mark.types)))))
         if not mark.types:
-            account.announce_labels(place, "a span has no label, so its tokens are unknown")
+            unknown = "type is" if account.keeps_nested else "tokens are"
+            account.announce_labels(place, f"a span has no label, so its {unknown} unknown")
     labels = spans.layer(marked, len(cut), complete)
     words = transpose((text[start:stop],) for start, stop in cut) or ((),)
     return Record(

@@ -108,7 +108,9 @@ def write_noted(
 def holds_spans(sentence: Sentence) -> bool:
     """Whether it is written with spans, and not with a label for each token."""
     record, layout = _origin(sentence)
-    return layout.format in ("jsonl", "text", *_OF_SPANS) and record.passage is not None
+    if layout.format == "jsonl":
+        return json_lines.has_spans(record)
+    return layout.format in ("text", *_OF_SPANS) and record.passage is not None
 
 
 def _origin(sentence: Sentence) -> tuple[Record, Layout]:

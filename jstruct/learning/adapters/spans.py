@@ -16,7 +16,8 @@ from jstruct.structures.packed import spans as packed_spans
 from jstruct.structures.packed.spans import Parts, Reduce
 from jstruct.structures.packed.terms import weighted
 
-ROLES = 4  # A token is scored as a span's first, as any of its tokens, as its last, and as all.
+# A token is scored as a span's first, as any of its tokens, as its last, and as all.
+_NUM_ROLES = 4
 
 
 class Listed(NamedTuple):
@@ -96,14 +97,14 @@ class Spans(Structure):
         tokens, widths, matches = scores[:3]
         longest, size = self.longest, self.evidence.shape[1]
         by_class = jnp.moveaxis(tokens, 2, 0)
-        first, inside, last, alone = jnp.split(by_class[: ROLES * size], ROLES)
+        first, inside, last, alone = jnp.split(by_class[: _NUM_ROLES * size], _NUM_ROLES)
         spans = packed_spans.summed_over_tokens(first + inside, inside, last, longest)
         spans = spans.at[0].add(alone)
         spans = spans.at[annotation.matches.cells(longest)].add(matches[:, :size], mode="drop")
         fits = jnp.arange(longest)[:, None, None, None] < annotation.room
         widths = widths[: (1 + self.nested) * longest * size].reshape(-1, longest, size, 1, 1)
         outermost, *inner = (jnp.where(fits, spans + each, -jnp.inf) for each in widths)
-        parts = Parts(outermost, by_class[ROLES * size], *inner)
+        parts = Parts(outermost, by_class[_NUM_ROLES * size], *inner)
         return self._with_evidence(parts, annotation) if annotated else parts
 
     def _total(
@@ -129,7 +130,7 @@ class Spans(Structure):
         own = role(0, step) + role(1, step + k).sum(0, where=k < width) + role(2, step + width - 1)
         own += jnp.where(width == 1, role(3, step), 0)
         own += widths[(annotation.is_inner * self.longest + width - 1) * size + kind]
-        terms = jnp.where(annotation.is_outside, tokens[..., ROLES * size], 0)
+        terms = jnp.where(annotation.is_outside, tokens[..., _NUM_ROLES * size], 0)
         terms = terms.at[step, row].add(jnp.where(width > 0, own, 0))
         marked = jnp.full((self.longest + 1, *terms.shape), -1).at[width, step, row].set(kind)
         is_right = marked.at[0].set(-1)[annotation.matches][:, None] == jnp.arange(size)

@@ -1,7 +1,7 @@
 """What is known of a sentence's spans, whether it was given as spans or as labels of tokens."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -46,14 +46,19 @@ class Unlearnt(NamedTuple):
     too_long: list[MarkedSpan]
 
 
-def known(sentence: Sentence, number: int, hierarchy: Hierarchy | None = None) -> Known:
-    """With each coarse type as the set of its leaves."""
+def known(
+    sentence: Sentence, number: int, hierarchy: Hierarchy | None = None, nested: bool = False
+) -> Known:
+    """With each coarse type as the set of its leaves.
+
+    If spans may be `nested`, labels of tokens leave open what lies within those that they mark.
+    """
     if isinstance(sentence, MarkedSentence):
         found = Known(list(sentence.marking.spans), sentence.marking.is_complete, ())
     else:
         labels = phrases.in_iob2(sentence, number)
         found = Known([], False, labels)
-        if all(len(each) == 1 for each in labels):
+        if not nested and all(len(each) == 1 for each in labels):
             marked = spans.spans([label for [label] in labels])
             found = Known([MarkedSpan(start, stop, (x,)) for start, stop, x in marked], True, ())
     if hierarchy is None:
@@ -109,18 +114,29 @@ def with_likeliest(sentence: Sentence, number: int) -> Sentence:
 
 def _annotated(sentence: Sentence, row: Any, number: int, reader: Reader) -> Sentence:
     items = list(row) if isinstance(row, Iterator) else row
-    if not isinstance(items, list | tuple | set) or not all(map(_is_span, items)):
+    if not isinstance(items, list | tuple | set) or (items and not any(map(_has_edges, items))):
         return lists.with_labels(sentence, items, number, reader.notation)
     marked = []
-    for start, stop, types, *_ in items:
+    for item in items:
+        if not _is_span(item):
+            raise InputError(f"sentence {number}: a span is (start, stop, type), not {item!r:.60}")
+        start, stop, types = item[:3]
         place = f"sentence {number}, span ({start}, {stop})"
         if not 0 <= start < stop <= len(sentence):
             raise InputError(
                 f"{place}: a span counts tokens, and needs 0 <= start < stop <= {len(sentence)}"
             )
+        if isinstance(types, Mapping):
+            raise InputError(
+                f"{place}: give a type or a set of types; only labels of tokens take probabilities"
+            )
         candidates = tuple(lists.candidates(types, place, reader.notation))
         marked.append(MarkedSpan(int(start), int(stop), candidates))
     return with_spans(sentence, marked)
+
+
+def _has_edges(item: Any) -> bool:
+    return isinstance(item, list | tuple) and sum(isinstance(x, numbers.Real) for x in item) >= 2
 
 
 def _is_span(item: Any) -> bool:
@@ -134,14 +150,22 @@ def _within_reach(
     """The labels, but unknown where only too long a span could have them; and those places."""
     result, overlong = list(labels), []
     widths: dict[str, int] | None = {}  # Of the narrowest open span of each type; None for any.
-    for t, candidates in enumerate(labels):
+    for t, candidates in enumerate(result):
         narrowest: dict[str, int] = {}
         for role, kind in map(spans.split, candidates):
             width = 1 if role != "I" else 2 if widths is None else widths.get(kind, longest) + 1
             if width <= longest:
                 narrowest[kind] = min(width, narrowest.get(kind, width))
         if candidates and not narrowest:
-            result[t] = ()
-            overlong.append(MarkedSpan(max(t - longest, 0), t + 1, ()))
+            start = next((k for k in range(t, 0, -1) if not _goes_on(result[k])), 0)
+            stop = next(
+                (k for k in range(t + 1, len(result)) if not _goes_on(result[k])), len(result)
+            )
+            result[start:stop] = [()] * (stop - start)
+            overlong.append(MarkedSpan(start, stop, ()))
         widths = narrowest or None
     return result, overlong
+
+
+def _goes_on(candidates: Candidates) -> bool:
+    return {spans.split(label)[0] for label in candidates} == {"I"}

@@ -10,15 +10,15 @@ import numpy as np
 
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
-from jstruct.corpus.sentence import Candidates, Sentence
+from jstruct.corpus.sentence import Candidates, MarkedSentence, Sentence
 from jstruct.errors import JstructWarning
 from jstruct.models.spans import annotation
 
 _LEAST_WIDTH, _USUAL_WIDTH, _COVERED = 8, 12, 0.997
 _LOSSES = {
-    "crossing": "cross a span that is at least as long",
+    "crossing": "{clash} a span that is at least as long",
     "doubled": "have the tokens of a span of another type",
-    "too_long": "have more than {longest} tokens; raise --longest_span to find such spans",
+    "too_long": "have more than {longest} tokens; train with a higher --longest_span",
 }
 
 
@@ -30,6 +30,7 @@ class Census:
     names: set[tuple[str, ...]] = field(default_factory=set)
     inner: int = 0  # How many spans lie within another.
     is_complete: bool = True
+    has_token_labels: bool = False
 
     @classmethod
     def of(cls, shards: Iterable[list[Sentence]], hierarchy: Hierarchy | None) -> "Census":
@@ -37,6 +38,9 @@ class Census:
         for number, sentence in enumerate(itertools.chain.from_iterable(shards)):
             known = annotation.known(sentence, number, hierarchy)
             census.is_complete &= known.is_complete or not (known.marked or any(known.labels))
+            census.has_token_labels |= any(sentence.labels or ()) and not isinstance(
+                sentence, MarkedSentence
+            )
             census.sets.update(span.types for span in known.marked)
             census.types |= known.types()
             if len(known.marked) > 1:
@@ -47,6 +51,11 @@ class Census:
                 if sentence.weight and sentence.attributes is None:
                     census.names.add(tuple(sentence.tokens[start:stop]))
         return census
+
+    def is_exact(self, nested: bool) -> bool:
+        """Whether each sentence that is annotated at all has just one set of spans."""
+        is_open = nested and self.has_token_labels
+        return self.is_complete and not is_open and set(map(len, self.sets)) <= {1}
 
     def longest(self) -> int:
         """Time grows with it, so a few very long spans are given up. New text may have longer."""
@@ -66,7 +75,8 @@ def count_unlearnt(shards: Iterable[list[Sentence]], longest: int, nested: bool)
                 text = " ".join(sentence.tokens[start:stop])[:60]
                 first.setdefault(name, (sentence.place(number, start), text))
     for name, (place, text) in first.items():
-        cause = _LOSSES[name].format(longest=longest)
+        clash = "cross" if nested else "are in a flat model, and overlap"
+        cause = _LOSSES[name].format(longest=longest, clash=clash)
         message = (
             f"{place}: {counts[name]:,} span(s) such as {text!r} are left out, as they {cause}"
         )

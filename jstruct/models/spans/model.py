@@ -3,7 +3,7 @@
 import functools
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack
 
@@ -17,7 +17,7 @@ from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.lists import Data, Tokens
 from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.reading import NestedReader, Reader
-from jstruct.corpus.sentence import Layout, MarkedSpan, Notation, Sentence
+from jstruct.corpus.sentence import Layout, MarkedSentence, MarkedSpan, Notation, Sentence
 from jstruct.corpus.spans import Span
 from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.evaluation.costs import Costs
@@ -35,6 +35,8 @@ from jstruct.training.progress import OnProgress
 
 _CHUNK_TOKENS = 1 << 15
 _THRESHOLD = 1 / 3  # F1 is best if spans are kept down to about half of that F1.
+
+_Choose = Callable[[Found], list[tuple[int, str, float]]]
 
 
 class ScoredSpan(NamedTuple):
@@ -125,12 +127,11 @@ class SpanTagger(StructuredModel, FindsEntities):
         given = None if isinstance(constrain, bool) else constrain
         sentences = self._sentences(data, given, labelled=constrain is True)
         known = None if constrain is False else iter(self._constraints(sentences))
+        choose: _Choose = self._best
         if threshold is None and known is None and has_probabilities(self.settings):
             choose = functools.partial(self._likely, threshold=_THRESHOLD, backs_off=False)
         elif threshold is not None:
             choose = functools.partial(self._likely, threshold=threshold, backs_off=True)
-        else:
-            choose = functools.partial(self._best)
         for chunk in self.model.tokens.sources.chunks(sentences, _CHUNK_TOKENS):
             yield from self._of_chunk(chunk, known, choose)
 
@@ -139,7 +140,8 @@ class SpanTagger(StructuredModel, FindsEntities):
         names = self.model.names.with_gazetteers(gazetteer, encoding)
         trained = set[str]().union(*self.model.names.listed.values())
         if new := set[str]().union(*names.listed.values()) - trained:
-            message = f"no gazetteer had the type {min(new)!r} in training, so its names do nothing"
+            types = ", ".join(map(repr, sorted(new)))
+            message = f"no gazetteer had the type {types} in training, so those names do nothing"
             warnings.warn(message, JstructWarning, stacklevel=2)
         return replace(self, model=replace(self.model, names=names))
 
@@ -158,9 +160,10 @@ class SpanTagger(StructuredModel, FindsEntities):
         ):
             known = annotation.known(sentence, number, self._covering([sentence]))
             right = {(a, b, x) for a, b, types in known.marked for x in types or self.labels}
+            scorable = _scorable(sentence, found.spans) if known.is_complete else ()
             result.append(
                 [
-                    Decision(*span, entropy, span[:3] in right if known.is_complete else None)
+                    Decision(*span, entropy, span[:3] in right if span[:3] in scorable else None)
                     for span, entropy in zip(found.spans, found.entropies, strict=True)
                 ]
             )
@@ -176,8 +179,8 @@ class SpanTagger(StructuredModel, FindsEntities):
             annotation.known(sentence, number, hierarchy)  # Names the place of an unknown type.
             known = annotation.known(annotation.with_likeliest(sentence, number), number)
             gold.append(known.marked if known.is_complete else None)
-        found = self.predict(sentences, threshold=threshold)
-        return compare_spans(gold, [[Span(*x[:3]) for x in row] for row in found], hierarchy)
+        found = map(_scorable, sentences, self.predict(sentences, threshold=threshold))
+        return compare_spans(gold, list(found), hierarchy)
 
     def read_raw(self, path: FilePath, encoding: str | None) -> list[Sentence]:
         return raw_sentences(path, self.reader(encoding=encoding), self.layout)
@@ -251,7 +254,9 @@ class SpanTagger(StructuredModel, FindsEntities):
         model, result = self.model, []
         census.count_unlearnt([sentences], model.longest, model.nested)
         for number, sentence in enumerate(sentences):
-            known = annotation.known(sentence, number, self.hierarchy)
+            known = annotation.known(sentence, number, self.hierarchy, model.nested)
+            if isinstance(sentence, MarkedSentence):
+                known = known._replace(is_complete=False)
             if new := known.types() - set(self.labels):
                 cause = unknown_name("type", min(new), self.labels)
                 raise InputError(f"{sentence.place(number)}: {cause}")
@@ -260,7 +265,7 @@ class SpanTagger(StructuredModel, FindsEntities):
         return result
 
     def _of_chunk(
-        self, chunk: list[Sentence], known: Iterator[Known] | None, choose: Any
+        self, chunk: list[Sentence], known: Iterator[Known] | None, choose: _Choose
     ) -> Iterator[Prediction]:
         filled = list(filter(len, chunk))
         if not filled:
@@ -307,6 +312,12 @@ class SpanTagger(StructuredModel, FindsEntities):
         extents = ((found.start.item(row), found.stop.item(row), row) for row in rows)
         kept = spans.compatible(extents, self.model.nested)
         return [(row, answers[row][0], answers[row][1]) for _, _, row in kept]
+
+
+def _scorable(sentence: Sentence, found: Sequence[ScoredSpan]) -> list[Span]:
+    """Labels of tokens cannot show whether a span within another is right."""
+    pairs = zip(found, spans.depths(found), strict=True)
+    return [Span(*x[:3]) for x, depth in pairs if isinstance(sentence, MarkedSentence) or not depth]
 
 
 def scored(found: Iterable[ScoredSpan]) -> ScoredSpans:

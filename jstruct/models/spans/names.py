@@ -11,14 +11,13 @@ import numpy as np
 
 from jstruct.arrays import Indices
 from jstruct.corpus.sentence import Sentence
-from jstruct.errors import InputError
 from jstruct.features.dictionary import Dictionary
 from jstruct.features.expansion import Expansion
 from jstruct.features.gazetteer import Gazetteer
 from jstruct.features.templates import template
 from jstruct.files import FilePath
 
-Gazetteers = Gazetteer | FilePath | Iterable[Gazetteer | FilePath]
+Gazetteers = Gazetteer | FilePath | Iterable[Gazetteer | FilePath | tuple[str, str]]
 LINES = template.parse("U_span:%x[0,0]\n").unary
 
 
@@ -41,14 +40,13 @@ class Names:
 
     def with_gazetteers(self, given: Gazetteers, encoding: str | None) -> "Names":
         listed = {name: set(types) for name, types in self.listed.items()}
-        items: Any = (
-            given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        items: Any = [Gazetteer(given)] if isinstance(given, Mapping) else given
+        items = (
+            list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
         )
-        for item in [given] if isinstance(given, Mapping) else items:
-            if not isinstance(item, Gazetteer | str | os.PathLike):
-                raise InputError(
-                    f"gazetteer: got {repr(item)[:60]}; expected a Gazetteer or a path"
-                )
+        is_source = [isinstance(x, Gazetteer | str | os.PathLike) for x in items]
+        pairs = Gazetteer(x for x, source in zip(items, is_source, strict=True) if not source)
+        for item in [*itertools.compress(items, is_source), pairs]:
             gazetteer = item if isinstance(item, Gazetteer) else Gazetteer.read(item, encoding)
             for name, types in gazetteer.as_dict().items():
                 listed.setdefault(name, set()).update(types)

@@ -106,7 +106,10 @@ class SpanParts(Parts):
         self.sizes = np.array(list(map(len, sentences)), np.intp)
         self._sentences, self._classes = sentences, classes
         self._template, self._derived = template, derived
-        given = (annotation.known(x, k, classes.hierarchy) for k, x in enumerate(sentences))
+        given = (
+            annotation.known(x, k, classes.hierarchy, classes.nested)
+            for k, x in enumerate(sentences)
+        )
         self._known = [annotation.learnable(x, classes.longest, classes.nested)[0] for x in given]
         self._matches = names.find(sentences, classes.longest)
         self._blocks = SpanBlocks(
@@ -153,7 +156,12 @@ class SpanParts(Parts):
         for known, length in zip(self._known, self.sizes.tolist(), strict=True):
             for start, stop, types in known.named():
                 start, stop = at + start, at + stop
-                roles = [start], range(start, stop), [stop - 1], [start][: start + 1 == stop]
+                roles = (
+                    [start],
+                    range(start, stop),
+                    [stop - 1],
+                    [start] if stop == start + 1 else [],
+                )
                 for kind in map(column.__getitem__, types):
                     by_extent[start, stop].append(kind)
                     cells.update((t, r * size + kind) for r, x in enumerate(roles) for t in x)

@@ -91,16 +91,16 @@ class SpanTask(TokenTask[SpanTagger]):
                 "the training data marks no span with a type, so there is none to learn"
             )
         label_checks.check_none_lost(inherited - found.types, settings)
+        self._warn_of_marks(found.types)
+        nested = found.inner > 0 or bool(earlier and earlier.nested)
         self._classes = classes = SpanClasses(
             tuple(sorted(found.types | inherited)),
             settings.longest_span or max(found.longest(), earlier.longest if earlier else 0),
-            found.inner > 0 or bool(earlier and earlier.nested),
+            nested,
             hierarchy,
             self.has_encoder if settings.share_weights is None else settings.share_weights,
             found.sets,
-            found.is_complete
-            and settings.entity_ratio is None
-            and set(map(len, found.sets)) <= {1},
+            found.is_exact(nested) and settings.entity_ratio is None,
         )
         self._counts = {"spans": found.widths.total(), "nested_spans": found.inner}
         self._counts |= census.count_unlearnt(
@@ -188,6 +188,16 @@ class SpanTask(TokenTask[SpanTagger]):
             "hierarchy": digest([hierarchy and hierarchy.parents]),
             "gazetteer": digest([self._listed.listed]),
         }
+
+    def _warn_of_marks(self, types: set[str]) -> None:
+        """A cell of columns would have meant something else by these."""
+        for kind in sorted(types):
+            if kind == spans.OUTSIDE or self.reader.notation.parse(kind) != (kind,):
+                message = (
+                    f"{kind!r} is learnt as a type of span; give a list of labels for candidate "
+                    "types, null for an unknown type, and no span for what is outside"
+                )
+                warnings.warn(message, JstructWarning, stacklevel=2)
 
     def _find_hierarchy(self, types: set[str]) -> Hierarchy | None:
         labels = [f"B-{kind}" for kind in types]

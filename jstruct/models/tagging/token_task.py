@@ -1,14 +1,16 @@
 """What the tasks that read tokens with labels have in common."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jstruct.arrays import Indices
-from jstruct.corpus import lists
+from jstruct.corpus import lists, spans
 from jstruct.corpus.prose import tokens
-from jstruct.corpus.sentence import Layout, Sentence, is_soft, likeliest
-from jstruct.errors import InputError
+from jstruct.corpus.readers.marked_text import NESTED_ADVICE
+from jstruct.corpus.sentence import Layout, MarkedSentence, Sentence, is_soft, likeliest
+from jstruct.errors import InputError, JstructWarning
 from jstruct.features import batching
 from jstruct.features.templates.template import ATTRIBUTES, OF_ARCS, OF_PHRASES, Template, parse
 from jstruct.models.feature_task import FeatureTask, Trained
@@ -20,7 +22,7 @@ from jstruct.training import host_sharding
 class TokenTask(FeatureTask[Sentence, Trained]):
     def read(self, data: Any, labels: Iterable[Any] | None) -> Iterable[Sentence]:
         trained = getattr(self.start, "layout", None)
-        return lists.each(data, labels, reader=self.reader, trained=trained)
+        return _flat(lists.each(data, labels, reader=self.reader, trained=trained))
 
     def sampled(self, examples: Iterator[Sentence]) -> Iterator[tuple[Sentence, bool]]:
         """One for each two labels that are ever neighbours: they show the labels and the scheme."""
@@ -90,3 +92,17 @@ class TokenTask(FeatureTask[Sentence, Trained]):
     def label_counts(self) -> dict[str, int]:
         """How many sentences there are, and how many tokens with each sort of label."""
         return self.corpus.sharding.total(map(corpus_summary, self.corpus.shards()))
+
+
+def _flat(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
+    """Warns once if one was read with overlapping spans, of which its labels show one layer."""
+    is_said = False
+    for number, sentence in enumerate(sentences):
+        if not is_said and isinstance(sentence, MarkedSentence):
+            marked = sentence.marking.spans
+            if is_said := len(spans.compatible(marked, nested=False)) < len(marked):
+                message = (
+                    f"spans overlap, and the longest or else the first is kept; {NESTED_ADVICE}"
+                )
+                warnings.warn(f"{sentence.place(number)}: {message}", JstructWarning, stacklevel=2)
+        yield sentence

@@ -18,6 +18,7 @@ from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Passage, Record
 
+_OF_OLD_LABELS = "confidences", "marginals"
 _SAMPLE_RECORDS = 1000
 # Under these keys, a line's spans are always written as such objects or such lists.
 _OBJECT_KEYS, _LIST_KEYS = ("spans", "entities"), ("labels", "label")
@@ -66,7 +67,7 @@ def write(
     line: Line | Closing = record.extra
     if isinstance(line, Closing):
         return line.text
-    data = dict(line.data)
+    data = {key: value for key, value in line.data.items() if key not in _OF_OLD_LABELS}
     if prodigy.answer(data) not in (None, prodigy.ACCEPT):  # It was about other spans.
         del data["answer"]
     if line.tokens_key is not None:
@@ -89,6 +90,19 @@ def write(
     data.update(more)
     value = [data.pop("text"), data] if line.is_pair else data
     return json_values.write(value, line.before, repeated=bool(more.get("rank")))
+
+
+def has_spans(record: Record) -> bool:
+    """Whether its labels are spans of its text, and not one for each token."""
+    line = record.extra
+    return isinstance(line, Line) and line.tokens_key is None and line.offsets is not None
+
+
+def other_keys(record: Record) -> dict[str, Any]:
+    """All but its labels."""
+    if not isinstance(line := record.extra, Line):
+        return {}
+    return {key: x for key, x in line.data.items() if key not in (line.key, *_OF_OLD_LABELS)}
 
 
 def _written_spans(line: Line, marks: Sequence[Mark]) -> Any:
