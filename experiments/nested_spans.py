@@ -64,9 +64,8 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         train, test = ([corpus[k] for k in x] for x in folds.splits(corpus, config.folds)[fold])
         for name in (SPANS, CHAINS):
             cell = {"types": types, "encoder": encoder, "model": name, "fold": fold}
-            measure = partial(
-                _nested, name, train, test, _settings(config, encoder) | {"l2": config.l2}
-            )
+            own = {"l2": config.l2} if name == CHAINS else {}
+            measure = partial(_nested, name, train, test, _settings(config, encoder) | own)
             nested.append(cell | work.point(list(cell.values()), measure))
     for corpus_name, encoder in config.flat:
         for domain in config.domains if corpus_name == "CrossNER" else [""]:

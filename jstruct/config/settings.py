@@ -152,7 +152,7 @@ class Settings(Encoding, Streaming):
     l2: float = setting(
         0.1,
         float,
-        "The penalty on |w|², CRFsuite's c2; by default 0.5 for spans and 1 for phrases",
+        "The penalty on |w|², CRFsuite's c2; 1 by default for phrases and spans",
         least=0,
         only=BY_GRADIENT,
         inherited=True,
@@ -327,7 +327,7 @@ class EntitySettings(Settings):
         None,
         bool,
         "Let labels share weights through their type, their prefix and their ancestors in the "
-        "hierarchy (on if there is an --encoder)",
+        "hierarchy (on for spans, or if there is an --encoder)",
         optional=True,
         inherited=True,
     )
@@ -362,7 +362,7 @@ class TaggerSettings(EntitySettings, ChainSettings):
 @group
 class SpanSettings(EntitySettings):
     inputs = ("dev", "init", "gazetteer", *DERIVED, *LABELLED_TEXT)
-    defaults: ClassVar[dict[str, Any]] = {"l2": 0.5}
+    defaults: ClassVar[dict[str, Any]] = {"l2": 1.0}
 
     longest_span: int | None = setting(
         None, int, "The most tokens in a span (enough for nearly all that are marked)", least=1

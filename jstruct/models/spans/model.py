@@ -34,7 +34,7 @@ from jstruct.models.tagging.model import check_columns, raw_sentences
 from jstruct.training.progress import OnProgress
 
 _CHUNK_TOKENS = 1 << 15
-_THRESHOLD = 1 / 3  # F1 is best if spans are kept down to about half of that F1.
+_THRESHOLD = 0.3  # F1 is best if spans are kept down to about half of that F1.
 
 _Choose = Callable[[Found], list[tuple[int, str, float]]]
 

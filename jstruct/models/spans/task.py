@@ -98,7 +98,7 @@ class SpanTask(TokenTask[SpanTagger]):
             settings.longest_span or max(found.longest(), earlier.longest if earlier else 0),
             nested,
             hierarchy,
-            self.has_encoder if settings.share_weights is None else settings.share_weights,
+            settings.share_weights is not False,
             found.sets,
             found.is_exact(nested) and settings.entity_ratio is None,
         )
