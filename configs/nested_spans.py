@@ -17,7 +17,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
             "encoders": ("",) if tiny else ("", _ENCODER),
             "flat": (("CrossNER", ""),) if tiny else flat,
             "domains": ("ai",) if tiny else ("ai", "literature", "music", "politics", "science"),
-            "l2": 0.5,  # For the two chains: on those folds it beats their default, and ties with 1.5.
+            "l2": 0.5,  # For the chains: on those folds it beats their default, and ties with 1.5.
             "tolerance": 0.5 if tiny else 1e-3,
         }
     )
