@@ -45,7 +45,10 @@ def cycle(package):
 
 
 def crowded_folders(package):
-    sizes = Counter(path.parent for path in package.rglob("*.py") if path.name != "__init__.py")
+    """A public module, such as `jstruct.chain`, has to stand at the top, and is not counted."""
+    public = {package / f"{name}.py" for name in jstruct._MODULES}
+    paths = set(package.rglob("*.py")) - public
+    sizes = Counter(path.parent for path in paths if path.name != "__init__.py")
     return {folder: size for folder, size in sizes.items() if size > MAX_FILES}
 
 

@@ -43,7 +43,7 @@ TAKEN = {
 
 # The flags that ask for what a model cannot give, in `eval` and in `predict`. The rest only warn.
 FIGURES = f"decode hierarchy cost threshold {CURVES}"
-OUTPUTS = f"{PROBABILITIES} nbest constrain valid decode dictionary json view"
+OUTPUTS = f"{PROBABILITIES} nbest constrain valid decode dictionary gazetteer json view"
 HARMLESS = {"parser-of-rules": "confidence marginals", "longest-match": "confidence"}
 
 

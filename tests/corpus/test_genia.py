@@ -21,6 +21,11 @@ def test_outermost_terms_over_tokens_that_do_not_depend_on_them(write):
     assert (sentence.record.document, sentence.place(0)[-2:]) == ("ID:1", ":4")
 
 
+def test_a_combining_accent_stays_in_its_word(write):
+    [sentence] = jstruct.read(write(XML.replace("gene", "ge\u0300ne")))
+    assert sentence.tokens[:3] == ("XY-2", "ge\u0300ne", "&")
+
+
 def test_two_terms_in_one_token_are_reported(write):
     with pytest.warns(JstructWarning, match="data.txt:4: a term lies within the last token"):
         jstruct.read(write(XML.replace("-driven", '-<cons sem="G#a">driven</cons>')))

@@ -14,7 +14,8 @@ from jstruct.errors import InputError
 
 # Letters and digits hold together across hyphens, and digits across a point or a comma. Signs
 # that end a word, as in CD4+ and alpha-, stay with it. Any other character is a token alone.
-_TOKEN = re.compile(r"\w+(?:(?:[-+]+|(?<=\d)[.,](?=\d))\w+)*[-+]*|\S")
+_WORD = r"[\w\u0300-\u036f]+"  # With accents that are written as characters of their own.
+_TOKEN = re.compile(rf"{_WORD}(?:(?:[-+]+|(?<=\d)[.,](?=\d)){_WORD})*[-+]*|\S")
 _CATEGORY = re.compile(r"G#([^\s()]+)")
 _MAX_DEPTH = 1000
 _SHOWN_ELEMENTS = 8
