@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from jstruct.models.clustering.model import Clusters
     from jstruct.models.committees.model import Committee
     from jstruct.models.distillation import distill
+    from jstruct.models.exchange.exporting import export
     from jstruct.models.fitting import sweep
     from jstruct.models.hidden_markov.model import HMM
     from jstruct.models.loading import load
@@ -63,6 +64,7 @@ __all__ = [
     "costs",
     "distill",
     "evaluate",
+    "export",
     "hmm",
     "lattice",
     "load",
@@ -88,6 +90,7 @@ _MODULES = (
     "nn",
     "segments",
     "sklearn",
+    "spacy",
     "tree",
     "types",
 )
@@ -99,6 +102,7 @@ _HOMES = {kind.class_name: f"models.{kind.folder}.model" for kind in _registry.K
     "audit": "supervision.auditing.audit",
     "distill": "models.distillation",
     "evaluate": "evaluation.scores",
+    "export": "models.exchange.exporting",
     "load": "models.loading",
     "read": "corpus.reading",
     "read_segmented": "corpus.readers.segmented_reading",

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -13,6 +14,30 @@ from jstruct.errors import InputError
 FilePath = str | os.PathLike[str]
 
 MODEL_OPENING = b'{"__metadata__":{"jstruct":'  # In a model file, after eight bytes of size.
+_OPENINGS = {
+    "jstruct": rb"(?s).{8}" + re.escape(MODEL_OPENING),
+    "crfsuite": rb"(?s)lCRF.{4}FOMC",
+    "crfpp": rb"(\xef\xbb\xbf)?version: 1\d\d\r?\ncost-factor: ",
+    "binary crfpp": rb"d\0{13}\xf0\x3f",  # The version 100, the type 0 and the cost factor 1.0.
+}
+
+
+def model_format(opening: bytes) -> str | None:
+    """Which tool's model begins with these bytes, of which 64 are enough."""
+    return next((name for name, pattern in _OPENINGS.items() if re.match(pattern, opening)), None)
+
+
+def format_of_model(path: FilePath) -> str | None:
+    """`model_format` of a file. A pipe would lose its first bytes, and is not read."""
+    with contextlib.suppress(OSError, ValueError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as stream:
+                return model_format(stream.read(64))
+    return None
+
+
+def is_model(path: FilePath) -> bool:
+    return format_of_model(path) is not None
 
 
 @contextlib.contextmanager

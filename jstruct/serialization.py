@@ -1,6 +1,5 @@
 """The model file: safetensors, with a version, a checksum and a description in JSON."""
 
-import contextlib
 import hashlib
 import json
 from collections.abc import Mapping
@@ -41,8 +40,12 @@ def write(path: files.FilePath, contents: Contents) -> None:
 
 
 def read(path: files.FilePath) -> Contents:
+    return from_bytes(read_bytes(path), path)
+
+
+def read_bytes(path: files.FilePath) -> bytes:
     try:
-        return from_bytes(Path(path).read_bytes(), path)
+        return Path(path).read_bytes()
     except OSError as error:
         raise ModelError(f"{path}: cannot read the model: {error.strerror or error}") from error
 
@@ -90,13 +93,6 @@ def from_bytes(data: bytes, path: files.FilePath) -> Contents:
         return Contents(header["kind"], header["description"], arrays)
     except (ValueError, LookupError, TypeError, RecursionError, safetensors.SafetensorError):
         raise damaged(path, "its header cannot be read") from None
-
-
-def recognises(path: files.FilePath) -> bool:
-    """Whether the file begins as a model does."""
-    with contextlib.suppress(OSError), Path(path).open("rb") as stream:
-        return stream.read(_SIZE_BYTES + len(MODEL_OPENING))[_SIZE_BYTES:] == MODEL_OPENING
-    return False
 
 
 def damaged(path: files.FilePath, cause: str) -> ModelError:

@@ -44,6 +44,7 @@ FILES = {
     "raw.txt": "Ann met Acme in York\nAcme met Ann\n" * 2,
     "answers.txt dev.txt": JAPANESE,
     "prose.txt": "Ann met Acme in York. Acme met Ann.\n",
+    "plain.template": "U00:%x[-1,0]\nU01:%x[0,0]\nU02:%x[1,0]\nB\n",
     "terms.txt": "Acme\n",
     "tree.tsv": "actor\tperson\nactor\tfirm\nall\tactor\nall\tplace\n",
     "names.tsv more-names.tsv": "Ann\tperson\nYork\tplace\n",
@@ -244,7 +245,16 @@ def check_audit(ran):
         assert next(csv.DictReader(written.splitlines()))["proposed"] == "B-firm"
 
 
+def check_export(ran):
+    ours, theirs = jstruct.load(ran.files[0]), jstruct.load(ran.flags["output"])
+    assert (
+        theirs.summary["trained_by"] == {"crfpp": "CRF++", "crfsuite": "CRFsuite"}[ran.flags["to"]]
+    )
+    assert theirs.inspect(None)["features"] == ours.inspect(None)["features"]
+
+
 CHECKS = {
+    "export": check_export,
     "aggregate": check_aggregate,
     "audit": check_audit,
     "train": check_train,

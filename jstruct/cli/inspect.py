@@ -7,7 +7,6 @@ flags: the format, the encoding, where the labels are, counts, what is ignored, 
 """
 
 import json
-from pathlib import Path
 
 from absl import flags
 
@@ -17,7 +16,6 @@ from jstruct.cli import options
 from jstruct.cli.support import corpus_report
 from jstruct.corpus.readers import description
 from jstruct.corpus.reading import Reader
-from jstruct.corpus.textfiles import text
 from jstruct.errors import unknown_name
 from jstruct.evaluation.report import table
 
@@ -48,12 +46,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 
 def _is_model(path: str) -> bool:
     """By its first bytes, or by its name, so that a damaged model gets a model's message."""
-    if path.endswith((".model", ".safetensors")):
-        return True
-    if not text.exists(path) or not text.is_file(path):
-        return False
-    with Path(path).open("rb") as stream:
-        return stream.read(8 + len(files.MODEL_OPENING)).startswith(files.MODEL_OPENING, 8)
+    return path.endswith((".model", ".safetensors")) or files.is_model(path)
 
 
 def _inspect_corpora(paths: list[str], values: flags.FlagValues) -> None:

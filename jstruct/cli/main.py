@@ -27,6 +27,7 @@ VERBS = {
     "aggregate": "Find the labels behind annotators or rules that disagree",
     "audit": "Find a corpus's likely mistakes, and correct them",
     "convert": "Write a corpus in another format",
+    "export": "Write a tagger as a model for CRFsuite or CRF++",
     "vote": "Combine parsers or taggers in a committee",
     "demo": "Train and apply a small tagger, with nothing to download",
 }

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal
 
-from jstruct import serialization
+from jstruct import files
 from jstruct.config.settings import Settings, SymbolSettings
 from jstruct.corpus import raw_text
 from jstruct.corpus.raw_text import CHARACTERS, Raw, Spool
@@ -75,7 +75,7 @@ def from_raw(
 
 def load_clusters(source: Clusters | FilePath, encoding: str | None) -> Clusters:
     """From a model, or from another tool's file."""
-    if isinstance(source, str | os.PathLike) and not serialization.recognises(source):
+    if isinstance(source, str | os.PathLike) and not files.is_model(source):
         return Clusters.read(source, encoding=side_encodings.encoding_of(source, encoding))
     return load_as(Clusters, source)
 
@@ -83,9 +83,7 @@ def load_clusters(source: Clusters | FilePath, encoding: str | None) -> Clusters
 def load_start(source: HMM | Clusters | FilePath, encoding: str | None) -> HMM | Clusters:
     """What an HMM can start from."""
     if isinstance(source, str | os.PathLike):
-        source = (
-            load(source) if serialization.recognises(source) else load_clusters(source, encoding)
-        )
+        source = load(source) if files.is_model(source) else load_clusters(source, encoding)
     return source if isinstance(source, Clusters) else load_as(HMM, source)
 
 

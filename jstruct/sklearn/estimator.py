@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from jstruct import files
 from jstruct.corpus.label_weights import LabelWeights
 from jstruct.errors import InputError, unknown_name
+from jstruct.models.exchange.exporting import export
 from jstruct.models.loading import load_as
 from jstruct.models.tagging.model import Tagger
 from jstruct.sklearn import explaining, inputs
@@ -127,7 +129,7 @@ class CRF(BaseEstimator):
         if X_dev is not None:
             log.last_iteration["item_accuracy_float"] = self.score(X_dev, y_dev)
         if self.model_filename:
-            self._tagger.save(self.model_filename)
+            self._save(self.model_filename, has_numbers=bool(numbered))
         return self
 
     def predict(self, X: Any, *, lengths: Any = None) -> NDArray[np.object_]:
@@ -217,6 +219,13 @@ class CRF(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.tagger_ is not None
+
+    def _save(self, path: str, has_numbers: bool) -> None:
+        """A model of CRFsuite stays one, for whatever else reads it. Its labels are strings."""
+        if files.format_of_model(path) == "crfsuite" and not has_numbers:
+            export(self._tagger, path, to="crfsuite")
+        else:
+            self._tagger.save(path)
 
     def _fitted(self) -> Tagger:
         if self.tagger_ is None:

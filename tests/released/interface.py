@@ -22,7 +22,7 @@ PINNED = Path(__file__).with_name("interface.json")
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
 MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
-MODULES += ["encoders", "annotators", "segments", "brackets"]
+MODULES += ["encoders", "annotators", "segments", "brackets", "spacy"]
 # Classes that serve the package too, with those of their members that are for users.
 MEMBERS = {
     "Tagger": "train tag predict predict_marginals predict_nbest predict_entropies evaluate labels "
@@ -47,6 +47,7 @@ MEMBERS = {
     "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
+    "spacy.Component": "model",
     "types.Audit": "findings corrected without_doubts",
     "types.Consensus": "sentences labels confidences annotators agreement settings partial "
     "for_training train",

@@ -73,6 +73,9 @@ def read(model: Any, paths: list[str], values: flags.FlagValues) -> list[Sentenc
 
 
 def describe(model: Tagger, summary: dict[str, Any]) -> str:
+    if "trained_by" in summary:
+        sizes = "{labels:,} labels, {features:,} features, {nonzero_weights:,} weights not zero"
+        return f"a model of {summary['trained_by']}: {sizes.format(**summary)}"
     return display.describe(summary, layout.describe(model.layout))
 
 

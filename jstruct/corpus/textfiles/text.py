@@ -17,7 +17,7 @@ from typing import Any
 from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.textfiles import cells, encodings
 from jstruct.errors import InputError, JstructWarning
-from jstruct.files import MODEL_OPENING, FilePath
+from jstruct.files import FilePath, model_format
 
 STANDARD_INPUT = "-"
 
@@ -182,7 +182,7 @@ def _decode(
     translate: bool = True,
 ) -> Iterator[str]:
     first = next(chunks, b"")
-    if first.startswith(MODEL_OPENING, 8):
+    if model_format(first):
         raise _NotText("this is a model, not text; name a model with --model")
     for opening, kind in _NOT_TEXT.items():
         if first.startswith(opening):

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jstruct import serialization
+from jstruct import files, serialization
 from jstruct.config.settings import VoteSettings
 from jstruct.corpus import spans
 from jstruct.corpus.formats.tree_files import Trees, read_trees
@@ -277,7 +277,7 @@ class Committee(StructuredModel, FindsEntities):
 
 
 def _model(member: Member) -> Parser | Tagger | None:
-    if isinstance(member, str | os.PathLike) and serialization.recognises(member):
+    if isinstance(member, str | os.PathLike) and files.is_model(member):
         member = load(Path(member))
     if hasattr(member, "kind") and not isinstance(member, Parser | Tagger):
         raise InputError(f"a committee's members are parsers or taggers, not a {member.kind}")

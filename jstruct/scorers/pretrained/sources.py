@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from jstruct import serialization
+from jstruct import files, serialization
 from jstruct.corpus.textfiles import side_encodings
 from jstruct.errors import InputError, ModelError
 from jstruct.files import FilePath
@@ -30,7 +30,7 @@ def load(source: VectorSource | FilePath, encoding: str | None = None) -> Vector
     path = Path(source)
     if not path.is_file():
         return Encoder.load(source)
-    if serialization.recognises(path):
+    if files.is_model(path):
         raise InputError(
             f"{source}: this is a jstruct model; to go on from it, name it with --init"
         )

@@ -85,10 +85,8 @@ def _of_file(path: FilePath, name: str, encoding: str | None) -> list[Rule] | No
     """None if it is labelled text."""
     if plain_text.is_folder(path) or str(path).lower().endswith(".ann"):
         return None
-    if text.is_file(path):
-        with Path(path).open("rb") as stream:
-            if stream.read(64).startswith(files.MODEL_OPENING, 8):
-                return _of_object(load(path), name)
+    if files.is_model(path):
+        return _of_object(load(path), name)
     encoding = side_encodings.encoding_of(path, encoding)
     sample = list(itertools.islice(text.lines(path, encoding), _SAMPLE_LINES))
     if recognition.is_json(sample):
