@@ -68,7 +68,10 @@ def from_bytes(data: bytes, path: files.FilePath) -> Contents:
     if not MODEL_OPENING.startswith(opening) or not (opening or data.endswith(b"\0")):
         if b'\\"checksum\\"' in data[:200]:
             raise damaged(path, "its header cannot be read")
-        raise ModelError(f"{path}: this is not a jstruct model; make one with `jstruct train`")
+        advice = "make one with `jstruct train`"
+        if data.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
+            advice = "it is a pickle, so open it in Python, and save the model that it holds"
+        raise ModelError(f"{path}: this is not a jstruct model; {advice}")
     try:
         text = data[_SIZE_BYTES:start].decode(errors="replace")
         tensors, end = json.JSONDecoder().raw_decode(text)

@@ -10,7 +10,9 @@ from typing import Any, Self
 
 from spacy.language import Language
 from spacy.pipeline import Sentencizer
+from spacy.scorer import Scorer, get_ner_prf
 from spacy.tokens import Doc, Span, SpanGroup, Token
+from spacy.training import Example
 from spacy.util import filter_spans, minibatch
 
 from jstruct.errors import InputError, unknown_name
@@ -43,18 +45,22 @@ class Component:
     ) -> None:
         if sets not in (None, *_TARGETS):
             raise InputError(unknown_name("value of `sets`", sets, _TARGETS))
-        self.name, self._path, self._sets, self._features = name, model, sets, features
-        self._model: Any = None
+        self.name, self._sets, self._features = name, sets, features
+        self._path = None if model is None else Path(model).absolute()
+        self._tagger: Any = None
         self._sentencizer = Sentencizer()
 
     @property
-    def model(self) -> Any:
-        """It is opened on first use, since a saved pipeline has its own copy."""
-        if self._model is None:
+    def tagger(self) -> Any:
+        """It is opened on first use, since a saved pipeline has its own copy.
+
+        It must not be called `model`, which spaCy looks at before it has read that copy.
+        """
+        if self._tagger is None:
             if self._path is None:
                 raise InputError(f'{self.name}: name a model, with config={{"model": path}}')
-            self._model = _opened(self._path)
-        return self._model
+            self._tagger = _opened(self._path)
+        return self._tagger
 
     def __call__(self, doc: Doc) -> Doc:
         return next(self.pipe([doc]))
@@ -64,37 +70,42 @@ class Component:
             self._label(batch)
             yield from batch
 
+    def score(self, examples: Iterable[Example], **_: Any) -> dict[str, Any]:
+        """For `nlp.evaluate`."""
+        if (target := self._target()) == "ents":
+            return get_ner_prf(examples)
+        return Scorer.score_token_attr(examples, target)
+
     def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
         Path(path).mkdir(parents=True, exist_ok=True)
-        self.model.save(Path(path) / _FILE)
+        self.tagger.save(Path(path) / _FILE)
 
     def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> Self:
-        self._model = _opened(Path(path) / _FILE)
+        self._tagger = _opened(Path(path) / _FILE)
         return self
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         from jstruct import serialization
 
-        return serialization.to_bytes(self.model.contents())
+        return serialization.to_bytes(self.tagger.contents())
 
     def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> Self:
         from jstruct.models.base import unpickle
 
-        self._model = unpickle(data)
+        self._tagger = unpickle(data)
         return self
 
     def _label(self, docs: list[Doc]) -> None:
         cut = list(map(self._sentences, docs))
-        inputs = list(map(self._features or _words, itertools.chain.from_iterable(cut)))
-        target = self._sets or ("ents" if _marks_spans(self.model) else "tag")
-        if target != "ents" and self.model.kind not in ("tagger", "committee"):
-            raise InputError(f"{self.name}: a {self.model.kind} gives spans, so it sets only ents")
-        if self._features is None and not _reads_words(self.model):
+        inputs, target = list(map(self._input, itertools.chain.from_iterable(cut))), self._target()
+        if target != "ents" and self.tagger.kind not in ("tagger", "committee"):
+            raise InputError(f"{self.name}: a {self.tagger.kind} gives spans, so it sets only ents")
+        if self._features is None and not _reads_words(self.tagger):
             raise InputError(
                 f"{self.name}: this model reads more than words; name a registered function that "
                 'gives each token its columns or its dict, with config={"features": {"@misc": …}}'
             )
-        predict = self.model.scored_spans if target == "ents" else self.model.predict
+        predict = self.tagger.scored_spans if target == "ents" else self.tagger.predict
         found = iter(predict(inputs) if inputs else ())
         for doc, sentences in zip(docs, cut, strict=True):
             pairs = [(tokens, next(found)) for tokens in sentences]
@@ -104,6 +115,18 @@ class Component:
             for tokens, labels in pairs:
                 for token, label in zip(tokens, labels, strict=True):
                     setattr(token, f"{target}_", label)
+
+    def _target(self) -> str:
+        return self._sets or ("ents" if _marks_spans(self.tagger) else "tag")
+
+    def _input(self, tokens: list[Token]) -> list[Any]:
+        given = list((self._features or _words)(tokens))
+        if len(given) != len(tokens):
+            raise InputError(
+                f"{self.name}: `features` gave {len(given)} items for {len(tokens)} tokens, in the "
+                f"sentence that begins with {tokens[0].text!r}; give one for each token"
+            )
+        return given
 
     def _sentences(self, doc: Doc) -> list[list[Token]]:
         """Without the tokens of white space, which no model has seen."""
@@ -129,8 +152,10 @@ class Component:
                 spans.append(Span(doc, tokens[start].i, tokens[stop - 1].i + 1, label))
                 scores.append(probability)
         doc.spans[self.name] = SpanGroup(doc, name=self.name, spans=spans, attrs={"scores": scores})
-        free = (span for span in spans if not any(token.ent_type for token in span))
-        doc.set_ents([*doc.ents, *filter_spans(free)])
+        taken = {token.i for token in doc if token.ent_iob_ in ("B", "I")}  # Blocked ones too.
+        blocked = [doc[i : i + 1] for i in taken if not doc[i].ent_type]
+        free = (span for span in spans if taken.isdisjoint(range(span.start, span.end)))
+        doc.set_ents([*doc.ents, *filter_spans(free)], blocked=blocked)
 
 
 def _opened(path: str | Path) -> Any:

@@ -26,9 +26,13 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     paths = [*arguments, *filter(None, [values.model])]
     if len(paths) != 1:
         raise options.UsageError("name one model to export")
-    if (to := values.to or "") not in exporting.WRITERS:
+    if not (to := values.to):
+        raise options.UsageError(f"name the format with --to={' or '.join(exporting.WRITERS)}")
+    if to not in exporting.WRITERS:
         raise options.UsageError(unknown_name("--to", to, exporting.WRITERS))
     output = options.required(values, "output", "the file to write")
+    if output == "-" or output.endswith(".gz"):
+        raise options.UsageError("both tools read a plain file; name one with --output")
     files.check_writable(output, paths)
 
     model = jstruct.load(paths[0])
@@ -40,9 +44,11 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
             file=sys.stderr,
         )
     elif not model.model.template.attributes:
+        columns = ",".join(map(str, model.layout.inputs))
         print(
-            "give CRFsuite the expansions of the template's U lines as attributes, as in:\n"
+            "its attributes are the expansions of the template's U lines. These commands write "
+            "them as CRFsuite's data, in which \\: stands for a colon:\n"
             f"  jstruct inspect {shlex.quote(paths[0])} --template > TEMPLATE\n"
-            "  jstruct convert FILE --to=crfsuite --template=TEMPLATE",
+            f"  jstruct convert FILE --to=crfsuite --template=TEMPLATE --columns={columns}",
             file=sys.stderr,
         )

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 
 from jstruct import files
 from jstruct.corpus.label_weights import LabelWeights
-from jstruct.errors import InputError, unknown_name
+from jstruct.errors import InputError, JstructWarning, unknown_name
 from jstruct.models.exchange.exporting import export
 from jstruct.models.loading import load_as
 from jstruct.models.tagging.model import Tagger
@@ -221,15 +222,22 @@ class CRF(BaseEstimator):
         return self.tagger_ is not None
 
     def _save(self, path: str, has_numbers: bool) -> None:
-        """A model of CRFsuite stays one, for whatever else reads it. Its labels are strings."""
-        if files.format_of_model(path) == "crfsuite" and not has_numbers:
-            export(self._tagger, path, to="crfsuite")
-        else:
-            self._tagger.save(path)
+        """A model of CRFsuite stays one if it can, for whatever else reads it."""
+        if files.format_of_model(path) == "crfsuite":
+            try:
+                if has_numbers:
+                    raise InputError("a model of CRFsuite cannot hold labels that are integers")
+                export(self._tagger, path, to="crfsuite")
+                return
+            except InputError as error:
+                message = f"{path} becomes a jstruct model: {error}"
+                warnings.warn(message, JstructWarning, stacklevel=3)
+        self._tagger.save(path)
 
     def _fitted(self) -> Tagger:
         if self.tagger_ is None:
-            raise NotFittedError("this CRF is not fitted yet; call `fit` first")
+            absent = f", and there is no file {self.model_filename}" if self.model_filename else ""
+            raise NotFittedError(f"this CRF is not fitted yet{absent}; call `fit` first")
         return self.tagger_
 
     def _names(self) -> inputs.Names:

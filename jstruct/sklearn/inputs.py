@@ -11,6 +11,7 @@ from jstruct.corpus import attributes
 from jstruct.corpus.attributes import Attributes
 from jstruct.corpus.sentence import Candidates, Sentence, from_probabilities
 from jstruct.errors import InputError
+from jstruct.models.tagging import ready_made
 
 Names = dict[str, Hashable]  # The caller's label for each of the tagger's.
 _NOTHING: Any = object()
@@ -29,7 +30,7 @@ def sentences(
     )
     weighing, result = itertools.repeat(1.0) if weights is None else iter(weights), []
     for number, tokens in enumerate(_iterable(X, "X", "a list of sentences")):
-        own = _attributes(tokens, f"sentence {number}")
+        own = _attributes(ready_made.unwrapped(tokens), f"sentence {number}")
         row, weight = next(rows, _NOTHING), next(weighing, -1)
         if row is _NOTHING:
             raise InputError(f"sentence {number} is in X but not in y")

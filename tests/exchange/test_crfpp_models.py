@@ -13,7 +13,7 @@ LINES = ["U0:%x[0,0]", "U1:%x[-2,0]/%x[1,1]", "U_bias", "B", "B1:%x[0,1]"]
 SENTENCES = [
     [("東京", "N"), ("に", "P"), ("行く", "V")],
     [("大阪", "N")],
-    [("行く", "V"), ("と", "P"), ("東京", "N"), ("#", "N")],
+    [("行く", "V"), ("と", "P"), ("東京", "N"), ("#", "_")],
 ]
 LABELS = ["O", "B-X", "I-X"]
 
@@ -28,7 +28,7 @@ def expanded(line, tokens, t):
     return re.sub(r"%x\[(-?\d+),(\d+)\]", cell, line)
 
 
-def model_text(lines=LINES, factor=1):
+def model_text(lines=LINES):
     """Random weights for the features of the first two sentences."""
     places, count = {}, 0
     for tokens, line in itertools.product(SENTENCES[:2], lines):
@@ -36,7 +36,7 @@ def model_text(lines=LINES, factor=1):
             if name not in places:
                 places[name], count = count, count + (3 if name[0] == "U" else 9)
     sections = [
-        ["version: 100", f"cost-factor: {factor}", f"maxid: {count}", "xsize: 2"],
+        ["version: 100", "cost-factor: 1", f"maxid: {count}", "xsize: 2"],
         LABELS,
         lines,
         [f"{at} {name}" for name, at in sorted(places.items())],
@@ -50,9 +50,9 @@ def enumerated(text, tokens):
     header, labels, lines, listed, weights = (x.split("\n") for x in text[:-1].split("\n\n"))
     places = {name: int(at) for at, name in (line.split(" ", 1) for line in listed)}
     assert header[2] == f"maxid: {len(weights)}"
-    size, factor = len(labels), float(header[1].split()[1])
+    size = len(labels)
     paths = np.array(list(itertools.product(range(size), repeat=len(tokens))))
-    weights, scores = factor * np.array(weights, float), np.zeros(len(paths))
+    weights, scores = np.array(weights, float), np.zeros(len(paths))
     for line, t in itertools.product(lines, range(len(tokens))):
         at = places.get(expanded(line, tokens, t))
         if at is not None and line[0] == "U":
@@ -82,7 +82,7 @@ def assert_same(tagger, text):
     ],
 )
 def test_reading_and_writing_keep_the_scores(write, tmp_path, lines):
-    text = model_text(lines, factor=0.5)
+    text = model_text(lines)
     tagger = jstruct.load(write(text))
     assert tagger.labels == tuple(LABELS)
     assert_same(tagger, text)
@@ -95,6 +95,21 @@ def test_reading_and_writing_keep_the_scores(write, tmp_path, lines):
 def test_a_model_from_windows_or_in_an_older_encoding(write, encoding):
     path = write(model_text().replace("\n", "\r\n").encode(encoding))
     assert_same(jstruct.load(path), model_text())
+
+
+def test_the_cost_factor_is_ignored_as_in_crf_test(write):
+    with pytest.warns(JstructWarning, match="cost-factor of 2 is ignored"):
+        tagger = jstruct.load(write(model_text().replace("factor: 1", "factor: 2")))
+    assert_same(tagger, model_text())
+
+
+def test_export_names_the_columns_that_training_chose(cli, write, tmp_path):
+    data, model = write("x the D\ny dog N\n"), tmp_path / "model"
+    template = write("U:%x[0,0]\n", "template")
+    cli("train", data, "--columns=1", f"--template={template}", f"--model={model}")
+    output = f"--output={tmp_path / 'theirs'}"
+    assert "reads only column 1" in cli("export", model, "--to=crfpp", output).err
+    assert "--columns=1" in cli("export", model, "--to=crfsuite", output).err
 
 
 def test_a_model_trained_here(tmp_path):

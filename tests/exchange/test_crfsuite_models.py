@@ -9,6 +9,7 @@ import shutil
 import numpy as np
 import pycrfsuite
 import pytest
+from sklearn.exceptions import NotFittedError
 
 import jstruct
 from jstruct import InputError, JstructWarning, Tagger
@@ -64,7 +65,7 @@ def expansions(cli, tmp_path, model, corpus):
     flags = "--to=crfsuite", f"--template={template}", f"--output={tmp_path / 'attributes'}"
     cli("convert", corpus, *flags)
     result = []
-    for sentence in jstruct.read(tmp_path / "attributes", format="crfsuite"):
+    for sentence in jstruct.read(tmp_path / "attributes"):
         names = iter(sentence.attributes.names)
         result.append([list(itertools.islice(names, n)) for n in sentence.attributes.counts])
     return result
@@ -133,7 +134,7 @@ def test_the_commands_take_its_model(cli, theirs, data, write):
         for tokens, labels in zip(*data, strict=True)
     )
     path = write("\n".join("".join(f"{y}\t{x}\n" for y, x in row) for row in rows))
-    flags = f"--model={theirs}", "--format=crfsuite"
+    flags = [f"--model={theirs}"]
     predicted = [x.split("\t")[0] for x in cli("predict", path, *flags).out.splitlines() if x]
     assert predicted == list(itertools.chain(*jstruct.load(theirs).predict(data[0])))
     right = np.sum(np.concatenate(data[1]) == predicted)
@@ -153,6 +154,19 @@ def test_training_goes_on_from_its_model_and_keeps_its_format(theirs, data, tmp_
     assert crf.predict_single(new) == ["B-NEW", "I-NEW"]
     assert set(jstruct.load(theirs).model.unary.vocabulary.names()) <= set(crf.attributes_)
     assert_same(crf.tagger_, X, path)
+
+
+def test_the_estimator_says_what_became_of_its_file(theirs, data, tmp_path):
+    path = tmp_path / "model"
+    with pytest.raises(NotFittedError, match="there is no file"):
+        CRF(model_filename=path).predict(data[0])
+    crf = CRF(model_filename=shutil.copy(theirs, path), max_iterations=2)
+    assert crf.predict_single(pycrfsuite.ItemSequence(data[0][0])) == crf.predict_single(data[0][0])
+    with pytest.raises(InputError, match="tagger_"):
+        jstruct.export(crf, path, to="crfsuite")
+    with pytest.warns(JstructWarning, match=r"becomes a jstruct model.*integers"):
+        crf.fit([[["a"], ["b"]]], [[1, 2]])
+    assert CRF(model_filename=path).predict_single([["a"], ["b"]]) == [1, 2]
 
 
 def test_labels_that_look_partial_stay_labels(tmp_path):

@@ -26,6 +26,11 @@ def dicts():
     return lambda tokens: [{"word": token.text} for token in tokens]
 
 
+@spacy.registry.misc("tests.too_few")
+def too_few():
+    return lambda tokens: [token.text for token in tokens if not token.is_punct]
+
+
 @pytest.fixture(scope="module")
 def names():
     return Tagger.train(WORDS * 3, ENTITIES * 3)
@@ -73,6 +78,22 @@ def test_plain_labels_are_tags(pipeline, config, name):
     assert not doc.ents
 
 
+def test_blocked_tokens_become_no_entity(pipeline, names):
+    nlp = pipeline(names)
+    doc = nlp.make_doc(TEXT)
+    doc.set_ents([], blocked=[doc[:1]], default="unmodified")
+    assert entities(nlp(doc).ents) == FOUND[1:] and doc[0].ent_iob_ == "B"
+
+
+def test_a_pipeline_is_scored(pipeline, names):
+    nlp = pipeline(names)
+    gold = {"entities": [(0, 3, "B"), (8, 15, "B")], "tags": ["X", *TAGS[0][1:]]}
+    example = spacy.training.Example.from_dict(nlp.make_doc("Ann met Bo Vale."), gold)
+    assert nlp.evaluate([example])["ents_f"] == pytest.approx(0.5)
+    tagging = pipeline(Tagger.train(WORDS * 3, TAGS * 3))
+    assert tagging.evaluate([example])["tag_acc"] == pytest.approx(0.8)
+
+
 def test_nested_spans_are_all_in_the_group(pipeline):
     marked = [[(0, 1, "A"), (2, 4, "B"), (3, 4, "C")], [(0, 2, "B"), (1, 2, "C")]]
     model = jstruct.SpanTagger.train(WORDS * 5, marked * 5)
@@ -95,7 +116,8 @@ def test_models_that_read_more_than_words(pipeline):
         "tests.columns": Tagger.train(list(map(columns(), docs)), ENTITIES * 3),
         "tests.dicts": CRF(c2=0.01).fit(list(map(dicts(), docs)), ENTITIES * 3).tagger_,
     }
-    for name, model in models.items():
+    committee = jstruct.Committee.of([models["tests.dicts"]] * 2)
+    for name, model in [*models.items(), ("tests.dicts", committee)]:
         assert entities(pipeline(model, features={"@misc": name})(TEXT).ents) == FOUND
         with pytest.raises(InputError, match="reads more than words"):
             pipeline(model)(TEXT)
@@ -106,7 +128,9 @@ def test_a_saved_pipeline_needs_neither_the_file_nor_an_import(pipeline, names, 
     nlp.to_disk(tmp_path / "pipeline")
     data, pickled = nlp.to_bytes(), pickle.dumps(nlp)
     (tmp_path / "saved").unlink()
-    copy = spacy.blank("en").from_config(nlp.config).from_bytes(data)
+    copy = spacy.blank("en").from_config(nlp.config)
+    assert not hasattr(copy.get_pipe("jstruct"), "model")  # spaCy asks, under some hash seeds.
+    copy.from_bytes(data)
     assert entities(copy(TEXT).ents) == entities(pickle.loads(pickled)(TEXT).ents) == FOUND
     program = (
         "import spacy, sys; nlp = spacy.load('pipeline'); print('jax' in sys.modules); "
@@ -121,5 +145,7 @@ def test_mistakes_are_named(pipeline, names, segmenter):
         pipeline(segmenter)(TEXT)
     with pytest.raises(InputError, match="'entities'"):
         pipeline(names, sets="entities")
+    with pytest.raises(InputError, match="gave 4 items for 5 tokens"):
+        pipeline(names, features={"@misc": "tests.too_few"})(TEXT)
     with pytest.raises(InputError, match="name a model"):
         spacy.blank("en").add_pipe("jstruct")(spacy.blank("en")(TEXT))

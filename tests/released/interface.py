@@ -47,7 +47,7 @@ MEMBERS = {
     "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
-    "spacy.Component": "model",
+    "spacy.Component": "tagger",
     "types.Audit": "findings corrected without_doubts",
     "types.Consensus": "sentences labels confidences annotators agreement settings partial "
     "for_training train",

@@ -17,13 +17,15 @@ _ESCAPED = re.compile(r"\\([\\:])")
 
 
 def recognises(block: Sequence[str]) -> bool:
-    """Whether the block opens with a weight, or each line is a label and mostly `a=b` fields."""
-    rows = [line.rstrip(" \t").split("\t") for line in block]
-    named = (
-        len(row) > 2 and "=" not in row[0] and 2 * sum("=" in x for x in row) >= len(row)
-        for row in rows
-    )
-    return block[0].startswith(_WEIGHT) or all(named)
+    """Whether the block opens with a weight, or each line is a label and mostly attributes."""
+    return block[0].startswith(_WEIGHT) or all(map(_has_attributes, block))
+
+
+def _has_attributes(line: str) -> bool:
+    """Mostly `a=b`, or several with an escaped colon, which no other format has."""
+    row = line.rstrip(" \t").split("\t")
+    is_named = len(row) > 2 and "=" not in row[0] and 2 * sum("=" in x for x in row) >= len(row)
+    return is_named or sum("\\:" in field for field in row) > 1
 
 
 def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[Record]:

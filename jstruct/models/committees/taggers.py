@@ -15,6 +15,7 @@ from jstruct.features.batching import by_sentence
 from jstruct.models.committees import alignment
 from jstruct.models.committees.calibration import Fitted, Voting
 from jstruct.models.committees.panel import Panel
+from jstruct.models.tagging import ready_made
 from jstruct.models.tagging.model import Prediction
 from jstruct.structures import committee
 
@@ -23,6 +24,8 @@ def read(
     panel: Panel, data: Data, labels: Iterable[Labels] | None = None, labelled: bool = False
 ) -> list[Sentence]:
     """With every column that some member needs."""
+    if panel.layout.format == "crfsuite":
+        data = ready_made.as_sentences(data)
     sentences = lists.sentences(
         data, labels, reader=panel.reader(), trained=panel.layout, labelled=labelled
     )

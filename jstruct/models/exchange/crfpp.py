@@ -57,8 +57,10 @@ def read(data: bytes, path: FilePath) -> Tagger:
     if not 0 < columns <= _MOST_COLUMNS:
         raise ValueError(f"its xsize is {columns}")
     importing.check_labels(labels := labelling.lines())
-    with np.errstate(all="ignore"):
-        values = importing.single_precision(factor * _weights(numbers, count))
+    if factor != 1:
+        message = f"{path}: its cost-factor of {factor:g} is ignored, as it is by crf_test"
+        warnings.warn(message, JstructWarning, stacklevel=2)
+    values = importing.single_precision(_weights(numbers, count))
     size = len(labels)
     starts, written = _features(listing, size, count)
     encoding = importing.encoding_of([*labels, *written], path)
@@ -157,14 +159,15 @@ def _obstacle(line: Line) -> str | None:
 
 def write(tagger: Tagger) -> Iterator[bytes]:
     """Checks all at once, and then gives the file a piece at a time, since it lists every zero."""
-    model, size = portable.chain(tagger.model, TOOL), len(tagger.labels)
+    model = portable.chain(tagger.model, TOOL)
     lines = _written_lines(model.template)
     labels = [_written_label(label) for label in model.labels]
-    families = [_reachable(model.unary), _reachable(model.edge)]
-    # CRF++ needs a feature, so the transitions are written even if they are all zero.
-    taken = {*lines, *families[1][0]}
-    plain = next(x for x in (b"B" + b"_" * n for n in itertools.count()) if x not in taken)
-    families.append(([plain], scipy.sparse.csr_array(model.transition.reshape(1, size**2))))
+    # The plain B stands for all B lines without macros. It is the one name that no other line can
+    # expand to, and it is written even with no weights, since CRF++ needs a feature.
+    constant = [line.literals[0] for line in model.template.edge if not line.macros]
+    transition = model.transition.ravel() + model.edge.rows(constant).sum(0)
+    plain = [b"B"], scipy.sparse.csr_array(transition[None])
+    families = _reachable(model.unary), _reachable(model.edge), plain
 
     names = [name for own, _ in families for name in own]
     widths = (matrix.shape[1] for own, matrix in families for _ in own)
@@ -177,7 +180,7 @@ def write(tagger: Tagger) -> Iterator[bytes]:
         len(tagger.layout.inputs),
     )
     features = [b"%d %s" % (at, name) for name, at in sorted(zip(names, starts, strict=True))]
-    sections = [header], labels, [*lines, plain], features
+    sections = [header], labels, [*lines, b"B"], features
     opening = (b"\n".join([*section, b"", b""]) for section in sections)
     return itertools.chain(opening, *(_written_weights(matrix) for _, matrix in families))
 
@@ -189,16 +192,18 @@ def _written_lines(lines: Template) -> list[bytes]:
     for line in lines.unary + lines.edge:
         cells = (f"%x[{macro.offset},{macro.view.column}]" for macro in line.macros)
         parts = itertools.zip_longest(line.literals, cells, fillvalue="")
-        result.append(portable.encoded("".join(itertools.chain(*parts)), "line", TOOL))
-        if cause := _obstacle(line) or (_SPACE.search(result[-1]) and "a space"):
+        written = portable.encoded("".join(itertools.chain(*parts)), "line", TOOL)
+        if cause := _obstacle(line) or (not _fits(written) and "a space, or is too long"):
             remedy = "train it with a --template that CRF++ could read, or export it --to=crfsuite"
             raise portable.refusal(TOOL, f"{portable.named(line)}, which has {cause}", remedy)
+        if line.macros or written.startswith(b"U"):
+            result.append(written)
     return result
 
 
 def _written_label(label: str) -> bytes:
     written = portable.encoded(label, "label", TOOL)
-    if _SPACE.search(written) or not 0 < len(written) <= _LONGEST_NAME:
+    if not _fits(written):
         raise portable.refusal(TOOL, f"the label {label[:80]!r}", "give it a name of one word")
     return written
 
@@ -206,7 +211,7 @@ def _written_label(label: str) -> bytes:
 def _reachable(weights: FeatureWeights) -> tuple[Sequence[bytes], scipy.sparse.csr_array]:
     """The names and the rows of the features that some input of CRF++ could have."""
     names = [portable.encoded(x, "feature", TOOL) for x in weights.vocabulary.names()]
-    fits = [len(x) <= _LONGEST_NAME and not _SPACE.search(x) for x in names]
+    fits = list(map(_fits, names))
     if not all(fits):
         example = names[fits.index(False)].decode(errors="replace")[:80]
         warnings.warn(
@@ -215,7 +220,12 @@ def _reachable(weights: FeatureWeights) -> tuple[Sequence[bytes], scipy.sparse.c
             JstructWarning,
             stacklevel=2,
         )
-    return list(itertools.compress(names, fits)), weights.matrix[np.flatnonzero(fits)]
+    kept = [k for k, name in enumerate(names) if fits[k] and name != b"B"]
+    return [names[k] for k in kept], weights.matrix[np.array(kept, np.intp)]
+
+
+def _fits(name: bytes) -> bool:
+    return 0 < len(name) <= _LONGEST_NAME and not _SPACE.search(name)
 
 
 def _written_weights(matrix: scipy.sparse.csr_array) -> Iterator[bytes]:

@@ -97,7 +97,9 @@ def write(tagger: Tagger) -> list[bytes]:
     """A template's expansions become the names of attributes."""
     model = portable.chain(tagger.model, TOOL)
     if model.edge.matrix.nnz:
-        what = f"{portable.named(model.template.edge[0])}, which has weights for pairs of labels"
+        feature = model.edge.vocabulary.names()[0]
+        line = next(x for x in model.template.edge if feature.startswith(x.literals[0]))
+        what = f"{portable.named(line)}, which has weights for pairs of labels"
         raise portable.refusal(TOOL, what, "train it with no B line but the plain one")
     labels = [portable.encoded(x, "label", TOOL) for x in model.labels]
     names = [portable.encoded(x, "feature", TOOL) for x in model.unary.vocabulary.names()]

@@ -30,7 +30,8 @@ def encoding_of(names: Sequence[bytes], path: FilePath) -> str:
     sample = b"\n".join([*foreign[:: 1 + len(foreign) // _SAMPLED_NAMES], b""])
     fitting = [x for x in encodings.candidates(sample) if _decodes(b"\n".join(foreign), x)]
     if len(fitting) == 1:
-        encoding, message = fitting[0], f"its names are not UTF-8, and are read as {fitting[0]}"
+        encoding = fitting[0]
+        message = f"its names are read as {encoding}, and any export of it will be in UTF-8"
     else:
         encoding = "utf-8"
         message = (

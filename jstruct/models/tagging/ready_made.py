@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from jstruct.corpus import attributes
 from jstruct.corpus.lists import Data, Tokens
@@ -15,12 +16,16 @@ def as_sentences(data: Data) -> Data:
     return _each(data)
 
 
+def unwrapped(tokens: Any) -> Any:
+    """python-crfsuite's `ItemSequence` cannot be iterated itself."""
+    return tokens.items() if type(tokens).__name__ == "ItemSequence" else tokens
+
+
 def _each(data: Iterable[Tokens | os.PathLike[str]]) -> Iterator[Tokens]:
     for number, tokens in enumerate(data):
-        if hasattr(tokens, "items") and type(tokens).__name__ == "ItemSequence":
-            tokens = tokens.items()  # python-crfsuite's, which cannot be iterated itself.
+        tokens = unwrapped(tokens)
         if isinstance(tokens, str | bytes | Mapping) or not isinstance(tokens, Iterable):
-            yield tokens  # type: ignore[misc]
+            yield tokens
             continue
         features = attributes.of_tokens(tokens, f"sentence {number}")
         yield Sentence((("",) * len(features.counts),), attributes=features)

@@ -32,7 +32,7 @@ def load(source: VectorSource | FilePath, encoding: str | None = None) -> Vector
         return Encoder.load(source)
     if files.is_model(path):
         raise InputError(
-            f"{source}: this is a jstruct model; to go on from it, name it with --init"
+            f"{source}: this is a trained model; to go on from it, name it with --init"
         )
     if path.suffix in _OF_A_FOLDER or (path.suffix == ".bin" and _has_config(path.parent)):
         raise InputError(f"{source}: this is one file of an encoder; name the folder that it is in")
