@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jstruct.arrays import Floats, Integers
-from jstruct.decoding import nbest
+from jstruct.decoding import nbest, small_chains
 from jstruct.features import batching
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _BLOCK_TOKENS = 4096
 _BLOCK_SCORES = 1 << 22
 _FEW_TOKENS = 256  # Up to here, and for any one sentence that fits a block, NumPy decodes.
+_COLD_TOKENS, _COLD_PAIRS = 1 << 14, 1 << 26  # And up to here, rather than import JAX.
 _MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
 # The compiled search keeps this many paths from every label at every token. More are found lazily.
 FEW_PATHS = 16
@@ -55,11 +56,16 @@ def best_labels(scores: ChainScores, approximate: bool = False) -> NDArray[np.in
         return _in_blocks(kernel, scores, most, out)
     if size <= most and (size <= _FEW_TOKENS or len(scores.lengths) == 1):
         return _few_best_labels(scores)
+    is_cold = "jax" not in sys.modules and scores.edges is None
+    if is_cold and size <= min(_COLD_TOKENS, _COLD_PAIRS // scores.transition.size):
+        return _few_best_labels(scores)
     return _in_blocks(_kernels().viterbi, scores, _BLOCK_TOKENS, out)
 
 
 def marginals(scores: ChainScores) -> Floats:
     """[N, L]."""
+    if _is_small(scores):
+        return small_chains.marginals(scores.unary, scores.transition, scores.lengths)
     size, num_labels = scores.unary.shape
     plain = scores.edges is None and scores.local is None
     probabilities = _in_blocks(
@@ -85,6 +91,11 @@ def entropy_terms(scores: ChainScores) -> Floats:
 
 def best_paths(scores: ChainScores, count: int) -> list[Paths]:
     """For each sentence, up to `count` paths with their probabilities, the best first."""
+    if count == 1 and _is_small(scores) and (labels := best_labels(scores)).min(initial=0) >= 0:
+        chain = scores.unary, scores.transition, scores.lengths
+        probabilities = small_chains.path_probabilities(*chain, labels.astype(np.intp)).tolist()
+        paths = batching.by_sentence(labels.tolist(), scores.lengths)
+        return [[pair] for pair in zip(paths, probabilities, strict=True)]
     results: list[Paths] = []
     starts = scores.lengths.cumsum() - scores.lengths
     for start, length in zip(starts.tolist(), scores.lengths.tolist(), strict=True):
@@ -101,6 +112,11 @@ def best_paths(scores: ChainScores, count: int) -> list[Paths]:
         else:
             results.append(_few_best_paths(scores, tokens, length, count))
     return results
+
+
+def _is_small(scores: ChainScores) -> bool:
+    is_plain = scores.edges is None and scores.local is None
+    return is_plain and small_chains.suits(scores.unary, scores.transition, scores.lengths)
 
 
 def _few_best_paths(

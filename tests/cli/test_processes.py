@@ -38,7 +38,7 @@ def run(*arguments, input=None, **environment):
 
 
 def python(code):
-    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+    return subprocess.run([sys.executable, "-c", code], check=True, **PIPES).stdout
 
 
 def test_predict_answers_each_sentence_as_it_arrives_and_ends_quietly_on_a_closed_pipe(model):
@@ -120,6 +120,17 @@ def test_a_few_sentences_are_tagged_and_segmented_without_jax(model, segmenter_f
         f"import sys; from jstruct.cli.main import run; assert not any(map(run, {commands}));"
         "assert 'jax' not in sys.modules"
     )
+
+
+def test_a_small_file_gets_its_probabilities_and_scores_without_jax(cli, model, recipes, write):
+    data = write(20 * f"{recipes[1].read_text()}\n")
+    commands = [["predict", str(data), f"--model={model}", "--confidence"]]
+    commands.append(["eval", *commands[0][1:3]])
+    printed = python(
+        f"import sys; from jstruct.cli.main import run; assert not any(map(run, {commands}));"
+        "assert 'jax' not in sys.modules"
+    )
+    assert printed == "".join(cli(*command).out for command in commands)
 
 
 def test_compiled_code_is_kept_and_the_oldest_is_dropped(model, tmp_path, monkeypatch):

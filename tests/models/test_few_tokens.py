@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from jstruct import chain
 from jstruct.decoding import chains as chain_decoding
+from jstruct.decoding import small_chains
 from jstruct.decoding.chains import ChainScores
 from jstruct.features.vocabulary import Vocabulary
 from jstruct.scorers.linear.weights import FeatureWeights
+from tests.oracle import Enumeration
 
 
 @pytest.mark.parametrize("with_edges", [False, True])
@@ -34,6 +36,34 @@ def test_labels_with_ties_and_forbidden_scores(with_edges):
         if length == 4 and alone[0] >= 0:
             chained = unary[own], scores.transitions(np.arange(start, start + length))
             assert chain.score(*chained, alone) == pytest.approx(chain.viterbi(*chained).score)
+
+
+@pytest.mark.parametrize(
+    ("in_numpy", "unary_scale", "transition_scale"),
+    [(True, 1, 1), (True, 1e4, 1), (True, 400, 60), (False, 1, 1), (False, 400, 1e3)],
+)
+def test_probabilities_by_either_way(monkeypatch, in_numpy, unary_scale, transition_scale):
+    rng, lengths = np.random.default_rng(1), np.array([0, 4, 1, 0, 5, 2, 3, 5, 0])
+    unary = np.float32(unary_scale * rng.normal(size=(lengths.sum(), 3)))
+    unary[np.arange(0, len(unary), 2), rng.integers(0, 3, len(unary) // 2)] = -np.inf
+    transition = np.float32(transition_scale * rng.normal(size=(3, 3)))
+    if not in_numpy and transition_scale == 1:
+        monkeypatch.setattr(small_chains, "_MOST_SCORES", 0)
+    assert small_chains.suits(unary, transition, lengths) == in_numpy
+    scores = ChainScores(unary, transition, None, None, lengths)
+    marginals, paths = chain_decoding.marginals(scores), chain_decoding.best_paths(scores, 1)
+    for stop, length, [(path, probability)] in zip(lengths.cumsum(), lengths, paths, strict=True):
+        expected = Enumeration(unary[stop - length : stop], transition)
+        assert_allclose(marginals[stop - length : stop], expected.marginals(), atol=1e-5)
+        assert tuple(path) == expected.ranked()[0]
+        assert probability == pytest.approx(expected.probabilities[tuple(path)], abs=1e-3)
+
+
+def test_a_sentence_with_no_path_has_no_probabilities():
+    unary = np.float32([[0, 1], [-np.inf, -np.inf], [2, 0], [0, 0]])
+    scores = ChainScores(unary, np.zeros((2, 2), np.float32), None, None, np.array([3, 1]))
+    assert chain_decoding.marginals(scores).tolist() == [[0, 0]] * 3 + [[0.5, 0.5]]
+    assert chain_decoding.best_paths(scores, 1) == [[], [([0], pytest.approx(0.5))]]
 
 
 @pytest.mark.parametrize("with_values", [False, True])
