@@ -8,7 +8,20 @@ import jax
 import numpy as np
 import pytest
 
-from jstruct import Parser, PhraseTagger, Tagger, chain, committee, costs, hmm, lattice, tree
+from jstruct import (
+    Parser,
+    PhraseTagger,
+    SpanTagger,
+    Tagger,
+    brackets,
+    chain,
+    committee,
+    costs,
+    hmm,
+    lattice,
+    segments,
+    tree,
+)
 from jstruct.learning import em, steps
 from jstruct.models.hidden_markov.baum_welch import Flat
 from jstruct.structures import maxent
@@ -53,6 +66,13 @@ ARRAYS = {
         "allowed": floats(3) > 0,
     },
     tree: {"arcs": floats(4, 4), "heads": numbers(4), "allowed": floats(4, 4) > 0},
+    segments: {"unary": floats(4, 2, 3), "labels": numbers(4, 2), "allowed": floats(4, 2, 3) > 0},
+    brackets: {
+        "spans": floats(4, 4, 3),
+        "labels": numbers(4, 4),
+        "allowed": floats(4, 4, 3) > 0,
+        "known": floats(4, 4, 3) > 0,
+    },
     costs: {"cost": floats(3, 3), "marginals": floats(4, 3), "allowed": floats(4, 3) > 0},
     committee: {
         "probabilities": floats(4, 4),
@@ -92,6 +112,7 @@ def test_every_public_function(module):
         parameters = inspect.signature(function).parameters
         needed = {x for x, each in parameters.items() if each.default is each.empty}
         known = COMMON | ARRAYS[module] | OWN.get(name, {}) | {"key": jax.random.key(0)}
+        known |= {f"other_{x}": array for x, array in known.items()}
         arrays = {x: known[x] for x in needed - STATIC.keys() - {"projective"}}
         static = {x: STATIC[x] for x in needed & STATIC.keys()}
         ways = [{x: way} for x in ("projective", "parallel") if x in parameters for way in (1, 0)]
@@ -126,6 +147,7 @@ ARCS = {"template": "U:%head[0,0]\n"}
         (Tagger, LABELS, {"template": UNARY, "algorithm": "pa", "stream": True}),
         (PhraseTagger, SPANS, {"template": "U:%phrase[0,0]\nB\n"}),
         (PhraseTagger, SPANS, {"template": "U:%phrase[0,0]\nB\n", "algorithm": "perceptron"}),
+        (SpanTagger, SPANS, {"template": "U:%x[0,0]\n"}),
         (Parser, HEADS, ARCS),
         (Parser, HEADS, ARCS | {"projective": False}),
         (Parser, HEADS, ARCS | {"algorithm": "perceptron"}),
