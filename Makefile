@@ -3,7 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -q
+# The workers fill the cores, so each gets one thread in XLA and in BLAS.
+PYTEST := PJRT_NPROC=1 OMP_NUM_THREADS=1 \
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -q
 
 .PHONY: demo test test-slow lint format
 

@@ -21,5 +21,6 @@ def browser():
     ):
         options.add_argument(flag)
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+    own_allocator = os.environ | {"LD_PRELOAD": ""}
+    with webdriver.Chrome(options, webdriver.ChromeService(driver, env=own_allocator)) as opened:
         yield opened
