@@ -271,7 +271,9 @@ CHECKS = {
 
 def with_marks(page):
     needs_corpora = any("=data/" in line for line in commands(page))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] if needs_corpora else [])
+    trains_long = page.name in ("encoders.md", "morphology.md", "parsing.md", "pipelines.md")
+    marks = [pytest.mark.slow] if needs_corpora or trains_long else []
+    return pytest.param(page, id=page.name, marks=marks)
 
 
 @pytest.mark.filterwarnings("ignore:.*predictions but no annotations")  # From `check_convert`.

@@ -37,7 +37,7 @@ from tests.models.test_behaviours import (
     said,
 )
 
-OTHERS = ("segmenter", "phrase tagger", "parser", "network", "biaffine")
+OTHERS = ("segmenter", "phrase tagger", "span tagger", "parser", "network", "biaffine")
 SORTS = {"noun": ["dogs", "cats", "owls"], "verb": ["bark", "hunt", "nap"], "size": ["big", "tiny"]}
 TUNING = {"finetune": True, "finetune_epochs": 4, "finetune_rate": 1e-3}
 

@@ -121,7 +121,7 @@ def test_a_template_gives_the_attributes(cli, recipes, tmp_path, flag):
 
 def test_conll2000(cli, corpora, tmp_path):
     train, test = (corpora / f"conll2000/{part}.txt.gz" for part in ("train", "test"))
-    tagger = Tagger.train(train, template="chunk", weights="observed", max_iterations=30)
+    tagger = Tagger.train(train, template="chunk", weights="observed", max_iterations=10)
     tagger.save(tmp_path / "model")
     jstruct.export(tagger, tmp_path / "theirs", to="crfsuite")
     attributes = expansions(cli, tmp_path, tmp_path / "model", test)

@@ -185,7 +185,7 @@ def test_new_lengths_compile_nothing_in_prediction(name):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-@each(ITERATIVE, slow=("network", "phrase tagger", "span tagger", "parser"))
+@each(ITERATIVE, slow=("network", "biaffine", "phrase tagger", "span tagger", "parser"))
 def test_ctrl_c_gives_a_model_and_resuming_gives_that_of_a_whole_run(name, interrupt, tmp_path):
     case, keeping = CASES[name], {"checkpoint": tmp_path, "resume": True}
     interrupt(0)

@@ -182,6 +182,7 @@ def test_the_command_writes_the_consensus_and_its_report(crowd, consensus, cli, 
     assert "lazy0" in err and "Krippendorff" in err and plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_training_beats_training_on_the_vote(crowd, recipes, cli, write, tmp_path):
     path, model = write(table(*crowd[:2], header=False)), tmp_path / "model"
     out, _ = cli(
