@@ -1,5 +1,7 @@
 """Features that come ready-made with each token, as CRFsuite has them: names with values."""
 
+import array
+import itertools
 import numbers
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +15,8 @@ from jstruct.corpus.placed_error import PlacedError
 from jstruct.errors import InputError
 
 MAX_ATTRIBUTES = 4096  # Of one token, besides its vectors.
+_MOST_KNOWN = 1 << 19  # Real values seldom repeat, so `KnownFeatures` starts afresh at this size.
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 class Attributes(NamedTuple):
@@ -73,6 +77,42 @@ def of_tokens(tokens: Iterable[Any], place: str) -> Attributes:
     return checked(names, weights, np.diff(ends), place, _matrices(rows, len(ends) - 1, place))
 
 
+class KnownFeatures(dict[tuple[Any, Any], int]):
+    """`of_tokens` for a whole corpus: it works out each distinct key and value of a dict once.
+
+    It maps them to a place in its lists of names and values.
+    """
+
+    def __init__(self) -> None:
+        self._names, self._values = list[str](), array.array("f")
+
+    def of_tokens(self, tokens: Iterable[Any], place: str) -> Attributes:
+        if len(self) > _MOST_KNOWN:
+            self.clear()
+            del self._names[:], self._values[:]
+        are_dicts = isinstance(tokens, list | tuple) and set(map(type, tokens)) == {dict}
+        if not are_dicts or max(counts := list(map(len, tokens))) > MAX_ATTRIBUTES:
+            return of_tokens(tokens, place)
+        try:
+            items = itertools.chain.from_iterable(map(dict.items, tokens))
+            places = list(map(self.__getitem__, items))
+        except TypeError:  # A value is several features, or is wrong.
+            return of_tokens(tokens, place)
+        values = np.frombuffer(self._values, np.float32)[np.fromiter(places, np.intp, len(places))]
+        names = list(map(self._names.__getitem__, places))
+        return Attributes(names, values, np.array(counts, np.intp), {})
+
+    def __missing__(self, item: tuple[Any, Any]) -> int:
+        name, value = item
+        if type(name) is str and isinstance(value, str):
+            name, value = f"{name}:{value}", 1
+        if not (type(name) is str and isinstance(value, int | float) and abs(value) <= _LARGEST):
+            raise TypeError
+        self._names.append(sys.intern(name))
+        self._values.append(value)
+        return self.setdefault(item, len(self))
+
+
 def checked(
     names: Sequence[str],
     values: ArrayLike,
@@ -81,8 +121,8 @@ def checked(
     vectors: dict[str, Floats] | None = None,
 ) -> Attributes:
     """Fails if a value is not finite, or if a token has too many features."""
-    limit, counts = np.finfo(np.float32).max, np.asarray(counts, np.intp)
-    if not all((np.abs(each) <= limit).all() for each in (values, *(vectors or {}).values())):
+    counts = np.asarray(counts, np.intp)
+    if not all((np.abs(each) <= _LARGEST).all() for each in (values, *(vectors or {}).values())):
         raise PlacedError(place, "a feature's value is not a finite number")
     if counts.max(initial=0) > MAX_ATTRIBUTES:
         raise PlacedError(

@@ -29,8 +29,9 @@ def sentences(
         itertools.repeat(None) if y is None else iter(_iterable(y, "y", "a list for each sentence"))
     )
     weighing, result = itertools.repeat(1.0) if weights is None else iter(weights), []
+    known = attributes.KnownFeatures()
     for number, tokens in enumerate(_iterable(X, "X", "a list of sentences")):
-        own = _attributes(ready_made.unwrapped(tokens), f"sentence {number}")
+        own = _attributes(ready_made.unwrapped(tokens), f"sentence {number}", known)
         row, weight = next(rows, _NOTHING), next(weighing, -1)
         if row is _NOTHING:
             raise InputError(f"sentence {number} is in X but not in y")
@@ -45,9 +46,9 @@ def sentences(
     return result
 
 
-def _attributes(tokens: object, place: str) -> Attributes:
+def _attributes(tokens: object, place: str, known: attributes.KnownFeatures) -> Attributes:
     if not scipy.sparse.issparse(tokens):
-        return attributes.of_tokens(
+        return known.of_tokens(
             _iterable(tokens, place, "a list with the features of each token"), place
         )
     rows = scipy.sparse.csr_array(tokens)
@@ -62,6 +63,8 @@ def _labels(row: object, size: int, number: int, names: Names) -> tuple[Candidat
     )
     if len(given) != size:
         raise InputError(f"sentence {number} has {size} tokens but {len(given)} labels")
+    if all(type(label) is str and type(names.get(label)) is str for label in given):
+        return tuple(zip(given, strict=True))
     labels = []
     for t, label in enumerate(given):
         if isinstance(label, Mapping):

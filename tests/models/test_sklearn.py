@@ -64,6 +64,46 @@ def test_feature_dicts_are_read_as_python_crfsuite_reads_them():
     assert sorted(zip(found.names, found.values.tolist(), strict=True)) == sorted(expected)
 
 
+def test_known_features_read_a_corpus_as_each_sentence_is_read_alone(monkeypatch):
+    monkeypatch.setattr(attributes, "_MOST_KNOWN", 12)
+    rng, known = np.random.default_rng(0), attributes.KnownFeatures()
+    plain = ["1", "b:c", "", True, False, 1, 0, -3, 1.0, 0.1, np.float64(2), np.str_("x")]
+    values = [*plain * 8, np.float32(0.5), b"1", ("a", "b"), ["c"], {"d": 1}]
+
+    def token():
+        keys = rng.choice(["a", "a:b", "b", "c"], rng.integers(4), replace=False).tolist()
+        return {key: values[rng.integers(len(values))] for key in keys}
+
+    sizes = []
+    for _ in range(300):
+        tokens = [token() for _ in range(rng.integers(4))]
+        found, expected = known.of_tokens(tokens, ""), attributes.of_tokens(tokens, "")
+        assert found.names == expected.names
+        np.testing.assert_array_equal(found.values, expected.values, strict=True)
+        np.testing.assert_array_equal(found.counts, expected.counts, strict=True)
+        sizes.append(len(known))
+    assert 12 < max(sizes) <= 12 + 9
+
+
+@pytest.mark.parametrize(
+    "token",
+    [{"a": None}, {1: "a"}, {"a": np.nan}, {"a": 1e39}, {"a": 10**400}, {"a": np.inf}],
+)
+def test_known_features_refuse_what_is_refused_alone(token):
+    with pytest.raises(jstruct.InputError) as alone:
+        attributes.of_tokens([{"a": 1}, token], "here")
+    with pytest.raises(jstruct.InputError, match=re.escape(str(alone.value))):
+        attributes.KnownFeatures().of_tokens([{"a": 1}, token], "here")
+
+
+def test_a_generator_may_fill_one_dict_again_for_each_token():
+    def tokens(token):
+        for token["word"] in "ab":
+            yield token
+
+    assert attributes.KnownFeatures().of_tokens(tokens({}), "").names == ["word:a", "word:b"]
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -22,10 +22,11 @@ def unwrapped(tokens: Any) -> Any:
 
 
 def _each(data: Iterable[Tokens | os.PathLike[str]]) -> Iterator[Tokens]:
+    known = attributes.KnownFeatures()
     for number, tokens in enumerate(data):
         tokens = unwrapped(tokens)
         if isinstance(tokens, str | bytes | Mapping) or not isinstance(tokens, Iterable):
             yield tokens
             continue
-        features = attributes.of_tokens(tokens, f"sentence {number}")
+        features = known.of_tokens(tokens, f"sentence {number}")
         yield Sentence((("",) * len(features.counts),), attributes=features)
