@@ -1,5 +1,7 @@
 """Dividing the work among devices, each of which holds some of the blocks."""
 
+import functools
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -17,6 +19,12 @@ AXIS = "devices"
 # Up to this many weights, repeating the optimiser's work on each device is quicker than meeting
 # at every dot product.
 _MAX_COPIED = 1 << 20
+# These about halve the time to compile a chain's training step, which then runs 10 to 20% slower.
+_QUICK_COMPILING: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
 
 
 def mesh(limit: int | None) -> Mesh | None:
@@ -43,11 +51,28 @@ def own_count(mesh: Mesh | None) -> int:
     return 1 if mesh is None else len(mesh.local_devices)
 
 
-def compiler_options(mesh: Mesh | None) -> dict[str, str]:
-    """When each core is already a device, splitting every operation among cores only adds waits."""
-    if mesh is None or mesh.devices.flat[0].platform != "cpu":
+def compiler_options(mesh: Mesh | None, is_brief: bool = False) -> dict[str, Any]:
+    """`is_brief` says that the code will run for less time than it takes to compile.
+
+    What XLA_FLAGS says of the options for that is kept.
+    """
+    if jax.default_backend() != "cpu":
         return {}
-    return {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    # When each core is already a device, splitting every operation among cores only adds waits.
+    options = {} if mesh is None else {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    flags = os.environ.get("XLA_FLAGS", "")
+    quick = {name: value for name, value in _QUICK_COMPILING.items() if name not in flags}
+    return options | (quick if is_brief and quick and _compiles_quickly() else {})
+
+
+@functools.cache
+def _compiles_quickly() -> bool:
+    """Whether this version of XLA has those options. It refuses any that it does not know."""
+    try:
+        jax.jit(lambda: None).lower().compile(_QUICK_COMPILING)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def place(problem: Problem, mesh: Mesh | None) -> Problem:

@@ -84,6 +84,8 @@ class Problem:
     batches: Leaf = None
     # Taken from the first family's scores in the marginal loss: the log of each class's weight.
     handicap: Leaf = None
+    # Whether it is so small that compiling takes longer than training.
+    is_brief: bool = field(default=False, metadata={"static": True})
 
 
 class Hyperparameters(NamedTuple):

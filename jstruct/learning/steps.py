@@ -40,7 +40,7 @@ def iterate(
     hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
-    init, visit, finish = _jitted(trainer, mesh, tuple(shardings), tree)
+    init, visit, finish = _jitted(trainer, mesh, shards[0].is_brief, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
     with ThreadPoolExecutor(2) as pool:  # The compiler works while Python traces the next.
@@ -86,7 +86,9 @@ def _init(trainer: Trainer[Any], weights: Parameters, seed: int, hyper: Hyperpar
 
 
 @functools.lru_cache(maxsize=8)
-def _jitted(trainer: Trainer[Any], mesh: Mesh | None, leaves: tuple[Any, ...], tree: Any) -> Any:
+def _jitted(
+    trainer: Trainer[Any], mesh: Mesh | None, is_brief: bool, leaves: tuple[Any, ...], tree: Any
+) -> Any:
     """The same functions for equal trainers, so that JAX finds their compiled code again."""
 
     def finish(state: Any, hyper: Hyperparameters) -> tuple[Any, Status]:
@@ -94,11 +96,10 @@ def _jitted(trainer: Trainer[Any], mesh: Mesh | None, leaves: tuple[Any, ...], t
         return state, trainer.status(state, hyper)
 
     own = jax.tree.unflatten(tree, leaves)
-    jit = functools.partial(
-        jax.jit, donate_argnums=0, compiler_options=devices.compiler_options(mesh)
-    )
+    options = devices.compiler_options(mesh, is_brief)
+    jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
     return (
-        jax.jit(functools.partial(_init, trainer), out_shardings=own),
+        jax.jit(functools.partial(_init, trainer), out_shardings=own, compiler_options=options),
         jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
         jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
     )

@@ -59,7 +59,8 @@ def pack_whole(
     classes = batching.batch(parts.sizes, plan, num_devices, rng, groups)
     packed = Packed(plan, len(parts.sizes), 1, num_devices)
     stacks = _stacks(featuriser, parts, classes, packed, np.arange(len(parts.sizes) + 1))
-    return _problem(task, featuriser, stacks, skips_blocks=plan.shapes in ("rounded", "growing"))
+    problem = _problem(task, featuriser, stacks, skips_blocks=plan.shapes in ("rounded", "growing"))
+    return replace(problem, is_brief=plan.shapes == "common")
 
 
 def _pack_shards(
