@@ -13,11 +13,12 @@ def get_config(setting: str = "standard") -> ConfigDict:
         sgd = {"flags": "--algorithm=sgd --max_iterations=2", "peer": peer}
         trainings["sgd"] = sgd | {"sentences": 10**9, "repeats": 3}
         trainings["small"] = lbfgs | {"sentences": 200, "repeats": 3}
+        trainings["next"] = lbfgs | {"earlier": 200, "sentences": 230, "repeats": 3}
     return ConfigDict(
         {
             "sentences": 40 if tiny else 10**9,  # The most that are read from each file.
             "trainings": trainings,
             "repeats": 1 if tiny else 5,
-            "confidence": not tiny,
+            "few": 200,  # Test sentences, for whole processes that tag.
         }
     )

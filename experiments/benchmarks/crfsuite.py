@@ -4,6 +4,9 @@ As a program, it trains from a column file to a model file and prints a summary 
 
     python -m experiments.benchmarks.crfsuite TRAIN TEMPLATE MODEL '{"c2": 1}'
 
+Given an OUTPUT file in place of the parameters, it tags the first file instead, and writes each
+token's label with its probability.
+
 It imports nothing of jstruct, so that its time and memory are its own.
 """
 
@@ -101,11 +104,20 @@ def cell(
     return summary | {"seconds": time.perf_counter() - started}
 
 
-def main(data: str, template: str, model: str, parameters: str) -> None:
+def main(data: str, template: str, model: str, last: str) -> None:
     """Features go to the trainer a sentence at a time, which is quickest and takes least memory."""
-    extract = extractor(Path(template).read_text())
-    examples = ((extract(rows), [row[-1] for row in rows]) for rows in read(Path(data)))
-    print(json.dumps(train(examples, Path(model), json.loads(parameters))))
+    extract, sentences = extractor(Path(template).read_text()), read(Path(data))
+    if last.startswith("{"):
+        examples = ((extract(rows), [row[-1] for row in rows]) for rows in sentences)
+        print(json.dumps(train(examples, Path(model), json.loads(last))))
+        return
+    opened = pycrfsuite.Tagger()
+    opened.open(model)
+    with Path(last).open("w") as output:
+        for rows in sentences:
+            labels = enumerate(opened.tag(extract(rows)))
+            lines = (f"{' '.join(rows[t])} {x} {opened.marginal(x, t):.4f}\n" for t, x in labels)
+            output.write("".join(lines) + "\n")
 
 
 if __name__ == "__main__":

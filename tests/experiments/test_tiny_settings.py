@@ -225,6 +225,12 @@ def test_the_estimators_train_the_same_model(tiny):
     assert row["agreement"] > 0.99
 
 
+def test_the_estimators_agree_on_the_usual_recipe(tiny):
+    results = tiny("benchmarks.recipe")
+    ours, theirs = results["jstruct"], results["sklearn-crfsuite"]
+    assert ours["objective"] == pytest.approx(theirs["objective"], rel=1e-3)
+
+
 def test_few_labels(tiny, downloads):
     results = tiny("few_labels")
     rows = {name: [x["score"] for x in row.values()] for name, row in results["rows"].items()}
