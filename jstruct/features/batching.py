@@ -111,6 +111,8 @@ def batch(
         steps = limit if plan.shapes in ("fixed", "growing") else int(lengths[members].max())
         if plan.shapes == "rounded":
             steps = rounded(steps)
+        if plan.shapes == "common":
+            steps = _power_of_two(max(steps, 64))
         subsets = [members]
         if groups is not None:
             subsets = [members[groups[members] == group] for group in np.unique(groups[members])]
@@ -264,7 +266,7 @@ def _in_blocks(
         wider = _power_of_two(max(width, 32) if steps <= 2 * _SHORT else width)
         starts = range(0, blocks * width, width)
         rows = [row for at in starts for row in _filled_up(rows[at : at + width], wider)]
-        steps, width = _power_of_two(max(steps, 64)), wider
+        width = wider
     return Batches(rows, (blocks, steps, width), lengths)
 
 

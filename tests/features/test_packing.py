@@ -34,6 +34,13 @@ def test_one_long_sentence_does_not_pad_the_short_ones():
     assert sum(each.token.size for each in packings) < 1.05 * lengths.sum()
 
 
+@pytest.mark.parametrize("length", [2, 5, 12, 40, 70])
+def test_common_shapes_pad_short_sentences_no_more_than_long_ones(length):
+    lengths = np.full(7000 // length, length)
+    packings = packed(lengths, 8192, 1, np.random.default_rng(0), "common")
+    assert sum(each.token.size for each in packings) <= 2 * 8192
+
+
 def test_all_shards_get_blocks_of_the_same_shapes():
     lengths = np.array([3, 300, 5, 7, 2, 9])
     plan = batching.training_plan(lengths, 64).for_shards(lengths, 2)
