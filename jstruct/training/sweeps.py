@@ -188,7 +188,7 @@ def _train(
     def position(name: tuple[int, Any]) -> PathPosition | None:
         """A strictly convex cell has one optimum, so it may start from others of its own fold."""
         fold, settings = cells[name[0]][0], tasks[name[0]].settings
-        if not preconditioning.has_one_optimum(settings, featuriser.exact):
+        if not (featuriser.exact and preconditioning.is_penalised_likelihood(settings)):
             return None
         return PathPosition((fold, settings.min_count), math.log(settings.l2))
 

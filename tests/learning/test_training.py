@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
 from jstruct import Tagger
+from jstruct.training.linear import preconditioning
 
 pytestmark = pytest.mark.slow
 
@@ -136,3 +137,18 @@ def test_without_a_penalty_separable_data_trains_to_no_loss():
     tagger = Tagger.train(sentences, labels, template="U:%x[-1,0]\nB", l2=0)
     assert abs(tagger.summary["objective"]) < 1e-3
     assert tagger.predict(sentences) == labels
+
+
+def test_the_preconditioner_shortens_training_on_partial_labels(monkeypatch):
+    rng, words = random.Random(0), [f"w{k}" for k in range(300)]
+    sentences = [rng.choices(words, [1 / (k + 1) for k in range(300)], k=12) for _ in range(600)]
+    labels = [
+        [LABELS[int(word[1:]) % 3] if rng.random() < 0.3 else None for word in sentence]
+        for sentence in sentences
+    ]
+    scaled = Tagger.train(sentences, labels).summary
+    unscaled = preconditioning.Preconditioner(np.float32(1))
+    monkeypatch.setattr(preconditioning, "preconditioner", lambda *_: unscaled)
+    plain = Tagger.train(sentences, labels).summary
+    assert scaled["objective"] == pytest.approx(plain["objective"], rel=1e-3)
+    assert scaled["iterations"] < 0.85 * plain["iterations"]

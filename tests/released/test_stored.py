@@ -3,10 +3,12 @@ import shutil
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 
 import jstruct
 from jstruct.models import loading, store
+from jstruct.training.linear import preconditioning
 from tests.released import stored
 
 FOLDERS = sorted(Path(__file__).parent.glob("version-*"))
@@ -30,11 +32,14 @@ def test_a_stored_model_predicts_as_it_did(path):
 
 
 @pytest.mark.parametrize("folder", having("checkpoint"), ids=lambda folder: folder.name)
-def test_a_stored_checkpoint_resumes(folder, tmp_path):
+def test_a_stored_checkpoint_resumes(folder, tmp_path, monkeypatch):
     shutil.copytree(folder / "checkpoint", tmp_path / "checkpoint")
     data, resumed, whole = folder / "recipes.tsv", [], []
     options = stored.INTERRUPTED | {"checkpoint": tmp_path / "checkpoint", "resume": True}
     jstruct.Tagger.train(data, progress=resumed.append, **options)
+    # Some labels are unknown, and that release took unscaled steps on those.
+    unscaled = preconditioning.Preconditioner(np.float32(1))
+    monkeypatch.setattr(preconditioning, "preconditioner", lambda *_: unscaled)
     jstruct.Tagger.train(data, progress=whole.append, **stored.INTERRUPTED)
     assert [x.objective for x in resumed] == pytest.approx(
         [x.objective for x in whole[3:]], rel=1e-4

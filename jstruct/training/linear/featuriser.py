@@ -71,8 +71,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         """`inherited` has an item for each family.
 
         `columns` gives None for a family that need not be scored. Without `columns`, features are
-        conjoined with their labels, and each part has one score. With `exact`, which says that all
-        labels are known, L-BFGS is preconditioned.
+        conjoined with their labels, and each part has one score. `exact` says that all labels are
+        known, which makes the loss convex.
         """
         self.settings, self.exact, self.vectors = settings, exact, vectors
         self._inherited, self._columns = inherited, columns
@@ -170,8 +170,8 @@ class LinearFeaturiser(Featuriser[LinearParts]):
         spare = (0, size + -size % devices - self.index.count - 1)
         initial = np.pad(self.index.initial(), spare)
         scale, coupling = self.preconditioner(self.curvature, self.settings)
-        # L-BFGS finds its optimum in any coordinates. The others keep those that they began in.
-        if scale.ndim and (scales_steps or self.settings.algorithm == "lbfgs"):
+        # L-BFGS finds a single optimum in any coordinates. Other runs keep those they began in.
+        if scale.ndim and (scales_steps or (self.exact and self.settings.algorithm == "lbfgs")):
             scale = np.pad(scale, (0, len(initial) - scale.size), constant_values=1)
             hyper = hyper._replace(scale=scale, coupling=coupling)
         if self.settings.anchor:
@@ -205,9 +205,7 @@ class LinearFeaturiser(Featuriser[LinearParts]):
     def preconditioner(self, curvature: Curvature, settings: Settings) -> Preconditioner:
         found = Preconditioner(np.float32(1))
         if not self._is_conjoined:
-            found = preconditioning.preconditioner(
-                self.index, self._moments, curvature, settings, self.exact
-            )
+            found = preconditioning.preconditioner(self.index, self._moments, curvature, settings)
         if self._block is None:
             return found
         scale = np.ones(self.size, np.float32)

@@ -47,25 +47,21 @@ class Curvature(NamedTuple):
     gram: Gram  # Of the features whose weights may have to be coupled.
 
 
-def has_one_optimum(settings: Settings, exact: bool) -> bool:
-    """Whether L-BFGS ends at the same weights by any route. `exact` says all labels are known."""
-    convex = exact and settings.entity_range is None
-    return settings.algorithm == "lbfgs" and convex and settings.l2 > 0
+def is_penalised_likelihood(settings: Settings) -> bool:
+    """Whether L-BFGS minimises the loss with an L2 penalty, and holds no ratio of entities."""
+    return settings.algorithm == "lbfgs" and settings.l2 > 0 and settings.entity_range is None
 
 
 def preconditioner(
-    index: ParameterIndex,
-    whole: Moments | None,
-    sizes: Curvature,
-    settings: Settings,
-    exact: bool,
+    index: ParameterIndex, whole: Moments | None, sizes: Curvature, settings: Settings
 ) -> Preconditioner:
     """`whole` is of the whole corpus, so that all its folds get arrays of one shape."""
     observed, moments, gram = sizes
     scale = np.ones_like(observed)
-    if has_one_optimum(settings, exact) and not (settings.l1 or settings.anchor):
+    if is_penalised_likelihood(settings) and not (settings.l1 or settings.anchor):
         # The curvature grows with these counts. But common features overlap, which leaves flat
         # directions among them too, so the full square root would slow the last iterations.
+        # Under L1, and for lattices and trees, this saves under a tenth of the iterations.
         scale = np.power(1 + observed / _FEW_OBSERVED, -_SCALE_POWER, dtype=np.float32)
     if moments is None or whole is None or _are_ordinary(whole, settings):
         return Preconditioner(scale if settings.algorithm == "lbfgs" else np.float32(1))
