@@ -51,15 +51,18 @@ def own_count(mesh: Mesh | None) -> int:
     return 1 if mesh is None else len(mesh.local_devices)
 
 
-def compiler_options(mesh: Mesh | None, is_brief: bool = False) -> dict[str, Any]:
+def compiler_options(
+    mesh: Mesh | None, is_brief: bool = False, in_threads: bool = False
+) -> dict[str, Any]:
     """`is_brief` says that the code will run for less time than it takes to compile.
 
     What XLA_FLAGS says of the options for that is kept.
     """
     if jax.default_backend() != "cpu":
         return {}
-    # When each core is already a device, splitting every operation among cores only adds waits.
-    options = {} if mesh is None else {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    # When each core has its own blocks, splitting every operation among cores only adds waits.
+    is_divided = mesh is not None or in_threads
+    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"} if is_divided else {}
     flags = os.environ.get("XLA_FLAGS", "")
     quick = {name: value for name, value in _QUICK_COMPILING.items() if name not in flags}
     return options | (quick if is_brief and quick and _compiles_quickly() else {})

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -86,6 +86,8 @@ class Problem:
     handicap: Leaf = None
     # Whether it is so small that compiling takes longer than training.
     is_brief: bool = field(default=False, metadata={"static": True})
+    # How many threads may share a visit. The first one's groups come first; see `threads`.
+    threads: int = field(default=1, metadata={"static": True})
 
 
 class Hyperparameters(NamedTuple):
@@ -132,6 +134,17 @@ class Trainer(Protocol[State]):
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
         """The weights as they would be if training stopped here."""
+
+
+@runtime_checkable
+class Summing(Protocol[State]):
+    """A trainer whose `visit` only adds up what it finds, so that threads can share the blocks."""
+
+    def evaluate(self, state: State, problem: Problem, hyper: Hyperparameters) -> Any:
+        """The sums over the problem's blocks."""
+
+    def add(self, state: State, *sums: Any) -> State:
+        """The state after a visit to all those blocks."""
 
 
 def in_use(group: Block, example_weights: Array) -> Array:

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jstruct.learning import devices
-from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
+from jstruct.learning import devices, threads
+from jstruct.learning.problem import Hyperparameters, Problem, Status, Summing, Trainer
 from jstruct.scorers.base import Parameters
 
 # From the state in which a run starts to the one in which it goes on.
@@ -22,6 +22,13 @@ Restore = Callable[[Any], Any]
 class Step(NamedTuple):
     status: Status | None  # None in the middle of an iteration.
     state: Any  # All that the run needs to go on from here. It is valid until the next step.
+
+
+class _Jitted(NamedTuple):
+    init: Any
+    visit: Any  # With `add`, this is the trainer's `evaluate`.
+    finish: Any
+    add: Any = None
 
 
 def iterate(
@@ -40,19 +47,23 @@ def iterate(
     hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
-    init, visit, finish = _jitted(trainer, mesh, shards[0].is_brief, tuple(shardings), tree)
+    in_threads = shards[0].threads > 1 and isinstance(trainer, Summing)
+    jitted = _jitted(trainer, mesh, shards[0].is_brief, in_threads, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
     with ThreadPoolExecutor(2) as pool:  # The compiler works while Python traces the next.
+        first = threads.portions(shards[0])[0] if in_threads else shards[0]
         compiling = [
             pool.submit(function.lower(*arguments, hyper).compile)
             for function, *arguments in (
-                (visit, shapes, shards[0]),
-                (finish, shapes),
-                (init, weights, seed),
+                (jitted.visit, shapes, first),
+                (jitted.finish, shapes),
+                (jitted.init, weights, seed),
             )
         ]
     visit, finish, init = (each.result() for each in compiling)
+    if in_threads:
+        visit = functools.partial(threads.visit, visit, jitted.add)
     release_memory()
 
     def packed() -> dict[str, Any]:
@@ -87,8 +98,13 @@ def _init(trainer: Trainer[Any], weights: Parameters, seed: int, hyper: Hyperpar
 
 @functools.lru_cache(maxsize=8)
 def _jitted(
-    trainer: Trainer[Any], mesh: Mesh | None, is_brief: bool, leaves: tuple[Any, ...], tree: Any
-) -> Any:
+    trainer: Trainer[Any],
+    mesh: Mesh | None,
+    is_brief: bool,
+    in_threads: bool,
+    leaves: tuple[Any, ...],
+    tree: Any,
+) -> _Jitted:
     """The same functions for equal trainers, so that JAX finds their compiled code again."""
 
     def finish(state: Any, hyper: Hyperparameters) -> tuple[Any, Status]:
@@ -96,10 +112,13 @@ def _jitted(
         return state, trainer.status(state, hyper)
 
     own = jax.tree.unflatten(tree, leaves)
-    options = devices.compiler_options(mesh, is_brief)
+    options = devices.compiler_options(mesh, is_brief, in_threads)
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
-    return (
+    jitted = _Jitted(
         jax.jit(functools.partial(_init, trainer), out_shardings=own, compiler_options=options),
         jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
         jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
     )
+    if not (in_threads and isinstance(trainer, Summing)):
+        return jitted
+    return jitted._replace(visit=jit(trainer.evaluate, donate_argnums=()), add=jit(trainer.add))

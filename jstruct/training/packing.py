@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 
 from jstruct.arrays import Floats, Indices
 from jstruct.features import batching
-from jstruct.learning import devices, steps
+from jstruct.learning import devices, steps, threads
 from jstruct.learning.problem import Block, Problem
 from jstruct.scorers.pretrained import progress
 from jstruct.training.featuriser import Featuriser, Packed, Parts
@@ -31,7 +31,12 @@ def pack(task: Task[Any, Any], featuriser: Featuriser[Any], mesh: Mesh | None) -
     corpus = task.training_corpus()
     if corpus.is_whole:
         parts = task.parts(corpus.sample)
-        problem = pack_whole(task, featuriser, parts, devices.count(mesh))
+        workers = devices.count(mesh)
+        if mesh is None and task.settings.algorithm == "lbfgs":
+            workers = threads.count(int(parts.sizes.sum()), task.settings.devices)
+        problem = pack_whole(task, featuriser, parts, workers)
+        if mesh is None:
+            problem = threads.deal(problem, workers)
         packed = Problems(
             [devices.place(problem, mesh)],
             np.array([example.weight for example in corpus.sample], np.float32),

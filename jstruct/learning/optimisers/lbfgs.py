@@ -25,6 +25,8 @@ _MOST_CURVATURE = 100
 _PROJECTIONS = 3
 _NOISE = 1e-3  # The fraction of the objective that rounding may reach where weights are coupled.
 
+Sums = tuple[Array, Array, Entities | None]  # The loss, its gradient, and the entities.
+
 
 class Point(NamedTuple):
     weights: Array
@@ -78,14 +80,16 @@ class LBFGS:
         )
 
     def visit(self, state: State, problem: Problem, hyper: Hyperparameters) -> State:
-        loss, gradient, entities = objectives.loss_and_gradient(
-            self._tried(state, hyper), problem, hyper, self.holds_ratio
-        )
-        return state._replace(
-            loss=state.loss + loss,
-            gradient=state.gradient + gradient,
-            entity_totals=optax.tree.add(state.entity_totals, entities),
-        )
+        return self.add(state, self.evaluate(state, problem, hyper))
+
+    def evaluate(self, state: State, problem: Problem, hyper: Hyperparameters) -> Sums:
+        weights = self._tried(state, hyper)
+        return objectives.loss_and_gradient(weights, problem, hyper, self.holds_ratio)
+
+    def add(self, state: State, *sums: Sums) -> State:
+        so_far = state.loss, state.gradient, state.entity_totals
+        loss, gradient, entities = optax.tree.add(so_far, *sums)
+        return state._replace(loss=loss, gradient=gradient, entity_totals=entities)
 
     def finish(self, state: State, hyper: Hyperparameters) -> State:
         start, trial = state.point, self._trial(state, hyper)
