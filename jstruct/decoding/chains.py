@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _BLOCK_TOKENS = 4096
 _BLOCK_SCORES = 1 << 22
 _FEW_TOKENS = 256  # Up to here, and for any one sentence that fits a block, NumPy decodes.
+_FEW_SENTENCES = 5  # Up to here it takes them one by one.
 _COLD_TOKENS, _COLD_PAIRS = 1 << 14, 1 << 26  # And up to here, rather than import JAX.
-_MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
 # The compiled search keeps this many paths from every label at every token. More are found lazily.
 FEW_PATHS = 16
 
@@ -212,26 +212,12 @@ def _kernels() -> Any:
 
 
 def _few_best_labels(scores: ChainScores) -> NDArray[np.int32]:
-    """The packed chain's `viterbi` in NumPy. It adds in the same order, so the labels agree."""
-    beta, labels, stop = list(_shifted(scores.unary)), [], 0
-    rows = np.arange(0, scores.transition.size, len(scores.transition))
+    """In NumPy."""
+    if scores.edges is None and len(scores.lengths) > _FEW_SENTENCES:
+        return small_chains.best_labels(scores.unary, scores.transition, scores.lengths)
+    labels, stop = [], 0
     for length in filter(None, scores.lengths.tolist()):
-        first, stop, pointers = stop, stop + length, []
+        first, stop = stop, stop + length
         steps = scores.transitions(np.arange(first, stop))
-        for t in range(stop - 1, first - 1, -1):
-            if length > _MAX_UNSHIFTED:
-                beta[t] = _shifted(beta[t])
-            if t > first:
-                onward = beta[t] + (steps if scores.edges is None else steps[t - first - 1])
-                pointers.append(onward.argmax(1))
-                beta[t - 1] += onward.take(rows + pointers[-1])
-        label = beta[first].argmax()
-        labels.append(label if beta[first][label] > -np.inf else -1)
-        for following in reversed(pointers):
-            labels.append(label := following[label])
+        labels += small_chains.best_path(scores.unary[first:stop], steps)
     return np.array(labels, np.int32)
-
-
-def _shifted(scores: Floats) -> Floats:
-    peak = scores.max(-1, keepdims=True)
-    return scores - np.where(peak > -np.inf, peak, 0)

@@ -1,18 +1,61 @@
-"""Forward-backward in NumPy, for batches that take less time than importing JAX does.
+"""Viterbi and forward-backward in NumPy, for batches that take less time than importing JAX does.
 
     α[t, j] = unary[t, j] + log Σ_i exp(α[t - 1, i] + transition[i, j])
 
-Each sum is a matrix product in float64, over all the sentences that reach t. Shifting α and the
+That sum is a matrix product in float64, over all the sentences that reach t. Shifting α and the
 transitions by their maxima makes that exact to rounding, provided that the transitions lie within
 `_SPREAD` of each other: a term that underflows is then far below the term of the largest α.
 """
 
 import numpy as np
 
-from jstruct.arrays import Doubles, Floats, Indices
+from jstruct.arrays import Doubles, Floats, Indices, Integers
 
 _SPREAD = 300.0
 _MOST_SCORES, _MOST_PAIRS, _LONGEST = 1 << 19, 1 << 26, 1024
+_MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
+_CACHED_PAIRS = 1 << 17
+
+
+def best_labels(unary: Floats, transition: Floats, lengths: Indices) -> Integers:
+    """[N]: as `best_path` of each sentence, with a step for all of them at once."""
+    beta, labels = _shifted(unary), np.empty(len(unary), np.int32)
+    starts, is_long = lengths.cumsum() - lengths, (lengths > _MAX_UNSHIFTED).repeat(lengths)
+    steps = [starts[lengths > t] + t for t in range(lengths.max(initial=0))]
+    into, most = transition.T[:, :, None], max(1, _CACHED_PAIRS // transition.size)
+    for t, tokens in reversed(list(enumerate(steps))):
+        if len(long := tokens[is_long[tokens]]):
+            beta[long] = _shifted(beta[long])
+        for first in range(0, len(tokens) if t else 0, most):
+            at = tokens[first : first + most]
+            beta[at - 1] += (into + beta[at].T.copy()[:, None]).max(0).T
+    for t, at in enumerate(steps):
+        labels[at] = (beta[at] + (transition[labels[at - 1]] if t else 0)).argmax(1)
+    firsts = starts[lengths > 0]
+    labels[firsts[beta[firsts].max(1) == -np.inf]] = -1
+    return labels
+
+
+def best_path(unary: Floats, transition: Floats) -> list[int]:
+    """One sentence's labels. The first is -1 if no path is permitted.
+
+    `transition` is [L, L] or [T - 1, L, L]. This adds in the order of the packed chain's
+    `viterbi`, so the labels agree.
+    """
+    beta, size, pointers = list(_shifted(unary)), unary.shape[1], []
+    rows, is_shared = np.arange(0, size * size, size), transition.ndim == 2
+    for t in range(len(beta) - 1, -1, -1):
+        if len(beta) > _MAX_UNSHIFTED:
+            beta[t] = _shifted(beta[t])
+        if t:
+            onward = beta[t] + (transition if is_shared else transition[t - 1])
+            pointers.append(best := onward.argmax(1))
+            beta[t - 1] += onward.ravel()[rows + best]
+    label = beta[0].argmax()
+    labels = [label if beta[0][label] > -np.inf else -1]
+    for following in reversed(pointers):
+        labels.append(label := following[label])
+    return labels
 
 
 def suits(unary: Floats, transition: Floats, lengths: Indices) -> bool:
@@ -63,3 +106,8 @@ def _exponentials(scores: Doubles) -> tuple[Doubles, Doubles]:
     shift = scores.max(1, keepdims=True)
     shift[shift == -np.inf] = 0
     return np.exp(scores - shift), shift
+
+
+def _shifted(scores: Floats) -> Floats:
+    peak = scores.max(-1, keepdims=True)
+    return scores - np.where(peak > -np.inf, peak, 0)

@@ -47,14 +47,10 @@ class Expander(abc.ABC):
 
     def __init__(self, size: int, lines: Sequence[Line]) -> None:
         self.size = size
-        macros = [macro for line in lines for macro in line.macros]
-        views = dict.fromkeys([macro.view for macro in macros])
-        self._reach = max([1, *[abs(macro.offset) for macro in macros if not macro.view.wapiti]])
-        # What CRF++ reads outside a sentence. These come after each column's distinct values.
-        outside = [f"_B{sign}{i + 1}" for sign in "-+" for i in range(self._reach)]
+        views, columns, self._reach, outside = _reads(tuple(lines))
         self._codes: dict[tuple[View, int], Indices] = {}
         self._distinct: dict[View, list[str]] = {}
-        for plain in set(map(_plain, views)):
+        for plain in columns:
             values = self._plain_values(plain)
             self._distinct[plain] = self._distinct[_plain(plain, ("x",))] = values
 
@@ -84,11 +80,11 @@ class Expander(abc.ABC):
             self._fingerprints.keys.take(places),
         )
         keys = plan.opening.repeat(self.size, axis=1)
-        for macros, literals in plan.steps:
-            part = keys[: len(literals.keys)]
+        for count, macros, literals in plan.steps:
+            part = keys[:count]
             part *= shifts[macros]
             part += values[macros]
-            if literals.keys.any():
+            if literals is not None:
                 part *= literals.shifts
                 part += literals.keys
         return keys[plan.rank]
@@ -229,12 +225,34 @@ def _plain(view: View, names: tuple[str, ...] = ()) -> View:
     return View(view.column, names, None, view.source)
 
 
+class _Reads(NamedTuple):
+    views: list[View]
+    columns: list[View]  # Those that the views begin with.
+    reach: int  # The farthest offset.
+    outside: list[str]  # What CRF++ reads outside a sentence. They follow a column's own values.
+
+
+@functools.lru_cache(maxsize=256)
+def _reads(lines: tuple[Line, ...]) -> _Reads:
+    macros = [macro for line in lines for macro in line.macros]
+    views = list(dict.fromkeys(macro.view for macro in macros))
+    reach = max([1, *(abs(macro.offset) for macro in macros if not macro.view.wapiti)])
+    outside = [f"_B{sign}{i + 1}" for sign in "-+" for i in range(reach)]
+    return _Reads(views, list(dict.fromkeys(map(_plain, views))), reach, outside)
+
+
+class _Step(NamedTuple):
+    lines: int  # How many have a further macro.
+    macros: slice | Indices
+    literals: Fingerprints | None  # Those that follow the macros, unless all are empty.
+
+
 class _Plan(NamedTuple):
     """For expanding lines side by side. The longest come first, so that each step takes a slice."""
 
     macros: list[Macro]
     opening: Keys  # [lines, 1]
-    steps: list[tuple[slice | Indices, Fingerprints]]  # Each line's next macro, and next literal.
+    steps: list[_Step]
     rank: slice | Indices  # Where each line has been put.
 
 
@@ -249,7 +267,8 @@ def _plan(lines: tuple[Line, ...]) -> _Plan:
     ordered, steps = [lines[number] for number in order], []
     for i in range(len(ordered[0].macros)):
         longer = [line for line in ordered if len(line.macros) > i]
-        steps.append((_index([macros.index(x.macros[i]) for x in longer]), literals(longer, i + 1)))
+        own, after = _index([macros.index(x.macros[i]) for x in longer]), literals(longer, i + 1)
+        steps.append(_Step(len(longer), own, after if after.keys.any() else None))
     return _Plan(macros, literals(ordered, 0).keys, steps, _index(order.argsort()))
 
 

@@ -128,7 +128,7 @@ def test_a_small_file_gets_its_probabilities_and_scores_without_jax(cli, model, 
     commands.append(["eval", *commands[0][1:3]])
     printed = python(
         f"import sys; from jstruct.cli.main import run; assert not any(map(run, {commands}));"
-        "assert 'jax' not in sys.modules"
+        "assert not {'jax', 'scipy'} & set(sys.modules)"
     )
     assert printed == "".join(cli(*command).out for command in commands)
 

@@ -9,6 +9,7 @@ from jstruct.decoding import chains as chain_decoding
 from jstruct.decoding import small_chains
 from jstruct.decoding.chains import ChainScores
 from jstruct.features.vocabulary import Vocabulary
+from jstruct.scorers.linear import sparse_rows
 from jstruct.scorers.linear.weights import FeatureWeights
 from tests.oracle import Enumeration
 
@@ -66,8 +67,44 @@ def test_a_sentence_with_no_path_has_no_probabilities():
     assert chain_decoding.best_paths(scores, 1) == [[], [([0], pytest.approx(0.5))]]
 
 
+@pytest.mark.parametrize("cached_pairs", [20, 1 << 17])
+def test_many_sentences_at_once_get_the_compiled_kernels_labels(cached_pairs, monkeypatch):
+    monkeypatch.setattr(small_chains, "_CACHED_PAIRS", cached_pairs)
+    rng = np.random.default_rng(0)
+    lengths = np.array([0, 1, 200, 129, *rng.integers(0, 9, 60), 2])
+    unary, transition = (np.float32(rng.integers(0, 4, (n, 3)) / 10) for n in (lengths.sum(), 3))
+    unary[::3, 0], transition[0, 1], unary[-1] = -np.inf, -np.inf, -np.inf
+    expected = chain_decoding.best_labels(ChainScores(unary, transition, None, None, lengths))
+    assert expected[-2] == -1
+    assert_array_equal(small_chains.best_labels(unary, transition, lengths)[:-1], expected[:-1])
+
+
+@pytest.mark.parametrize(
+    ("columns", "pointers"),
+    [
+        ([0, 2], [0, 1, 2]),
+        ([0, -1], [0, 1, 2]),
+        ([0.0, 1.0], [0, 1, 2]),
+        ([0], [0, 1, 2]),
+        ([0, 1], [0, 3, 2]),
+        ([0, 1], [1, 1, 2]),
+        ([0, 1], [0, 1, 3]),
+        ([0, 1], [0, 2]),
+    ],
+)
+def test_arrays_that_make_no_matrix_are_refused(columns, pointers):
+    values = np.ones(2, np.float32)
+    sparse_rows.SparseRows(values, np.array([0, 1]), np.array([0, 1, 2]), 2).check(2)
+    with pytest.raises(ValueError, match="sparse matrix"):
+        sparse_rows.SparseRows(values, np.array(columns), np.array(pointers), 2).check(2)
+
+
+@pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize("with_values", [False, True])
-def test_scores_do_not_depend_on_how_many_parts_there_are(with_values):
+def test_scores_do_not_depend_on_how_many_parts_there_are(with_values, is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(sparse_rows, "_LARGE_TABLE", 0)
+        monkeypatch.setattr(sparse_rows, "_SMALL_TABLE", 0)
     rng = np.random.default_rng(0)
     dense = np.float32(rng.normal(size=(9, 4)) * (rng.random((9, 4)) < 0.5))
     dense[-1] = 0
@@ -76,6 +113,6 @@ def test_scores_do_not_depend_on_how_many_parts_there_are(with_values):
     ids = rng.integers(0, 9, (5, 2000), dtype=np.int32)
     values = np.float32(rng.choice([0.5, 1, -2] if with_values else [1], ids.shape))
     expected = sum(dense[row] * value[:, None] for row, value in zip(ids, values, strict=True))
-    for size in (0, 7, 300, 2000):
+    for size in (0, 7, 300, 2000, 300, 7, 1, 0):
         found = weights.scores(ids[:, :size], values[:, :size] if with_values else None)
         assert_array_equal(found, expected[:size])

@@ -96,7 +96,7 @@ def _features(data: bytes, header: _Header) -> NDArray[np.void]:
 def write(tagger: Tagger) -> list[bytes]:
     """A template's expansions become the names of attributes."""
     model = portable.chain(tagger.model, TOOL)
-    if model.edge.matrix.nnz:
+    if model.edge.size:
         feature = model.edge.vocabulary.names()[0]
         line = next(x for x in model.template.edge if feature.startswith(x.literals[0]))
         what = f"{portable.named(line)}, which has weights for pairs of labels"

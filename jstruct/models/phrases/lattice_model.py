@@ -44,7 +44,7 @@ class LatticeModel:
 
     @property
     def nonzero_weights(self) -> int:
-        return sum(family.matrix.nnz for family in self.families)
+        return sum(family.size for family in self.families)
 
     def decode(
         self,

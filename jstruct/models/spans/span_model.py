@@ -61,7 +61,7 @@ class SpanModel:
 
     @property
     def nonzero_weights(self) -> int:
-        return int(self.tokens.nonzero_weights + self.matches.matrix.nnz + self.widths.size)
+        return int(self.tokens.nonzero_weights + self.matches.size + self.widths.size)
 
     def find(self, sentences: Sequence[Sentence], known: Sequence[Known] | None) -> Found:
         """The likely spans of sentences that are not empty, given what is `known`."""

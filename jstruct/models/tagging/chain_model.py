@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from jstruct import serialization
@@ -84,7 +83,7 @@ class ChainModel:
             return ChainScores(
                 np.zeros_like(unary), self.transition, None, None, expansion.lengths, local
             )
-        if not self.edge.matrix.nnz:
+        if not self.edge.size:
             return ChainScores(unary, self.transition, None, None, expansion.lengths)
         pairs, weights = self._listed_edges
         edges = weights.scores(feature_ids(expansion, lines.edge, weights.vocabulary))
@@ -108,7 +107,7 @@ class ChainModel:
 
     @functools.cached_property
     def scores_per_token(self) -> int:
-        return len(self.classes) + (len(self._listed_edges[0]) if self.edge.matrix.nnz else 0)
+        return len(self.classes) + (len(self._listed_edges[0]) if self.edge.size else 0)
 
     @functools.cached_property
     def _listed_edges(self) -> tuple[Integers, FeatureWeights]:
@@ -148,6 +147,8 @@ class ChainModel:
 
     def with_groups(self, names: Container[str]) -> "ChainModel":
         """The same scores, with the weights of all other groups added to those of their members."""
+        import scipy.sparse  # Prediction does not need it.
+
         kept = {name: members for name, members in self.groups.members.items() if name in names}
         if len(kept) == len(self.groups):
             return self
@@ -156,7 +157,7 @@ class ChainModel:
         for row, (name, members) in enumerate(self.groups.members.items(), len(self.labels)):
             if name not in kept:
                 mapping[row, list(members)] = 1
-        unary = replace(self.unary, matrix=self.unary.matrix @ scipy.sparse.csr_array(mapping))
+        unary = self.unary.with_matrix(self.unary.matrix @ scipy.sparse.csr_array(mapping))
         if (vectors := self.sources.vectors) is not None:
             vectors = replace(
                 vectors, columns=classes, matrix=vectors.for_columns(self.classes) @ mapping
@@ -173,7 +174,7 @@ class ChainModel:
 
     @property
     def nonzero_weights(self) -> int:
-        return int(self.unary.matrix.nnz + self.edge.matrix.nnz + np.count_nonzero(self.transition))
+        return int(self.unary.size + self.edge.size + np.count_nonzero(self.transition))
 
     def pruned(self) -> "ChainModel":
         return replace(self, unary=self.unary.pruned(), edge=self.edge.pruned())

@@ -10,14 +10,16 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import scipy.sparse
 
 from jstruct.arrays import Floats
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 Member = TypeVar("Member")
 
@@ -40,8 +42,10 @@ class Groups:
             row[list(members)] = 1
         return matrix
 
-    def widened(self, named: scipy.sparse.coo_array) -> scipy.sparse.coo_array:
+    def widened(self, named: "scipy.sparse.coo_array") -> "scipy.sparse.coo_array":
         """From [parts, plain]: a group is named wherever any of its members is."""
+        import scipy.sparse  # Prediction does not need it.
+
         if not self.members:
             return named
         of_groups = named.tocsr() @ scipy.sparse.csr_array(self.shares.T > 0)

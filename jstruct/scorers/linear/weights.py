@@ -1,20 +1,19 @@
 """Trained weights, kept by feature so that they outlive the corpus that they came from."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from jstruct.arrays import Floats, Integers
 from jstruct.features.vocabulary import ALL_BITS, Ids, Vocabulary
+from jstruct.scorers.linear.sparse_rows import SparseRows
 from jstruct.serialization import Arrays
 
-_MAX_DENSE_ENTRIES = 1 << 26
-_CACHED_ENTRIES = 1 << 15
-_FEW_PARTS = 64
+if TYPE_CHECKING:
+    import scipy.sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,12 @@ class FeatureWeights:
 
     vocabulary: Vocabulary
     counts: Integers  # How often each feature occurred in training.
-    matrix: scipy.sparse.csr_array
+    by_feature: SparseRows
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "matrix" in state:  # A pickle of format version 1.
+            state = state | {"by_feature": SparseRows.of(state["matrix"])}
+        vars(self).update({name: state[name] for name in ("vocabulary", "counts", "by_feature")})
 
     @classmethod
     def of(
@@ -36,13 +40,24 @@ class FeatureWeights:
         width: int,
     ) -> "FeatureWeights":
         """From the matrix's entries. Zeros are left out."""
+        import scipy.sparse
+
         keep = values != 0
         where = features[keep].astype(np.int32), classes[keep].astype(np.int32)
-        return cls(
-            vocabulary,
-            counts,
-            scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width)),
-        )
+        matrix = scipy.sparse.csr_array((values[keep], where), (len(vocabulary) + 1, width))
+        return cls(vocabulary, counts, SparseRows.of(matrix))
+
+    @property
+    def matrix(self) -> "scipy.sparse.csr_array":
+        return self.by_feature.matrix
+
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return len(self.by_feature.values)
+
+    def with_matrix(self, matrix: "scipy.sparse.csr_array") -> "FeatureWeights":
+        return FeatureWeights(self.vocabulary, self.counts, SparseRows.of(matrix))
 
     def entries(self) -> tuple[Integers, Integers, Floats]:
         """The feature, the class and the value of each weight."""
@@ -59,11 +74,11 @@ class FeatureWeights:
         return list(zip(names, classes[order].tolist(), values[order].tolist(), strict=True))
 
     def with_classes(self, keep: NDArray[np.bool_]) -> "FeatureWeights":
-        return FeatureWeights(self.vocabulary, self.counts, self.matrix[:, np.flatnonzero(keep)])
+        return self.with_matrix(self.matrix[:, np.flatnonzero(keep)])
 
     def pruned(self) -> "FeatureWeights":
         """Without the features that have no weight."""
-        return self._subset(np.diff(self.matrix.indptr)[:-1] > 0)
+        return self._subset(np.diff(self.by_feature.pointers)[:-1] > 0)
 
     def emptied(self) -> "FeatureWeights":
         return self._subset(np.zeros(len(self.vocabulary), bool))
@@ -75,51 +90,16 @@ class FeatureWeights:
         )
 
     def _subset(self, used: NDArray[np.bool_]) -> "FeatureWeights":
-        rows = np.flatnonzero(np.append(used, True))
-        return FeatureWeights(self.vocabulary.subset(used), self.counts[used], self.matrix[rows])
+        rows = SparseRows.of(self.matrix[np.flatnonzero(np.append(used, True))])
+        return FeatureWeights(self.vocabulary.subset(used), self.counts[used], rows)
 
     def scores(self, ids: Ids, values: Floats | None = None) -> Floats:
         """[N, classes]: the sum of the weights of each part's features, `ids` [K, N]."""
-        # All three ways add in the same order. The dense table is repaid only in bulk.
-        if ids.shape[1] <= _FEW_PARTS:
-            return self._by_entries(ids, values)
-        if (
-            ids.shape[1] > 1000
-            and values is None
-            and np.prod(self.matrix.shape) <= _MAX_DENSE_ENTRIES
-        ):
-            return self._by_rows(ids)
-        count, size = ids.shape
-        amounts = np.ones(ids.size, np.float32) if values is None else values.T.ravel()
-        entries = amounts, ids.T.ravel(), np.arange(size + 1, dtype=np.int32) * count
-        return (
-            scipy.sparse.csr_array(entries, (size, self.matrix.shape[0])) @ self.matrix
-        ).toarray()
-
-    def _by_rows(self, ids: Ids) -> Floats:
-        result = np.zeros((ids.shape[1], self.matrix.shape[1]), np.float32)
-        step = max(1, _CACHED_ENTRIES // result.shape[1])
-        for first in range(0, len(result), step):
-            part = result[first : first + step]
-            for row in ids[:, first : first + step]:
-                part += self._dense.take(row, axis=0)
-        return result
-
-    def _by_entries(self, ids: Ids, values: Floats | None) -> Floats:
-        """Making a SciPy matrix takes longer than scoring a sentence."""
-        matrix, (count, size) = self.matrix, ids.shape
-        width, ends = matrix.shape[1], matrix.indptr[ids.ravel() + 1]
-        counts = ends - matrix.indptr[ids.ravel()]
-        entries = (ends - counts.cumsum()).repeat(counts)
-        entries += np.arange(len(entries))
-        places = np.tile(np.arange(size) * width, count).repeat(counts) + matrix.indices[entries]
-        amounts, result = matrix.data[entries], np.zeros(size * width, np.float32)
-        np.add.at(result, places, amounts if values is None else amounts * values.repeat(counts))
-        return result.reshape(size, width)
+        return self.by_feature.sums(ids, values)
 
     def rows(self, names: Sequence[str]) -> Floats:
         """[names, classes]: the weights of the features with these names."""
-        return self.matrix[self.vocabulary.find(names)].toarray()
+        return self.scores(self.vocabulary.find(names)[None])
 
     def arrays(self) -> Arrays:
         return {
@@ -127,20 +107,15 @@ class FeatureWeights:
             "names": np.frombuffer(self.vocabulary.packed_names(), np.uint8),
             "bits": np.array([self.vocabulary.bits], np.uint8),
             "counts": self.counts,
-            "pointers": self.matrix.indptr,
-            "classes": self.matrix.indices,
-            "values": self.matrix.data,
+            "pointers": self.by_feature.pointers,
+            "classes": self.by_feature.columns,
+            "values": self.by_feature.values,
         }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, width: int) -> "FeatureWeights":
         [bits] = arrays.get("bits", [ALL_BITS])
         vocabulary = Vocabulary(arrays["keys"], arrays["names"].tobytes(), int(bits))
-        parts = arrays["values"], arrays["classes"], arrays["pointers"]
-        matrix = scipy.sparse.csr_array(parts, (len(vocabulary) + 1, width))
-        matrix.check_format()  # SciPy's products trust their indices.
-        return cls(vocabulary, arrays["counts"].reshape(len(vocabulary)), matrix)
-
-    @functools.cached_property
-    def _dense(self) -> Floats:
-        return self.matrix.toarray()
+        rows = SparseRows(arrays["values"], arrays["classes"], arrays["pointers"], width)
+        rows.check(len(vocabulary) + 1)
+        return cls(vocabulary, arrays["counts"].reshape(len(vocabulary)), rows)
