@@ -3,8 +3,10 @@
 import array
 import itertools
 import numbers
+import operator
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 class Attributes(NamedTuple):
     """The features of a sentence's tokens, one token after another."""
 
-    names: list[str]
+    names: "list[str] | SharedNames"
     values: NDArray[np.float32]
     counts: NDArray[np.intp]  # For each token.
     vectors: dict[str, NDArray[np.float32]]  # Each [tokens, D]; zeros where a token has none.
@@ -77,40 +79,72 @@ def of_tokens(tokens: Iterable[Any], place: str) -> Attributes:
     return checked(names, weights, np.diff(ends), place, _matrices(rows, len(ends) - 1, place))
 
 
-class KnownFeatures(dict[tuple[Any, Any], int]):
-    """`of_tokens` for a whole corpus: it works out each distinct key and value of a dict once.
+@dataclass(frozen=True, eq=False, slots=True)
+class SharedNames:
+    """Names as places in a list that many sentences share."""
 
-    It maps them to a place in its lists of names and values.
-    """
+    table: list[str]
+    places: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.table.__getitem__, self.places.tolist())
+
+
+class KnownFeatures:
+    """`of_tokens` for a whole corpus: it works out each distinct key and value of a dict once."""
 
     def __init__(self) -> None:
-        self._names, self._values = list[str](), array.array("f")
+        self._keys = _Keys()
 
     def of_tokens(self, tokens: Iterable[Any], place: str) -> Attributes:
-        if len(self) > _MOST_KNOWN:
-            self.clear()
-            del self._names[:], self._values[:]
+        if len(self._keys.names) > _MOST_KNOWN:
+            self._keys = _Keys()
         are_dicts = isinstance(tokens, list | tuple) and set(map(type, tokens)) == {dict}
         if not are_dicts or max(counts := list(map(len, tokens))) > MAX_ATTRIBUTES:
             return of_tokens(tokens, place)
+        known, flattened = self._keys, itertools.chain.from_iterable
+        by_key = map(known.__getitem__, flattened(tokens))
+        found = map(operator.getitem, by_key, flattened(map(dict.values, tokens)))
         try:
-            items = itertools.chain.from_iterable(map(dict.items, tokens))
-            places = list(map(self.__getitem__, items))
+            places = np.fromiter(found, np.int32, sum(counts))
         except TypeError:  # A value is several features, or is wrong.
             return of_tokens(tokens, place)
-        values = np.frombuffer(self._values, np.float32)[np.fromiter(places, np.intp, len(places))]
-        names = list(map(self._names.__getitem__, places))
-        return Attributes(names, values, np.array(counts, np.intp), {})
+        values = np.frombuffer(known.amounts, np.float32).take(places)
+        return Attributes(SharedNames(known.names, places), values, np.array(counts, np.intp), {})
 
-    def __missing__(self, item: tuple[Any, Any]) -> int:
-        name, value = item
-        if type(name) is str and isinstance(value, str):
-            name, value = f"{name}:{value}", 1
-        if not (type(name) is str and isinstance(value, int | float) and abs(value) <= _LARGEST):
+
+class _Keys(dict[Any, "_Values"]):
+    """From a key and then a value to that feature's place in `names` and `amounts`."""
+
+    def __init__(self) -> None:
+        self.names, self.amounts = list[str](), array.array("f")
+
+    def __missing__(self, key: Any) -> "_Values":
+        if type(key) is not str:
             raise TypeError
-        self._names.append(sys.intern(name))
-        self._values.append(value)
-        return self.setdefault(item, len(self))
+        return self.setdefault(key, _Values(key, self.names, self.amounts))
+
+
+class _Values(dict[Any, int]):
+    __slots__ = ("_amounts", "_key", "_names")
+
+    def __init__(self, key: str, names: list[str], amounts: "array.array[float]") -> None:
+        self._key, self._names, self._amounts = key, names, amounts
+
+    def __missing__(self, value: Any) -> int:
+        if isinstance(value, str):
+            name, amount = f"{self._key}:{value}", 1.0
+        elif isinstance(value, int | float) and abs(value) <= _LARGEST:
+            name, amount = self._key, value
+        else:
+            raise TypeError
+        self[value] = place = len(self._names)
+        self._names.append(name)
+        self._amounts.append(amount)
+        return place
 
 
 def checked(

@@ -8,8 +8,9 @@ transitions by their maxima makes that exact to rounding, provided that the tran
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jstruct.arrays import Doubles, Floats, Indices, Integers
+from jstruct.arrays import Doubles, Floats, Indices
 
 _SPREAD = 300.0
 _MOST_SCORES, _MOST_PAIRS, _LONGEST = 1 << 19, 1 << 26, 1024
@@ -17,7 +18,7 @@ _MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
 _CACHED_PAIRS = 1 << 17
 
 
-def best_labels(unary: Floats, transition: Floats, lengths: Indices) -> Integers:
+def best_labels(unary: Floats, transition: Floats, lengths: Indices) -> NDArray[np.int32]:
     """[N]: as `best_path` of each sentence, with a step for all of them at once."""
     beta, labels = _shifted(unary), np.empty(len(unary), np.int32)
     starts, is_long = lengths.cumsum() - lengths, (lengths > _MAX_UNSHIFTED).repeat(lengths)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jstruct.arrays import Floats
+from jstruct.corpus.attributes import SharedNames
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError
-from jstruct.features.expansion import coded
+from jstruct.features.expansion import Coded, coded
 from jstruct.features.vocabulary import Ids, Vocabulary
 
 
@@ -32,11 +33,12 @@ def gather(sentences: Sequence[Sentence]) -> Gathered:
                 "columns; check --format"
             )
     given = [each.attributes for each in sentences if each.attributes is not None]
-    flat, names = coded(list(itertools.chain.from_iterable(each.names for each in given)))
+    flat, names = _coded([each.names for each in given if len(each.names)])
     counts = np.concatenate([np.empty(0, np.intp), *(each.counts for each in given)])
     used = np.arange(max(counts.max(initial=0), 1)) < counts[:, None]
     codes, values = np.full(used.shape, len(names), np.int32), np.ones(used.shape, np.float32)
-    codes[used], values[used] = flat, np.concatenate([np.empty(0), *(x.values for x in given)])
+    codes[used] = flat
+    values[used] = np.concatenate([np.empty(0, np.float32), *(x.values for x in given)])
 
     sizes = {name: rows.shape[1] for each in given for name, rows in each.vectors.items()}
     first = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0), strict=False))
@@ -49,3 +51,15 @@ def gather(sentences: Sequence[Sentence]) -> Gathered:
         at += len(each.counts)
     elements = [f"{name}:{d}" for name, size in sizes.items() for d in range(size)]
     return Gathered(names, codes.T.copy(), values.T.copy(), elements, vectors)
+
+
+def _coded(names: Sequence[list[str] | SharedNames]) -> Coded:
+    """All the names, end to end. Those of a shared list are looked up only once each."""
+    shared = [each for each in names if isinstance(each, SharedNames)]
+    if len(shared) < len(names) or len({id(each.table) for each in shared}) != 1:
+        return coded(list(itertools.chain.from_iterable(names)))
+    table, places = shared[0].table, np.concatenate([each.places for each in shared])
+    is_used = np.zeros(len(table), bool)
+    is_used[places] = True
+    codes, distinct = coded(list(itertools.compress(table, is_used.tolist())))
+    return Coded(codes.take(is_used.cumsum() - 1).take(places), distinct)

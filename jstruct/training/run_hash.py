@@ -34,7 +34,7 @@ def _parts(item: Any) -> Iterator[Any]:
             yield item.marking
         if item.attributes is not None:
             names, values, counts, vectors = item.attributes
-            yield from (names, values, np.asarray(counts).tolist())
+            yield from (list(names), values, np.asarray(counts).tolist())
             yield from (part for name in sorted(vectors) for part in (name, vectors[name]))
     elif isinstance(item, DependencyTree):
         yield item.units, item.heads

@@ -23,6 +23,8 @@ from sklearn.model_selection import GridSearchCV
 
 import jstruct
 from jstruct.corpus import attributes
+from jstruct.corpus.sentence import Sentence
+from jstruct.features.attributes import gather
 from jstruct.sklearn import CRF, explaining, metrics, scorers, utils
 
 
@@ -78,11 +80,30 @@ def test_known_features_read_a_corpus_as_each_sentence_is_read_alone(monkeypatch
     for _ in range(300):
         tokens = [token() for _ in range(rng.integers(4))]
         found, expected = known.of_tokens(tokens, ""), attributes.of_tokens(tokens, "")
-        assert found.names == expected.names
+        assert list(found.names) == expected.names
         np.testing.assert_array_equal(found.values, expected.values, strict=True)
         np.testing.assert_array_equal(found.counts, expected.counts, strict=True)
-        sizes.append(len(known))
+        sizes.append(len(known._keys.names))
     assert 12 < max(sizes) <= 12 + 9
+
+
+@pytest.mark.parametrize("most", [3, 1000])
+@pytest.mark.parametrize("odd", [{"a": "x"}, {"a": ["x", "y"]}])
+def test_shared_names_are_gathered_as_plain_ones(most, odd, monkeypatch):
+    monkeypatch.setattr(attributes, "_MOST_KNOWN", most)
+    known = attributes.KnownFeatures()
+    known.of_tokens([{"of another sentence": True}], "")
+    corpus = [[{"a": "b:c", "n": 2}, {}], [], [odd], [{"a:b": "c", "n": 3, "a": "x"}], [{}]]
+
+    def features(read):
+        found = gather([Sentence((("",) * len(x),), attributes=read(x, "")) for x in corpus])
+        return (
+            sorted(found.names),
+            np.array([*found.names, ""])[found.codes].tolist(),
+            found.values.tolist(),
+        )
+
+    assert features(known.of_tokens) == features(attributes.of_tokens)
 
 
 @pytest.mark.parametrize(
