@@ -12,6 +12,7 @@ from jstruct.scorers.linear.apply import Features, TableIndex
 from jstruct.scorers.linear.bundles import bundled
 
 _LANES, _FEW_WEIGHTS = 8, 6
+_NARROW = 32  # Up to so many columns, spare rows cost a table next to nothing.
 
 
 class Entries(NamedTuple):
@@ -153,7 +154,8 @@ def in_common_shapes(
         return features._replace(**jax.tree.map(lambda array: grown(array, 1, 4096), rare))
 
     if groups[0].rows.ndim > 2:  # A family with one part per block has a table of one row already.
-        index = index._replace(places=grown(index.places, 0, 1024))
+        least = 4096 if index.places.shape[1] <= _NARROW else 1024
+        index = index._replace(places=grown(index.places, 0, least))
     return index, list(map(with_room, groups))
 
 
