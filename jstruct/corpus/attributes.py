@@ -94,7 +94,10 @@ class SharedNames:
 
 
 class KnownFeatures:
-    """`of_tokens` for a whole corpus: it works out each distinct key and value of a dict once."""
+    """`of_tokens` for a whole corpus: it works out each distinct key and value of a dict once.
+
+    So a value is read as an earlier one that equals it was, whatever its type.
+    """
 
     def __init__(self) -> None:
         self._keys = _Keys()
@@ -135,7 +138,7 @@ class _Values(dict[Any, int]):
         self._key, self._names, self._amounts = key, names, amounts
 
     def __missing__(self, value: Any) -> int:
-        if isinstance(value, str):
+        if isinstance(value, str) and f"{value}" == value:  # An enum's member may print otherwise.
             name, amount = f"{self._key}:{value}", 1.0
         elif isinstance(value, int | float) and abs(value) <= _LARGEST:
             name, amount = self._key, value

@@ -212,7 +212,7 @@ def _kernels() -> Any:
 
 
 def _few_best_labels(scores: ChainScores) -> NDArray[np.int32]:
-    """In NumPy."""
+    """`best_labels` in NumPy, which gives the same labels as the compiled kernel."""
     if scores.edges is None and len(scores.lengths) > _FEW_SENTENCES:
         return small_chains.best_labels(scores.unary, scores.transition, scores.lengths)
     labels, stop = [], 0

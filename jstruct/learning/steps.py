@@ -26,7 +26,7 @@ class Step(NamedTuple):
 
 class _Jitted(NamedTuple):
     init: Any
-    visit: Any  # With `add`, this is the trainer's `evaluate`.
+    visit: Any  # For threads, the trainer's `evaluate`, whose results go to `add`.
     finish: Any
     add: Any = None
 
@@ -47,7 +47,7 @@ def iterate(
     hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
-    in_threads = shards[0].threads > 1 and isinstance(trainer, Summing)
+    in_threads = shards[0].threads > 1
     jitted = _jitted(trainer, mesh, shards[0].is_brief, in_threads, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
@@ -119,6 +119,7 @@ def _jitted(
         jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
         jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
     )
-    if not (in_threads and isinstance(trainer, Summing)):
+    if not in_threads:
         return jitted
+    assert isinstance(trainer, Summing)
     return jitted._replace(visit=jit(trainer.evaluate, donate_argnums=()), add=jit(trainer.add))

@@ -31,7 +31,7 @@ def count(units: int, limit: int | None) -> int:
     return max(1, min(units // _FEWEST_UNITS, *filter(None, limits)))
 
 
-def deal(problem: Problem, threads: int) -> Problem:
+def divided(problem: Problem, threads: int) -> Problem:
     """Gives each thread groups of its own, from a problem that is packed for so many devices."""
     groups = tuple(
         jax.tree.map(lambda stack, k=k: stack[k::threads], group)
@@ -63,4 +63,8 @@ def visit(
         return jax.block_until_ready(evaluate(state, portion, hyper))
 
     with ThreadPoolExecutor(problem.threads) as pool:
-        return add(state, *pool.map(sums, portions(problem)))
+        try:
+            found = pool.map(sums, portions(problem))
+        except RuntimeError:  # Python starts no more work once its main thread has ended.
+            found = map(sums, portions(problem))
+        return add(state, *found)

@@ -31,12 +31,10 @@ def pack(task: Task[Any, Any], featuriser: Featuriser[Any], mesh: Mesh | None) -
     corpus = task.training_corpus()
     if corpus.is_whole:
         parts = task.parts(corpus.sample)
-        workers = devices.count(mesh)
-        if mesh is None and task.settings.algorithm == "lbfgs":
-            workers = threads.count(int(parts.sizes.sum()), task.settings.devices)
+        workers = task.threads(int(parts.sizes.sum())) if mesh is None else devices.count(mesh)
         problem = pack_whole(task, featuriser, parts, workers)
         if mesh is None:
-            problem = threads.deal(problem, workers)
+            problem = threads.divided(problem, workers)
         packed = Problems(
             [devices.place(problem, mesh)],
             np.array([example.weight for example in corpus.sample], np.float32),

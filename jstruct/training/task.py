@@ -15,7 +15,7 @@ from jstruct.arrays import Floats, Indices, Mask
 from jstruct.config.settings import ONLINE, SWEEPABLE, Settings
 from jstruct.errors import InputError
 from jstruct.features.batching import Plan
-from jstruct.learning import hosts
+from jstruct.learning import hosts, threads
 from jstruct.learning.problem import Structure, Trainer
 from jstruct.scorers.base import Parameters
 from jstruct.training import optimisation
@@ -156,6 +156,11 @@ class Task(abc.ABC, Generic[Example, Trained]):
     def mesh(self) -> Mesh | None:
         """The devices that divide the work."""
         return optimisation.mesh(self.settings)
+
+    def threads(self, units: int) -> int:
+        """How many share a corpus of this size on one device. More need a `Summing` trainer."""
+        is_summing = self.settings.algorithm == "lbfgs"
+        return threads.count(units, self.settings.devices) if is_summing else 1
 
     def sweepable(self) -> Set[str]:
         """Those of the `SWEEPABLE` settings that have an effect."""

@@ -64,6 +64,35 @@ def test_three_threads_take_the_steps_of_one(kind, data, settings, shared):
 
 
 @pytest.mark.slow
+def test_a_network_keeps_its_batches(shared):
+    data = [list("abc"), list("cb")] * 12, [[2, 0, 2], [0, 1]] * 12
+    alone = course(Parser, data, method="network", batch_size=12, devices=1)
+    assert course(Parser, data, method="network", batch_size=12) == alone
+    assert not shared
+
+
+@pytest.mark.slow
+def test_a_parsers_relations_keep_to_its_limit(shared):
+    data, relations = ([list("abc")] * 6, [[2, 0, 2]] * 6), [["x", "root", "y"]] * 6
+    course(Parser, data, relations=relations, devices=1)
+    assert not shared
+    course(Parser, data, relations=relations, algorithm="sgd")
+    assert shared
+
+
+@pytest.mark.slow
+def test_training_goes_on_when_python_refuses_threads(shared, monkeypatch):
+    class Closed(threads.ThreadPoolExecutor):
+        def submit(self, *_):
+            raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+
+    data = corpus(range(1, 30), "XYZ")
+    together = course(Tagger, data, template=TEMPLATE)
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", Closed)
+    assert course(Tagger, data, template=TEMPLATE) == together
+
+
+@pytest.mark.slow
 def test_a_setting_of_the_callers_thread_does_no_harm(shared):
     data = corpus(range(1, 30), "XYZ")
     with jax.enable_x64():

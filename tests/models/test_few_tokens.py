@@ -99,9 +99,13 @@ def test_arrays_that_make_no_matrix_are_refused(columns, pointers):
         sparse_rows.SparseRows(values, np.array(columns), np.array(pointers), 2).check(2)
 
 
+@pytest.mark.parametrize("few_terms", [200, 1 << 19])
 @pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize("with_values", [False, True])
-def test_scores_do_not_depend_on_how_many_parts_there_are(with_values, is_large, monkeypatch):
+def test_scores_do_not_depend_on_how_many_parts_there_are(
+    with_values, is_large, few_terms, monkeypatch
+):
+    monkeypatch.setattr(sparse_rows, "_FEW_TERMS", few_terms)
     if is_large:
         monkeypatch.setattr(sparse_rows, "_LARGE_TABLE", 0)
         monkeypatch.setattr(sparse_rows, "_SMALL_TABLE", 0)

@@ -83,6 +83,9 @@ class SideModels:
 def for_part(settings: ParserSettings, name: str, resumable: bool) -> dict[str, Any]:
     """The keywords of `train` for a model that a parser contains."""
     options: dict[str, Any] = {"seed": settings.seed}
+    # The checkpoint of a released chunker was made on all the devices, and resumes only on those.
+    if settings.devices and not (settings.checkpoint and name == "chunker"):
+        options["devices"] = settings.devices
     if settings.checkpoint and resumable:
         # In a folder of its own, since its stage has the same name as the parser's.
         options |= settings.for_stage() | {"checkpoint": Path(settings.checkpoint, name)}

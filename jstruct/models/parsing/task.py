@@ -256,6 +256,9 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
         most = max(1, self._schedule.batch_size // (_FEWEST_ON_DEVICE * hosts.count()))
         return devices.mesh(min(self.settings.devices or most, most))
 
+    def threads(self, units: int) -> int:
+        return 1 if self._is_network else super().threads(units)
+
     def sweepable(self) -> Set[str]:
         if self.settings.method == "rules":
             raise InputError("the rules learn nothing, so there is nothing to cross-validate")

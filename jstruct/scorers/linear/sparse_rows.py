@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # The most entries of a dense table: for many parts at once, and for many calls with a few.
 _LARGE_TABLE, _SMALL_TABLE = 1 << 26, 1 << 24
 _CACHED_ENTRIES = 1 << 15
-_FEW_PARTS, _MANY_PARTS = 256, 1000
+_MANY_PARTS = 1000
+_FEW_TERMS = 1 << 19  # So many can be held at once, before they are added.
 
 
 @dataclass(eq=False)
@@ -62,15 +63,14 @@ class SparseRows:
         size, entries = rows.shape[1], len(self.pointers) * self.width
         self._summed += size
         largest = _LARGE_TABLE if size > _MANY_PARTS else _SMALL_TABLE
-        if self._summed > _MANY_PARTS and entries <= largest:
-            return self._from_table(rows, factors)
-        if size <= _MANY_PARTS:
-            return self._by_entries(rows, factors)
-        return self._by_product(rows, factors)
+        are_few = rows.size * self.width <= _FEW_TERMS
+        if self._summed <= _MANY_PARTS or entries > largest:
+            return self._by_entries(rows, factors) if are_few else self._by_product(rows, factors)
+        if are_few and self.width > 1:  # NumPy would add a lone column in another order.
+            return np.add.reduce(self._taken(rows, factors), axis=0)
+        return self._from_table(rows, factors)
 
     def _from_table(self, rows: Integers, factors: Floats | None) -> Floats:
-        if rows.shape[1] <= _FEW_PARTS and self.width > 1:  # NumPy adds a lone column in pairs.
-            return np.add.reduce(self._taken(rows, factors), axis=0)
         result = np.zeros((rows.shape[1], self.width), np.float32)
         step = max(1, _CACHED_ENTRIES // self.width)
         for first in range(0, len(result), step):
