@@ -59,7 +59,7 @@ def two_chains(train: list[Sentence], test: list[Sentence], **settings: Any) -> 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     work, nested, flat = Work(workdir, config), list[Point](), list[Point]()
-    for fold, encoder, types in itertools.product(config.folds_run, config.encoders, config.types):
+    for fold, (types, encoder) in itertools.product(config.folds_run, config.nested):
         corpus = genia(data_dir, types)[: config.sentences]
         train, test = ([corpus[k] for k in x] for x in folds.splits(corpus, config.folds)[fold])
         for name in (SPANS, CHAINS):
