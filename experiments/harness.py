@@ -25,7 +25,7 @@ Run = Callable[[ConfigDict, Path, Path], Results]
 Report = Callable[[Results, Path], str]
 
 
-def main(run: Run, report: Report) -> None:
+def main(run: Run, report: Report, core_devices: bool = True) -> None:
     """Parses the flags and calls `execute`."""
     config = config_flags.DEFINE_config_file("config", help_string="The settings.")
     data_dir = flags.DEFINE_string("data_dir", None, "The folder of public corpora.", required=True)
@@ -33,7 +33,8 @@ def main(run: Run, report: Report) -> None:
     flags.mark_flag_as_required("config")
 
     def start(_: Sequence[str]) -> None:
-        runtime.use_cores(None)
+        if core_devices:  # As the command line does. The library leaves a CPU as one device.
+            runtime.use_cores(None)
         try:
             print(execute(run, report, config.value, Path(data_dir.value), Path(workdir.value)))
         except JstructError as error:

@@ -72,4 +72,4 @@ def rows(results: Results) -> list[Row]:
 report = table.reporter(rows)
 
 if __name__ == "__main__":
-    harness.main(run, report)
+    harness.main(run, report, core_devices=False)
