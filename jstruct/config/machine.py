@@ -1,4 +1,4 @@
-"""The cores and the memory that this process may use, which in a container are not the host's.
+"""The processor, cores and memory that this process may use. A container has not all the host's.
 
 Linux limits both through control groups. Version 1 mounts a tree for each resource and version 2
 one tree for all, and a host may have both. A limit on any group above the process's own holds too.
@@ -7,6 +7,7 @@ one tree for all, and a host may have both. A limit on any group above the proce
 import contextlib
 import math
 import os
+import platform
 import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -35,6 +36,13 @@ def memory(root: Path = _ROOT) -> float:
     for group in _groups("memory", root):
         limits += _limit(group, "memory.max") + _limit(group, "memory.limit_in_bytes")
     return min(limits)
+
+
+def processor(root: Path = _ROOT) -> str:
+    """Text that is the same only on machines that can run each other's compiled code."""
+    lines = _lines(root / "proc/cpuinfo")
+    features = (line for line in lines if line.startswith(("flags", "Features")))
+    return f"{platform.machine()} {next(features, platform.node())}"
 
 
 def _limit(group: Path, *names: str) -> list[int]:

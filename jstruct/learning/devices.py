@@ -21,6 +21,7 @@ AXIS = "devices"
 _MAX_COPIED = 1 << 20
 # These about halve the time to compile a chain's training step, which then runs 10 to 20% slower.
 _QUICK_COMPILING: dict[str, Any] = {
+    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,

@@ -17,6 +17,7 @@ from jstruct.scorers.base import Parameters
 
 # From the state in which a run starts to the one in which it goes on.
 Restore = Callable[[Any], Any]
+Call = tuple[Any, tuple[Any, ...]]  # A jitted function, and arguments like those it will get.
 
 
 class Step(NamedTuple):
@@ -29,6 +30,16 @@ class _Jitted(NamedTuple):
     visit: Any  # For threads, the trainer's `evaluate`, whose results go to `add`.
     finish: Any
     add: Any = None
+
+
+def compiled(calls: Sequence[Call]) -> list[Any]:
+    with ThreadPoolExecutor(2) as pool:  # The compiler works while Python traces the next.
+        compiling = [pool.submit(function.lower(*given).compile) for function, given in calls]
+    return [each.result() for each in compiling]
+
+
+# If set, it stands in for `compiled` where a problem is brief. The command line sets it.
+stored: Callable[[Trainer[Any], Sequence[Call]], list[Any]] | None = None
 
 
 def iterate(
@@ -51,17 +62,13 @@ def iterate(
     jitted = _jitted(trainer, mesh, shards[0].is_brief, in_threads, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
-    with ThreadPoolExecutor(2) as pool:  # The compiler works while Python traces the next.
-        first = threads.portions(shards[0])[0] if in_threads else shards[0]
-        compiling = [
-            pool.submit(function.lower(*arguments, hyper).compile)
-            for function, *arguments in (
-                (jitted.visit, shapes, first),
-                (jitted.finish, shapes),
-                (jitted.init, weights, seed),
-            )
-        ]
-    visit, finish, init = (each.result() for each in compiling)
+    first = threads.portions(shards[0])[0] if in_threads else shards[0]
+    calls: list[Call] = [
+        (jitted.visit, (shapes, first, hyper)),
+        (jitted.finish, (shapes, hyper)),
+        (jitted.init, (weights, seed, hyper)),
+    ]
+    visit, finish, init = stored(trainer, calls) if stored and first.is_brief else compiled(calls)
     if in_threads:
         visit = functools.partial(threads.visit, visit, jitted.add)
     release_memory()
@@ -111,11 +118,14 @@ def _jitted(
         state = trainer.finish(state, hyper)
         return state, trainer.status(state, hyper)
 
+    def init(weights: Parameters, seed: int, hyper: Hyperparameters) -> Any:
+        return _init(trainer, weights, seed, hyper)
+
     own = jax.tree.unflatten(tree, leaves)
     options = devices.compiler_options(mesh, is_brief, in_threads)
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
     jitted = _Jitted(
-        jax.jit(functools.partial(_init, trainer), out_shardings=own, compiler_options=options),
+        jax.jit(init, out_shardings=own, compiler_options=options),
         jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
         jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
     )

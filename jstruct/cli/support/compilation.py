@@ -30,6 +30,21 @@ def cache() -> None:
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
+def keep_steps() -> None:
+    """If the cache is in jstruct's own folder, it also gets `stored_steps`."""
+    import jax
+
+    from jstruct.cli.support import stored_steps
+    from jstruct.learning import steps
+
+    with contextlib.suppress(RuntimeError):
+        folder = files.cache_folder()
+        is_own = jax.config.values["jax_compilation_cache_dir"] == str(folder)
+        is_on = is_own and jax.config.values["jax_enable_compilation_cache"]
+        if is_on and jax.process_count() == 1 and jax.default_backend() == "cpu":
+            steps.stored = functools.partial(stored_steps.compiled, folder)
+
+
 def cache_in_this_process() -> None:
     """Lets a process other than the first keep its code. Call it before anything is compiled.
 

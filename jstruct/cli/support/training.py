@@ -11,6 +11,7 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import options, tasks
+from jstruct.cli.support import compilation
 from jstruct.cli.support.display import Display
 from jstruct.config.settings import Encoding, Streaming
 from jstruct.errors import InputError, TrainingInterrupted
@@ -47,6 +48,7 @@ def run(
     writes: bool = True,
 ) -> None:
     """Calls `train(progress=...)`, and saves the model even after Ctrl-C. `chosen` is reported."""
+    compilation.keep_steps()
     interruption = None
     with Display(settings, values.quiet) as display:
         try:

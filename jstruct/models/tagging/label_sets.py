@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from jstruct.arrays import Floats, Integers, log_potential
 from jstruct.corpus.sentence import Candidates, evidence, is_soft, plausible
 
+_ROWS = 32  # The table has a multiple of this, so that corpora with other labels share compiled code.
+
 
 @dataclass(frozen=True)
 class LabelSets:
     """Each token's candidates, as a row of a table of the distinct sets.
 
     The table has each single label first, then the larger sets, and last the empty one for
-    "unknown". A token with probabilities has the set of the labels whose probability is above 0.
+    "unknown", which also fills it up. A token with probabilities has the set of the labels whose
+    probability is above 0.
     """
 
     members: NDArray[np.bool_]  # [sets, L]
@@ -39,7 +42,8 @@ class LabelSets:
         tokens = list(itertools.chain.from_iterable(annotation))
         written = {*tokens, *elsewhere}
         ambiguous = sorted({tuple(candidates) for candidates in written if len(candidates) > 1})
-        sets = [*((label,) for label in labels), *ambiguous, ()]
+        sets: list[Candidates] = [*((label,) for label in labels), *ambiguous]
+        sets += [()] * (_ROWS - len(sets) % _ROWS)
         numbers = {candidates: i for i, candidates in enumerate(sets)}
         members = np.zeros((len(sets), len(labels)), bool)
         for row, candidates in zip(members, sets, strict=True):
