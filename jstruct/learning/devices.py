@@ -18,7 +18,7 @@ from jstruct.scorers.base import Parameters
 AXIS = "devices"
 # Up to this many weights, repeating the optimiser's work on each device is quicker than meeting
 # at every dot product.
-_MAX_COPIED = 1 << 20
+_MAX_COPIED = 1 << 17
 # These about halve the time to compile a chain's training step, which then runs 10 to 20% slower.
 _QUICK_COMPILING: dict[str, Any] = {
     "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
@@ -55,7 +55,7 @@ def own_count(mesh: Mesh | None) -> int:
 def compiler_options(
     mesh: Mesh | None, is_brief: bool = False, in_threads: bool = False
 ) -> dict[str, Any]:
-    """`is_brief` says that the code will run for less time than it takes to compile.
+    """`is_brief` says that the code will run too briefly to repay careful compiling.
 
     What XLA_FLAGS says of the options for that is kept.
     """

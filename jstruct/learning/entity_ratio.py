@@ -6,8 +6,8 @@ numerator, its denominator and the numerator's gradient, and a trainer applies i
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from jstruct.scorers.base import Parameters
@@ -60,6 +60,5 @@ class RunningCounts(NamedTuple):
         # The estimate reaches back further as the steps shrink, in the end over a tenth of the run.
         reach = 0.1 * batches * progress
         kept = jnp.where(has_examples, reach / (1 + reach), 1)
-        return RunningCounts(
-            optax.tree.add(self.epoch, counts), optax.tree.add_scale(counts, kept, self.recent)
-        )
+        recent = jax.tree.map(lambda new, old: new + kept * old, counts, self.recent)
+        return RunningCounts(jax.tree.map(jnp.add, self.epoch, counts), recent)

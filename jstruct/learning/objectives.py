@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from jstruct.learning import devices
@@ -101,7 +100,7 @@ def loss_and_gradient(
                 loss, by_score = jax.value_and_grad(marginal_loss)(*arguments)
             else:
                 (loss, by_score), here = with_entities(*arguments)
-                counts = optax.tree.add(entities.share, here.share)
+                counts = jax.tree.map(jnp.add, entities.share, here.share)
                 entities = Entities(counts, add_gradient(entities.gradient, here.gradient))
             loss = jnp.maximum(loss, 0)  # Rounding could take it below.
             gradient = add_gradient(totals.gradient, by_score)
@@ -110,7 +109,7 @@ def loss_and_gradient(
         def collected(gradient: Prepared) -> Parameters:
             return only_active(scorer.collect(gradient), hyper)
 
-        zero, zeros = zero_loss(weights), optax.tree.zeros_like(prepared)
+        zero, zeros = zero_loss(weights), jax.tree.map(jnp.zeros_like, prepared)
         entities = Entities(EntityCounts.zero(zero), zeros) if holds_ratio else None
         if key is not None:
             key = jax.random.fold_in(key, devices.index(problem.mesh))

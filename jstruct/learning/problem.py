@@ -67,6 +67,10 @@ class Structure(Protocol):
         """The structure with only some of its labels."""
         return self
 
+    def optimistic(self) -> Self:
+        """One that is quicker to compile and run, but gives NaN for scores that are too extreme."""
+        return self
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class Problem:
     batches: Leaf = None
     # Taken from the first family's scores in the marginal loss: the log of each class's weight.
     handicap: Leaf = None
-    # Whether it is so small that compiling takes longer than training.
+    # Whether training is over too soon to repay careful compiling.
     is_brief: bool = field(default=False, metadata={"static": True})
     # How many threads may share a visit. The first one's groups come first; see `threads`.
     threads: int = field(default=1, metadata={"static": True})

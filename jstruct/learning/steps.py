@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jstruct.learning import devices, threads
+from jstruct.learning import devices, summing, threads
 from jstruct.learning.problem import Hyperparameters, Problem, Status, Summing, Trainer
 from jstruct.scorers.base import Parameters
 
@@ -25,9 +25,16 @@ class Step(NamedTuple):
     state: Any  # All that the run needs to go on from here. It is valid until the next step.
 
 
+class _Manner(NamedTuple):
+    mesh: Mesh | None
+    sums: bool  # Whether visits are those of `summing`.
+    is_brief: bool
+    in_threads: bool
+
+
 class _Jitted(NamedTuple):
     init: Any
-    visit: Any  # For threads, the trainer's `evaluate`, whose results go to `add`.
+    visit: Any  # Or `summing.evaluate`, whose sums go to `add`.
     finish: Any
     add: Any = None
 
@@ -38,7 +45,7 @@ def compiled(calls: Sequence[Call]) -> list[Any]:
     return [each.result() for each in compiling]
 
 
-# If set, it stands in for `compiled` where a problem is brief. The command line sets it.
+# If set, it stands in for `compiled` for brief `summing`. The command line sets it.
 stored: Callable[[Trainer[Any], Sequence[Call]], list[Any]] | None = None
 
 
@@ -58,19 +65,24 @@ def iterate(
     hyper = devices.put(hyper, mesh)
     shapes = jax.eval_shape(functools.partial(_init, trainer), weights, seed, hyper)
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
-    in_threads = shards[0].threads > 1
-    jitted = _jitted(trainer, mesh, shards[0].is_brief, in_threads, tuple(shardings), tree)
+    # Waiting for each shard's sums would keep the next from being read meanwhile.
+    first, sums = shards[0], isinstance(trainer, Summing) and len(shards) == 1
+    manner = _Manner(mesh, sums, first.is_brief, first.threads > 1)
+    jitted = _jitted(trainer, manner, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
-    first = threads.portions(shards[0])[0] if in_threads else shards[0]
+    if sums:
+        first = summing.optimistic(threads.portions(first)[0] if first.threads > 1 else first)
     calls: list[Call] = [
         (jitted.visit, (shapes, first, hyper)),
         (jitted.finish, (shapes, hyper)),
         (jitted.init, (weights, seed, hyper)),
     ]
-    visit, finish, init = stored(trainer, calls) if stored and first.is_brief else compiled(calls)
-    if in_threads:
-        visit = functools.partial(threads.visit, visit, jitted.add)
+    is_kept = sums and first.is_brief
+    visit, finish, init = stored(trainer, calls) if stored and is_kept else compiled(calls)
+    if sums:
+        visit = summing.Visits(visit, jitted.visit, jitted.add)
+    del first, calls  # A shard may take much memory.
     release_memory()
 
     def packed() -> dict[str, Any]:
@@ -104,14 +116,7 @@ def _init(trainer: Trainer[Any], weights: Parameters, seed: int, hyper: Hyperpar
 
 
 @functools.lru_cache(maxsize=8)
-def _jitted(
-    trainer: Trainer[Any],
-    mesh: Mesh | None,
-    is_brief: bool,
-    in_threads: bool,
-    leaves: tuple[Any, ...],
-    tree: Any,
-) -> _Jitted:
+def _jitted(trainer: Trainer[Any], manner: _Manner, leaves: tuple[Any, ...], tree: Any) -> _Jitted:
     """The same functions for equal trainers, so that JAX finds their compiled code again."""
 
     def finish(state: Any, hyper: Hyperparameters) -> tuple[Any, Status]:
@@ -121,15 +126,24 @@ def _jitted(
     def init(weights: Parameters, seed: int, hyper: Hyperparameters) -> Any:
         return _init(trainer, weights, seed, hyper)
 
-    own = jax.tree.unflatten(tree, leaves)
-    options = devices.compiler_options(mesh, is_brief, in_threads)
+    own, (mesh, sums, is_brief, in_threads) = jax.tree.unflatten(tree, leaves), manner
+    options = devices.compiler_options(mesh, is_brief)
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
     jitted = _Jitted(
         jax.jit(init, out_shardings=own, compiler_options=options),
         jit(trainer.visit, in_shardings=(own, None, None), out_shardings=own),
         jit(finish, in_shardings=(own, None), out_shardings=(own, None)),
     )
-    if not in_threads:
+    if not sums:
         return jitted
+
+    def evaluate(state: Any, problem: Problem, hyper: Hyperparameters) -> Any:
+        assert isinstance(trainer, Summing)
+        return summing.evaluate(trainer, state, problem, hyper)
+
     assert isinstance(trainer, Summing)
-    return jitted._replace(visit=jit(trainer.evaluate, donate_argnums=()), add=jit(trainer.add))
+    options = devices.compiler_options(mesh, is_brief, in_threads)
+    return jitted._replace(
+        visit=jax.jit(evaluate, in_shardings=(own, None, None), compiler_options=options),
+        add=jit(trainer.add, out_shardings=own),
+    )

@@ -13,7 +13,7 @@ from typing import Any
 import jax
 
 from jstruct.config import machine
-from jstruct.learning.problem import Hyperparameters, Problem, State
+from jstruct.learning.problem import Problem
 
 # Each thread makes its own tables and gradient, which takes time and memory.
 _MOST_THREADS, _FEWEST_UNITS = 8, 10_000
@@ -50,21 +50,17 @@ def portions(problem: Problem) -> list[Problem]:
     ]
 
 
-def visit(
-    evaluate: Callable[[State, Problem, Hyperparameters], Any],
-    add: Callable[..., State],
-    state: State,
-    problem: Problem,
-    hyper: Hyperparameters,
-) -> State:
-    """A `Summing` trainer's visit. The sums are added in order, so that a run can be repeated."""
+def each(function: Callable[[Problem], Any], problem: Problem) -> list[Any]:
+    """The function of each thread's portion, in order."""
+    if problem.threads == 1:
+        return [function(problem)]
 
-    def sums(portion: Problem) -> Any:
-        return jax.block_until_ready(evaluate(state, portion, hyper))
+    def result(portion: Problem) -> Any:
+        return jax.block_until_ready(function(portion))
 
     with ThreadPoolExecutor(problem.threads) as pool:
         try:
-            found = pool.map(sums, portions(problem))
+            found = pool.map(result, portions(problem))
         except RuntimeError:  # Python starts no more work once its main thread has ended.
-            found = map(sums, portions(problem))
-        return add(state, *found)
+            found = map(result, portions(problem))
+        return list(found)

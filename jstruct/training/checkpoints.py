@@ -20,6 +20,7 @@ import numpy as np
 from jstruct.config.settings import Resumable
 from jstruct.errors import InputError
 from jstruct.learning import devices, hosts
+from jstruct.learning.optimisers.inverse_hessian import InverseHessian
 from jstruct.training import host_sharding
 from jstruct.training.result_cache import ResultCache
 
@@ -27,6 +28,7 @@ Identity = Callable[[], dict[str, Any]]
 
 # Running sums in a trainer's state that a checkpoint may lack. They then start from zero.
 _OPTIONAL = "run-trainer-entity_totals-"
+_MEMORY = "run-trainer-curvature-"  # Of L-BFGS.
 _SCALED = "scaled_steps"  # An entry beside the state's own.
 
 
@@ -144,7 +146,20 @@ def _read(folder: Path) -> _Saved | None:
         raise _damaged(folder) from error
     if not is_whole:
         raise _damaged(folder)
+    if f"{_MEMORY}count" in saved.arrays:
+        return _of_lbfgs(saved)
     return _of_network(saved) if "run-0-2" in saved.arrays else saved
+
+
+def _of_lbfgs(saved: _Saved) -> _Saved:
+    """Format version 1 has the memory as `optax.scale_by_lbfgs` keeps it, which counts points."""
+    names = "count", "diff_params_memory", "diff_updates_memory", "weights_memory"
+    points, steps, changes, inverses = (saved.arrays[_MEMORY + name] for name in names)
+    pairs = max(int(points) - 1, 0)
+    order, is_used = (np.arange(len(steps)) - pairs) % len(steps), inverses > 0
+    products = steps @ changes.T * ((order[:, None] <= order) & np.outer(is_used, is_used))
+    memory = InverseHessian(pairs, steps, changes, products)._asdict()
+    return saved._replace(arrays=saved.arrays | {_MEMORY + k: x for k, x in memory.items()})
 
 
 def _of_network(saved: _Saved) -> _Saved:

@@ -8,9 +8,7 @@ from jax.sharding import Mesh
 from jstruct.arrays import Floats
 from jstruct.config.settings import ONLINE, OptaxAlgorithm, Settings
 from jstruct.learning import devices
-from jstruct.learning.optimisers.adagrad import AdaGrad
 from jstruct.learning.optimisers.lbfgs import LBFGS
-from jstruct.learning.optimisers.minibatch import Adam, MiniBatch
 from jstruct.learning.optimisers.perceptron import Perceptron
 from jstruct.learning.problem import Hyperparameters, Trainer
 
@@ -27,10 +25,14 @@ def trainer(settings: Settings) -> Trainer[Any]:
         averaged = settings.averaging and rule != "arow"
         return Perceptron(iterations, rule, averaged, settings.variance, settings.gamma)
     holds_ratio = settings.entity_range is not None
-    if isinstance(algorithm, OptaxAlgorithm):
-        return MiniBatch(iterations, algorithm.transformation, holds_ratio)
     if algorithm == "lbfgs":
         return LBFGS(settings.l1 > 0, settings.tolerance, iterations, holds_ratio=holds_ratio)
+    # optax takes as long to import as L-BFGS takes on a hundred sentences.
+    from jstruct.learning.optimisers.adagrad import AdaGrad
+    from jstruct.learning.optimisers.minibatch import Adam, MiniBatch
+
+    if isinstance(algorithm, OptaxAlgorithm):
+        return MiniBatch(iterations, algorithm.transformation, holds_ratio)
     if algorithm == "adam":
         return Adam(iterations, holds_ratio=holds_ratio)
     return AdaGrad(iterations, holds_ratio)

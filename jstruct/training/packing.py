@@ -63,7 +63,8 @@ def pack_whole(
     packed = Packed(plan, len(parts.sizes), 1, num_devices)
     stacks = _stacks(featuriser, parts, classes, packed, np.arange(len(parts.sizes) + 1))
     problem = _problem(task, featuriser, stacks, skips_blocks=plan.shapes in ("rounded", "growing"))
-    return replace(problem, is_brief=plan.shapes == "common")
+    is_brief = plan.shapes == "common" or task.is_brief(int(parts.sizes.sum()))
+    return replace(problem, is_brief=is_brief)
 
 
 def _pack_shards(

@@ -159,8 +159,12 @@ class Task(abc.ABC, Generic[Example, Trained]):
 
     def threads(self, units: int) -> int:
         """How many share a corpus of this size on one device. More need a `Summing` trainer."""
-        is_summing = self.settings.algorithm == "lbfgs"
+        is_summing = self.settings.algorithm == "lbfgs"  # The trainer is made after the batches.
         return threads.count(units, self.settings.devices) if is_summing else 1
+
+    def is_brief(self, units: int) -> bool:
+        """Whether training on a corpus of this size is over too soon to repay careful compiling."""
+        return False
 
     def sweepable(self) -> Set[str]:
         """Those of the `SWEEPABLE` settings that have an effect."""

@@ -30,7 +30,7 @@ from jstruct.errors import InputError
 from jstruct.learning import steps
 from jstruct.learning.problem import Trainer
 
-_LIBRARIES = "jax", "jaxlib.version", "optax", "chex", "numpy"
+_LIBRARIES = "jax", "jaxlib.version", "chex", "numpy"
 
 
 def compiled(folder: Path, trainer: Trainer[Any], calls: Sequence[steps.Call]) -> list[Any]:

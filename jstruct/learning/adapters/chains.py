@@ -40,6 +40,7 @@ class Chains(Structure):
     exact: bool = field(metadata={"static": True})  # Whether every label is known for certain.
     linked: bool = field(default=True, metadata={"static": True})  # Whether any pair has a weight.
     bonus: Leaf = None  # Added to the cost of each label in `entities`.
+    falls_back: bool = field(default=True, metadata={"static": True})  # To log space.
 
     def log_partition(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
@@ -50,7 +51,9 @@ class Chains(Structure):
         parts = self._allowed(_parts(scores), annotation, annotated)
         if not self.linked:  # Each token is a softmax of its own.
             return weighted(numerics.logsumexp(parts.unary), weight)
-        return packed_chain.log_partition(parts, annotation.start, weight, self.pairs)
+        return packed_chain.log_partition(
+            parts, annotation.start, weight, self.pairs, self.falls_back
+        )
 
     def best(
         self, scores: PerFamily, annotation: ChainAnnotation, weight: Array, *, annotated: bool
@@ -78,6 +81,9 @@ class Chains(Structure):
             return self
         padded = jnp.pad(labels, (0, self.evidence.shape[1] - len(labels)))
         return replace(self, evidence=self.evidence.at[-1].set(jnp.where(padded, 0, -jnp.inf)))
+
+    def optimistic(self) -> Self:
+        return replace(self, falls_back=False)
 
     def _allowed(self, parts: Parts, annotation: ChainAnnotation, annotated: bool) -> Parts:
         evidence = self.evidence[annotation.label_set if annotated else -1]

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import optax
-from jax import Array
+from jax import Array, lax
 
 from jstruct.learning.entity_ratio import RunningCounts
-from jstruct.learning.optimisers import optax_state
 from jstruct.learning.optimisers.minibatch import Batch, Epochs
 from jstruct.learning.problem import Hyperparameters, Problem
 
@@ -42,7 +41,7 @@ class AdaGrad(Epochs):
         scaled, squares = _ADAGRAD.update(hyper.scale * batch.gradient, state.squares)
         rate = jnp.where(batch.has_examples, hyper.learning_rate, 0) * (1 - batch.progress)
         # The batch's part of the penalties is applied at each weight's own step size.
-        size = rate * optax_state.adagrad_step_sizes(squares) / batch.per_epoch
+        size = rate * lax.rsqrt(squares.sum_of_squares) / batch.per_epoch
         size = size * hyper.scale * hyper.scale
         distance = state.weights - rate * hyper.scale * scaled - hyper.origin
         distance -= jnp.clip(distance, -size * hyper.l1, size * hyper.l1)

@@ -1,18 +1,17 @@
-"""L-BFGS on optax, and OWL-QN (Andrew and Gao 2007) when there is an L1 penalty."""
+"""L-BFGS, and OWL-QN (Andrew and Gao 2007) when there is an L1 penalty."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import optax
-from jax import Array, lax
+from jax import Array
 
 from jstruct.learning import objectives
 from jstruct.learning.entity_ratio import Entities, EntityCounts
-from jstruct.learning.optimisers import optax_state
 from jstruct.learning.optimisers.coupling import Coupling
+from jstruct.learning.optimisers.inverse_hessian import InverseHessian
 from jstruct.learning.problem import Hyperparameters, Problem, Status
 
 PERIOD = 10  # Progress is judged over this many iterations, as in CRFsuite.
@@ -40,7 +39,7 @@ class State(NamedTuple):
     size: Array  # Of the next step to try along it.
     loss: Array  # At the point that is being tried, over the shards visited so far.
     gradient: Array
-    curvature: optax.ScaleByLBFGSState
+    curvature: InverseHessian
     history: Array  # The last PERIOD objectives, oldest first.
     iteration: Array
     done: Array
@@ -72,7 +71,7 @@ class LBFGS:
             size=jnp.ones_like(infinite),
             loss=jnp.zeros_like(infinite),
             gradient=zeros,
-            curvature=optax.scale_by_lbfgs(self.memory).init(weights),
+            curvature=InverseHessian.empty(self.memory, weights),
             history=jnp.full(PERIOD, infinite),
             iteration=jnp.int32(-1),
             done=jnp.array(False),
@@ -88,7 +87,7 @@ class LBFGS:
 
     def add(self, state: State, *sums: Sums) -> State:
         so_far = state.loss, state.gradient, state.entity_totals
-        loss, gradient, entities = optax.tree.add(so_far, *sums)
+        loss, gradient, entities = jax.tree.map(lambda *each: sum(each[1:], each[0]), so_far, *sums)
         return state._replace(loss=loss, gradient=gradient, entity_totals=entities)
 
     def finish(self, state: State, hyper: Hyperparameters) -> State:
@@ -100,7 +99,7 @@ class LBFGS:
             measured, change = change, _denoised(change, start, trial, hyper)
             history += jnp.where(change == measured, 0, measured - change)
         moved = (change <= _SUFFICIENT_DECREASE * promised) & ~state.done  # Armijo's rule.
-        point = optax.tree.where(moved, trial, start)
+        point = jax.tree.map(partial(jnp.where, moved), trial, start)
         slope = self._slope(point, hyper)
 
         # The minimum of the parabola through both objectives and the slope at the start.
@@ -115,7 +114,7 @@ class LBFGS:
             self._is_steep(point, hyper), min(self.tolerance, _RESOLUTION), self.tolerance
         )
         level = history[0] - point.objective <= tolerance * point.objective
-        stuck = (failed & (optax_state.count(state.curvature) <= 1)) | (jnp.vdot(slope, slope) == 0)
+        stuck = (failed & (state.curvature.pairs == 0)) | (jnp.vdot(slope, slope) == 0)
         return State(
             point=point,
             direction=jnp.where(moved | failed, direction, state.direction),
@@ -126,7 +125,7 @@ class LBFGS:
             history=jnp.where(moved, jnp.append(history[1:], point.objective), state.history),
             iteration=iteration,
             done=state.done | (moved & level) | stuck | (iteration >= self.iterations),
-            entity_totals=optax.tree.zeros_like(state.entity_totals),
+            entity_totals=jax.tree.map(jnp.zeros_like, state.entity_totals),
         )
 
     def status(self, state: State, hyper: Hyperparameters) -> Status:
@@ -199,26 +198,20 @@ class LBFGS:
         moved: Array,
         failed: Array,
         hyper: Hyperparameters,
-    ) -> tuple[Array, optax.ScaleByLBFGSState]:
-        scale, change = hyper.scale, point.gradient - state.point.gradient
-        # With partial labels the loss is not convex. A step that met negative curvature would
-        # make the directions point uphill, so the memory starts afresh.
-        forget = failed | (moved & (jnp.vdot(change, point.weights - state.point.weights) <= 0))
-        before = optax_state.cleared(state.curvature, forget)
-        # The curvature must come from the smooth gradient's change, without the jumps of L1's.
-        before = optax_state.with_last_gradient(before, scale * (slope - change))
-        ascent, after = optax.scale_by_lbfgs(self.memory).update(
-            scale * slope, before, point.weights / scale
-        )
-        coupled = jnp.array(False)
+    ) -> tuple[Array, InverseHessian]:
+        """The curvature comes from the smooth gradient's change, without the jumps of L1's."""
+        scale, start = hyper.scale, state.point
+        change = scale * (point.gradient - start.gradient)
+        step = (point.weights - start.weights) / scale
+        curvature = state.curvature.learn(step, change, moved, forget=failed)
+        solve, coupled = jnp.asarray, jnp.array(False)
         if hyper.coupling is not None:
-            free, coupled = self._free(point, slope, hyper), hyper.coupling.members(len(slope))
-            ascent = _two_loops(scale * slope, after, partial(hyper.coupling.solve, free=free))
+            solve = partial(hyper.coupling.solve, free=self._free(point, slope, hyper))
+            coupled = hyper.coupling.members(len(slope))
+        ascent = curvature.ascent(scale * slope, change, solve)
         if self.orthantwise:  # Along a valley, some coupled weights must move against their slope.
             ascent = jnp.where((ascent * slope > 0) | coupled, ascent, 0)
-        # While the search goes on, the count waits, and the slot just written is written again.
-        count = jnp.where(moved | failed, optax_state.count(after), optax_state.count(before))
-        return -scale * ascent, optax_state.with_count(after, count)
+        return -scale * ascent, curvature
 
 
 def _denoised(change: Array, start: Point, trial: Point, hyper: Hyperparameters) -> Array:
@@ -232,29 +225,3 @@ def _denoised(change: Array, start: Point, trial: Point, hyper: Hyperparameters)
     estimate += (hyper.l1 * (after - before)).sum()
     size = jnp.maximum(jnp.abs(change), jnp.abs(estimate))
     return jnp.where(size < _NOISE * trial.objective, estimate, change)
-
-
-def _two_loops(
-    slope: Array, memory: optax.ScaleByLBFGSState, solve: Callable[[Array], Array]
-) -> Array:
-    """L-BFGS's product with `slope`, starting from the matrix `solve` (Nocedal and Wright, §7.2).
-
-    optax, which has just added the last pair to the `memory`, can only start from the identity.
-    """
-    steps, changes, inverses, slots = optax_state.pairs(memory)
-
-    def take(vector: Array, slot: Array) -> tuple[Array, Array]:
-        amount = inverses[slot] * jnp.vdot(steps[slot], vector)
-        return vector - amount * changes[slot], amount
-
-    def give(vector: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
-        slot, amount = pair
-        amount -= inverses[slot] * jnp.vdot(changes[slot], vector)
-        return vector + amount * steps[slot], None
-
-    rest, amounts = lax.scan(take, slope, slots, reverse=True)
-    rest, change = solve(rest), changes[slots[-1]]
-    curvature = inverses[slots[-1]] * jnp.vdot(change, solve(change))
-    length = jnp.sqrt(jnp.abs(jnp.vdot(slope, rest)))  # With no pair, the step is of length 1.
-    start = rest / jnp.where(curvature > 0, curvature, jnp.maximum(length, 1))
-    return lax.scan(give, start, (slots, amounts))[0]

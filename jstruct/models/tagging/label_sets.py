@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jstruct.arrays import Floats, Integers, log_potential
 from jstruct.corpus.sentence import Candidates, evidence, is_soft, plausible
 
-_ROWS = 32  # The table has a multiple of this, so that corpora with other labels share compiled code.
+_ROWS = 32  # A table has a multiple of this, so corpora with other labels share compiled code.
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jstruct.arrays import Floats, Indices, Mask
-from jstruct.config.settings import TaggerSettings
+from jstruct.config.settings import ONLINE, TaggerSettings
 from jstruct.corpus import label_weights, spans
 from jstruct.corpus.sentence import Sentence
 from jstruct.errors import InputError, JstructWarning
@@ -42,10 +42,13 @@ from jstruct.training.task import Record
 _CRF_MARGIN, _PERCEPTRON_MARGIN, _USUAL_ATTRIBUTES = 3.0, 3.0, 20
 # A block's scores should stay in the CPU's cache, but a step of the scan needs enough rows to be
 # worth its overhead. So few labels make for many tokens, and only very many for few.
-_BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 4096, 1 << 16, 1 << 20
+_BLOCK_TOKENS, _FEWEST_SCORES, _MOST_SCORES = 8192, 1 << 16, 1 << 20
 _MOST_VALUES = 3 << 19  # Of an encoder's vectors.
 # Below this, compiling takes longer than training, so shapes are rounded up to be used again.
 _FEW_TOKENS = 10_000
+# Until a run has made so many scores, compiling with care costs more time than it saves. L-BFGS
+# usually takes about so many iterations, and an epoch of mini-batches as long as so many of those.
+_BRIEF_SCORES, _USUAL_ITERATIONS, _EPOCH = 2e8, 150, 8
 _GROWING_BLOCK = 2048  # Tokens. A corpus that will grow begins with much of a block as padding.
 
 
@@ -159,7 +162,7 @@ class TaggerTask(TokenTask[Any]):
         tokens = int(sizes.sum())
         if self.settings.algorithm != "lbfgs":
             return self.plan_of_batches(sizes, num_devices)
-        scores = tables.padded(len(self.labels)) ** (2 if self.template.edge else 1)
+        scores = self._scores_per_token()
         block = min(max(_BLOCK_TOKENS, _FEWEST_SCORES // scores), _MOST_SCORES // scores)
         if (vectors := self.derived_features().vectors) is not None:
             block = min(block, _MOST_VALUES // unit_width(vectors.source.width, self.reads_gaps))
@@ -167,6 +170,19 @@ class TaggerTask(TokenTask[Any]):
             return batching.fixed_plan(sizes, min(block, _GROWING_BLOCK))._replace(shapes="growing")
         plan = batching.training_plan(sizes, block)
         return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
+
+    def is_brief(self, units: int) -> bool:
+        settings = self.settings
+        if settings.algorithm in ONLINE or self.is_repeated:
+            return False
+        passes = _EPOCH * settings.iterations
+        if settings.algorithm == "lbfgs":
+            passes = min(settings.iterations, _USUAL_ITERATIONS)
+        # With few labels, the features take most of the time.
+        return units * max(self._scores_per_token(), 16) * passes < _BRIEF_SCORES
+
+    def _scores_per_token(self) -> int:
+        return int(tables.padded(len(self.labels)) ** (2 if self.template.edge else 1))
 
     def featuriser(self) -> LinearFeaturiser:
         classes, model, derived = self._classes, None, self.derived_features()

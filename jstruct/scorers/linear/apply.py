@@ -37,6 +37,9 @@ from jstruct.structures import numerics
 from jstruct.structures.numerics import TRUSTED, Leaf
 
 _CHUNK, _MAX_UNROLLED = 32, 96
+# For indices [M, 2] into a matrix. NumPy's way of indexing would take them apart and copy them.
+_FROM_CELLS = lax.GatherDimensionNumbers((), (0, 1), (0, 1))
+_INTO_CELLS = lax.ScatterDimensionNumbers((), (0, 1), (0, 1))
 _product = functools.partial(jnp.matmul, precision=numerics.PRECISION)
 
 Carry = TypeVar("Carry")
@@ -284,7 +287,8 @@ def _sparse_scores(table: Array, vector: Array, index: TableIndex, features: Fea
     if vectors is not None:
         total += _product(vectors.reshape(len(total), -1), table[index.vector_rows])
     amounts = _times(vector.at[rare].get(**TRUSTED), rare_values)
-    return total.at[*entries.T].add(amounts, **TRUSTED).reshape(*rows.shape[1:], -1)
+    total = lax.scatter_add(total, entries, amounts, _INTO_CELLS, mode=TRUSTED["mode"])
+    return total.reshape(*rows.shape[1:], -1)
 
 
 def _projected(table: Array, index: TableIndex, units: Units) -> Array:
@@ -325,7 +329,8 @@ def _by_element(vectors: Array, by_score: Array) -> Array:
 
 
 def _at(by_score: Array, entries: Array) -> Array:
-    return by_score.reshape(-1, by_score.shape[-1]).at[*entries.T].get(**TRUSTED)
+    matrix = by_score.reshape(-1, by_score.shape[-1])
+    return lax.gather(matrix, entries, _FROM_CELLS, (1, 1), mode=TRUSTED["mode"])
 
 
 def _times(array: Array, values: Array | None) -> Array:

@@ -153,10 +153,10 @@ def in_common_shapes(
         rare = {x: getattr(features, x) for x in Features._fields if x.startswith("rare_")}
         return features._replace(**jax.tree.map(lambda array: grown(array, 1, 4096), rare))
 
-    if groups[0].rows.ndim > 2:  # A family with one part per block has a table of one row already.
-        least = 4096 if index.places.shape[1] <= _NARROW else 1024
-        index = index._replace(places=grown(index.places, 0, least))
-    return index, list(map(with_room, groups))
+    if groups[0].rows.ndim <= 2:  # A bias has one row and no rare weights, whatever the corpus.
+        return index, list(groups)
+    least = 4096 if index.places.shape[1] <= _NARROW else 1024
+    return index._replace(places=grown(index.places, 0, least)), list(map(with_room, groups))
 
 
 def _stack(arrays: Sequence[Integers]) -> Integers:

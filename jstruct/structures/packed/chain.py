@@ -40,29 +40,33 @@ class Parts(NamedTuple):
     edges: Leaf = None
 
 
-@jax.custom_jvp
-def log_partition(scores: Parts, start: Array, weight: Array, pairs: Leaf = None) -> Array:
+@functools.partial(jax.custom_jvp, nondiff_argnames="falls_back")
+def log_partition(
+    scores: Parts, start: Array, weight: Array, pairs: Leaf = None, falls_back: bool = True
+) -> Array:
     """The terms of Σ weight · log Z over the sentences.
 
     Its derivative comes from the backward pass in `expectation`, which is faster than autodiff of
     the forward pass. The kernel benchmark measures by how much.
     """
-    return weighted(expectation(scores, start, weight, pairs)[0], weight)
+    return weighted(expectation(scores, start, weight, pairs, falls_back)[0], weight)
 
 
 @log_partition.defjvp
-def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+def _(falls_back: bool, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     scores, start, weight, pairs = primals
-    terms, counts = opaque(expectation)(scores, start, weight, pairs)
+    kernel = opaque(lambda *arguments: expectation(*arguments, falls_back))
+    terms, counts = kernel(scores, start, weight, pairs)
     return weighted(terms, weight), tangent(terms, counts, tangents[0])
 
 
 def expectation(
-    scores: Parts, start: Array, weight: Array, pairs: Leaf = None
+    scores: Parts, start: Array, weight: Array, pairs: Leaf = None, falls_back: bool = True
 ) -> tuple[Array, Parts]:
     """The terms of log Z, and the gradient of their weighted sum: the expected counts.
 
-    A sentence with no permitted path has a term of -inf.
+    A sentence with no permitted path has a term of -inf. Where rescaled probabilities would not
+    be exact, this `falls_back` to log space, or else has NaN for all terms.
     """
     _check_shapes(scores, pairs, start, weight)
     transition = transitions(scores, pairs)
@@ -70,11 +74,11 @@ def expectation(
     arguments = scores.unary, transition, start, end[..., None]
     result = _forward_backward(*arguments)
     valid = numerics.fits_exp(transition, (-2, -1)) & jnp.isfinite(result[0]).all()
-    terms, nodes, steps = lax.cond(
-        numerics.batch_max(lax.stop_gradient(~valid)),
-        lambda: _in_log_space(*arguments),
-        lambda: result,
-    )
+    if falls_back:
+        needed = numerics.batch_max(lax.stop_gradient(~valid))
+        terms, nodes, steps = lax.cond(needed, lambda: _in_log_space(*arguments), lambda: result)
+    else:
+        terms, nodes, steps = jnp.where(valid, result[0], jnp.nan), *result[1:]
     if scores.edges is None:
         return terms, Parts(nodes, steps)
     listed = jnp.take(steps.reshape(*start.shape, -1), pairs, axis=2, fill_value=0)
