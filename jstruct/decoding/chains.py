@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _BLOCK_TOKENS = 4096
 _BLOCK_SCORES = 1 << 22
 _FEW_TOKENS = 256  # Up to here, and for any one sentence that fits a block, NumPy decodes.
-_FEW_SENTENCES = 5  # Up to here it takes them one by one.
 _COLD_TOKENS, _COLD_PAIRS = 1 << 14, 1 << 26  # And up to here, rather than import JAX.
+_FEW_SENTENCES = 5  # Up to here, NumPy takes the sentences one by one.
 # The compiled search keeps this many paths from every label at every token. More are found lazily.
 FEW_PATHS = 16
 

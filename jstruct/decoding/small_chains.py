@@ -7,6 +7,8 @@ transitions by their maxima makes that exact to rounding, provided that the tran
 `_SPREAD` of each other: a term that underflows is then far below the term of the largest α.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,7 @@ from jstruct.arrays import Doubles, Floats, Indices
 
 _SPREAD = 300.0
 _MOST_SCORES, _MOST_PAIRS, _LONGEST = 1 << 19, 1 << 26, 1024
-_MAX_UNSHIFTED = 128  # As in `structures.packed.chain`.
+_MAX_UNSHIFTED = 128  # As in `structures.packed.chain`, which cannot be imported without JAX.
 _CACHED_PAIRS = 1 << 17
 
 
@@ -45,13 +47,15 @@ def best_path(unary: Floats, transition: Floats) -> list[int]:
     """
     beta, size, pointers = list(_shifted(unary)), unary.shape[1], []
     rows, is_shared = np.arange(0, size * size, size), transition.ndim == 2
+    onward = np.empty((size, size), np.result_type(unary, transition))
+    flat = onward.ravel()
     for t in range(len(beta) - 1, -1, -1):
         if len(beta) > _MAX_UNSHIFTED:
             beta[t] = _shifted(beta[t])
         if t:
-            onward = beta[t] + (transition if is_shared else transition[t - 1])
+            np.add(beta[t], transition if is_shared else transition[t - 1], onward)
             pointers.append(best := onward.argmax(1))
-            beta[t - 1] += onward.ravel()[rows + best]
+            beta[t - 1] += flat[rows + best]
     label = beta[0].argmax()
     labels = [label if beta[0][label] > -np.inf else -1]
     for following in reversed(pointers):
@@ -103,12 +107,17 @@ def _messages(unary: Floats, transition: Floats, lengths: Indices) -> Doubles:
 
 
 def _exponentials(scores: Doubles) -> tuple[Doubles, Doubles]:
-    """exp(scores - shift), and the shift: each row's maximum, or 0 if all is forbidden."""
-    shift = scores.max(1, keepdims=True)
-    shift[shift == -np.inf] = 0
+    """exp(scores - shift), and the shift."""
+    shift = _peak(scores)
     return np.exp(scores - shift), shift
 
 
 def _shifted(scores: Floats) -> Floats:
+    return scores - _peak(scores)
+
+
+def _peak(scores: NDArray[Any]) -> NDArray[Any]:
+    """Each row's maximum, or 0 if all is forbidden."""
     peak = scores.max(-1, keepdims=True)
-    return scores - np.where(peak > -np.inf, peak, 0)
+    peak[peak == -np.inf] = 0
+    return peak

@@ -3,8 +3,10 @@
 import abc
 import functools
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,9 @@ from jstruct.corpus.sentence import Sentence
 from jstruct.features.fingerprints import Fingerprints, Keys, fingerprints
 from jstruct.features.templates import regexes, wapiti
 from jstruct.features.templates.template import INPUT, Line, Macro, View
+
+_SHORT = 64
+_TOKENS = np.arange(_SHORT)
 
 
 class Coded(NamedTuple):
@@ -47,7 +52,8 @@ class Expander(abc.ABC):
 
     def __init__(self, size: int, lines: Sequence[Line]) -> None:
         self.size = size
-        views, columns, self._reach, outside = _reads(tuple(lines))
+        self._reads = _reads(tuple(lines))
+        views, columns, self._reach, outside, _ = self._reads
         self._codes: dict[tuple[View, int], Indices] = {}
         self._distinct: dict[View, list[str]] = {}
         for plain in columns:
@@ -55,9 +61,9 @@ class Expander(abc.ABC):
             self._distinct[plain] = self._distinct[_plain(plain, ("x",))] = values
 
         self._values: list[str] = []  # Those of all views, end to end.
-        self._first: dict[View, int] = {}
+        self._stretches: dict[View, slice] = {}  # Where each view's are.
         for view in views:
-            self._first[view] = len(self._values)
+            first = len(self._values)
             try:
                 if view.wapiti:
                     self._values += view.apply_last(self._distinct[_plain(view)] + wapiti.PADDING)
@@ -66,15 +72,13 @@ class Expander(abc.ABC):
             except regexes.TooSlow as error:
                 line = next(x for x in lines if any(macro.view == view for macro in x.macros))
                 raise error.at(line.place, str(view.argument)) from None
+            self._stretches[view] = slice(first, len(self._values))
         self._fingerprints = fingerprints(self._values)
 
     def keys(self, lines: Sequence[Line]) -> Keys:
         """[lines, places]: the fingerprint of each line's expansion at each place."""
         plan = _plan(tuple(lines))
-        codes = list(map(self._codes_at, plan.macros))
-        first = np.array([self._first[macro.view] for macro in plan.macros], np.intp)
-        places = np.array(codes, np.intp).reshape(len(codes), self.size)
-        places += first[:, None]
+        places = self._places(plan)
         shifts, values = (
             self._fingerprints.shifts.take(places),
             self._fingerprints.keys.take(places),
@@ -89,14 +93,39 @@ class Expander(abc.ABC):
                 part += literals.keys
         return keys[plan.rank]
 
+    def tabulated(self, line: Line) -> tuple[Keys, Indices] | None:
+        """The fingerprints of all that the line could expand to, and which is at each place.
+
+        None unless they are far fewer than the places. A fingerprint may be listed several times.
+        """
+        stretches = [self._stretches[macro.view] for macro in line.macros]
+        if 2 * math.prod(each.stop - each.start for each in stretches) > self.size:
+            return None
+        literals, codes = fingerprints(line.literals), np.zeros(self.size, np.intp)
+        keys = literals.keys[:1]
+        for i, (macro, own) in enumerate(zip(line.macros, stretches, strict=True), 1):
+            keys = keys[:, None] * self._fingerprints.shifts[own] + self._fingerprints.keys[own]
+            keys = keys.ravel() * literals.shifts[i] + literals.keys[i]
+            here = self._codes_at(macro)
+            codes = here if i == 1 else codes * (own.stop - own.start) + here
+        return keys, codes
+
     def names(self, line: Line, tokens: Indices) -> list[str]:
         """The line's expansion at some tokens, as text."""
         parts: list[Sequence[str]] = [[line.literals[0]] * len(tokens)]
         for macro, literal in zip(line.macros, line.literals[1:], strict=True):
-            places = self._codes_at(macro)[tokens] + self._first[macro.view]
+            places = self._codes_at(macro)[tokens] + self._stretches[macro.view].start
             parts.append(list(map(self._values.__getitem__, places.tolist())))
             parts.append([literal] * len(tokens))
         return list(map("".join, zip(*parts, strict=True)))
+
+    def _places(self, plan: "_Plan") -> Indices:
+        """[macros, places]: where in `_values` each of the plan's macros reads."""
+        codes = list(map(self._codes_at, plan.macros))
+        first = np.array([self._stretches[macro.view].start for macro in plan.macros], np.intp)
+        places = np.array(codes, np.intp).reshape(len(codes), self.size)
+        places += first[:, None]
+        return places
 
     def _apply(self, view: View) -> list[str]:
         """The view of each distinct token. Views that begin alike share that work."""
@@ -137,7 +166,10 @@ class Expansion(Expander):
         self.lengths = np.fromiter(map(len, sentences), np.intp, len(sentences))
         self._framed: dict[View, Indices] = {}
         self._wapiti_codes: dict[Macro, Indices] = {}
-        super().__init__(int(self.lengths.sum()), lines)
+        # A short sentence alone has its tokens for values, repeated or not. Where each macro reads
+        # then depends only on the length, and is worked out once for all such sentences.
+        self._is_alone = len(sentences) == 1 and 0 < len(sentences[0]) <= _SHORT and not derived
+        super().__init__(sum(self.lengths.tolist()), lines)
 
     @property
     def starts(self) -> NDArray[np.bool_]:
@@ -156,9 +188,20 @@ class Expansion(Expander):
         return names, np.concatenate(blocks, axis=1)
 
     def _plain_values(self, view: View) -> list[str]:
-        if view.source == INPUT:
+        if view.source == INPUT and self._is_alone:
+            tokens = list(self._sentences[0].columns[view.column])
+            self._columns[INPUT, view.column] = Coded(_TOKENS[: self.size], tokens)
+        elif view.source == INPUT:
             self._columns[INPUT, view.column] = input_column(self._sentences, view.column)
         return list(self._columns[view.source, view.column].values)
+
+    def _places(self, plan: "_Plan") -> Indices:
+        if not self._is_alone:
+            return super()._places(plan)
+        known, key = self._reads.places, (plan, self.size)
+        if key not in known:
+            known[key] = super()._places(plan)
+        return known[key]
 
     def _find_codes(self, view: View, offset: int) -> Indices:
         codes: Indices = self._columns[view.source, view.column].codes
@@ -230,6 +273,7 @@ class _Reads(NamedTuple):
     columns: list[View]  # Those that the views begin with.
     reach: int  # The farthest offset.
     outside: list[str]  # What CRF++ reads outside a sentence. They follow a column's own values.
+    places: dict[tuple["_Plan", int], Indices]  # For a short sentence alone, by its length.
 
 
 @functools.lru_cache(maxsize=256)
@@ -238,7 +282,7 @@ def _reads(lines: tuple[Line, ...]) -> _Reads:
     views = list(dict.fromkeys(macro.view for macro in macros))
     reach = max([1, *(abs(macro.offset) for macro in macros if not macro.view.wapiti)])
     outside = [f"_B{sign}{i + 1}" for sign in "-+" for i in range(reach)]
-    return _Reads(views, list(dict.fromkeys(map(_plain, views))), reach, outside)
+    return _Reads(views, list(dict.fromkeys(map(_plain, views))), reach, outside, {})
 
 
 class _Step(NamedTuple):
@@ -247,7 +291,8 @@ class _Step(NamedTuple):
     literals: Fingerprints | None  # Those that follow the macros, unless all are empty.
 
 
-class _Plan(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Plan:
     """For expanding lines side by side. The longest come first, so that each step takes a slice."""
 
     macros: list[Macro]

@@ -25,6 +25,15 @@ class Fingerprints(NamedTuple):
     shifts: Keys  # BASE^length, by which whatever stands before the string is multiplied.
 
 
+def _powers(count: int) -> Keys:
+    powers = np.full(count, BASE)
+    powers[0] = 1
+    return powers.cumprod()
+
+
+_POWERS = _powers(4096)  # Enough for a sentence.
+
+
 def fingerprints(strings: Sequence[str]) -> Fingerprints:
     """The fingerprint of each string.
 
@@ -35,9 +44,7 @@ def fingerprints(strings: Sequence[str]) -> Fingerprints:
     lengths = np.fromiter(map(len, strings), np.intp, len(strings))
     ends = lengths.cumsum()
     characters = np.frombuffer("".join(strings).encode("utf-32-le", "surrogatepass"), "<u4")
-    powers = np.full(lengths.max(initial=0) + 1, BASE)
-    powers[0] = 1
-    powers = powers.cumprod()
+    powers = _POWERS if len(characters) < len(_POWERS) else _powers(lengths.max() + 1)
     totals = np.zeros(len(characters) + 1, np.uint64)
     terms = powers[ends.repeat(lengths) - np.arange(len(characters))] * (characters + np.uint64(1))
     terms.cumsum(out=totals[1:])

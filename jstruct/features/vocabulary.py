@@ -16,6 +16,7 @@ from jstruct.features.templates.template import Line
 Ids = NDArray[np.int32]
 
 ALL_BITS = 64
+_MANY_PLACES = 4000  # From here on, it pays to look a line up by its distinct values.
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +148,11 @@ def feature_ids(
     """[lines, places]: the number of the feature that each line gives at each place in `where`."""
     ids = np.empty((len(lines), expansion.size), np.int32)
     # Lines are taken together while they fit the cache: a call costs more than a sentence.
-    group = max(1, 50_000 // max(expansion.size, 1))
+    group = 1 if expansion.size > _MANY_PLACES else max(1, 50_000 // max(expansion.size, 1))
     for first in range(0, len(lines), group):
+        if group == 1 and (table := expansion.tabulated(lines[first])) is not None:
+            vocabulary.lookup(table[0]).take(table[1], out=ids[first], mode="clip")
+            continue
         keys = expansion.keys(lines[first : first + group])
         ids[first : first + group] = vocabulary.lookup(keys.ravel()).reshape(keys.shape)
     if where is not None:
@@ -167,9 +171,14 @@ def _admitted(
     none = np.empty(0, np.uint64)
     found, exempt = [], [none]
     for line in lines:
-        [keys] = _leading(expansion.keys([line]), bits)
-        found.append(np.unique(keys[where], return_counts=True))
-        exempt.append(none if always is None else keys[always])
+        if (table := expansion.tabulated(line)) is None:
+            [keys] = _leading(expansion.keys([line]), bits)
+            codes = None
+        else:
+            keys, codes = np.unique(_leading(table[0], bits), return_inverse=True)
+            codes = codes.take(table[1])
+        found.append(_counted(keys, codes, where))
+        exempt.append(none if always is None else _counted(keys, codes, always)[0])
     keys, owner = np.unique(
         np.concatenate([none, *(keys for keys, _ in found)]), return_inverse=True
     )
@@ -179,6 +188,14 @@ def _admitted(
     kept = np.bincount(owner, enough, len(keys)) > 0
     kept[np.searchsorted(keys, np.sort(np.concatenate(exempt)))] = True
     return keys[kept]
+
+
+def _counted(keys: Keys, codes: Integers | None, where: Mask) -> tuple[Keys, Integers]:
+    """The distinct keys at some places, and their counts. With `codes`, the keys are a table."""
+    if codes is None:
+        return np.unique(keys[where], return_counts=True)
+    counts = np.bincount(codes[where], minlength=len(keys))
+    return keys[counts > 0], counts[counts > 0]
 
 
 def _leading(keys: Keys, bits: int) -> Keys:

@@ -12,20 +12,22 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, Sharding
 from jax.sharding import PartitionSpec as Spec
 
-from jstruct.learning.problem import Problem
+from jstruct.learning.problem import Effort, Problem
 from jstruct.scorers.base import Parameters
 
 AXIS = "devices"
 # Up to this many weights, repeating the optimiser's work on each device is quicker than meeting
 # at every dot product.
 _MAX_COPIED = 1 << 17
-# These about halve the time to compile a chain's training step, which then runs 10 to 20% slower.
-_QUICK_COMPILING: dict[str, Any] = {
-    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
-    "xla_cpu_use_fusion_emitters": False,
+# With these, a chain's training step compiles sooner and also runs up to a fifth faster: its loops
+# over labels are short, and LLVM's unrolling does them harm. Trees and networks run slower.
+_LIGHT: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
+# With these too, it compiles in a quarter less time again, and runs a third slower.
+_LEAST = {"xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE", "xla_cpu_use_fusion_emitters": False}
+_EFFORTS: dict[Effort, dict[str, Any]] = {"full": {}, "light": _LIGHT, "least": _LIGHT | _LEAST}
 
 
 def mesh(limit: int | None) -> Mesh | None:
@@ -53,27 +55,24 @@ def own_count(mesh: Mesh | None) -> int:
 
 
 def compiler_options(
-    mesh: Mesh | None, is_brief: bool = False, in_threads: bool = False
+    mesh: Mesh | None, effort: Effort = "full", in_threads: bool = False
 ) -> dict[str, Any]:
-    """`is_brief` says that the code will run too briefly to repay careful compiling.
-
-    What XLA_FLAGS says of the options for that is kept.
-    """
+    """What XLA_FLAGS says of the options for an `effort` is kept."""
     if jax.default_backend() != "cpu":
         return {}
     # When each core has its own blocks, splitting every operation among cores only adds waits.
     is_divided = mesh is not None or in_threads
     options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"} if is_divided else {}
     flags = os.environ.get("XLA_FLAGS", "")
-    quick = {name: value for name, value in _QUICK_COMPILING.items() if name not in flags}
-    return options | (quick if is_brief and quick and _compiles_quickly() else {})
+    lighter = {name: value for name, value in _EFFORTS[effort].items() if name not in flags}
+    return options | (lighter if lighter and _has_options(effort) else {})
 
 
 @functools.cache
-def _compiles_quickly() -> bool:
+def _has_options(effort: Effort) -> bool:
     """Whether this version of XLA has those options. It refuses any that it does not know."""
     try:
-        jax.jit(lambda: None).lower().compile(_QUICK_COMPILING)
+        jax.jit(lambda: None).lower().compile(_EFFORTS[effort])
     except jax.errors.JaxRuntimeError:
         return False
     return True

@@ -16,7 +16,7 @@ from jax.sharding import Mesh
 from jax.sharding import PartitionSpec as Spec
 
 from jstruct.learning import devices
-from jstruct.learning.problem import Hyperparameters, Problem, Status, Trainer
+from jstruct.learning.problem import Effort, Hyperparameters, Problem, Status, Trainer
 
 Name = TypeVar("Name")
 
@@ -48,6 +48,7 @@ def train_cells(
     otherwise from zero.
     """
     problem = replace(devices.put(devices.place(problem, None), mesh), skips_blocks=True)
+    effort: Effort = "full" if problem.effort == "full" else "light"  # Cells add up.
     waiting = iter(cells)
     count = lanes * devices.count(mesh)
     running = [next(waiting, None) for _ in range(count)]
@@ -97,7 +98,7 @@ def train_cells(
             mapped = jax.shard_map(
                 mapped, mesh=mesh, in_specs=specs, out_specs=Spec(devices.AXIS), check_vma=False
             )
-        return jax.jit(mapped, compiler_options=devices.compiler_options(mesh), **options)
+        return jax.jit(mapped, compiler_options=devices.compiler_options(mesh, effort), **options)
 
     # Compiled as one, the two would copy the whole state at each step.
     visit_all = in_lanes(visit, 0, 0, None, donate_argnums=0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,9 @@ from jstruct.structures import numerics
 from jstruct.structures.numerics import Leaf
 
 State = TypeVar("State")
+# How hard a CPU's compiler should work. "light" is for code whose inner loops are over a few
+# labels, and "least" for a run that is over too soon to repay more.
+Effort = Literal["full", "light", "least"]
 
 
 class Block(NamedTuple):
@@ -88,8 +91,7 @@ class Problem:
     batches: Leaf = None
     # Taken from the first family's scores in the marginal loss: the log of each class's weight.
     handicap: Leaf = None
-    # Whether training is over too soon to repay careful compiling.
-    is_brief: bool = field(default=False, metadata={"static": True})
+    effort: Effort = field(default="full", metadata={"static": True})
     # How many threads may share a visit. The first one's groups come first; see `threads`.
     threads: int = field(default=1, metadata={"static": True})
 

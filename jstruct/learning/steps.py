@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jstruct.learning import devices, summing, threads
-from jstruct.learning.problem import Hyperparameters, Problem, Status, Summing, Trainer
+from jstruct.learning.problem import Effort, Hyperparameters, Problem, Status, Summing, Trainer
 from jstruct.scorers.base import Parameters
 
 # From the state in which a run starts to the one in which it goes on.
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 class _Manner(NamedTuple):
     mesh: Mesh | None
     sums: bool  # Whether visits are those of `summing`.
-    is_brief: bool
+    effort: Effort
     in_threads: bool
 
 
@@ -45,7 +45,7 @@ def compiled(calls: Sequence[Call]) -> list[Any]:
     return [each.result() for each in compiling]
 
 
-# If set, it stands in for `compiled` for brief `summing`. The command line sets it.
+# If set, it stands in for `compiled` for short runs of `summing`. The command line sets it.
 stored: Callable[[Trainer[Any], Sequence[Call]], list[Any]] | None = None
 
 
@@ -67,7 +67,7 @@ def iterate(
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
     # Waiting for each shard's sums would keep the next from being read meanwhile.
     first, sums = shards[0], isinstance(trainer, Summing) and len(shards) == 1
-    manner = _Manner(mesh, sums, first.is_brief, first.threads > 1)
+    manner = _Manner(mesh, sums, first.effort, first.threads > 1)
     jitted = _jitted(trainer, manner, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
@@ -78,7 +78,7 @@ def iterate(
         (jitted.finish, (shapes, hyper)),
         (jitted.init, (weights, seed, hyper)),
     ]
-    is_kept = sums and first.is_brief
+    is_kept = sums and first.effort == "least"
     visit, finish, init = stored(trainer, calls) if stored and is_kept else compiled(calls)
     if sums:
         visit = summing.Visits(visit, jitted.visit, jitted.add)
@@ -126,8 +126,8 @@ def _jitted(trainer: Trainer[Any], manner: _Manner, leaves: tuple[Any, ...], tre
     def init(weights: Parameters, seed: int, hyper: Hyperparameters) -> Any:
         return _init(trainer, weights, seed, hyper)
 
-    own, (mesh, sums, is_brief, in_threads) = jax.tree.unflatten(tree, leaves), manner
-    options = devices.compiler_options(mesh, is_brief)
+    own, (mesh, sums, effort, in_threads) = jax.tree.unflatten(tree, leaves), manner
+    options = devices.compiler_options(mesh, effort)
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
     jitted = _Jitted(
         jax.jit(init, out_shardings=own, compiler_options=options),
@@ -142,7 +142,7 @@ def _jitted(trainer: Trainer[Any], manner: _Manner, leaves: tuple[Any, ...], tre
         return summing.evaluate(trainer, state, problem, hyper)
 
     assert isinstance(trainer, Summing)
-    options = devices.compiler_options(mesh, is_brief, in_threads)
+    options = devices.compiler_options(mesh, effort, in_threads)
     return jitted._replace(
         visit=jax.jit(evaluate, in_shardings=(own, None, None), compiler_options=options),
         add=jit(trainer.add, out_shardings=own),

@@ -63,8 +63,8 @@ def pack_whole(
     packed = Packed(plan, len(parts.sizes), 1, num_devices)
     stacks = _stacks(featuriser, parts, classes, packed, np.arange(len(parts.sizes) + 1))
     problem = _problem(task, featuriser, stacks, skips_blocks=plan.shapes in ("rounded", "growing"))
-    is_brief = plan.shapes == "common" or task.is_brief(int(parts.sizes.sum()))
-    return replace(problem, is_brief=is_brief)
+    effort = "least" if plan.shapes == "common" else task.effort(int(parts.sizes.sum()))
+    return replace(problem, effort=effort)
 
 
 def _pack_shards(
@@ -111,7 +111,7 @@ def _pack_shards(
     )
     batches = len(set[Any]().union(*sharding.gather(used)))
     common = replace(_problem(task, featuriser, (), skips_blocks=True), batches=np.int32(batches))
-    common = replace(devices.put(common, mesh), mesh=mesh)
+    common = replace(devices.put(common, mesh), mesh=mesh, effort=task.effort(int(lengths.sum())))
     return Problems(
         cache if task.settings.stream else list(cache),
         distinct.astype(np.float32),

@@ -16,7 +16,7 @@ from jstruct.config.settings import ONLINE, SWEEPABLE, Settings
 from jstruct.errors import InputError
 from jstruct.features.batching import Plan
 from jstruct.learning import hosts, threads
-from jstruct.learning.problem import Structure, Trainer
+from jstruct.learning.problem import Effort, Structure, Trainer
 from jstruct.scorers.base import Parameters
 from jstruct.training import optimisation
 from jstruct.training.featuriser import Featuriser, Parts
@@ -162,9 +162,9 @@ class Task(abc.ABC, Generic[Example, Trained]):
         is_summing = self.settings.algorithm == "lbfgs"  # The trainer is made after the batches.
         return threads.count(units, self.settings.devices) if is_summing else 1
 
-    def is_brief(self, units: int) -> bool:
-        """Whether training on a corpus of this size is over too soon to repay careful compiling."""
-        return False
+    def effort(self, units: int) -> Effort:
+        """That of compiling, for a corpus of this size."""
+        return "full"
 
     def sweepable(self) -> Set[str]:
         """Those of the `SWEEPABLE` settings that have an effect."""

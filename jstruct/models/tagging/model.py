@@ -400,7 +400,11 @@ class Tagger(StructuredModel, FindsEntities):
             )
 
     def _names(self, labels: NDArray[np.int32]) -> list[str]:
-        return np.array(self.labels, object)[labels].tolist()
+        return self._label_array[labels].tolist()
+
+    @functools.cached_property
+    def _label_array(self) -> NDArray[np.object_]:
+        return np.array(self.labels, object)
 
 
 def raw_sentences(path: FilePath, reader: Reader, layout: Layout | None) -> list[Sentence]:

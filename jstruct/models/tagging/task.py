@@ -20,6 +20,7 @@ from jstruct.features.templates import history
 from jstruct.features.templates.template import LABEL, Template
 from jstruct.learning import hosts
 from jstruct.learning.adapters.chains import Chains
+from jstruct.learning.problem import Effort
 from jstruct.models import feature_task
 from jstruct.models.derived_features import DerivedFeatures
 from jstruct.models.tagging import label_checks, label_count, label_groups, parts
@@ -48,7 +49,7 @@ _MOST_VALUES = 3 << 19  # Of an encoder's vectors.
 _FEW_TOKENS = 10_000
 # Until a run has made so many scores, compiling with care costs more time than it saves. L-BFGS
 # usually takes about so many iterations, and an epoch of mini-batches as long as so many of those.
-_BRIEF_SCORES, _USUAL_ITERATIONS, _EPOCH = 2e8, 150, 8
+_BRIEF_SCORES, _USUAL_ITERATIONS, _EPOCH = 1e8, 150, 8
 _GROWING_BLOCK = 2048  # Tokens. A corpus that will grow begins with much of a block as padding.
 
 
@@ -171,15 +172,16 @@ class TaggerTask(TokenTask[Any]):
         plan = batching.training_plan(sizes, block)
         return plan._replace(shapes="common") if tokens < _FEW_TOKENS else plan
 
-    def is_brief(self, units: int) -> bool:
+    def effort(self, units: int) -> Effort:
         settings = self.settings
         if settings.algorithm in ONLINE or self.is_repeated:
-            return False
+            return "light"
         passes = _EPOCH * settings.iterations
         if settings.algorithm == "lbfgs":
             passes = min(settings.iterations, _USUAL_ITERATIONS)
         # With few labels, the features take most of the time.
-        return units * max(self._scores_per_token(), 16) * passes < _BRIEF_SCORES
+        scores = units * max(self._scores_per_token(), 16) * passes
+        return "least" if scores < _BRIEF_SCORES else "light"
 
     def _scores_per_token(self) -> int:
         return int(tables.padded(len(self.labels)) ** (2 if self.template.edge else 1))

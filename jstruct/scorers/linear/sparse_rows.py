@@ -64,7 +64,7 @@ class SparseRows:
         self._summed += size
         largest = _LARGE_TABLE if size > _MANY_PARTS else _SMALL_TABLE
         are_few = rows.size * self.width <= _FEW_TERMS
-        if self._summed <= _MANY_PARTS or entries > largest:
+        if "_table" not in vars(self) and (self._summed <= _MANY_PARTS or entries > largest):
             return self._by_entries(rows, factors) if are_few else self._by_product(rows, factors)
         if are_few and self.width > 1:  # NumPy would add a lone column in another order.
             return np.add.reduce(self._taken(rows, factors), axis=0)

@@ -55,7 +55,7 @@ def log_partition(
 @log_partition.defjvp
 def _(falls_back: bool, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     scores, start, weight, pairs = primals
-    kernel = opaque(lambda *arguments: expectation(*arguments, falls_back))
+    kernel = opaque(functools.partial(expectation, falls_back=falls_back))
     terms, counts = kernel(scores, start, weight, pairs)
     return weighted(terms, weight), tangent(terms, counts, tangents[0])
 
