@@ -3,8 +3,8 @@
 from ml_collections import ConfigDict
 
 _ALL = (
-    "tagging kernels baum_welch perceptron sweep estimator recipe segmenting lattice trees "
-    "encoding annotating aggregating parsing analysing spans"
+    "tagging defaults kernels baum_welch perceptron sweep estimator recipe segmenting lattice "
+    "trees encoding annotating aggregating parsing analysing spans"
 )
 
 

@@ -3,6 +3,7 @@
 import importlib
 import json
 import math
+from pathlib import Path
 from statistics import fmean
 
 import pytest
@@ -35,6 +36,16 @@ def test_jstruct_and_crfsuite_train_the_same_model(tiny):
     assert ours["weights"] == theirs["weights"]
     assert ours["objective"] == pytest.approx(theirs["objective"], rel=1e-4)
     assert ours["f1"] == pytest.approx(theirs["f1"], abs=0.005)
+
+
+def test_the_defaults_beside_those_of_a_commit(tiny, tmp_path):
+    if not (Path(benchmarks.__file__).parents[1] / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    [sides] = tiny("benchmarks.defaults")["cases"].values()
+    assert (tmp_path / "earlier/jstruct/__main__.py").is_file()
+    assert sides["now"]["unknown"] == sides["earlier"]["unknown"] > sides["now"]["exact"]
+    assert sides["now"]["objective"] == pytest.approx(sides["earlier"]["objective"], rel=0.01)
+    assert sides["looser"]["iterations"] < sides["now"]["iterations"]
 
 
 def test_one_command_runs_the_benchmarks_once_and_writes_the_table_in_the_page(tmp_path):
