@@ -35,7 +35,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "UD English EWT": (ewt, 0),
         f"CoNLL-2000 with {config.hidden:.0%} hidden": (chunks, config.hidden),
     }
-    sides = {
+    sides: dict[str, list[object]] = {
         "now": [_CHECKOUT],
         "earlier": [_checked_out(config.commit, workdir / "earlier")],
         "looser": [_CHECKOUT, f"--tolerance={config.tolerance}"],
