@@ -30,6 +30,7 @@ class _Manner(NamedTuple):
     sums: bool  # Whether visits are those of `summing`.
     effort: Effort
     in_threads: bool
+    is_stored: bool  # Then the functions are their own, and were never compiled in another way.
 
 
 class _Jitted(NamedTuple):
@@ -46,7 +47,8 @@ def compiled(calls: Sequence[Call]) -> list[Any]:
 
 
 # If set, it stands in for `compiled` for short runs of `summing`. The command line sets it.
-stored: Callable[[Trainer[Any], Sequence[Call]], list[Any]] | None = None
+# Its first argument has all that the code depends on besides the calls' arguments.
+stored: Callable[[object, Sequence[Call]], list[Any]] | None = None
 
 
 def iterate(
@@ -67,7 +69,8 @@ def iterate(
     shardings, tree = jax.tree.flatten(devices.state_shardings(shapes, weights, mesh))
     # Waiting for each shard's sums would keep the next from being read meanwhile.
     first, sums = shards[0], isinstance(trainer, Summing) and len(shards) == 1
-    manner = _Manner(mesh, sums, first.effort, first.threads > 1)
+    store = stored if sums and first.effort == "least" else None
+    manner = _Manner(mesh, sums, first.effort, first.threads > 1, store is not None)
     jitted = _jitted(trainer, manner, tuple(shardings), tree)
     # Features, the compiler and the trainer's state each take much memory, but not at once.
     release_memory()
@@ -78,8 +81,7 @@ def iterate(
         (jitted.finish, (shapes, hyper)),
         (jitted.init, (weights, seed, hyper)),
     ]
-    is_kept = sums and first.effort == "least"
-    visit, finish, init = stored(trainer, calls) if stored and is_kept else compiled(calls)
+    visit, finish, init = store((trainer, manner), calls) if store else compiled(calls)
     if sums:
         visit = summing.Visits(visit, jitted.visit, jitted.add)
     del first, calls  # A shard may take much memory.
@@ -126,7 +128,7 @@ def _jitted(trainer: Trainer[Any], manner: _Manner, leaves: tuple[Any, ...], tre
     def init(weights: Parameters, seed: int, hyper: Hyperparameters) -> Any:
         return _init(trainer, weights, seed, hyper)
 
-    own, (mesh, sums, effort, in_threads) = jax.tree.unflatten(tree, leaves), manner
+    own, (mesh, sums, effort, in_threads, _) = jax.tree.unflatten(tree, leaves), manner
     options = devices.compiler_options(mesh, effort)
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
     jitted = _Jitted(

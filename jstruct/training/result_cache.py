@@ -1,5 +1,6 @@
 """A folder that remembers the finished parts of a long computation."""
 
+import contextlib
 import hashlib
 import json
 from pathlib import Path
@@ -10,7 +11,7 @@ from jstruct.errors import InputError
 
 DIGEST = "sha256:"
 IDENTITY = "identity.json"
-_FORMAT, _VERSION = "format version", 1
+_FORMAT, _VERSION = "format version", 2
 
 
 class ResultCache:
@@ -47,7 +48,7 @@ class ResultCache:
                 f"{folder}: there is a checkpoint here; add --resume to go on from it, or delete it"
             )
         implied = {name: (defaults or {}).get(name) for name in identity}
-        before = json.loads(json.dumps(implied)) | {_FORMAT: _VERSION} | stored
+        before = json.loads(json.dumps(implied)) | stored | {_FORMAT: _VERSION}
         if changed := sorted(name for name in before if before[name] != identity.get(name)):
             # Another algorithm has other settings, which would only hide the cause.
             changed = [name for name in changed if name in identity and name in stored] or changed
@@ -56,6 +57,9 @@ class ResultCache:
                 f"{folder}: this checkpoint was made with {', '.join(differences)}; "
                 "restore that, or name another folder"
             )
+        if stored.get(_FORMAT) != _VERSION:  # An older release could not read what is added now.
+            with contextlib.suppress(InputError):
+                self._write(IDENTITY, stored | {_FORMAT: _VERSION})
 
     def get(self, key: object) -> dict[str, Any] | None:
         return self._read(_name(key))

@@ -21,7 +21,6 @@ def compilings(monkeypatch, tmp_path):
     found, compiled = [], steps.compiled
     monkeypatch.setattr(steps, "compiled", lambda calls: found.append(1) or compiled(calls))
     monkeypatch.setattr(steps, "stored", functools.partial(stored_steps.compiled, tmp_path))
-    steps._jitted.cache_clear()  # Other tests' functions may have come from JAX's cache.
     stored_steps._surroundings.cache_clear()
     yield found
     stored_steps._surroundings.cache_clear()
@@ -70,20 +69,36 @@ def test_a_folder_that_has_gone_costs_only_time(compilings, tmp_path):
     assert len(compilings) == 2
 
 
-@pytest.mark.slow
-def test_the_command_stores_steps_that_later_processes_can_run(tmp_path):
-    """JAX's own cache, which the first run also fills, must not get into the second's entries."""
-    (corpus := tmp_path / "corpus.txt").write_text("the D\ndog N\n\na D\nrun N\n")
+@pytest.fixture
+def python(tmp_path):
+    """Runs a process that has two devices and a cache of its own. Returns the entries' ages."""
     environment = {k: x for k, x in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment |= {"XDG_CACHE_HOME": str(tmp_path), "JAX_NUM_CPU_DEVICES": "2"}
 
-    def train(name):
-        command = [sys.executable, "-m", "jstruct", "train", corpus, f"--model={tmp_path / name}"]
-        subprocess.run(command, env=environment | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
-        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("jstruct/step-*")}
+    def run(*arguments):
+        subprocess.run([sys.executable, *arguments], env=environment, check=True)
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("jstruct/steps-*")}
 
-    entries = train("first")
-    assert len(entries) == 3
-    for path in entries:
-        path.unlink()
-    assert train("second") == train("third")
-    assert (tmp_path / "first").read_bytes() == (tmp_path / "third").read_bytes()
+    return run
+
+
+@pytest.mark.slow
+def test_the_command_keeps_an_entry_for_each_number_of_devices(python, tmp_path):
+    (corpus := tmp_path / "corpus.txt").write_text("the D\ndog N\n\na D\nrun N\n")
+    entries, models = [], []
+    for devices in (1, 2, 1, 2):
+        flags = f"--model={tmp_path / 'model'}", f"--devices={devices}"
+        entries.append(python("-m", "jstruct", "train", corpus, *flags))
+        models.append((tmp_path / "model").read_bytes())
+    assert list(map(len, entries)) == [1, 2, 2, 2]
+    assert entries[1] == entries[3] and models[:2] == models[2:]
+
+
+@pytest.mark.slow
+def test_no_entry_is_made_of_functions_that_came_from_jaxs_cache(python):
+    start = "from jstruct.cli.support import compilation; compilation.cache(); import jstruct"
+    train, keep = f"jstruct.Tagger.train(*{FIRST}, devices=1)", "compilation.keep_steps()"
+    assert not python("-c", f"{start}; {train}")
+    entries = python("-c", f"{start}; {train}; {keep}; {train}")
+    assert len(entries) == 1
+    assert python("-c", f"{start}; {keep}; {train}") == entries

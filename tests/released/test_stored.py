@@ -8,6 +8,7 @@ import pytest
 
 import jstruct
 from jstruct.models import loading, store
+from jstruct.training import result_cache
 from jstruct.training.linear import preconditioning
 from tests.released import stored
 
@@ -44,6 +45,16 @@ def test_a_stored_checkpoint_resumes(folder, tmp_path, monkeypatch):
     assert [x.objective for x in resumed] == pytest.approx(
         [x.objective for x in whole[3:]], rel=1e-4
     )
+
+
+def test_a_resumed_checkpoint_tells_older_releases_that_it_is_newer(tmp_path):
+    shutil.copytree(FOLDERS[0] / "checkpoint", tmp_path / "checkpoint")
+    folder = tmp_path / "checkpoint" / "weights"
+    before = result_cache.identity_in(folder)
+    options = stored.INTERRUPTED | {"checkpoint": folder.parent, "resume": True}
+    jstruct.Tagger.train(FOLDERS[0] / "recipes.tsv", **options)
+    assert before["format version"] == 1
+    assert result_cache.identity_in(folder) == before | {"format version": 2}
 
 
 def test_a_stored_checkpoint_refuses_a_later_setting_that_is_not_at_its_default(tmp_path):

@@ -2,7 +2,7 @@
 
 JAX's own cache knows a function by its traced code, and tracing takes longer than training on a few
 hundred sentences. Here a step is known by all that its code is made from: the trainer, the shapes
-of the arguments, the libraries, their settings and the processor.
+of the arguments, the devices, the libraries, their settings and the processor.
 
 Like JAX's cache, the folder holds code that is run, so only its owner may write to it.
 """
@@ -28,42 +28,37 @@ from jstruct import files
 from jstruct.config import machine
 from jstruct.errors import InputError
 from jstruct.learning import steps
-from jstruct.learning.problem import Trainer
 
 _LIBRARIES = "jax", "jaxlib.version", "chex", "numpy"
+_Serialised = tuple[bytes, Any, list[int]]  # The code, the tree of its results, and its devices.
 
 
-def compiled(folder: Path, trainer: Trainer[Any], calls: Sequence[steps.Call]) -> list[Any]:
-    """As `steps.compiled`. An entry that cannot be read or written is only compiled again."""
-    paths = [folder / _name(trainer, *call) for call in calls]
+def compiled(folder: Path, maker: object, calls: Sequence[steps.Call]) -> list[Any]:
+    """A `steps.stored`. An entry that cannot be read or written is only compiled again."""
+    leaves, tree = jax.tree.flatten([arguments for _, arguments in calls])
+    identity = maker, tree, list(map(jax.typeof, leaves)), jax.device_count(), _surroundings()
+    path = folder / f"steps-{hashlib.sha256(repr(identity).encode()).hexdigest()}-cache"
     with contextlib.suppress(Exception), ThreadPoolExecutor(2) as pool:
-        return list(pool.map(_load, paths, calls))
+        return list(pool.map(_loaded, pickle.loads(zlib.decompress(path.read_bytes())), calls))
     with _without_jax_cache():
         functions = steps.compiled(calls)
     with contextlib.suppress(InputError, ValueError, NotImplementedError, RuntimeError):
-        for path, function in zip(paths, functions, strict=True):
-            _store(path, function)
+        entry = pickle.dumps(list(map(_serialised, functions)))
+        with files.replacing(path) as stream:
+            stream.write(zlib.compress(entry, 1))  # Its checksum also reveals damage.
     return functions
 
 
-def _name(trainer: Trainer[Any], function: Any, arguments: tuple[Any, ...]) -> str:
-    leaves, tree = jax.tree.flatten(arguments)
-    identity = function.__name__, trainer, tree, list(map(jax.typeof, leaves)), _surroundings()
-    return f"step-{hashlib.sha256(repr(identity).encode()).hexdigest()}-cache"
-
-
-def _load(path: Path, call: steps.Call) -> jax.stages.Compiled:
-    code, results, numbers = pickle.loads(zlib.decompress(path.read_bytes()))
-    arguments, devices = jax.tree.structure((call[1], {})), [jax.devices()[n] for n in numbers]
-    return serialize_executable.deserialize_and_load(code, arguments, results, None, devices)
-
-
-def _store(path: Path, function: jax.stages.Compiled) -> None:
+def _serialised(function: jax.stages.Compiled) -> _Serialised:
     code, _, results = serialize_executable.serialize(function)
     devices = jax.tree.leaves(function.output_shardings)[0].device_set
-    entry = pickle.dumps((code, results, sorted(device.id for device in devices)))
-    with files.replacing(path) as stream:
-        stream.write(zlib.compress(entry, 1))  # Its checksum also reveals damage.
+    return code, results, sorted(device.id for device in devices)
+
+
+def _loaded(serialised: _Serialised, call: steps.Call) -> jax.stages.Compiled:
+    code, results, numbers = serialised
+    arguments, devices = jax.tree.structure((call[1], {})), [jax.devices()[n] for n in numbers]
+    return serialize_executable.deserialize_and_load(code, arguments, results, None, devices)
 
 
 @contextlib.contextmanager

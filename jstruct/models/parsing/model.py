@@ -95,7 +95,7 @@ class Parser(StructuredModel):
         `relations` are given likewise. The other keywords are the flags of
         `jstruct train --task=parse`.
         """
-        from jstruct.models import fitting  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need the trainers.
 
         if relations is not None:
             data = read_trees(data, heads, format=format, encoding=encoding, relations=relations)

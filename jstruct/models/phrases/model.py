@@ -90,7 +90,7 @@ class PhraseTagger(StructuredModel, FindsEntities):
         `rules` is a rule set's name or file. With `order` 2, features see three phrases in a row;
         that is the default of the perceptron and PA.
         """
-        from jstruct.models import fitting  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need the trainers.
 
         inputs = {"dictionary": dictionary, "rules": rules, "order": order, "init": init}
         return fitting.train(

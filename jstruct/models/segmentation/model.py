@@ -67,7 +67,7 @@ class Segmenter(StructuredModel):
         `dictionary` is a file with a word on each line, or the words. The rest is as for
         `Tagger.train`.
         """
-        from jstruct.models import fitting  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need the trainers.
 
         inputs = {"dictionary": dictionary, "init": init, "format": format, "encoding": encoding}
         return fitting.train("segment", (data, None), (dev, None), progress, **inputs, **settings)

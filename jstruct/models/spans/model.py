@@ -98,7 +98,7 @@ class SpanTagger(StructuredModel, FindsEntities):
         A sentence's labels are all its spans, each as (start, stop, type) in tokens; or a label
         for each token, as `Tagger.train` takes them. The keywords are the flags of `jstruct train`.
         """
-        from jstruct.models import fitting  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need the trainers.
 
         keywords = settings | {"init": init, "gazetteer": gazetteer}
         return fitting.train("spans", (data, labels), (dev, dev_labels), progress, **keywords)

@@ -106,7 +106,7 @@ class Tagger(StructuredModel, FindsEntities):
         each take a model, a path or a list of them. Ctrl-C raises `TrainingInterrupted`, which
         holds the best model so far.
         """
-        from jstruct.models import fitting  # Prediction does not need optax.
+        from jstruct.models import fitting  # Prediction does not need the trainers.
 
         return fitting.train(
             "tag", (data, labels), (dev, dev_labels), progress, init=init, **settings
