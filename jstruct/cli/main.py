@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from absl import flags
 
 import jstruct
-from jstruct.cli.support import compilation
+from jstruct.cli.support.caching import compilation
 from jstruct.errors import JstructError, JstructWarning, unknown_name
 
 VERBS = {

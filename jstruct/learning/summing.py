@@ -1,7 +1,7 @@
 """The visits of a `Summing` trainer to a corpus in memory.
 
-Threads share each visit, if the problem has several. And the first try is with the structure's
-`optimistic` form, which nearly always serves to the end, so that the other is never compiled.
+Threads share each visit, if the problem has several. And each is first tried with the structure's
+`optimistic` form. In most runs that never fails, and the exact form is never compiled.
 """
 
 from collections.abc import Callable
@@ -30,11 +30,11 @@ def optimistic(problem: Problem) -> Problem:
     return replace(problem, structure=problem.structure.optimistic())
 
 
-@dataclass
+@dataclass(frozen=True)
 class Visits:
     """Stands in for the trainer's `visit`. Sums are added in order, so a run can be repeated."""
 
-    optimistic: Evaluate | None  # Compiled for a thread's portion. None once it has failed.
+    optimistic: Evaluate  # Compiled for a thread's portion.
     exact: Evaluate
     add: Callable[..., Any]
 
@@ -43,10 +43,8 @@ class Visits:
             results = threads.each(lambda portion: function(state, portion, hyper), problem)
             return zip(*results, strict=True)
 
-        if self.optimistic is not None:
-            sums, are_finite = found(self.optimistic, optimistic(problem))
-            if all(are_finite):
-                return self.add(state, *sums)
-            self.optimistic = None
-        sums, _ = found(self.exact, problem)
+        # The two round differently. Trying this every time keeps a resumed run on the same course.
+        sums, are_finite = found(self.optimistic, optimistic(problem))
+        if not all(are_finite):
+            sums, _ = found(self.exact, problem)
         return self.add(state, *sums)

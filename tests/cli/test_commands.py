@@ -167,6 +167,13 @@ def test_constrain_finds_the_labels_of_a_narrower_file_and_leaks_are_noticed(cli
     )
 
 
+def test_a_file_with_a_column_too_few_is_not_told_to_add_labels(cli, write, tmp_path):
+    model = tmp_path / "model"
+    cli("train", write("a x A\nb y B\n", "wide"), "--model", model)
+    message = cli("eval", write("a A\nb B\n"), "--model", model, status=1).err
+    assert "the model reads 2 columns, which the label must follow, and this file has 2" in message
+
+
 def test_a_bad_dev_file_is_found_before_a_sweep(cli, recipes, tmp_path):
     arguments = "train", recipes[0], "--model", tmp_path / "model", "--folds=2", "--dev=missing"
     assert cli(*arguments, status=1).err.startswith("jstruct: missing: cannot read")

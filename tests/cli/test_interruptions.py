@@ -46,11 +46,18 @@ def test_a_parser_is_saved_with_its_chunker_or_not_at_all(cli, write, interrupt)
     assert model.read_text() == "the model from before"
 
     interrupt(1)
-    assert "best model so far" in cli(*command, status=130).err
+    messages = cli(*command, status=130).err
+    assert "best model so far" in messages and "--resume" not in messages
     parser = jstruct.load(model)
     assert (parser.kind, parser.summary["stopped"]) == ("parser", "interrupted")
     assert parser.chunker.summary["stopped"] == "iteration limit"
     assert list(map(len, parser.predict(write(LOOSE)))) == list(map(len, HEADS))
+
+
+def test_a_run_with_a_checkpoint_says_how_to_go_on(cli, write, interrupt, tmp_path):
+    interrupt(0)
+    flags = f"--model={tmp_path}/model", f"--checkpoint={tmp_path}/checkpoint"
+    assert "with --resume" in cli("train", write(TAGGED), *flags, status=130).err
 
 
 def test_a_parser_resumes_within_its_chunker(cli, write, interrupt, tmp_path):

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from jstruct import Tagger
-from jstruct.cli.support import stored_steps
+from jstruct.cli.support.caching import stored_steps
 from jstruct.learning import steps
 
 FIRST = [["the", "dog", "runs"], ["a", "run"]], [["D", "N", "V"], ["D", "N"]]
@@ -96,8 +96,8 @@ def test_the_command_keeps_an_entry_for_each_number_of_devices(python, tmp_path)
 
 @pytest.mark.slow
 def test_no_entry_is_made_of_functions_that_came_from_jaxs_cache(python):
-    start = "from jstruct.cli.support import compilation; compilation.cache(); import jstruct"
-    train, keep = f"jstruct.Tagger.train(*{FIRST}, devices=1)", "compilation.keep_steps()"
+    start = "import jstruct.cli.support.caching.compilation as c, jstruct; c.cache()"
+    train, keep = f"jstruct.Tagger.train(*{FIRST}, devices=1)", "c.keep_steps()"
     assert not python("-c", f"{start}; {train}")
     entries = python("-c", f"{start}; {train}; {keep}; {train}")
     assert len(entries) == 1

@@ -42,7 +42,9 @@ def assert_optimal(tagger, values, l1=0.0, l2=0.1):
     assert tagger.summary["stopped"] == "converged"
     # Shifting all labels' weights alike changes only the penalty; L1 is slow at it.
     assert objective.at(tagger) == pytest.approx(objective.minimum(), rel=2e-3 if l1 else 2e-4)
-    assert tagger.summary["objective"] == pytest.approx(objective.at(tagger), rel=5e-4)
+    # Scores of 3e4 that cancel leave the float32 objective with a deviation of 4e-4 over seeds.
+    rounding = 2e-3 if np.allclose(values, VALUES["nearly equal"]) else 5e-4
+    assert tagger.summary["objective"] == pytest.approx(objective.at(tagger), rel=rounding)
 
 
 @pytest.mark.parametrize("l1", [0, pytest.param(0.5, marks=pytest.mark.slow)])

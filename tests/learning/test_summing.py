@@ -1,5 +1,7 @@
 """Training tries rescaled probabilities alone, and turns to the exact step where those fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,13 +15,16 @@ WORDS, LABELS = [["the", "dog", "runs"], ["a", "run"]], [["D", "N", "V"], ["D", 
 
 @pytest.fixture
 def is_optimistic(monkeypatch):
-    """Whether it still is, after each visit."""
+    """For each visit, whether it did without the exact step."""
     found, visit = [], summing.Visits.__call__
 
     def noted(visits, *arguments):
-        state = visit(visits, *arguments)
-        found.append(visits.optimistic is not None)
-        return state
+        def exact(*given):
+            found[-1] = False
+            return visits.exact(*given)
+
+        found.append(True)
+        return visit(replace(visits, exact=exact), *arguments)
 
     monkeypatch.setattr(summing.Visits, "__call__", noted)
     return found
@@ -41,7 +46,22 @@ def test_transitions_far_apart_give_the_steps_of_the_exact_form(is_optimistic, m
     start.model.transition[:] = np.float32(100) * np.eye(3)
     is_optimistic.clear()
     found = course(init=start)
-    assert not any(is_optimistic)
+    assert not is_optimistic[0]
     monkeypatch.setattr(Chains, "optimistic", lambda chains: chains)
     assert_allclose(found, course(init=start), rtol=1e-5)
     assert np.isfinite(found).all() and found[-1] < found[0] / 10
+
+
+def test_a_step_after_one_that_went_too_far_is_optimistic_again(is_optimistic):
+    """Else a resumed run, which knows of no such step, would round otherwise than a whole one."""
+    start = Tagger.train(WORDS, LABELS)
+    start.model.transition[:] = np.float32(30) * np.eye(3)
+    is_optimistic.clear()
+    course(init=start)
+    assert not is_optimistic[0] and is_optimistic[-1]
+
+
+def test_training_ends_when_the_objective_is_zero():
+    found = []
+    Tagger.train(WORDS, [["D", "N", "V"], ["D", "N"]], l2=0, progress=found.append)
+    assert [each.objective == 0 for each in found[-2:]] == [False, True]

@@ -155,6 +155,7 @@ def test_init_adds_features_and_labels_and_keeps_the_old_ones(tagger, recipes):
         grown = Tagger.train(*new, init=tagger)
     assert grown.labels == ("A-TOOL", *tagger.labels)
     assert grown.predict(new[0]) == new[1]
+    assert grown.summary["weights"] >= grown.summary["nonzero_weights"] > tagger.summary["weights"]
 
     def weights(tagger):
         rows = tagger.inspect(None)["features"]

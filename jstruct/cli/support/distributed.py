@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from absl import flags
 
 from jstruct.cli import options
-from jstruct.cli.support import compilation
+from jstruct.cli.support.caching import compilation
 from jstruct.errors import JstructError
 
 _FLAGS: dict[str, tuple[Any, ...]] = {

@@ -11,7 +11,7 @@ from typing import Any
 from absl import flags
 
 from jstruct.cli import options, tasks
-from jstruct.cli.support import compilation
+from jstruct.cli.support.caching import compilation
 from jstruct.cli.support.display import Display
 from jstruct.config.settings import Encoding, Streaming
 from jstruct.errors import InputError, TrainingInterrupted
@@ -60,6 +60,8 @@ def run(
         seconds = {"seconds": round(time.perf_counter() - started, 2)}
         _report(model, model.summary | dict(chosen or {}) | display.timing() | seconds, values)
     if interruption:
+        if getattr(settings, "checkpoint", None) and not values.quiet:
+            print("to go on, run the same command with --resume", file=sys.stderr)
         raise interruption
 
 

@@ -60,6 +60,12 @@ def choose(
             f"{place}: the model reads {reads}, which a label may follow, but this file {has}; "
             f"{advice}"
         )
+    is_plain = columns is None and format != "conllu" and len(record.names) < 2
+    if labelled and label is None and is_plain and trained is not None and len(inputs) > 1:
+        raise NoLabels(
+            f"{place}: there is no column of labels: the model reads {len(inputs)} columns, which "
+            f"the label must follow, and this file has {width}"
+        )
     if labelled and (label is None or not inputs):
         raise NoLabels(
             f"{place}: there is no column of labels; put each token on its own line, "

@@ -115,6 +115,7 @@ class LBFGS:
         )
         level = history[0] - point.objective <= tolerance * point.objective
         stuck = (failed & (state.curvature.pairs == 0)) | (jnp.vdot(slope, slope) == 0)
+        level |= point.objective == 0  # No objective is negative.
         return State(
             point=point,
             direction=jnp.where(moved | failed, direction, state.direction),

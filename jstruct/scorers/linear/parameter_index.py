@@ -184,9 +184,12 @@ class ParameterIndex:
         """Each family's matrix. The vector may be padded."""
         return tuple(map(ParameterBlock.weights, self.blocks, np.split(vector, self.bounds)[1:-1]))
 
+    def count_untouched(self) -> int:
+        """The inherited weights that are not in the vector, and go into the model as they were."""
+        return sum(len(block.untouched[2]) for block in self.blocks)
+
     def count_nonzero(self, vector: Floats) -> int:
-        untouched = sum(len(block.untouched[2]) for block in self.blocks)
-        return int(np.count_nonzero(vector[1 : self.count + 1])) + untouched
+        return int(np.count_nonzero(vector[1 : self.count + 1])) + self.count_untouched()
 
 
 def _vector(parts: Sequence[Floats | Mask]) -> Floats:

@@ -186,7 +186,10 @@ class LinearFeaturiser(Featuriser[LinearParts]):
 
     def summary(self, parameters: Floats) -> dict[str, int]:
         nonzero = self.index.count_nonzero(parameters)
-        return {"weights": self.index.count, "nonzero_weights": nonzero}
+        return {
+            "weights": self.index.count + self.index.count_untouched(),
+            "nonzero_weights": nonzero,
+        }
 
     def vector_weights(self, parameters: Floats) -> VectorWeights | None:
         if self._block is None:

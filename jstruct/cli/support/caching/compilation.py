@@ -34,7 +34,7 @@ def keep_steps() -> None:
     """If the cache is in jstruct's own folder, it also gets `stored_steps`."""
     import jax
 
-    from jstruct.cli.support import stored_steps
+    from jstruct.cli.support.caching import stored_steps
     from jstruct.learning import steps
 
     with contextlib.suppress(RuntimeError):

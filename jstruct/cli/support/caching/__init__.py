@@ -1,0 +1,1 @@
+"""What the commands keep between runs, so that they start sooner."""
