@@ -171,3 +171,10 @@ def test_the_perceptron_refuses_a_network():
     network = replace(linear_problem(), scorer=NetworkScorer(Network()))
     with pytest.raises(TypeError, match="only a linear scorer"):
         trained(Perceptron(1), network, np.zeros(16, np.float32))
+
+
+def test_optaxs_adagrad_keeps_the_field_that_step_sizes_and_checkpoints_read():
+    gradient, adagrad = np.float32([0.5, -2, 3]), optax.scale_by_rss(0.1, eps=0)
+    scaled, state = adagrad.update(gradient, adagrad.init(gradient))
+    assert state._fields == ("sum_of_squares",)
+    np.testing.assert_allclose(gradient / np.sqrt(state.sum_of_squares), scaled, rtol=1e-6)
