@@ -1,7 +1,8 @@
 """The processor, cores and memory that this process may use: in a container, not all the host's.
 
-Linux limits both through control groups. Version 1 mounts a tree for each resource and version 2
-one tree for all, and a host may have both. A limit on any group above the process's own holds too.
+Linux limits cores and memory through control groups. Version 1 mounts a tree for each resource and
+version 2 one tree for all, and a host may have both. A limit on any group above the process's own
+holds too.
 """
 
 import contextlib

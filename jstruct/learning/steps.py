@@ -138,12 +138,11 @@ def _jitted(trainer: Trainer[Any], manner: _Manner, leaves: tuple[Any, ...], tre
     )
     if not sums:
         return jitted
+    assert isinstance(trainer, Summing)
 
     def evaluate(state: Any, problem: Problem, hyper: Hyperparameters) -> Any:
-        assert isinstance(trainer, Summing)
         return summing.evaluate(trainer, state, problem, hyper)
 
-    assert isinstance(trainer, Summing)
     options = devices.compiler_options(mesh, effort, in_threads)
     return jitted._replace(
         visit=jax.jit(evaluate, in_shardings=(own, None, None), compiler_options=options),
