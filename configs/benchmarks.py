@@ -14,6 +14,5 @@ def get_config(setting: str = "standard") -> ConfigDict:
         {
             "benchmarks": ("kernels",) if tiny else tuple(_ALL.split()),
             "setting": setting,  # Of each benchmark's own config.
-            "page": "" if tiny else "docs/results/performance.md",  # Gets the table, unless it is empty.
         }
     )

@@ -17,8 +17,9 @@ from absl import logging
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
-from experiments import harness, japanese
+from experiments import harness, japanese, markdown
 from experiments.harness import Results
+from experiments.pages import UNPUBLISHED, Regions
 from jstruct import Segmented, Segmenter
 from jstruct.annotation import answers, questions
 from jstruct.annotation.answers import NO, YES, Answer
@@ -32,6 +33,13 @@ ENTROPY, ARGMAX, MEAN, RANDOM = "Entropy", "Entropy, argmax completion", "Entrop
 ITERATED, ANCHORED = "Entropy, re-ranked", "Entropy, anchored without the source data"
 ALL_WORDS = "Entropy, known words listed too"
 ONE, TWO = "one per word", "two per word"
+PAPER = {
+    (SOURCE, ""): "92.23",
+    (TARGET, ""): "95.91",
+    (FULL, ""): "96.74",
+    (ENTROPY, ONE): "63% with 6.5%",
+    (ENTROPY, TWO): "73% with 9.3%",
+}
 
 
 class Annotator:
@@ -157,7 +165,7 @@ def _conditions(
         yield name, budget, until(order, budget), marginal(until(order, budget))
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     means: dict[tuple[str, Any], dict[str, float]] = {}
     for key in dict.fromkeys((row["name"], row["budget"]) for row in results["rows"]):
         folds = [row for row in results["rows"] if (row["name"], row["budget"]) == key]
@@ -182,24 +190,40 @@ def report(results: Results, workdir: Path) -> str:
     axes.legend(fontsize="small")
     figure.savefig(workdir / "adaptation.png", dpi=110)
 
-    paper = {(SOURCE, ""): "92.23", (TARGET, ""): "95.91", (FULL, ""): "96.74"}
-    paper |= {(ENTROPY, ONE): "6.5% of words, 63% of the gain", (ENTROPY, TWO): "9.3%, 73%"}
-    rows = [
-        [
-            *key,
-            f"{m['share']:.1%}",
-            f"{m['questions']:,.0f}",
-            f"{100 * m['f1']:.2f}",
-            f"{(m['f1'] - low) / ((high - low) or 1):.0%}",
-            paper.get(key, ""),
-        ]
-        for key, m in sorted(
-            means.items(), key=lambda item: (item[0][1] != "", item[0][0], item[1]["share"])
+    def table(keys: Iterable[tuple[str, Any]]) -> str:
+        rows = (
+            [
+                name,
+                f"{budget} words" if isinstance(budget, int) else budget,
+                f"{m['share']:.1%}",
+                f"{m['questions']:,.0f}" if budget else "",
+                f"{100 * m['f1']:.2f}",
+                f"{(m['f1'] - low) / ((high - low) or 1):.0%}",
+                PAPER.get((name, budget), ""),
+            ]
+            for name, budget in keys
+            for m in [means[name, budget]]
         )
+        header = "", "Budget", "Words", "Questions", "F1", "Share of the gain", "Paper"
+        return markdown.table(header, rows)
+
+    # The page has the baselines, each whole list, and the largest budget in words.
+    most = max(budget for _, budget in means if isinstance(budget, int))
+    keys = sorted(means, key=lambda key: (key[0] == ALL_WORDS, key[1] == most))
+    is_shown = {key: isinstance(key[1], str) or key[1] == most for key in keys}
+    ahead = [
+        means[ENTROPY, budget]["f1"] > m["f1"] for (x, budget), m in means.items() if x == ARGMAX
     ]
-    return harness.table(
-        ["", "Budget", "Words", "Questions", "F1", "Share of the gain", "Paper"], rows
-    )
+    description = "Word F1 against the share of words confirmed, for each way of choosing"
+    return {
+        "scores": markdown.blocks(
+            table(key for key in keys if is_shown[key]),
+            markdown.image(description, "adaptation.png"),
+            f"Marginal likelihood beats argmax completion at {sum(ahead)} of the {len(ahead)} "
+            "budgets tried.",
+        ),
+        UNPUBLISHED: table(key for key in keys if not is_shown[key]),
+    }
 
 
 if __name__ == "__main__":

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import harness, markdown
 from experiments.harness import Results
+from experiments.pages import UNPUBLISHED, Regions
 from jstruct import Tagger
 from jstruct.corpus import folds
 from jstruct.corpus.folds import Split
@@ -26,7 +27,10 @@ from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import text
 
-SETS = "Candidate sets"
+SETS, RANDOM, FIRST = "Candidate sets", "A random candidate", "The first candidate"
+FREQUENT = "The most frequent candidate"
+# On the ambiguous words of the Penn Treebank, with 1,480 and 2,960 plain sentences.
+PAPER = {SETS: "73.3 / 76.2", RANDOM: "71.6 / 74.3", FIRST: "72.7 / 75.3", FREQUENT: "71.7 / 74.3"}
 # Column 1 is the sentence's last token.
 TEMPLATE = r"""U_word:%x[0,0]
 U_suffix1:%suffix[0,0,1]
@@ -125,9 +129,9 @@ def _pickers(
 ) -> dict[str, Callable[[list[str]], list[str]]]:
     return {
         SETS: lambda tags: tags,
-        "A random candidate": lambda tags: [rng.choice(tags)],
-        "The first candidate": lambda tags: tags[:1],
-        "The most frequent candidate": lambda tags: [max(tags, key=frequency.__getitem__)],
+        RANDOM: lambda tags: [rng.choice(tags)],
+        FIRST: lambda tags: tags[:1],
+        FREQUENT: lambda tags: [max(tags, key=frequency.__getitem__)],
     }
 
 
@@ -199,27 +203,39 @@ def _sentence(written: Written) -> Sentence:
     )
 
 
-def report(results: Results, workdir: Path) -> str:
-    tables, figure = (
-        [],
-        Figure(figsize=(7, 1.7 * len(results["comparisons"])), layout="constrained"),
+def report(results: Results, workdir: Path) -> Regions:
+    def cells(trials: list[dict[str, float]]) -> list[str]:
+        columns = ([100 * trial[key] for trial in trials] for key in trials[0])
+        return [f"{statistics.fmean(x):.2f} ± {statistics.stdev(x):.2f}" for x in columns]
+
+    *by_size, crowd = results["comparisons"].values()
+    header = [""]
+    for size in results["config"]["plain_sentences"]:
+        header += [f"All words, {size:,} plain sentences", "Ambiguous words"]
+    tags = (
+        [name, *(cell for trials in by_size for cell in cells(trials[name])), paper]
+        for name, paper in PAPER.items()
     )
-    for row, (title, trials) in enumerate(results["comparisons"].items(), 1):
-        keys, lines = list(trials[SETS][0]), []
-        axes = figure.add_subplot(len(results["comparisons"]), 1, row, title=f"{title}: {keys[-1]}")
+    names = (
+        ["The set of all answers" if name == SETS else name, *cells(trials)]
+        for name, trials in crowd.items()
+    )
+    _plot(results["comparisons"], workdir / "trials.png")
+    return {
+        "tags": markdown.table([*header, "Paper, ambiguous words"], tags),
+        "crowd": markdown.table(["Trained on", "F1"], names),
+        UNPUBLISHED: markdown.image("The score of each trial", "trials.png"),
+    }
+
+
+def _plot(comparisons: Mapping[str, Trials], path: Path) -> None:
+    figure = Figure(figsize=(7, 1.7 * len(comparisons)), layout="constrained")
+    for row, (title, trials) in enumerate(comparisons.items(), 1):
+        *_, key = trials[SETS][0]
+        axes = figure.add_subplot(len(comparisons), 1, row, title=f"{title}: {key}")
         for name, scores in trials.items():
-            columns = [[100 * trial[key] for trial in scores] for key in keys]
-            lines.append(
-                [name, *(f"{statistics.fmean(x):.2f} ± {statistics.stdev(x):.2f}" for x in columns)]
-            )
-            axes.scatter(columns[-1], [name] * len(scores))
-        tables.append(harness.table([title, *keys], lines))
-    figure.savefig(workdir / "trials.png", dpi=110)
-    paper = (
-        "The paper, on ambiguous words of the Penn Treebank, in the order of the rows: "
-        "73.3, 71.6, 72.7 and 71.7 with 1,480 sentences; 76.2, 74.3, 75.3 and 74.3 with 2,960."
-    )
-    return "\n\n".join([*tables, paper])
+            axes.scatter([100 * trial[key] for trial in scores], [name] * len(scores))
+    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":

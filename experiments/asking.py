@@ -22,9 +22,10 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import english, harness
+from experiments import english, harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from experiments.simulated_person import Person
 from jstruct.annotation import selection
 from jstruct.annotation.learner import Learner
@@ -41,13 +42,13 @@ COSTS = {"labelled": "Tokens labelled", "decisions": "Decisions", "shown": "Toke
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     work, cases = Work(workdir, config), {}
     for name, encoder in itertools.product(config.corpora, config.encoders):
-        text, test = _corpus(name, data_dir, config)
+        text, test = corpus(name, data_dir, config)
         settings = {"encoder": Encoder.load(encoder)} if encoder else {}
         pool = ColdPool.start(text, [], None, **settings)
         case = f"{name}, {encoder.rpartition('/')[2] or 'sparse'}"
         cases[case] = work.point([case], functools.partial(_everything, pool, test))
         for way in WAYS:
-            measure = functools.partial(_curve, pool, test, way, config)
+            measure = functools.partial(curve, pool, test, way, config)
             with warnings.catch_warnings(action="ignore"):  # Early corpora lack some labels.
                 cases[case][way] = [
                     work.point([case, way, seed], functools.partial(measure, seed))["points"]
@@ -57,7 +58,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"cases": cases, "reported": config.reported, "target": config.target}
 
 
-def _corpus(name: str, data_dir: Path, config: ConfigDict) -> tuple[list[Sentence], list[Sentence]]:
+def corpus(name: str, data_dir: Path, config: ConfigDict) -> tuple[list[Sentence], list[Sentence]]:
     """The text to ask about, and that to score on. Tuning leaves the test sets alone."""
     if name == "CoNLL-2003":
         text = english.conll2003(data_dir, "train")
@@ -77,7 +78,7 @@ def _everything(pool: Pool, test: Sequence[Sentence]) -> Point:
     return {"full": f1, "tokens": sum(map(len, pool.units))}
 
 
-def _curve(
+def curve(
     labelled: Pool, test: Sequence[Sentence], way: str, config: ConfigDict, seed: int
 ) -> Point:
     shares = config.question_shares if way == OURS else config.sentence_shares
@@ -126,7 +127,7 @@ def _by_mean_doubt(learner: Learner) -> list[int]:
     return sorted(numbers, key=lambda k: -doubts[k])
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     cases, reported, target = results["cases"], results["reported"], results["target"]
     scores, costs, estimates = [], [], []
     for (name, case), way in itertools.product(cases.items(), WAYS):
@@ -145,12 +146,34 @@ def report(results: Results, workdir: Path) -> str:
         "Settled at",
         "F1 gained later",
     ]
-    tables = (
-        harness.table(["", "Way", *(f"{x:.0%}" for x in reported), "All"], scores),
-        harness.table([f"To reach {target:.0%} of all", "Way", *COSTS.values()], costs),
-        harness.table(judged, estimates),
+    shares = [f"{x:.0%}" for x in reported]
+    description = (
+        "Test F1 against tokens labelled, decisions and tokens shown, for each corpus and way of "
+        "asking"
     )
-    return "\n\n".join(tables)
+    return {
+        "scores": markdown.blocks(
+            markdown.table(["", "Way", *shares, "All"], scores), _nearly_all(cases, reported)
+        ),
+        "costs": markdown.blocks(
+            markdown.table([f"To reach {target:.0%} of all", "Way", *COSTS.values()], costs),
+            markdown.image(description, "asking.png"),
+        ),
+        "estimates": markdown.table(judged, estimates),
+    }
+
+
+def _nearly_all(cases: dict[str, Any], reported: Sequence[float]) -> str:
+    """Of the first corpus, with the last of the encoders."""
+    first = next(iter(cases)).partition(",")[0]
+    *_, name = (name for name in cases if name.startswith(first))
+    shares = [point["share"] for point in cases[name][OURS][0]]
+    kept = dict(zip(shares, _means(cases[name][OURS])["f1"] / cases[name]["full"], strict=True))
+    parts = markdown.series(f"{kept[x]:.1%} from {x:.0%}" for x in reported)
+    return markdown.paragraph(
+        f"On {name}, our questions give these shares of full annotation's F1:",
+        f"{parts} of the tokens.",
+    )
 
 
 def _means(runs: Sequence[Sequence[Point]]) -> dict[str, Any]:

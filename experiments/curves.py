@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import markdown
 from jstruct.evaluation.learning_curves import correction_cost
 from jstruct.training.result_cache import ResultCache
 
@@ -45,7 +45,7 @@ def table(curves: Curves, paper: Mapping[str, str], paper_title: str) -> str:
         [name, *(f"{100 * point['score']:.2f}" for point in points), paper.get(name, "")]
         for name, points in curves.items()
     )
-    return harness.table(["Sentences", *sizes, paper_title], rows)
+    return markdown.table(["Sentences", *sizes, paper_title], rows)
 
 
 def effort_table(curves: Curves, pairs: Sequence[tuple[str, str]], targets: Sequence[float]) -> str:
@@ -69,7 +69,7 @@ def effort_table(curves: Curves, pairs: Sequence[tuple[str, str]], targets: Sequ
         )
         rows.append([*pair, target, *cells, saved])
     header = ["From", "To", "Target", "Tokens corrected, before", "After", "Corrections saved"]
-    return harness.table(header, rows)
+    return markdown.table(header, rows)
 
 
 def plot(curves: Curves, panels: Sequence[Sequence[str]], label: str, path: Path) -> None:

@@ -10,17 +10,26 @@ import jax
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import english, harness, noisy_corpora
+from experiments import english, harness, markdown, noisy_corpora
 from experiments.curves import Point, Work
 from experiments.harness import Results
 from experiments.noisy_corpora import Noisy
+from experiments.pages import Regions
 from jstruct import Tagger
 from jstruct.corpus import lists
 from jstruct.corpus.sentence import Sentence
 from jstruct.types import Consensus
 
 _METHODS = "vote", "dawid-skene", "chain", "tagger"
-_SOURCES = "vote", "tagger", "gold"
+_SOURCES = {"vote": "Vote", "tagger": "`--annotators`", "gold": "Gold"}
+_TITLES = {
+    "plain": "Read as a crowd",
+    "longest": "Longest spans",
+    "tagger": "`tagger`, the default",
+    **{f"{source}, sparse": title for source, title in _SOURCES.items()},
+    **{f"{source}, encoder": f"{title}, encoder" for source, title in _SOURCES.items()},
+}
+_PUBLISHED = ["Test, in Simpson and Gurevych's draft", "65.4", "74.4", "", "77.4"]
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
@@ -120,27 +129,29 @@ def _longest_spans(corpus: Noisy) -> Point:
     return {"f1": jstruct.evaluate(corpus.gold, rows).f1}
 
 
-def report(results: Results, workdir: Path) -> str:
-    def table(first: str, rows: dict[str, dict[str, Any]]) -> str:
-        cells = (
+def report(results: Results, workdir: Path) -> Regions:
+    def table(first: str, found: dict[str, dict[str, Any]], *more: list[str]) -> str:
+        rows = (
             [name, *(f"{100 * (x['f1'] if isinstance(x, dict) else x):.1f}" for x in row.values())]
-            for name, row in rows.items()
+            for name, row in found.items()
         )
-        return harness.table([first, *next(iter(rows.values()))], cells)
+        header = (_TITLES.get(key, f"`{key}`") for key in next(iter(found.values())))
+        return markdown.table([first, *header], [*rows, *more])
 
-    quality = (
-        "Over the test part's {workers} workers, the estimates of precision, recall and F1 "
-        "correlate with the truth at {:.2f}, {:.2f} and {:.2f}. Estimated F1 is {bias:+.1%} off."
-    )
     best = results["crowd"]["test"]["tagger"]
-    return "\n\n".join(
-        [
-            table("The crowd's part", results["crowd"]),
-            quality.format(*best["correlations"], **best),
-            table("Rules", results["rules"]),
-            table("A tagger from", results["trained"]),
-        ]
+    parts = {part.capitalize(): row for part, row in results["crowd"].items()}
+    quality = markdown.paragraph(
+        f"Over the test part's {best['workers']} workers, our estimates of precision, recall and",
+        "F1 correlate with the true ones at",
+        f"{markdown.series(f'{x:.2f}' for x in best['correlations'])} (Pearson).",
+        f"The estimated F1 is {abs(100 * best['bias']):.1f} points too",
+        f"{'high' if best['bias'] > 0 else 'low'} on average.",
     )
+    return {
+        "crowd": markdown.blocks(table("`--method`", parts, _PUBLISHED), quality),
+        "rules": table("", results["rules"]),
+        "taggers": table("", results["trained"]),
+    }
 
 
 if __name__ == "__main__":

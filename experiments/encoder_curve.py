@@ -16,10 +16,11 @@ from unittest import mock
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import curves, english, harness
+from experiments import curves, english, harness, markdown
 from experiments.benchmarks import timing
 from experiments.curves import Curves, Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import Tagger
 from jstruct.config.settings import Settings
 from jstruct.corpus.sentence import Sentence
@@ -95,20 +96,28 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"curves": {name: [column[name] for column in columns] for name in columns[0]}}
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     found: Curves = results["curves"]
     curves.plot(found, [list(found)], "F1 on the test set, %", workdir / "encoder-curve.png")
     sizes = " / ".join(f"{point['sentences']:,}" for point in found[SPARSE])
     rows = (
         [
-            name,
+            f"`{name}`" if name == RAW else name,
             " / ".join(f"{100 * point['score']:.1f}" for point in points),
             " / ".join(f"{point['seconds']:.0f}" for point in points),
             "{:,.0f}".format(float("{speed:.2g}".format(**points[-1]))),
         ]
         for name, points in found.items()
     )
-    return harness.table([f"From {sizes} sentences", "F1", "Training, s", "Tokens a second"], rows)
+    description = "F1 against the number of labelled sentences, for each of the five ways"
+    return {
+        "curves": markdown.blocks(
+            markdown.image(description, "encoder-curve.png"),
+            markdown.table(
+                [f"From {sizes} sentences", "F1", "Training, s", "Tokens a second"], rows
+            ),
+        )
+    }
 
 
 if __name__ == "__main__":

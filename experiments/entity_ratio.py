@@ -8,8 +8,9 @@ from typing import Any
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import harness, markdown
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct.corpus import folds, spans
 from jstruct.corpus.sentence import Candidates, Sentence
 
@@ -27,7 +28,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         "Everything marked": (train, {}),
         "The rest taken as O": (_thinned(train, config, (spans.OUTSIDE,)), {}),
         "The rest unknown": (_thinned(train, config, ()), {}),
-        "The rest unknown, with --entity_ratio": (
+        "The rest unknown, with `--entity_ratio`": (
             _thinned(train, config, ()),
             {"entity_ratio": config.entity_ratio},
         ),
@@ -54,12 +55,14 @@ def _thinned(sentences: list[Sentence], config: ConfigDict, rest: Candidates) ->
     return result
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     rows = [
         [name, *(f"{100 * x:.2f}" for x in row.values())] for name, row in results["rows"].items()
     ]
-    table = harness.table(["", "Precision", "Recall", "F1"], rows)
-    return f"{table}\n\n{results['true_ratio']:.1%} of the training tokens are in a term."
+    table = markdown.table(["", "Precision", "Recall", "F1"], rows)
+    given, true = results["config"]["entity_ratio"], results["true_ratio"]
+    ratios = f"The ratio given is {given:g}, and the true one {true:.3f}."
+    return {"scores": markdown.blocks(table, ratios)}
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     python -m experiments.fetch --data_dir=DATA [CORPUS...]
 
 A second run fetches only what is missing or damaged. Each corpus has its own terms of use;
-docs/experiments.md lists them.
+docs/results/corpora.md lists them.
 """
 
 import functools

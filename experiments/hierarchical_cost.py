@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import genia_ontology, harness
+from experiments import genia_ontology, harness, markdown
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import Hierarchy, Tagger
 from jstruct.corpus import folds, spans
 from jstruct.corpus.folds import Split
@@ -240,7 +241,7 @@ def _coarsened(sentences: list[Sentence], tree: Hierarchy, config: ConfigDict) -
     return result
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     rows: Rows = results["rows"]
 
     def column(name: str, key: str) -> list[float]:
@@ -270,17 +271,18 @@ def report(results: Results, workdir: Path) -> str:
             f"{scipy.stats.ttest_rel(after, before).pvalue:.2g}",
         ]
 
-    _plot(results["curves"], workdir / "alpha.png")
+    _plot(results["curves"], workdir / "genia-alpha.png")
     header = ["", "α or C", "Mean cost ± s.d.", "F1", "Top-level F1", "Paper's cost", "Paper's F1"]
-    return "\n\n".join(
-        [
-            harness.table(header, map(line, rows)),
-            harness.table(
-                ["From", "To", "Change in mean cost", "p, paired t-test"],
-                [compared(*pair) for pair in COMPARISONS],
-            ),
-        ]
-    )
+    changes = ["From", "To", "Change in mean cost", "p, paired t-test"]
+    description = "Mean cost against α in the inner folds, for the hierarchy and for Hamming cost"
+    return {
+        "scores": markdown.blocks(
+            markdown.table(header, map(line, rows)),
+            f"Cost is per token, and there are {results['tokens']:,}.",
+        ),
+        "tests": markdown.table(changes, [compared(*pair) for pair in COMPARISONS]),
+        "alpha": markdown.image(description, "genia-alpha.png"),
+    }
 
 
 def _plot(curves: Mapping[str, list[Any]], path: Path) -> None:

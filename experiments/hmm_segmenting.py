@@ -8,10 +8,11 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from experiments import curves, harness, japanese
+from experiments import curves, harness, japanese, markdown
 from experiments.curves import Curves, Point, Work
 from experiments.harness import Results
 from experiments.hidden_boundaries import HiddenBoundaries
+from experiments.pages import Regions
 from jstruct import HMM, Clusters, Segmented, Segmenter
 from jstruct.corpus import spans
 from jstruct.corpus.textfiles import text
@@ -85,11 +86,16 @@ def _trigrams(train: list[Segmented], test: list[Segmented]) -> Scores:
     return compare([gaps.labels(each.gaps) for each in test], predicted, scheme=spans.GAPS)
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     found: Curves = results["curves"]
     curves.plot(found, [list(found)], "Word F1 on the test set", workdir / "hmm-segmenting.png")
-    effort = curves.effort_table(found, [(A, C), (CRF, HARD)], (90, 93, 95))
-    return f"{curves.table(found, PAPER, 'Paper, 50 / 1,000 / 16,000')}\n\n{effort}"
+    return {
+        "curves": markdown.blocks(
+            curves.table(found, PAPER, "Paper, 50 / 1,000 / 16,000"),
+            markdown.image("Word F1 against labelled sentences", "hmm-segmenting.png"),
+        ),
+        "effort": curves.effort_table(found, [(A, C), (CRF, HARD)], (90, 93, 95)),
+    }
 
 
 if __name__ == "__main__":

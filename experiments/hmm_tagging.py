@@ -9,9 +9,10 @@ from typing import Any
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import curves, english, harness
+from experiments import curves, english, harness, markdown
 from experiments.curves import Curves, Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import HMM, Clusters, Tagger
 from jstruct.config.settings import Settings
 from jstruct.corpus.raw_text import Spool
@@ -156,20 +157,25 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     return {"curves": found, "raw_tokens": study.raw.size}
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     found: Curves = results["curves"]
     panels = [A, A2, B, C, C2, BOTH], [B, CRF, HARD, SOFT, RAW]
     curves.plot(found, panels, "Accuracy on the test set, %", workdir / "hmm-tagging.png")
     choices = ", ".join(
         "{states} and {cut_off} at {sentences:,}".format(**x) for x in found[CHOSEN]
     )
-    return "\n\n".join(
-        [
+    description = "Accuracy against labelled sentences, for the paper's models and for the CRFs"
+    return {
+        "curves": markdown.blocks(
             curves.table(found, PAPER, "Paper, 100 / 1,000"),
-            f"The dev set chose these states and cut-offs: {choices}.",
-            curves.effort_table(found, [(B, C), (CRF, RAW)], (88, 90, 92)),
-        ]
-    )
+            markdown.paragraph(
+                f"The raw text has {round(results['raw_tokens'], -3):,} tokens.",
+                f"The dev set chose these states and cut-offs: {choices}.",
+            ),
+            markdown.image(description, "hmm-tagging.png"),
+        ),
+        "effort": curves.effort_table(found, [(B, C), (CRF, RAW)], (88, 90, 92)),
+    }
 
 
 if __name__ == "__main__":

@@ -8,10 +8,11 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from experiments import harness, japanese
+from experiments import harness, japanese, markdown
 from experiments.benchmarks import timing
 from experiments.curves import Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import Analyser, PhraseTagger, Tagger
 from jstruct.corpus import spans
 from jstruct.corpus.tagged_text import TaggedText, Word, spans_of
@@ -101,13 +102,21 @@ def _by_lattice(lattice: PhraseTagger, texts: list[str]) -> list[list[Word]]:
     ]
 
 
-def report(results: Results, workdir: Path) -> str:
-    def cells(scores: dict[str, float]) -> list[str]:
-        return [f"{100 * scores[x]:.2f}" if x in scores else "" for x in ("words", *_COLUMNS)]
+def report(results: Results, workdir: Path) -> Regions:
+    columns = {
+        "Dev, words": ("dev", "words"),
+        "Dev, part of speech": ("dev", "pos"),
+        "Test, words": ("test", "words"),
+        "Test, part of speech": ("test", "pos"),
+        "Test, reading": ("test", "reading"),
+    }
 
-    header = [f"{part}, {x}" for part in ("Dev", "Test") for x in ("words", *_COLUMNS)]
-    rows = ([name, *cells(x), *cells(results["test"][name])] for name, x in results["dev"].items())
-    return harness.table(["F1", *header], rows)
+    def cell(name: str, part: str, key: str) -> str:
+        scores = results[part][name]
+        return f"{100 * scores[key]:.2f}" if key in scores else ""
+
+    rows = ([name, *(cell(name, *x) for x in columns.values())] for name in results["test"])
+    return {"scores": markdown.table(["F1", *columns], rows)}
 
 
 if __name__ == "__main__":

@@ -11,9 +11,10 @@ from typing import Any
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import english, harness
+from experiments import english, harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import SpanTagger, Tagger
 from jstruct.corpus import folds, lists, spans
 from jstruct.corpus.sentence import MarkedSpan, Sentence
@@ -115,7 +116,7 @@ def _grouped(points: list[Point], *keys: str) -> dict[tuple[str, ...], list[Poin
     return groups
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     nested = []
     for key, points in _grouped(results["nested"], "types", "encoder", "model").items():
         whole = _total([x["all"] for x in points])
@@ -127,8 +128,10 @@ def report(results: Results, workdir: Path) -> str:
         for key, points in _grouped(results["flat"], "corpus", "encoder", "model").items()
     ]
     header = ["Types", "Encoder", "Model", "Precision", "Recall", "F1", *_PARTS.values()]
-    first = harness.table(header, nested)
-    return "\n\n".join([first, harness.table(["Corpus", "Encoder", "Model", "F1"], flat)])
+    return {
+        "nested": markdown.table(header, nested),
+        "flat": markdown.table(["Corpus", "Encoder", "Model", "F1"], flat),
+    }
 
 
 if __name__ == "__main__":

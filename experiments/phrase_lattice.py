@@ -9,9 +9,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
-from experiments import harness, japanese
+from experiments import harness, japanese, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import PhraseTagger, Tagger
 from jstruct.corpus import phrases
 from jstruct.corpus.formats.dictionaries import phrase_dictionary
@@ -163,7 +164,7 @@ def _total(counts: Iterable[Sequence[int]]) -> Matches:
     return Matches(*map(sum, zip(*counts, strict=True)))
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     def row(points: list[Point]) -> list[str]:
         found, unseen = (_total(x[key] for x in points) for key in ("expressions", "unseen"))
         missing = sum(point["missing"] for point in points)
@@ -197,18 +198,40 @@ def report(results: Results, workdir: Path) -> str:
         for name in results["small"]
     ]
     folds = results["folds"].items()
-    return "\n\n".join(
-        [
-            harness.table(["Expressions", *header], ([name, *row(x)] for name, x in folds)),
-            harness.table(
-                ["F1 by edit distance", *map(str.capitalize, BREAKDOWNS), "Paper, labelled"],
-                ([name, *aligned(x), PAPER.get(name, "")] for name, x in folds),
-            ),
-            harness.table(["Training sentences", *header], small),
-            harness.table(
-                ["GSD", *header], ([name, *row([x])] for name, x in results["gsd"].items())
-            ),
-        ]
+    description = "F1, and recall of unseen expressions, against training sentences"
+    return {
+        "folds": markdown.blocks(
+            markdown.table(["Expressions", *header], ([name, *row(x)] for name, x in folds)),
+            _gains(results["folds"]),
+        ),
+        "aligned": markdown.table(
+            ["F1 by edit distance", *map(str.capitalize, BREAKDOWNS), "Paper, labelled"],
+            ([name, *aligned(x), PAPER.get(name, "")] for name, x in folds),
+        ),
+        "small": markdown.blocks(
+            markdown.table(["Training sentences", *header], small),
+            markdown.image(description, "phrase-lattice.png"),
+        ),
+        "gsd": markdown.table(
+            ["GSD", *header], ([name, *row([x])] for name, x in results["gsd"].items())
+        ),
+    }
+
+
+def _gains(folds: dict[str, list[Point]]) -> str:
+    def total(name: str, key: str = "expressions", first: int = 0) -> Matches:
+        return _total(point[key] for point in folds[name][first:])
+
+    lattice, bare = (100 * (total(name).f1 - total(CHAIN).f1) for name in (CRF, BARE))
+    more, unseen = (total(CRF, x)[-1] - total(CHAIN, x)[-1] for x in ("expressions", "unseen"))
+    half = len(folds[CRF]) // 2
+    later, later_bare = (100 * total(name, first=half).f1 for name in (CRF, BARE))
+    return markdown.paragraph(
+        f"The lattice CRF's F1 differs from the chain's by {lattice:+.1f} points, and by",
+        f"{bare:+.1f} with no dictionary or rules.",
+        f"It finds {more:,} more expressions than the chain, of which {unseen:,} are unseen.",
+        f"Over the later half of the folds alone, it has {later:.2f}, and {later_bare:.2f} with no",
+        "dictionary or rules.",
     )
 
 

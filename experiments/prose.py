@@ -10,8 +10,9 @@ from pathlib import Path
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import harness, markdown
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct.corpus.prose.tokens import TOKENISERS
 
 Paragraph = list[tuple[str, list[str]]]  # Each sentence's text and words.
@@ -77,11 +78,18 @@ def _edges_on_tokens(path: Path, tokeniser: str) -> list[int]:
     return [sum(hits), len(hits)]
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     rows = ([a, b, f"{100 * c:.2f}", f"{100 * d:.2f}"] for a, b, c, d in results["ewt"])
-    edges = (f"{name}: {a:,} of {b:,} ({a / b:.2%})" for name, (a, b) in results["edges"].items())
-    table = harness.table(["EWT", "Tokeniser", "Token F1", "Sentence F1"], rows)
-    return f"{table}\n\nSpan edges on token edges in prodigy-drugs: {'; '.join(edges)}."
+    edges = (f"{a:,} of {b:,} with `{name}`" for name, (a, b) in results["edges"].items())
+    return {
+        "scores": markdown.blocks(
+            markdown.table(["EWT", "Tokeniser", "Token F1", "Sentence F1"], rows),
+            markdown.paragraph(
+                "In prodigy-drugs, the edges of spans that are also edges of tokens are",
+                f"{markdown.series(edges)}.",
+            ),
+        )
+    }
 
 
 if __name__ == "__main__":

@@ -10,10 +10,11 @@ import numpy as np
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import english, harness
+from experiments import english, harness, markdown
 from experiments.benchmarks import timing
 from experiments.curves import Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import Parser, files
 from jstruct.annotation import questions
 from jstruct.annotation.pools import Pool
@@ -82,27 +83,34 @@ def _with_only(gold: Sequence[DependencyTree], known: set[tuple[int, int]]) -> l
     ]
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     def percents(*values: float) -> list[str]:
         return [f"{100 * value:.2f}" for value in values]
 
     keys = "upos", "xpos", "feats", "lemma", "uas", "las"
+    found = {name.rpartition("/")[2]: x for name, x in results["pipelines"].items()}
     pipelines = (
-        [
-            name,
-            *percents(*map(x.get, keys), x["from_text"]["words"]["f1"], x["from_text"]["las"]),
-            f"{x['seconds'] / 60:.1f}",
-            f"{x['megabytes']:,.0f}",
-        ]
-        for name, x in results["pipelines"].items()
+        [name, *percents(*map(x.get, keys), x["from_text"]["words"]["f1"], x["from_text"]["las"])]
+        for name, x in found.items()
     )
-    header = [*map(str.upper, keys), "From text, words", "From text, LAS", "Minutes", "Peak, MB"]
+    header = ["Encoder", *map(str.upper, keys), "Words, from text", "LAS, from text"]
+    costs = (
+        f"{x['seconds'] / 60:.0f} minutes and {x['megabytes'] / 1000:.1f} GB with "
+        + ("no encoder" if name == "None" else name)
+        for name, x in found.items()
+    )
+    titles = {"suggested": "{share:.0%}, chosen so", "all": "All"}
     asking = (
-        [name, f"{x['share']:.1%}", *percents(x["uas"], x["las"])]
+        [titles[name].format(**x), *percents(x["uas"], x["las"])]
         for name, x in results["asking"].items()
     )
-    tables = (["Encoder", *header], pipelines), (["Heads", "Share", "UAS", "LAS"], asking)
-    return "\n\n".join(harness.table(*each) for each in tables)
+    return {
+        "pipelines": markdown.blocks(
+            markdown.table(header, pipelines),
+            markdown.paragraph(f"Training takes {markdown.series(costs)}."),
+        ),
+        "asking": markdown.table(["Training heads", "UAS", "LAS"], asking),
+    }
 
 
 if __name__ == "__main__":

@@ -12,15 +12,16 @@ from pathlib import Path
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from experiments.simulated_person import Person
 from jstruct import Segmented, Segmenter
 from jstruct.annotation.learner import Learner
 from jstruct.annotation.pools import Pool
 
-SOURCE = "Source only"
+SOURCE, BOTH = "Source only", "The source and all of the target"
 WAYS = {"The page, anchored": True, "The page with `--noanchor`": False}
 
 
@@ -36,7 +37,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
         models = {
             SOURCE: base,
             "All of the target": Segmenter.train(target),
-            "The source and all of the target": Segmenter.train(source + target),
+            BOTH: Segmenter.train(source + target),
         }
         return {name: model.evaluate(test).f1 for name, model in models.items()}
 
@@ -66,7 +67,7 @@ def _curve(labelled: Pool, test: list[Segmented], config: ConfigDict, seed: int)
     return {"points": points}
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     baselines = results["baselines"]
     low, high = baselines[SOURCE], max(baselines.values())
 
@@ -74,12 +75,23 @@ def report(results: Results, workdir: Path) -> str:
         return [f"{100 * f1:.2f}", f"{(f1 - low) / ((high - low) or 1):.0%}"]
 
     rows = [[name, "", "", *cells(f1)] for name, f1 in baselines.items()]
+    gains = []
     for name, runs in results["runs"].items():
         for points in zip(*runs, strict=True):
             keys = "share", "questions", "f1"
             share, count, f1 = (statistics.fmean(x[key] for x in points) for key in keys)
             rows.append([name, f"{share:.1%}", f"{count:,.0f}", *cells(f1)])
-    return harness.table(["", "Words", "Questions", "F1", "Share of the gain"], rows)
+        gains.append((f1 - low) / ((baselines[BOTH] - low) or 1))
+    anchored, free = gains
+    return {
+        "scores": markdown.blocks(
+            markdown.table(["", "Words", "Questions", "F1", "Share of the gain"], rows),
+            markdown.paragraph(
+                "Against the source and target trained together, the page gains",
+                f"{anchored:.0%} from {share:.0%} of the words, and {free:.0%} with `--noanchor`.",
+            ),
+        )
+    }
 
 
 if __name__ == "__main__":

@@ -15,9 +15,10 @@ from ml_collections import ConfigDict
 from sklearn.metrics import average_precision_score
 
 import jstruct
-from experiments import english, harness
+from experiments import english, harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import Tagger
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Sentence
@@ -25,6 +26,12 @@ from jstruct.types import Audit
 
 _TOP = 100
 _WAYS = "unknown", "checked"
+_RANKINGS = {
+    "jstruct": "`audit --model`",
+    "cleanlab": "cleanlab",
+    "cleanlab, types": "cleanlab, with B and I merged",
+    "jstruct, folds of the test set": "`audit`, by folds of the test set alone",
+}
 
 
 def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
@@ -131,37 +138,37 @@ def _recovery(
     return {"f1": scores, "findings": count, "real": sum(x.proposed != x.given for x in truth)}
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     real = results["real"]
-    rows = (
-        [name, *(f"{x[name][0]:.3f} ({x[name][1]})" for x in real.values())]
-        for name in real["sparse"]
+    titles = {"sparse": "Sparse", "encoder": results["config"]["encoder"].rpartition("/")[2]}
+    rankings = (
+        [title, *("{:.3f}; {}".format(*x[name]) for x in real.values())]
+        for name, title in _RANKINGS.items()
     )
-    ranking = harness.table([f"AUPRC (real among the first {_TOP})", *real], rows)
-    recovery = []
+    recovery, shares = [], []
     for audited, runs in results["simulated"].items():
+        shares.append(statistics.fmean(run["real"] / run["findings"] for run in runs))
         for trained, first in runs[0]["f1"].items():
-            f1 = {x: statistics.fmean(run["f1"][trained][x] for run in runs) for x in first}
-            back = (
-                f"{100 * f1[x]:.1f} ({(f1[x] - f1['noisy']) / (f1['clean'] - f1['noisy']):.0%})"
-                for x in _WAYS
-            )
-            precision = statistics.fmean(run["real"] / run["findings"] for run in runs)
-            checked = f"{precision:.0%} of {runs[0]['findings']:,}"
+            f1 = {x: 100 * statistics.fmean(run["f1"][trained][x] for run in runs) for x in first}
+            clean, noisy = f1["clean"], f1["noisy"]
+            back = (f"{f1[x]:.1f} ({(f1[x] - noisy) / (clean - noisy):.0%})" for x in _WAYS)
             recovery.append(
-                [
-                    audited,
-                    trained,
-                    f"{100 * f1['clean']:.1f}",
-                    f"{100 * f1['noisy']:.1f}",
-                    *back,
-                    checked,
-                ]
+                [titles[audited], titles[trained], f"{clean:.1f}", f"{noisy:.1f}", *back]
             )
-    header = "Audit", "Tagger", "Clean", "Corrupted", "`--unknown`", "Checked", "Real findings"
-    return (
-        f"{results['wrong']} sentences are wrong.\n\n{ranking}\n\n{harness.table(header, recovery)}"
-    )
+    header = "Audit", "Tagger", "Clean", "Corrupted", "`--unknown`", "Checked"
+    return {
+        "real": markdown.blocks(
+            markdown.table(["", *(titles[way] for way in real)], rankings),
+            f"CoNLL++ corrects {results['wrong']} of the test sentences.",
+        ),
+        "simulated": markdown.blocks(
+            markdown.table(header, recovery),
+            markdown.paragraph(
+                f"The person checks {runs[0]['findings']:,} findings. In the order of the audits,",
+                f"{markdown.series(f'{x:.0%}' for x in shares)} of them are real.",
+            ),
+        ),
+    }
 
 
 if __name__ == "__main__":

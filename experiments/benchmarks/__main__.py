@@ -5,7 +5,6 @@ A benchmark whose results are already in the work folder is not run again.
 
 import importlib
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,8 +14,8 @@ from ml_collections import ConfigDict
 from experiments import harness
 from experiments.benchmarks import table
 from experiments.harness import Results
+from experiments.pages import Regions
 
-_MARKED = re.compile(r"(?<=<!-- benchmarks -->\n).*?(?=<!-- end -->)", re.DOTALL)
 _CONFIGS = Path(__file__).parents[2] / "configs"
 
 
@@ -29,20 +28,16 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
             command = [sys.executable, "-m", f"{__package__}.{name}", setting, *flags]
             subprocess.run(command, check=True, stdout=sys.__stderr__)
         found[name] = json.loads(results.read_text())
-    return {"benchmarks": found, "page": config.page}
+    return {"benchmarks": found}
 
 
-def report(results: Results, workdir: Path) -> str:
-    """Also puts the table between the marks in the page."""
-    text = table.markdown(
+def report(results: Results, workdir: Path) -> Regions:
+    rows = (
         row
         for name, found in results["benchmarks"].items()
         for row in importlib.import_module(f"{__package__}.{name}").rows(found)
     )
-    if results["page"]:
-        page, section = Path(results["page"]), f"{text}\n\nMeasured on {results['machine']}.\n"
-        page.write_text(_MARKED.sub(lambda _: section, page.read_text("utf-8")), "utf-8")
-    return text
+    return {"table": table.of(rows)}
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ from typing import Any
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import english, harness
+from experiments import english, harness, markdown
 from experiments.benchmarks import chunking, equal_features
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct.corpus.sentence import Sentence
 
 
@@ -55,16 +56,15 @@ def _peer_score(
     return jstruct.evaluate(equal_features.labels(test), predicted).headline[1]
 
 
-def report(results: Results, workdir: Path) -> str:
-    rows = [
-        [
-            name,
-            *"{weights:,}|{iterations}|{objective:,.1f}|{score:.2%}".format(**each).split("|"),
-            f"{each['peer']:.2%}" if "peer" in each else "",
-        ]
-        for name, each in results["cases"].items()
-    ]
-    return harness.table(["", "Weights", "Iterations", "Objective", "Score", "CRFsuite"], rows)
+def report(results: Results, workdir: Path) -> Regions:
+    header = ["", "Weights", "Iterations", "Objective", "Score"]
+    form = "{weights:,}|{iterations}|{objective:,.1f}|{score:.2%}"
+    rows = [[name, *form.format(**x).split("|")] for name, x in results["cases"].items()]
+    if results["config"]["peer"]:
+        header.append("CRFsuite")
+        for row, each in zip(rows, results["cases"].values(), strict=True):
+            row.append(f"{each['peer']:.2%}" if "peer" in each else "")
+    return {"scores": markdown.table(header, rows)}
 
 
 if __name__ == "__main__":

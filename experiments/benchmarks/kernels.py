@@ -14,10 +14,11 @@ import numpy as np
 from jax import Array, lax
 from ml_collections import ConfigDict
 
-from experiments import harness
+from experiments import harness, markdown
 from experiments.benchmarks import table, timing
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
+from experiments.pages import UNPUBLISHED, Regions
 from jstruct import chain
 from jstruct.scorers.linear.apply import Features, LinearScorer, TableIndex, Tables
 from jstruct.structures.packed import chain as packed_chain
@@ -188,12 +189,24 @@ def rows(results: Results) -> list[Row]:
     for labels, x in results["labels"].items():
         work = f"Training kernel, {labels} labels"
         listed.append(Row(work, "Our autodiff", (x["kernel"], x["public"])))
-    for work, x in results.get("rules", {}).items():
-        listed.append(Row(work, "Autodiff of its forward pass", (x["rule"], x["autodiff"])))
     return listed
 
 
-report = table.reporter(rows)
+def report(results: Results, workdir: Path) -> Regions:
+    rules = (
+        [
+            name,
+            table.duration(x["rule"]),
+            table.duration(x["autodiff"]),
+            f"{x['autodiff'] / x['rule']:.1f}×",
+        ]
+        for name, x in results.get("rules", {}).items()
+    )
+    return {
+        "derivatives": markdown.table(["Rule", "With it", "Autodiff", "Ratio"], rules),
+        UNPUBLISHED: table.of(rows(results)),
+    }
+
 
 if __name__ == "__main__":
     harness.main(run, report)

@@ -16,9 +16,10 @@ from absl import logging
 from ml_collections import ConfigDict
 
 import jstruct
-from experiments import harness
+from experiments import harness, markdown
 from experiments.benchmarks import chunking, crfsuite, timing
 from experiments.harness import Results
+from experiments.pages import Regions
 from jstruct import chain
 
 _COMMON_WORDS = 500
@@ -80,13 +81,13 @@ def _passes(tokens: int, labels: int, repeats: int) -> dict[str, float]:
     return timing.warm(calls, repeats) | {"tokens": tokens, "labels": labels}
 
 
-def report(results: Results, workdir: Path) -> str:
+def report(results: Results, workdir: Path) -> Regions:
     header = "Tokens", "Flags", "Weights", "Iteration, s", "In all, s", "Peak, MB", "Test F1"
     form = (
         "{tokens:,}|`{flags}`|{weights:,}|{iteration_seconds:.2f}|{seconds:.0f}|{megabytes:,.0f}|"
         "{f1:.2%}"
     )
-    runs = harness.table(header, [form.format(**each).split("|") for each in results["runs"]])
+    runs = markdown.table(header, [form.format(**each).split("|") for each in results["runs"]])
     predict = "`predict` on {tokens:,} tokens: {seconds:.0f} s, and a peak of {megabytes:,.0f} MB."
     rows = [
         "{tokens:,}|{labels}|{:.2f}|{:.2f}|{:.2g}×".format(
@@ -94,8 +95,19 @@ def report(results: Results, workdir: Path) -> str:
         ).split("|")
         for x in results["chains"]
     ]
-    chains = harness.table(["Tokens", "Labels", "Sequential, ms", "Parallel, ms", "Ratio"], rows)
-    return "\n\n".join([runs, predict.format(**results["predict"]), chains])
+    chains = markdown.table(["Tokens", "Labels", "Sequential, ms", "Parallel, ms", "Ratio"], rows)
+    corpora = [runs, predict.format(**results["predict"])]
+    if len(in_memory := [x for x in results["runs"] if "--stream" not in x["flags"]]) > 1:
+        tokens, seconds, memory = (
+            in_memory[-1][key] / in_memory[0][key]
+            for key in ("tokens", "iteration_seconds", "megabytes")
+        )
+        growth = markdown.paragraph(
+            f"In memory, {tokens:.0f} times the tokens take {seconds:.1f} times as long for an",
+            f"iteration, and {memory:.1f} times the memory.",
+        )
+        corpora.append(growth)
+    return {"corpora": markdown.blocks(*corpora), "chains": chains}
 
 
 if __name__ == "__main__":

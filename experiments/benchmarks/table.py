@@ -1,11 +1,11 @@
 """The one form in which every benchmark reports."""
 
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments import harness
-from experiments.harness import Results
+from experiments import markdown
+from experiments.harness import Report, Results
+from experiments.pages import UNPUBLISHED
 
 
 class Row(NamedTuple):
@@ -40,27 +40,28 @@ def compared(work: str, peer: str, pair: Iterable[Mapping[str, Any]], key: str =
     return Row(work, peer, (ours[key], theirs[key]), "; ".join(results), peaks)
 
 
-def markdown(rows: Iterable[Row]) -> str:
+def of(rows: Iterable[Row]) -> str:
     header = "Work", "Against", "jstruct", "Peer", "Ratio", "Peak, MB", "Result"
     cells = (
         (
             work,
             peer,
-            *map(_duration, seconds),
+            *map(duration, seconds),
             f"**{seconds[1] / seconds[0]:.{1 + (seconds[1] < seconds[0])}f}×**",
             " / ".join(f"{peak:,.0f}" for peak in megabytes),
             result,
         )
         for work, peer, seconds, result, megabytes in rows
     )
-    return harness.table(header, cells)
+    return markdown.table(header, cells)
 
 
-def reporter(rows: Rows) -> Callable[[Results, Path], str]:
-    return lambda results, _: markdown(rows(results))
+def reporter(rows: Rows) -> Report:
+    """The manual has these rows only in the table of all benchmarks, which is from one run."""
+    return lambda results, _: {UNPUBLISHED: of(rows(results))}
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 0.9995:
         return f"{1000 * seconds:.3g} ms"
     return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"

@@ -3,32 +3,55 @@
 import importlib
 import json
 import math
+import re
 from pathlib import Path
 from statistics import fmean
 
 import pytest
 
 from configs import benchmarks
-from experiments import harness
+from experiments import harness, pages, programs
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
 def tiny(corpora, tmp_path):
-    """Runs an experiment's tiny setting with any changes, and returns its results."""
+    """Runs an experiment's tiny setting with any changes, and returns its results.
 
-    def run(name, **changes):
+    It must report the regions that the manual marks, and read the corpora that its command fetches.
+    `more(module, data_dir)` reads those that only the standard setting does.
+    """
+    read = set()
+
+    class Watched(type(corpora)):
+        def __truediv__(self, name):
+            path = super().__truediv__(name)
+            read.add(path.relative_to(corpora).parts[0])
+            return path
+
+    def run(name, more=None, **changes):
         module = importlib.import_module(f"experiments.{name}")
-        config = importlib.import_module(f"configs.{name.split('.')[-1]}").get_config("tiny")
+        config = importlib.import_module(f"configs.{programs.short(name)}").get_config("tiny")
         config.update(changes)
-        text = harness.execute(module.run, module.report, config, corpora, tmp_path)
-        assert (tmp_path / "report.md").read_text() == text
-        assert "| --- |" in text
+        read.clear()
+        regions = harness.execute(module.run, module.report, config, Watched(corpora), tmp_path)
+        text = (tmp_path / "report.md").read_text()
+        assert "| --- |" in text and all(region in text for region in regions.values())
+        assert all((tmp_path / x).exists() for x in re.findall(r"\]\((.*\.png)\)", text))
+        assert sorted(pages.to_publish(name, regions, "")) == marks_of(name)
+        if more:
+            more(module, Watched(corpora))
+        assert sorted(read) == programs.corpora(name)
         assert json.loads((tmp_path / "config.json").read_text()).keys() == set(config)
         return json.loads((tmp_path / "results.json").read_text())
 
     return run
+
+
+def marks_of(program):
+    found = (pages.marks(page).get(program, ()) for page in pages.DOCS.glob("results/*.md"))
+    return sorted(name for regions in found for name, _ in regions)
 
 
 def test_jstruct_and_crfsuite_train_the_same_model(tiny):
@@ -48,21 +71,27 @@ def test_the_defaults_beside_those_of_a_commit(tiny, tmp_path):
     assert sides["looser"]["iterations"] < sides["now"]["iterations"]
 
 
-def test_one_command_runs_the_benchmarks_once_and_writes_the_table_in_the_page(tmp_path):
+def test_one_command_runs_the_benchmarks_once_and_makes_one_table(tmp_path):
     module = importlib.import_module("experiments.benchmarks.__main__")
-    config, page = benchmarks.get_config("tiny"), tmp_path / "page.md"
-    config.page, texts = str(page), []
-    page.write_text("before\n<!-- benchmarks -->\nold\n<!-- end -->\nafter\n")
-    for _ in range(2):
-        harness.execute(module.run, module.report, config, tmp_path, tmp_path)
-        texts.append(page.read_text())
-    assert texts[0] == texts[1]
-    first, _, header, _, row, _, machine, _, last = texts[0].splitlines()
-    assert (first, last) == ("before", "after")
-    assert header.startswith("| Work") and machine.startswith("Measured on")
+    config = benchmarks.get_config("tiny")
+    first, second = (
+        harness.execute(module.run, module.report, config, tmp_path, tmp_path) for _ in range(2)
+    )
+    assert first == second
+    assert sorted(pages.to_publish("benchmarks", first, "")) == marks_of("benchmarks")
+    _, _, row = first["table"].splitlines()
     seconds = json.loads((tmp_path / "kernels/results.json").read_text())["labels"]["3"]
     ratio = float(row.split("**")[1].rstrip("×"))
     assert ratio == pytest.approx(seconds["public"] / seconds["kernel"], abs=0.051)
+
+
+def test_each_rule_is_timed_beside_autodiff_of_the_same_gradient(tiny, tmp_path):
+    rules = tiny("benchmarks.kernels", rules=True)["rules"]
+    assert len(rules) == 3
+    for name, measured in rules.items():
+        assert measured["difference"] < 1e-5
+        [row] = [x for x in (tmp_path / "report.md").read_text().splitlines() if name in x]
+        assert row.endswith(f" {measured['autodiff'] / measured['rule']:.1f}× |")
 
 
 def test_the_accuracy_of_the_defaults(tiny):
@@ -83,7 +112,9 @@ def test_the_scaling_benchmark_streams_and_hashes(tiny):
 
 
 def test_the_perceptrons_have_equal_weights(tiny):
-    pair = tiny("benchmarks.perceptron")["corpora"]["CoNLL-2000"]
+    pair = tiny("benchmarks.perceptron", lambda module, data: module._genia(data))["corpora"][
+        "CoNLL-2000"
+    ]
     assert pair["jstruct"]["weights"] == pair["crfsuite"]["weights"]
 
 
@@ -102,7 +133,7 @@ def test_hierarchical_cost(tiny, tmp_path):
     cost = {name: fmean(fold["mean_cost"] for fold in folds) for name, folds in rows.items()}
     assert cost["Perceptron, hierarchy, `terms` features"] < cost["Perceptron, hierarchy"]
     assert cost["Softmax-margin CRF"] < cost["CRF"] < cost["Perceptron, no cost"]
-    assert (tmp_path / "alpha.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "genia-alpha.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_adaptation(tiny, tmp_path):
@@ -205,7 +236,7 @@ def test_parser_committee(tiny, tmp_path, tiny_encoder):
 
 
 def test_nested_spans(tiny):
-    results = tiny("nested_spans")
+    results = tiny("nested_spans", flat=(("CoNLL-2003", ""), ("CrossNER", "")))
     ours, chains = results["nested"]
     assert ours["all"][0] == chains["all"][0] == ours["outermost"][0] + ours["inner"][0]
     assert ours["inner"][0] > 0 and 0 < ours["half"][1] <= ours["all"][1]
@@ -236,6 +267,13 @@ def test_the_estimators_train_the_same_model(tiny):
     assert row["agreement"] > 0.99
 
 
+def test_the_estimators_keep_the_same_few_weights_under_l1(tiny):
+    [row] = tiny("benchmarks.l1_penalty")["rows"]
+    ours, theirs = row["jstruct"], row["sklearn-crfsuite"]
+    assert ours["objective"] == pytest.approx(theirs["objective"], rel=1e-3)
+    assert max(ours["nonzero"], theirs["nonzero"]) < ours["weights"] / 2
+
+
 def test_the_estimators_agree_on_the_usual_recipe(tiny):
     results = tiny("benchmarks.recipe")
     ours, theirs = results["jstruct"], results["sklearn-crfsuite"]
@@ -246,10 +284,18 @@ def test_few_labels(tiny, downloads):
     results = tiny("few_labels")
     rows = {name: [x["score"] for x in row.values()] for name, row in results["rows"].items()}
     assert rows["CrossNER, mean"] == rows["CrossNER, ai"]
-    sparse, frozen = rows["EWT's Penn tags, 20 sentences"]
+    sparse, frozen = rows["EWT's Penn tags, accuracy"]
     assert frozen > sparse + 0.05
-    sparse, frozen = rows["CoNLL-2003, 20 sentences"]
+    sparse, frozen = rows["CoNLL-2003, few sentences"]
     assert sparse + results["kept"] * (frozen - sparse) == pytest.approx(results["student"])
+
+
+def test_every_peer_learns_from_the_same_labels(tiny, downloads):
+    points = {name: point for name, [point] in tiny("peers")["curves"].items()}
+    plain, crfsuite, spacy, tuned, frozen, asked = points.values()
+    assert len({x["labelled"] for x in (plain, crfsuite, spacy, tuned, frozen)}) == 1
+    assert plain["labelled"] * 0.8 < asked["labelled"] < asked["shown"]
+    assert all(0.1 < point["f1"] < 0.9 for point in points.values())
 
 
 def test_the_curve_of_encoders(tiny, downloads, tmp_path):
@@ -274,7 +320,12 @@ def test_prose_is_cut_as_the_corpora_cut_it(tiny):
 
 
 def test_asking_counts_what_each_way_costs(tiny, tmp_path):
-    [case] = tiny("asking")["cases"].values()
+    def read_all(asking, data_dir):
+        config = importlib.import_module("configs.asking").get_config()
+        for name in config.corpora:
+            asking.corpus(name, data_dir, config)
+
+    [case] = tiny("asking", read_all)["cases"].values()
     [[*_, ours]], [[*_, sentences]] = case["Our questions"], case["Random sentences"]
     assert min(ours["labelled"], sentences["labelled"]) >= 0.3 * case["tokens"]
     assert sentences["shown"] == sentences["labelled"] < ours["shown"]
