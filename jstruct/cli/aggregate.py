@@ -1,10 +1,11 @@
 """usage: jstruct aggregate FILE... --annotators=crowd|rules
-       jstruct aggregate TEXT... --rules=NAMES.tsv,PATTERNS.jsonl,MODEL
+       jstruct aggregate TEXT... --rules=FILE,...
 
 Writes the likeliest labels behind annotators or rules that disagree, and reports how good each is.
+To train on such labels in one step, give the same flags to `jstruct train`.
+
 FILE has a token and then a column for each annotator, with ? where it was not seen; or is an export
-that names its annotators; or there is a file or a folder for each. To train on such files at once,
-use `jstruct train FILE... --annotators=crowd|rules`.
+that names its annotators; or there is a file or a folder for each.
 """
 
 import functools
@@ -29,26 +30,33 @@ _OF_TAGGER = "encoder", "template"
 
 
 def define(values: flags.FlagValues) -> None:
-    annotators.define(values)
     add = functools.partial(options.add, values)
-    add(
-        "output",
-        str,
-        "The file to write, as .jsonl, .csv, .conllu or else columns (standard output)",
-    )
+    annotators.define(values)
+    options.add_output(values, "The file to write: .jsonl, .csv, .conllu, or else columns")
     add("confidence", bool, "Add the probability of each label")
-    add("threshold", float, "Write candidates or ? where a label is less probable than this")
+    add(
+        "threshold",
+        float,
+        "Where the best label is less probable than this, write several candidates or ?",
+        form="P",
+    )
     add("report", str, "Write the report on the annotators to this .csv or .json file")
     add("plot", str, "Draw that report in this PNG, SVG or PDF file")
     add(
         "method",
         str,
-        "vote; dawid-skene; chain, which adds the order of labels; or tagger, which adds the text",
+        "How to merge: vote, by majority; dawid-skene, which learns whom to trust; chain, which "
+        "also learns the order of labels; or tagger, which also learns from the words",
         "tagger",
+        choices=("vote", "dawid-skene", "chain", "tagger"),
     )
-    add("hierarchy", str, "A file of parent<TAB>child types, or `paths`, to expand coarse types by")
-    add("encoder", str, "A pretrained encoder for that tagger, as for `train`")
-    add("template", str, "That tagger's template, as for `train`")
+    add(
+        "hierarchy",
+        str,
+        "Allows coarse types: a file of parent<TAB>child, or `paths` for types like a/b",
+    )
+    add("encoder", *options.ENCODER)
+    add("template", str, "That tagger's features, as for `jstruct train`", form="NAME|FILE")
     options.add_reading(values)
     add("quiet", bool, "Show no progress and no report")
 

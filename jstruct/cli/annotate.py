@@ -1,12 +1,14 @@
-"""usage: jstruct annotate TEXT... --labels=A,B,C [--gazetteer=FILE] [--encoder=NAME]
-       jstruct annotate RAW... --model=MODEL --output=PARTIAL [--words=LIST] [--dev=FILE]
+"""usage: jstruct annotate TEXT... --labels=TYPE,...
+       jstruct annotate TEXT... --model=MODEL --output=FILE
 
-Opens a local page that asks about the places where the model is least sure, and retrains as you
-answer. With --labels it needs no model: it starts from prose, and from any labelled files among
-TEXT, and leaves a model and a corpus. Every answer is saved at once, and the same command resumes.
-End it on the page, or with Ctrl-C.
+Opens a local web page that asks about the places where a model is least sure, and retrains as you
+answer. It can start with no model, and leaves a model and a partly labelled corpus.
+
+It also learns from any labelled files among TEXT. Every answer is saved at once, and the same
+command resumes. End it on the page, or with Ctrl-C.
 """
 
+import functools
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -27,33 +29,28 @@ if TYPE_CHECKING:
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(
-        values, "labels", list, "The types of entities to mark; more can be added on the page"
-    )
-    options.add(values, "gazetteer", str, "With no model, names and their types to start from")
-    options.add(values, "encoder", str, "With no model, a pretrained encoder, as for `train`")
-    options.add(
-        values,
+    add = functools.partial(options.add, values)
+    add("labels", list, "The types of entities; more can be added on the page", form="TYPE,...")
+    add("gazetteer", str, "With no --model, a list of name<TAB>type to start from")
+    add("encoder", str, "With no --model, a pretrained encoder, as for `train`", form="NAME")
+    add(
         "output",
         str,
-        "The partial corpus to write; the answers are kept beside it (with no model, "
-        "TEXT.labelled.jsonl)",
+        "The corpus to write. The answers are kept beside it",
+        otherwise="with no --model, TEXT.labelled.jsonl",
     )
-    active_learning.define(
-        values, "How many questions to ask; with no model, no limit unless given"
-    )
-    options.add(values, "dev", str, "Labelled data, to show the score after each retraining")
-    options.add(values, "retrain_every", int, "Retrain after this many answers; 0 for never", 10)
-    options.add(
-        values,
+    active_learning.define(values)
+    add("dev", str, "Held-out labelled data, whose score the page shows")
+    add("retrain_every", int, "Retrain after this many answers; 0 for never", 10)
+    add(
         "save_model",
         str,
-        "Write the new model here at the end (with no --model, the output's name with .model)",
+        "The model to write at the end",
+        form="MODEL",
+        otherwise="with no --model, the output's name with .model",
     )
-    options.add(
-        values, "anchor", bool, "Retrain near --model, so that few answers can do no harm", True
-    )
-    options.add(values, "port", int, "The port to listen on, at 127.0.0.1 (any free one)")
+    add("anchor", bool, "Keep the weights near --model's, so that few answers do no harm", True)
+    add("port", int, "The port to listen on, at 127.0.0.1", otherwise="any free one")
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:

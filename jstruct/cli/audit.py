@@ -1,11 +1,13 @@
-"""usage: jstruct audit FILE [--task=TASK | --model=MODEL] [--output=SHEET.csv | --json]
+"""usage: jstruct audit FILE [--output=SHEET.csv | --json]
        jstruct audit FILE (--answers=SHEET.csv | --page | --unknown) --output=COPY
 
-Ranks the labels of a corpus that are likely to be wrong, by models that have not seen them, and
-lists invalid sequences and equal text that is labelled in different ways. Fill in the sheet's
-answer column with y, n or the right label, or answer on a local page. Accepted corrections go into
-a copy of FILE, in which nothing else changes. --json writes a line for each finding, with its
-"sentence" and its tokens from "start" up to "stop", all counted from 0.
+Ranks the labels of a corpus that are likely to be wrong, and writes a copy with the corrections
+that you accept. Each sentence is judged by a model that has not seen it.
+
+It also lists invalid sequences, and equal text that is labelled in different ways. Fill in the
+sheet's answer column with y, n or the right label. Nothing else changes in the copy. --json writes
+a line for each finding, with its "sentence" and its tokens from "start" up to "stop", all counted
+from 0.
 """
 
 import functools
@@ -35,26 +37,30 @@ _OF_FOLDS = "encoder", "template"
 
 def define(values: flags.FlagValues) -> None:
     add = functools.partial(options.add, values)
-    add("task", str, "What the corpus is for: tag, segment or parse (the model's, or else tag)")
-    add("model", str, "A model that was trained on other data, to judge by in place of folds")
-    add("folds", int, "Each sentence is judged by a model of the other folds (5)")
-    add("encoder", str, "A pretrained encoder for the folds, as for `train`; it finds far more")
-    add("template", str, "The folds' template, as for `train`")
+    add(
+        "task",
+        str,
+        "What the corpus is annotated for",
+        choices=("tag", "segment", "parse"),
+        otherwise="the model's, or else tag",
+    )
+    add("model", str, "Judge by this model of other data, and train none", form="MODEL")
+    add("folds", int, "Judge each of N parts by a model of the others", otherwise="5")
+    add("encoder", str, "A pretrained encoder, as for `train`. It finds far more", form="NAME")
+    add("template", str, "The features of the judging models, as for `train`", form="NAME|FILE")
     add(
         "threshold",
         float,
-        "The least probability of a mistake to list (0.001), or for --unknown (0.2)",
+        "How probable a mistake must be to count",
+        form="P",
+        otherwise="0.001; 0.2 with --unknown",
     )
     add("json", bool, "Write the findings as JSON lines, not as a spreadsheet")
-    add("output", str, "The file for the findings, or for the corrected copy (standard output)")
-    add("answers", str, "Findings with their answer column filled in, to make the copy from")
-    add("page", bool, "Answer on a local page; with --answers, those that have no answer yet")
-    add("port", int, "The port for --page, at 127.0.0.1 (any free one)")
-    add(
-        "unknown",
-        bool,
-        "Make the doubtful labels unknown in the copy; with --answers, those left open",
-    )
+    options.add_output(values, "The file for the findings, or for the corrected copy")
+    add("answers", str, "The findings, with their answer column filled in")
+    add("page", bool, "Answer on a local web page; with --answers, those that are left")
+    add("port", int, "The port for --page, at 127.0.0.1", otherwise="any free one")
+    add("unknown", bool, "Make doubtful labels unknown; with --answers, those that are left")
     options.add_reading(values)
     add("quiet", bool, "Show no progress and no summary")
 

@@ -1,9 +1,11 @@
-"""usage: jstruct convert FILE... --to=FORMAT
+"""usage: jstruct convert FILE... [--to=FORMAT] [--output=FILE]
 
 Writes a corpus in another format. A sentence that the format cannot hold is an error.
+
 For brat, --output is a folder, or NAME.ann for one document, which gets NAME.txt beside it.
 """
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -29,14 +31,32 @@ from jstruct.features.templates import catalogue
 
 
 def define(values: flags.FlagValues) -> None:
-    listed = "; ".join(f"for --task={task} {', '.join(names)}" for task, names in TARGETS.items())
-    options.add(values, "to", str, f"The format to write: {listed} (told from --output)")
-    options.add(values, "task", str, "Which annotation to carry over (the first that has --to)")
-    options.add(
-        values, "template", str, "With --to=crfsuite, what makes attributes of columns", "default"
+    add = functools.partial(options.add, values)
+    listed = ". ".join(f"With --task={task}: {', '.join(names)}" for task, names in TARGETS.items())
+    add(
+        "to",
+        str,
+        f"The format to write. {listed}",
+        form="FORMAT",
+        choices=sorted({name for names in TARGETS.values() for name in names}),
+        otherwise="told from --output",
     )
-    options.add(values, "unlabelled", bool, "The input has no column of labels")
-    options.add(values, "output", str, "The file to write (standard output)")
+    add(
+        "task",
+        str,
+        "What to carry over: tag for labels, segment for words, or parse for trees",
+        choices=tuple(TARGETS),
+        otherwise="the first of these that can be written in that format",
+    )
+    add(
+        "template",
+        str,
+        "With --to=crfsuite, the template whose features become the attributes",
+        "default",
+        form="NAME|FILE",
+    )
+    add("unlabelled", bool, "The input has no column of labels")
+    options.add_output(values)
     options.add_reading(values)
 
 

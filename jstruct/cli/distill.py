@@ -1,9 +1,11 @@
-"""usage: jstruct distill RAW... --teacher=MODEL --model=STUDENT [--gold=FILE]
+"""usage: jstruct distill TEXT... --teacher=MODEL --model=MODEL [--gold=FILE]
 
-The teacher labels the raw text, and a sparse model learns from those probabilities and the gold
-data. It takes over the teacher's template and dictionaries, and needs no encoder. RAW has a
-sentence on each line with spaces between its tokens, or is prose, or is in any format that
-`predict` recognises. The flags from --format on describe --gold and --dev.
+Trains a fast model that needs no encoder, from the labels and probabilities that a slow model gives
+to raw text. The more text, the better.
+
+The new model takes over the teacher's template and dictionaries. TEXT is prose, or has a sentence
+on each line with spaces between its tokens, or is in any format that `jstruct predict` recognises.
+The flags for reading the input describe --gold and --dev.
 """
 
 import time
@@ -24,11 +26,11 @@ _FIELDS = [
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "teacher", str, "The model that labels the text")
-    options.add(values, "model", str, "The model file to write")
+    options.add(values, "teacher", str, "The model that labels the text", form="MODEL")
+    options.add(values, "model", str, "The model file to write", form="MODEL")
     options.add(values, "gold", list, "Labelled data to learn from too, such as the teacher's own")
-    options.add(values, "dev", str, "Labelled data to score while training; the best model is kept")
-    options.add_fields(values, training.in_order(_FIELDS))
+    options.add(values, "dev", *training.DEV)
+    options.add_fields(values, _FIELDS)
     options.add_reading(values)
     training.define_output(values)
 

@@ -1,8 +1,10 @@
 """usage: jstruct eval FILE... [--model=MODEL]
 
-Scores a model on labelled files. With no model, the last two columns are gold and predicted.
+Scores a model on labelled files. With no model, it scores saved predictions: the last two columns
+of FILE are then the gold label and the predicted one.
 """
 
+import functools
 import json
 import warnings
 
@@ -21,25 +23,36 @@ from jstruct.evaluation.scores import all_labels, compare
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The model to predict with")
-    options.add(values, "strict", bool, "Count only well-formed spans, not as conlleval does")
-    schemes = ", ".join(spans.SCHEMES)
-    options.add(values, "scheme", str, f"{schemes}, or none for plain tags (told from the labels)")
-    options.add(values, "valid", bool, "Predict with invalid span labels forbidden")
-    options.add(
-        values,
+    add = functools.partial(options.add, values)
+    add("model", str, "The model to score", form="MODEL")
+    add("strict", bool, "Count only well-formed spans. By default they count as in conlleval")
+    add(
+        "scheme",
+        str,
+        f"How labels mark spans: {', '.join(spans.SCHEMES)}, or none for plain tags",
+        choices=(*spans.SCHEMES, "none"),
+        otherwise="told from the labels",
+    )
+    add("valid", bool, "Forbid invalid span labels, such as I-X after O")
+    add(
         "hierarchy",
         str,
-        "A file of categories, or `paths`, for the mean cost and top-level F1 (the model's)",
+        "Add the mean cost and the top-level F1 by this file of parent<TAB>child, or by `paths` "
+        "for labels like a/b",
+        otherwise="the model's",
     )
-    options.add(values, "cost", str, "A file with a cost matrix, for the mean cost (the model's)")
-    options.add(
-        values, "threshold", float, "For a parser, leave less probable heads and relations open"
+    add("cost", str, "Add the mean cost by this matrix of costs", otherwise="the model's")
+    add(
+        "threshold",
+        float,
+        "Leave out a parser's heads and relations, or a span tagger's spans, that are less "
+        "probable than this",
+        form="P",
     )
     curves.define(values)
     options.add_dictionary(values)
     options.add_decode(values)
-    options.add(values, "json", bool, "Print JSON, with scores from 0 to 1")
+    add("json", bool, "Print the scores as JSON, from 0 to 1")
     options.add_reading(values)
 
 

@@ -1,7 +1,9 @@
 """usage: jstruct export MODEL --to=crfsuite|crfpp --output=FILE
 
-Writes a tagger as CRFsuite's binary model or as CRF++'s text model, for those tools to run. A model
-that the format cannot hold is refused. Every command that takes a model reads both formats.
+Writes a tagger as CRFsuite's binary model or as CRF++'s text model, for those tools to run.
+
+A model that the format cannot hold is refused. There is no import, since every command that takes a
+model reads both formats.
 """
 
 import shlex
@@ -17,8 +19,8 @@ from jstruct.models.exchange import exporting
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The model, if it is not given as an argument")
-    options.add(values, "to", str, f"The format to write: {' or '.join(exporting.WRITERS)}")
+    options.add(values, "model", str, "The model, if it is not given as an argument", form="MODEL")
+    options.add(values, "to", str, "The format to write", None, "FORMAT", tuple(exporting.WRITERS))
     options.add(values, "output", str, "The file to write")
 
 

@@ -1,11 +1,14 @@
 """usage: jstruct inspect MODEL
        jstruct inspect CORPUS...
 
-Shows a model's settings, its transitions and each label's strongest features; for an HMM or
-clusters, each state's typical words. Of a corpus it shows how `train` would read it with the same
-flags: the format, the encoding, where the labels are, counts, what is ignored, and two sentences.
+Shows what a model has learnt, or how `jstruct train` would read a corpus.
+
+Of a model it shows the settings, the transitions and each label's strongest features; for an HMM or
+clusters, each state's typical words. Of a corpus it shows the format, the encoding, where the
+labels are, counts, what is ignored, and two sentences.
 """
 
+import functools
 import json
 
 from absl import flags
@@ -21,14 +24,18 @@ from jstruct.evaluation.report import table
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The model, if it is not given as an argument")
-    options.add(
-        values, "top", int, "How many features, transitions or labels to show; 0 for all", 10
+    add = functools.partial(options.add, values)
+    add("model", str, "The model, if it is not given as an argument", form="MODEL")
+    add("top", int, "How many features, transitions or labels to show; 0 for all", 10)
+    add("template", bool, "Print only the model's template of features", alias="print_template")
+    add("json", bool, "Print JSON")
+    add(
+        "task",
+        str,
+        "What to read a corpus for",
+        choices=description.TASKS,
+        otherwise="told from the file",
     )
-    options.add(values, "template", bool, "Print only the template, to edit it and train again")
-    options.add(values, "json", bool, "Print JSON")
-    tasks = ", ".join(description.TASKS)
-    options.add(values, "task", str, f"What a corpus is read for: {tasks} (told from the file)")
     options.add_reading(values)
 
 
@@ -51,7 +58,7 @@ def _is_model(path: str) -> bool:
 
 def _inspect_corpora(paths: list[str], values: flags.FlagValues) -> None:
     if values.template:
-        raise options.UsageError("--template is for a model, and this is a corpus")
+        raise options.UsageError("--print_template is for a model, and this is a corpus")
     if values.task not in (None, *description.TASKS):
         raise options.UsageError(unknown_name("task", values.task, description.TASKS))
     reader = Reader(**options.reading(values))

@@ -1,9 +1,11 @@
-"""usage: jstruct label RAW... (--answers=FILE --model=MODEL | --gazetteer=FILE)
+"""usage: jstruct label TEXT... --gazetteer=FILE
+       jstruct label TEXT... --answers=FILE --model=MODEL
 
-Writes a partial corpus for `jstruct train`: raw text with what some answers imply, or with the
-names of a gazetteer marked. Everything else stays unknown.
+Writes a partly labelled corpus for `jstruct train`: raw text with the names of a list marked, or
+with what your answers to some questions imply. All other labels stay unknown.
 """
 
+import functools
 import sys
 import warnings
 from dataclasses import replace
@@ -21,15 +23,11 @@ from jstruct.errors import JstructWarning
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "answers", list, "Filled-in sheets of `suggest`, or logs of `annotate`")
-    options.add(values, "model", str, "The model that the questions came from")
-    options.add(values, "gazetteer", str, "A file with a name, a tab and its type on each line")
-    options.add(
-        values,
-        "output",
-        str,
-        "The file to write, as .jsonl, .csv, .conllu or else columns (standard output)",
-    )
+    add = functools.partial(options.add, values)
+    add("answers", list, "Filled-in sheets of `jstruct suggest`, or logs of `jstruct annotate`")
+    add("model", str, "The model that those questions came from", form="MODEL")
+    add("gazetteer", str, "A list with a name, a tab and its type on each line")
+    options.add_output(values, "The file to write: .jsonl, .csv, .conllu, or else columns")
     options.add_reading(values)
 
 

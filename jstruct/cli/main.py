@@ -1,7 +1,6 @@
 """Choosing the verb, and turning a user's mistake into one message."""
 
 import gc
-import importlib
 import io
 import os
 import sys
@@ -9,28 +8,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from absl import flags
-
 import jstruct
+from jstruct.cli.help.overview import VERBS, overview
 from jstruct.cli.support.caching import compilation
 from jstruct.errors import JstructError, JstructWarning, unknown_name
 
-VERBS = {
-    "train": "Train a model from full, partial or ambiguous labels",
-    "distill": "Train a fast model from what a slow one says of raw text",
-    "predict": "Label new text with a model",
-    "eval": "Score a model, or a file of predictions",
-    "inspect": "Show what a model has learnt, or how a corpus is read",
-    "suggest": "Write the questions that would teach a model most, as a spreadsheet",
-    "annotate": "Answer such questions on a local web page",
-    "label": "Make a partial corpus from answers or a gazetteer",
-    "aggregate": "Find the labels behind annotators or rules that disagree",
-    "audit": "Find a corpus's likely mistakes, and correct them",
-    "convert": "Write a corpus in another format",
-    "export": "Write a tagger as a model for CRFsuite or CRF++",
-    "vote": "Combine parsers or taggers in a committee",
-    "demo": "Train and apply a small tagger, with nothing to download",
-}
 _HELP = {"-h", "-help", "--help", "--helpfull", "--helpshort"}
 
 
@@ -78,32 +60,27 @@ def run(arguments: Sequence[str]) -> int:
 
 def _dispatch(arguments: list[str]) -> None:
     from jstruct.cli import options
+    from jstruct.cli.help import command, completion, layout
 
     if arguments[:1] == ["help"]:
         arguments = [*arguments[1:], "--help"]
-    if arguments[:1] in (["--version"], ["version"]):
-        print(f"jstruct {jstruct.__version__}")
-        return
     if not arguments:
-        raise options.UsageError(f"name a command\n\n{_overview()}")
+        raise options.UsageError(f"name a command\n\n{overview()}")
     verb, *rest = arguments
-    if verb in _HELP:
-        print(_overview())
-        return
-    if verb not in VERBS:
+    if verb in ("--version", "version"):
+        print(f"jstruct {jstruct.__version__}")
+    elif verb == "--complete":
+        sys.stdout.writelines(f"{each}\n" for each in completion.answer(rest))
+    elif verb in _HELP:
+        print(overview())
+    elif verb not in VERBS:
         raise options.UsageError(unknown_name("command", verb, VERBS))
-    module = importlib.import_module(f"jstruct.cli.{verb}")
-    values = flags.FlagValues()
-    module.define(values, *([rest] if verb == "train" else []))
-    if _HELP.intersection(rest):
-        print(options.help_text(module.__doc__ or "", values))
     else:
-        module.run(options.parse(verb, values, rest), values)
-
-
-def _overview() -> str:
-    verbs = "\n".join(f"  {verb:11}{purpose}" for verb, purpose in VERBS.items())
-    return f"usage: jstruct COMMAND ...\n\n{verbs}\n\n`jstruct COMMAND --help` lists its flags."
+        chosen = command.load(verb, rest)
+        if _HELP.intersection(rest):
+            print(layout.full(chosen) if "--helpfull" in rest else layout.short(chosen))
+        else:
+            chosen.module.run(options.parse(verb, chosen.values, rest), chosen.values)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,52 +1,25 @@
-"""Flags that several verbs share, and parsing and describing absl flags."""
+"""Defining and parsing absl flags, and the flags that several verbs share."""
 
 import itertools
-import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import Field, fields
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from absl import flags
 
-from jstruct.corpus.formats import brat, plain_text, tree_files
-from jstruct.corpus.readers import segmented_reading
+from jstruct.config.settings import DECODINGS
+from jstruct.corpus.formats import brat, plain_text
 from jstruct.corpus.reading import FORMATS, Reader
 from jstruct.corpus.textfiles import text
 from jstruct.errors import JstructError, unknown_name
 from jstruct.files import FilePath
 
-_DEFINE: dict[type, Any] = {
-    str: flags.DEFINE_string,
-    int: flags.DEFINE_integer,
-    float: flags.DEFINE_float,
-    bool: flags.DEFINE_bool,
-    list: flags.DEFINE_list,
-}
-
-
-_READING: dict[str, tuple[Any, ...]] = {
-    "format": (
-        str,
-        f"The input's format: {', '.join(FORMATS)}; for a segmenter "
-        f"{', '.join(segmented_reading.FORMATS)}; for a parser {', '.join(tree_files.FORMATS)} "
-        "(told from the file)",
-    ),
-    "encoding": (str, "The input's encoding (told from the bytes)"),
-    "label_column": (
-        str,
-        "The column of labels, from 0, or by name; or a key of JSON, a layer of WebAnno, or "
-        "misc:KEY (the one named label, or else the last; in CoNLL-U xpos, or upos if that is "
-        "empty)",
-    ),
-    "columns": (
-        list,
-        "The input columns, such as 0,2 or form,upos, or the key of the text (the others; form)",
-    ),
-    "unknown_label": (str, "The mark for an unknown label; empty for none", "?"),
-    "label_separator": (str, "The mark between candidate labels; empty for none", "|"),
-    "header": (bool, "The first line names the columns; --noheader if not (told from the names)"),
-    "label_names": (list, "What the labels 0, 1, 2, ... stand for, or a file that lists them"),
-    "skip_bad_lines": (bool, "Skip each sentence or span that cannot be read, with a warning"),
+_PARSERS: dict[type, Any] = {
+    str: flags.ArgumentParser,
+    int: flags.IntegerParser,
+    float: flags.FloatParser,
+    bool: flags.BooleanParser,
+    list: flags.ListParser,
 }
 
 
@@ -54,10 +27,74 @@ class UsageError(JstructError):
     """The command line itself is wrong."""
 
 
-def add(values: flags.FlagValues, name: str, kind: type, help: str, default: Any = None) -> None:
-    """Defines a flag of a Python type."""
-    default = bool(default) if kind is bool else default
-    _DEFINE[kind](name, default, help, flag_values=values, module_name=__name__)
+class Option(NamedTuple):
+    """The definition of a flag."""
+
+    kind: type
+    help: str
+    default: Any = None
+    form: str = ""  # Of its value in help, such as FOLDER. By default it follows from the kind.
+    choices: Sequence[str] = ()  # For help and completion. Whatever reads the value checks it.
+    otherwise: str = ""  # The default in words, where its value would say too little.
+    alias: str = ""  # A clearer name, which help shows. The code knows only the other.
+
+
+class _Flag(flags.Flag[Any]):
+    def __init__(self, name: str, option: Option) -> None:
+        is_switch = option.kind is bool
+        default = bool(option.default) if is_switch else option.default
+        parser = _PARSERS[option.kind]()
+        super().__init__(parser, None, name, default, option.help, boolean=is_switch)
+        self.option = option
+
+
+_READING = {
+    "format": Option(str, "The input's format", choices=FORMATS, otherwise="told from the file"),
+    "encoding": Option(
+        str, "The input's encoding, such as cp932", form="NAME", otherwise="told from the bytes"
+    ),
+    "label_column": Option(
+        str,
+        "Where the labels are: a column's name or its number from 0, a key of JSON, a layer of "
+        "WebAnno, or misc:KEY",
+        form="COLUMN",
+        otherwise="the one named label, or else the last; in CoNLL-U xpos, or else upos",
+    ),
+    "columns": Option(
+        list,
+        "The columns that the model reads, such as 0,2 or form,upos; in JSON, the text's key",
+        form="COLUMN,...",
+        otherwise="all but the labels; in CoNLL-U, form",
+    ),
+    "unknown_label": Option(str, "The mark for an unknown label; empty for none", "?", "TEXT"),
+    "label_separator": Option(
+        str, "The mark between the candidates of an ambiguous label; empty for none", "|", "TEXT"
+    ),
+    "header": Option(
+        bool, "Whether the first line names the columns", otherwise="told from that line"
+    ),
+    "label_names": Option(
+        list,
+        "The names of labels that are written as 0, 1, 2 and so on, or a file that lists them",
+        form="NAME,...",
+    ),
+    "skip_bad_lines": Option(bool, "Skip each sentence or span that cannot be read, and warn"),
+}
+ENCODER = Option(
+    str,
+    "A pretrained encoder whose vectors become features: a name on Hugging Face, a folder, or a "
+    "file of word vectors",
+    form="NAME",
+)
+
+
+def add(values: flags.FlagValues, name: str, *definition: Any, **more: Any) -> None:
+    """Defines a flag. The further arguments are those of `Option`."""
+    flags.DEFINE_flag(_Flag(name, Option(*definition, **more)), values, __name__)
+
+
+def defined(values: flags.FlagValues) -> dict[str, Option]:
+    return {name: cast(_Flag, values[name]).option for name in values}
 
 
 def add_fields(
@@ -65,18 +102,23 @@ def add_fields(
 ) -> None:
     """A flag for each field of some settings. Those named in `lists` may have several values."""
     for each in fields:
-        kind, help, default = each.metadata["kind"], each.metadata["help"], each.default
-        if "choices" in each.metadata:
-            help += f": {', '.join(each.metadata['choices'])}"
+        described = {key: x for key, x in each.metadata.items() if key in Option._fields}
+        option = Option(default=each.default, **described)
         if each.name in lists:
-            kind, default = list, None if default is None else str(default)
-        add(values, each.name, kind, help, default)
+            default = None if each.default is None else str(each.default)
+            form = "N" if option.kind is int else "X"
+            option = option._replace(kind=list, default=default, form=form)
+        add(values, each.name, *option)
 
 
 def add_reading(values: flags.FlagValues, names: Iterable[str] = tuple(_READING)) -> None:
     """The flags that become a `Reader`, or some of them."""
     for name in (name for name in names if name in _READING):
         add(values, name, *_READING[name])
+
+
+def add_output(values: flags.FlagValues, help: str = "The file to write") -> None:
+    add(values, "output", str, help, otherwise="standard output")
 
 
 def add_dictionary(values: flags.FlagValues) -> None:
@@ -86,7 +128,7 @@ def add_dictionary(values: flags.FlagValues) -> None:
         list,
         "Further phrases for a phrase tagger, or tagged words for an analyser or a pipeline",
     )
-    add(values, "gazetteer", list, "Further names for a span tagger, as name<TAB>type")
+    add(values, "gazetteer", list, "Further names for a span tagger, as lines of name<TAB>type")
 
 
 def add_decode(values: flags.FlagValues) -> None:
@@ -94,9 +136,10 @@ def add_decode(values: flags.FlagValues) -> None:
         values,
         "decode",
         str,
-        "best: the most probable path; cost: the least expected cost; approximate: for --maxent "
-        "models, a quicker search that keeps one history",
+        "How labels are chosen: best, the most probable sequence; cost, those of the least "
+        "expected cost; or approximate, a quicker search for --maxent models",
         "best",
+        choices=DECODINGS,
     )
 
 
@@ -150,7 +193,24 @@ def peek(arguments: list[str], name: str, default: str) -> str:
 
 
 def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str]:
-    """Sets the flags and returns the other arguments. `--min-count` means `--min_count`."""
+    """Sets the flags and returns the other arguments. An alias sets the flag that it stands for."""
+    aliased = {name: option for name, option in defined(values).items() if option.alias}
+    for option in aliased.values():
+        add(values, option.alias, *option)
+    others = _parse(verb, values, arguments)
+    for name, option in aliased.items():
+        flag, alias = values[name], values[option.alias]
+        if alias.present and flag.present and alias.value != flag.value:
+            raise UsageError(f"--{option.alias} and --{name} are the same flag; give only one")
+        if alias.present:
+            flag.parse(alias.value)
+            flag.name = option.alias  # For messages.
+        delattr(values, option.alias)
+    return others
+
+
+def _parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str]:
+    """`--min-count` means `--min_count`."""
     spelt = []
     for argument in arguments:
         name, equals, value = argument.partition("=")
@@ -170,18 +230,3 @@ def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str
         ) from None
     except flags.Error as error:
         raise UsageError(f"{error}; see `jstruct {verb} --help`") from None
-
-
-def help_text(usage: str, values: flags.FlagValues) -> str:
-    """A verb's usage, and its flags with their defaults."""
-    lines = [usage.strip(), ""]
-    for name in values:
-        flag = values[name]
-        default = "" if flag.default is None or flag.boolean else f" ({flag.default_unparsed})"
-        first, rest = f"  --{name} ".ljust(22), " " * 22
-        if flag.default is True:
-            default = f" (on; --no{name} turns it off)"
-        lines.append(
-            textwrap.fill(flag.help + default, 96, initial_indent=first, subsequent_indent=rest)
-        )
-    return "\n".join(lines).strip()

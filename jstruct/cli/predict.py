@@ -1,12 +1,15 @@
-"""usage: jstruct predict [FILE...|-] --model=MODEL
+"""usage: jstruct predict [FILE...] --model=MODEL
 
-Labels files or standard input, writing as it reads, in the format that it reads. A column file
-gets the label as one more column; CoNLL-U gets it in the column that the model was trained on.
+Applies a model to files or to standard input, and writes the result in the format that it read.
+Prose becomes a line of JSON for each sentence, with its "text" and its "spans".
+
+A column file gets the label as one more column; CoNLL-U gets it in the column that the model was
+trained on. Prose may be in files or in folders. For several documents of brat's, --output is a
+folder. Output is written as the input is read.
+
 A segmenter reads a sentence from each line, and writes its words with spaces between them. An HMM
 or clusters read the same, and write token/state. An analyser writes word/TAG. A parser writes its
 input with new heads and relations; a pipeline adds tags, and takes text too.
-For several documents of brat's, --output is a folder. Prose, in files or folders, becomes a line of
-JSON for each sentence, with its "text" and its "spans"; --view draws those instead.
 """
 
 import functools
@@ -28,34 +31,28 @@ from jstruct.files import FilePath
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The model file")
-    options.add(
-        values, "output", str, "The file to write, gzipped if it ends in .gz (standard output)"
-    )
-    options.add(values, "confidence", bool, "Write each label as LABEL/probability")
-    options.add(
-        values, "marginals", bool, "Like --confidence, and add the probability of every label"
-    )
-    options.add(values, "nbest", int, "Write this many best analyses, each with its probability")
-    options.add(
-        values,
+    add = functools.partial(options.add, values)
+    add("model", str, "The model to apply", form="MODEL")
+    options.add_output(values, "The file to write, gzipped if it ends in .gz")
+    add("confidence", bool, "Add the probability of each answer, as in LABEL/0.98")
+    add("marginals", bool, "Like --confidence, and add the probability of every other label")
+    add("nbest", int, "Write the N best analyses of each sentence, with their probabilities")
+    add(
         "threshold",
         float,
-        "Where the label's probability is below this, write a coarser one or ?",
+        "Leave open what is less probable than this, or give it a coarser label",
+        form="P",
     )
-    options.add(
-        values, "constrain", bool, "Keep the labels that the input has, and fill in the rest"
-    )
-    options.add(values, "valid", bool, "Forbid invalid span labels, such as I-X after O")
+    add("constrain", bool, "Keep the labels that the input has, and fill in the rest")
+    add("valid", bool, "Forbid invalid span labels, such as I-X after O")
     options.add_dictionary(values)
-    options.add(
-        values,
-        "json",
-        bool,
-        "For phrases, tagged words or trees, write each sentence as a line of JSON",
-    )
-    options.add(
-        values, "view", str, "Draw the spans in the text: html (told from --output) or terminal"
+    add("json", bool, "For phrases, spans, tagged words or trees, write JSON lines")
+    add(
+        "view",
+        str,
+        "Draw the spans in the text, for the terminal or as html",
+        choices=views.VIEWS,
+        otherwise="html if --output ends in .html",
     )
     options.add_decode(values)
     options.add_reading(values)

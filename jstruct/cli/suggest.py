@@ -1,9 +1,11 @@
-"""usage: jstruct suggest RAW... --model=MODEL [--words=LIST] [--output=SHEET.csv | --json]
+"""usage: jstruct suggest TEXT... --model=MODEL [--output=SHEET.csv | --json]
 
-Finds the places in raw text that the model is least sure of, and writes them as a spreadsheet.
-Fill in its answer column, then run `jstruct label RAW... --model=MODEL --answers=SHEET.csv`.
---json writes a line for each, the best first, with its "sentence" and its tokens from "start" up to
-"stop", all counted from 0. It obeys the labels that RAW has, and asks nothing that they settle.
+Finds the places in raw text that a model is least sure of, and writes them as a spreadsheet of
+questions. Fill in its answer column, and `jstruct label --answers` makes a corpus of it.
+
+An answer is y, n, s to skip, or the right label. --json writes a line for each question, the best
+first, with its "sentence" and its tokens from "start" up to "stop", all counted from 0. It obeys
+the labels that TEXT has, and asks nothing that they settle.
 """
 
 import itertools
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "output", str, "The file to write (standard output)")
+    options.add_output(values)
     options.add(values, "json", bool, "Write JSON lines, and obey the labels in the input")
     active_learning.define(values)
 

@@ -1,12 +1,10 @@
 """usage: jstruct train FILE... --model=MODEL
 
-Trains a tagger, or what --task names: a word segmenter, a phrase tagger, a tagger of flat or nested
-spans, a parser, an analyser of words and their tags, a pipeline from text to tree, or from raw text
-an HMM or Brown clusters.
-With no FILE, --dictionary and --rules make a phrase tagger.
-Files may be gzipped; - is standard input. A label may be ? for unknown, or A|B for one of several.
-With --annotators, FILE has the labels of several annotators or rules, as for `jstruct aggregate`.
-Ctrl-C keeps the best model so far. `jstruct train --task=TASK --help` lists that task's flags.
+Trains a tagger, which labels each token, or the kind of model that --task names. FILE has a token
+and its label on each line and a blank line between sentences, or is in another --format.
+
+A label may be ? for unknown, or A|B for one of several. With --annotators, FILE has the labels of
+several annotators or rules, as for `jstruct aggregate`. Ctrl-C keeps the best model so far.
 """
 
 import contextlib
@@ -14,7 +12,7 @@ import functools
 import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import Field, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +21,7 @@ from absl import flags
 import jstruct
 from jstruct import files
 from jstruct.cli import options
+from jstruct.cli.options import Option
 from jstruct.cli.support import annotators, cross_validation, distributed, runtime, training
 from jstruct.cli.tasks import TASKS
 from jstruct.config.settings import SWEEPABLE
@@ -31,25 +30,32 @@ from jstruct.models.registry import Kind
 from jstruct.scorers.pretrained.progress import quiet
 from jstruct.training.result_cache import IDENTITY
 
-_FLAGS: dict[str, tuple[type, str]] = {
-    "dev": (str, "Labelled data to score while training; the best model is kept"),
-    "init": (str, "A model to continue from; an HMM can also start from clusters"),
-    "dictionary": (
-        list,
-        "Files with a word on each line; for phrases and tags, with a tab and a label after it",
+_TASK = Option(
+    str,
+    "What to train, each with its own --help: tag, segment (words of unspaced text), phrase (from "
+    "a dictionary), spans (nested entities), parse, morph (words with tags), pipeline (text to "
+    "trees), hmm or clusters",
+    "tag",
+    choices=tuple(TASKS),
+)
+_FLAGS = {
+    "dev": training.DEV,
+    "init": Option(str, "A model to continue from, instead of starting afresh", form="MODEL"),
+    "dictionary": Option(list, "Lists with a phrase, a tab and its label on each line"),
+    "gazetteer": Option(list, "Lists of name<TAB>type, whose matches become features of spans"),
+    "rules": Option(
+        str, "Patterns that propose phrases: a TOML file, or japanese", None, "FILE", ["japanese"]
     ),
-    "gazetteer": (list, "Files of name<TAB>type, whose matches become features of spans"),
-    "rules": (str, "Patterns that propose phrases: japanese, or a TOML file"),
-    "order": (int, "1 for features of two phrases in a row, 2 for three (2 for perceptron and pa)"),
-    "encoder": (
-        str,
-        "A pretrained encoder whose vectors become features: a name on Hugging Face such as "
-        "FacebookAI/roberta-base, a folder, or a file of word vectors",
+    "order": Option(
+        int,
+        "1 lets features see two phrases in a row, and 2 three",
+        otherwise="1; 2 for perceptron and pa",
     ),
-    "hmm": (list, "HMMs whose states become features"),
-    "clusters": (list, "Clusters that become features: models, or other tools' files"),
-    "raw": (list, "Raw text from which to train an HMM and clusters first, for features"),
-    "states": (int, "With --raw, how many states and clusters to find (160)"),
+    "encoder": options.ENCODER,
+    "hmm": Option(list, "HMMs whose states become features", form="MODEL,..."),
+    "clusters": Option(list, "Word clusters that become features: models, or other tools' files"),
+    "raw": Option(list, "Unlabelled text. Clusters and an HMM are learnt from it, as features"),
+    "states": Option(int, "With --raw, how many states and clusters to find", otherwise="160"),
 }
 _MODELS = ("encoder", "hmm", "clusters", "raw")
 _LISTS_OF_PATHS = ("raw", "dictionary", "gazetteer")
@@ -74,17 +80,20 @@ def define(values: flags.FlagValues, arguments: list[str]) -> None:
     if name not in TASKS:
         raise options.UsageError(unknown_name("task", name, TASKS))
     kind = TASKS[name]
-    options.add(values, "model", str, "The model file to write")
-    options.add(values, "task", str, f"What to train: {', '.join(TASKS)}", "tag")
+    options.add(values, "model", str, "The model file to write", form="MODEL")
+    options.add(values, "task", *_TASK)
     for flag in kind.settings_class().inputs:
         if flag in _FLAGS:
             options.add(values, flag, *_FLAGS[flag])
     if name == "tag":
         annotators.define(values)
-    options.add_fields(values, _fields(kind), _lists(kind))
+    options.add_fields(values, fields(kind.settings_class()), _lists(kind))
     if _lists(kind):
         names = ", ".join(f"--{name}" for name in SWEEPABLE)
-        purpose = f"Cross-validate, then train with the best of the lists in {names}"
+        purpose = (
+            "Cross-validate in N folds, and train with the best of some values, as in "
+            f"--l2=0.1,1. These take such lists: {names}"
+        )
         options.add(values, "folds", int, purpose)
     distributed.define(values)
     options.add_reading(values, kind.settings_class().inputs)
@@ -160,10 +169,6 @@ def _longest_match(settings: dict[str, Any], progress: object) -> Any:
     return jstruct.PhraseTagger.from_dictionary(**settings)
 
 
-def _fields(kind: Kind) -> "list[Field[Any]]":
-    return training.in_order(fields(kind.settings_class()))
-
-
 def _lists(kind: Kind) -> tuple[str, ...]:
     """The flags that may have several values, for `--folds`."""
     return SWEEPABLE if kind.task_class else ()
@@ -187,8 +192,9 @@ def _settings(
     kind: Kind, values: flags.FlagValues
 ) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """The settings that have one value, and those that have a list."""
-    settings, grid = options.given(values, (each.name for each in _fields(kind))), {}
-    for each in _fields(kind):
+    own = fields(kind.settings_class())
+    settings, grid = options.given(values, (each.name for each in own)), {}
+    for each in own:
         if each.name in _lists(kind) and each.name in settings:
             written = settings.pop(each.name)
             try:

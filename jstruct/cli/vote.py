@@ -1,12 +1,17 @@
-"""usage: jstruct vote MEMBER... --fit=GOLD --model=COMMITTEE       fits a committee and saves it
-       jstruct vote [OUTPUT...] --model=COMMITTEE [--input=FILE]   applies it
-       jstruct vote MEMBER... [--input=FILE]                       votes with nothing fitted
+"""usage: jstruct vote MEMBER... --fit=FILE --model=COMMITTEE
+       jstruct vote [OUTPUT...] --model=COMMITTEE [--input=FILE | --gold=FILE]
+       jstruct vote MEMBER... [--input=FILE | --gold=FILE]
 
-A member is a parser, a tagger, or a file with another parser's output: KNP, CaboCha, CoNLL-U or
-JSON lines. A saved committee holds its models. Name the other parsers' outputs on the new text in
-the order in which they were fitted. With --gold in place of --input, the vote is scored.
+Combines parsers or taggers in a committee, which knows better than any member when it is unsure.
+A member is a model, or a file with another parser's output.
+
+The first form fits a committee and saves it, the second applies it, and the third votes with
+nothing fitted. Another parser's output is in KNP, CaboCha, CoNLL-U or JSON lines. A saved committee
+holds its models. Name the other parsers' outputs on the new text in the order in which they were
+fitted.
 """
 
+import functools
 import json
 import sys
 from dataclasses import fields
@@ -21,16 +26,23 @@ from jstruct.config.settings import VoteSettings
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "model", str, "The committee to write, with --fit, or else to apply")
-    options.add(values, "fit", str, "Gold data that no member was trained on")
-    options.add(values, "input", str, "The text to vote on (that of the first other parser's file)")
-    options.add(values, "gold", str, "Gold data to score the vote on")
+    add = functools.partial(options.add, values)
+    add("model", str, "The committee to write, with --fit, or else to apply", form="MODEL")
+    add("fit", str, "Fit the committee on this labelled data, which no member was trained on")
+    add("input", str, "Vote on this text", otherwise="that of the first other parser's output")
+    add("gold", str, "Score the vote on this labelled data")
     options.add_fields(values, fields(VoteSettings))
-    options.add(values, "threshold", float, "Leave open what is less probable (the fitted one)")
-    options.add(values, "output", str, "The file to write (standard output)")
-    options.add(values, "confidence", bool, "Write the probability of each answer")
-    options.add(values, "marginals", bool, "Write the probability of every answer")
-    options.add(values, "json", bool, "Write trees as JSON lines, and scores as JSON")
+    add(
+        "threshold",
+        float,
+        "Leave open what is less probable than this",
+        form="P",
+        otherwise="the one that --accuracy fitted",
+    )
+    options.add_output(values)
+    add("confidence", bool, "Add the probability of each answer")
+    add("marginals", bool, "Like --confidence, and add the probability of every other answer")
+    add("json", bool, "Write trees as JSON lines, and scores as JSON")
     curves.define(values)
     options.add_reading(values)
 

@@ -58,7 +58,9 @@ class Resumable(Fields):
     checkpoint: FilePath | None = setting(
         None,
         str,
-        "A folder to save the run's state in (with --resume, MODEL.checkpoint)",
+        "Save the run's state in this folder",
+        form="FOLDER",
+        otherwise="with --resume, MODEL.checkpoint",
         passing=True,
     )
     checkpoint_seconds: float = setting(
@@ -80,12 +82,24 @@ class Resumable(Fields):
 
 @group
 class Streaming(Resumable):
-    stream: bool = setting(False, bool, "Keep the corpus in a packed cache on disk, not in memory")
+    stream: bool = setting(
+        False, bool, "Keep the corpus on disk, for one that does not fit in memory"
+    )
     cache: FilePath | None = setting(
-        None, str, "The folder for that cache (the system's for temporary files)", passing=True
+        None,
+        str,
+        "Where --stream keeps the corpus",
+        form="FOLDER",
+        otherwise="the folder for temporary files",
+        alias="stream_folder",
+        passing=True,
     )
     devices: int | None = setting(
-        None, int, "The most devices or cores that a process uses (all)", least=1
+        None,
+        int,
+        "The most CPU cores or accelerators to use",
+        otherwise="all, and up to 16 cores",
+        least=1,
     )
 
 
@@ -97,13 +111,23 @@ class Encoding(Fields):
         None, bool, "Put the whole encoder into the model file, not just its name", passing=True
     )
     finetune: bool = setting(
-        False, bool, "Then train the encoder too, which takes far longer", optional=True
+        False, bool, "Also train the --encoder itself, which takes far longer", optional=True
     )
     finetune_layers: int | None = setting(
-        None, int, "How many of its top layers --finetune trains (all)", least=1, optional=True
+        None,
+        int,
+        "How many of its top layers --finetune trains",
+        otherwise="all",
+        least=1,
+        optional=True,
     )
     finetune_epochs: int | None = setting(
-        None, int, "The epochs of --finetune (3 to 10, by the corpus size)", least=1, optional=True
+        None,
+        int,
+        "How many epochs --finetune takes",
+        otherwise="3 to 10, by the corpus's size",
+        least=1,
+        optional=True,
     )
     finetune_rate: float = setting(
         5e-5, float, "The highest learning rate of --finetune", least=0, optional=True
@@ -118,14 +142,22 @@ class Settings(Encoding, Streaming):
     defaults: ClassVar[dict[str, Any]] = {}  # Those of this kind that its flags do not show.
 
     algorithm: str = setting(
-        "lbfgs", str, "How to train", choices=ALGORITHMS, also=OptaxAlgorithm, inherited=True
+        "lbfgs",
+        str,
+        "The training algorithm",
+        choices=ALGORITHMS,
+        also=OptaxAlgorithm,
+        inherited=True,
     )
-    template: FilePath = setting("default", str, "A built-in template's name, or a template file")
+    template: FilePath = setting(
+        "default", str, "The features: a template file, or a built-in one", form="NAME|FILE"
+    )
     weights: str = setting(
         "frequent",
         str,
-        "Which pairs of a feature and a label get a weight: all for frequent features and the "
-        "observed ones for the rest, only those observed in the annotation, or all",
+        "Which pairs of a feature and a label get a weight: observed, those in the annotation; "
+        f"frequent, also every pair of a feature seen {FREQUENT} times or more; or all",
+        alias="feature_label_pairs",
         choices=WEIGHTS,
         inherited=True,
     )
@@ -135,7 +167,7 @@ class Settings(Encoding, Streaming):
     hash_bits: int | None = setting(
         None,
         int,
-        "Hash the features into 2^N, so that their number stops growing",
+        "Hash the features into 2^N, so that a large corpus makes no larger model",
         least=1,
         most=31,
         inherited=True,
@@ -143,16 +175,22 @@ class Settings(Encoding, Streaming):
     min_pair_count: float = setting(
         0.0,
         float,
-        "Drop an observed pair whose values add up to less than this, CRFsuite's minfreq",
+        "Drop a pair of a feature and a label whose values add up to less than this, as "
+        "CRFsuite's minfreq does",
         least=0,
     )
     l1: float = setting(
-        0.0, float, "The penalty on |w|, CRFsuite's c1", least=0, only=BY_GRADIENT, inherited=True
+        0.0,
+        float,
+        "The L1 penalty, CRFsuite's c1. It makes the model smaller",
+        least=0,
+        only=BY_GRADIENT,
+        inherited=True,
     )
     l2: float = setting(
         0.1,
         float,
-        "The penalty on |w|², CRFsuite's c2; 1 by default for phrases and spans",
+        "The L2 penalty, CRFsuite's c2. Raise it if the model overfits",
         least=0,
         only=BY_GRADIENT,
         inherited=True,
@@ -160,21 +198,23 @@ class Settings(Encoding, Streaming):
     anchor: bool = setting(
         False,
         bool,
-        "With --init, penalise the distance from that model's weights, not from zero",
+        "With --init, keep the weights near that model's: the penalties count the distance from "
+        "them, not from zero",
         only=BY_GRADIENT,
     )
     alpha: float | None = setting(
         None,
         float,
-        "How much the cost counts in training (0, unless there is a --cost or a --hierarchy to "
-        "scale it to; 1 for pa and arow)",
+        "How much of a margin training keeps against a mistake, for each unit of its cost",
+        otherwise="0; scaled to a --cost or a --hierarchy if there is one; 1 for pa and arow",
         least=0,
         inherited=True,
     )
     max_iterations: int | None = setting(
         None,
         int,
-        "The most iterations (1000 for lbfgs) or epochs (15 for sgd and adam, 10 for the others)",
+        "The most iterations of lbfgs, or epochs of the other algorithms",
+        otherwise="1000 for lbfgs; 15 for sgd and adam; else 10",
         least=1,
     )
     tolerance: float = setting(
@@ -187,44 +227,64 @@ class Settings(Encoding, Streaming):
     patience: int = setting(
         5,
         int,
-        "Stop after this many checks on --dev in a row below the best; 0 never does",
+        "Stop when --dev has scored below its best this many times in a row; 0 for never",
         least=0,
     )
     batch_size: int | None = setting(
         None,
         int,
-        "About how many sentences make a batch (by the corpus size)",
+        "About how many sentences make a batch, except with lbfgs",
+        otherwise="by the corpus's size",
         least=1,
         only=(*MINIBATCH, *ONLINE),
     )
     learning_rate: float = setting(
         0.3,
         float,
-        f"The first step size of sgd; for adam, {ADAM_RATE} by default",
+        "The first step size of sgd or adam",
+        otherwise=f"0.3 for sgd, {ADAM_RATE} for adam",
         least=0,
         only=("sgd", "adam"),
     )
     aggressiveness: float = setting(
-        0.03, float, "The largest step of pa, its C", least=0, only=("pa",)
+        0.03,
+        float,
+        "The largest step of pa (passive-aggressive learning), known as C",
+        least=0,
+        only=("pa",),
     )
     pa_type: int = setting(
         1,
         int,
-        "The steps of pa have no limit (0), a hard one (1) or a soft one (2)",
+        "The limit on the steps of pa: 0 for none, 1 for a hard one, 2 for a soft one",
         least=0,
         most=2,
         only=("pa",),
     )
     averaging: bool = setting(
-        True, bool, "Average the weights of all steps", only=("perceptron", "pa")
+        True,
+        bool,
+        "With perceptron or pa, average the weights of all steps",
+        only=("perceptron", "pa"),
     )
     variance: float = setting(
-        1.0, float, "Of each weight at the start of arow", least=0, only=("arow",)
+        1.0, float, "The variance of each weight when arow starts", least=0, only=("arow",)
     )
-    gamma: float = setting(1.0, float, "How much arow holds back", least=1e-9, only=("arow",))
-    seed: int = setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
+    gamma: float = setting(
+        1.0,
+        float,
+        "The regularisation of arow. A larger one makes smaller steps",
+        least=1e-9,
+        only=("arow",),
+    )
+    seed: int = setting(0, int, "The random seed", least=0, most=2**31 - 1)
     max_memory: float | None = setting(
-        None, float, "The gigabytes that the weights and a sweep may take (the machine's)", least=0
+        None,
+        float,
+        "Refuse a model or a sweep that needs more memory than this",
+        form="GIGABYTES",
+        otherwise="the machine's",
+        least=0,
     )
 
     @classmethod
@@ -279,12 +339,17 @@ class ChainSettings(Settings):
     """What taggers and segmenters have besides."""
 
     transitions: str | None = setting(
-        None, str, "Which pairs of labels get a weight (as --weights)", choices=("observed", "all")
+        None,
+        str,
+        "Which pairs of neighbouring labels get a weight: the observed ones, or all",
+        otherwise="all, unless --feature_label_pairs=observed",
+        choices=("observed", "all"),
     )
     maxent: bool = setting(
         False,
         bool,
-        "Train a maximum-entropy tagger, normalised at each token given the two labels before it",
+        "Train a maximum-entropy tagger and not a CRF. It decides each label given the two before "
+        "it",
         inherited=True,
     )
     posteriors: bool = setting(
@@ -294,7 +359,9 @@ class ChainSettings(Settings):
         None,
         str,
         "What a mistake costs: hamming (1 for a wrong category), labels (1 for a wrong label), "
-        "hierarchy, or a file with a matrix (hierarchy if there is one, else hamming)",
+        "hierarchy (the distance in it), or a file with a matrix",
+        form="NAME|FILE",
+        otherwise="hierarchy if there is one, else hamming",
         also=Mapping,
         inherited=True,
     )
@@ -303,6 +370,7 @@ class ChainSettings(Settings):
         str,
         "Weights for labels or types of span, such as PER=3,O=0.5. Each multiplies the odds of "
         "its label, so one above 1 trades precision for recall",
+        form="LABEL=X,...",
         parse=weighing.parse,
         only=BY_GRADIENT,
         inherited=True,
@@ -320,21 +388,24 @@ class EntitySettings(Settings):
     hierarchy: Hierarchy | FilePath | None = setting(
         None,
         str,
-        "A file of parent<TAB>child categories, or `paths` for labels like a/b",
+        "A tree of categories, in which near mistakes cost less: a file of parent<TAB>child, or "
+        "`paths` for labels like a/b",
         also=Hierarchy,
     )
     share_weights: bool | None = setting(
         None,
         bool,
-        "Let labels share weights through their type, their prefix and their ancestors in the "
-        "hierarchy (on for spans, or if there is an --encoder)",
+        "Let labels share weights through their type, their B- or I- and their ancestors in a "
+        "--hierarchy",
+        otherwise="on with an --encoder",
         optional=True,
         inherited=True,
     )
     entity_ratio: float | None = setting(
         None,
         float,
-        "When only entities are marked: about what share of all tokens are in an entity",
+        "If only entities are marked, and nothing as O: about what share of all tokens are in an "
+        "entity, such as 0.15",
         least=0,
         most=1,
         only=BY_GRADIENT,
@@ -365,7 +436,11 @@ class SpanSettings(EntitySettings):
     defaults: ClassVar[dict[str, Any]] = {"l2": 1.0}
 
     longest_span: int | None = setting(
-        None, int, "The most tokens in a span (enough for nearly all that are marked)", least=1
+        None,
+        int,
+        "The most tokens in a span",
+        otherwise="enough for nearly all that are marked",
+        least=1,
     )
 
 
@@ -379,28 +454,36 @@ class ParserSettings(Settings):
     method: str = setting(
         "tree",
         str,
-        "Score whole trees; choose each head alone; judge each pair alone; use a small neural "
-        "network; or follow fixed rules for bunsetsu",
+        "How heads are chosen: tree, a CRF over whole trees; selection, each head alone; "
+        "pairwise, each pair alone; network, a small neural one; or rules, fixed ones for "
+        "bunsetsu",
         choices=METHODS,
         inherited=True,
     )
     scorer: str | None = setting(
         None,
         str,
-        "Score arcs by a template's features, by a biaffine network over a BiLSTM and any encoder, "
-        "or by the mean of both (by the corpus; linear if any flag about features or training is "
-        "given)",
+        "What scores an arc: linear, a template's features; biaffine, a slower and more accurate "
+        "network; or both",
+        otherwise="linear for a small corpus, or with a flag such as --template or --l2; else "
+        "biaffine for words, and both for bunsetsu",
         choices=SCORERS,
         optional=True,
     )
     projective: bool | None = setting(
         None,
         bool,
-        "Whether arcs may not cross (the default if they do in under a tenth of the trees)",
+        "Whether to forbid arcs that cross",
+        otherwise="on if they cross in under a tenth of the trees",
     )
     chunker: bool = setting(True, bool, "Also learn to group morphemes into bunsetsu")
     l2: float = setting(
-        1.0, float, "The penalty on |w|²", least=0, only=BY_GRADIENT, inherited=True
+        1.0,
+        float,
+        "The L2 penalty, CRFsuite's c2. Raise it if the model overfits",
+        least=0,
+        only=BY_GRADIENT,
+        inherited=True,
     )
     tolerance: float = setting(
         1e-3,
@@ -416,17 +499,26 @@ class VoteSettings(Fields):
     weighting: str = setting(
         "class",
         str,
-        "A member's vote is 1 on its choice; its probabilities; those through its fitted curve; "
-        "through a curve for each class of problem; or its accuracy on that class",
+        "What a member's vote is: no, 1 for its best answer; simple, its probabilities; normal, "
+        "those calibrated; class, those calibrated for each class of bunsetsu; or ta, its "
+        "accuracy on that class",
         choices=WEIGHTINGS,
     )
     combine: str = setting(
-        "voting", str, "Average the votes, or follow the surest", choices=("voting", "switching")
+        "voting",
+        str,
+        "voting averages the votes, and switching follows the surest member",
+        choices=("voting", "switching"),
     )
     single: bool = setting(False, bool, "Let each member vote only for its best answer")
     learn_shares: bool = setting(False, bool, "Learn how much each member's vote counts")
     accuracy: float | None = setting(
-        None, float, "Fit the threshold that gives this accuracy, such as 0.98", least=0, most=1
+        None,
+        float,
+        "With --fit, find the threshold above which answers are this accurate, such as 0.98",
+        form="P",
+        least=0,
+        most=1,
     )
 
 
@@ -434,17 +526,25 @@ class VoteSettings(Fields):
 class SymbolSettings(Fields):
     """How raw text becomes symbols, for an HMM or for clusters."""
 
-    unit: str = setting("words", str, "What a line of raw text is made of", choices=UNITS)
+    unit: str = setting(
+        "words",
+        str,
+        "What the text is made of: words, or for a segmenter's features characters",
+        choices=UNITS,
+    )
     vocabulary: int | None = setting(
         None,
         int,
-        "How many of the commonest words (10,000) or characters (2,000) are symbols of their own",
+        "How many of the commonest words or characters are told apart",
+        otherwise="10,000 words, or 2,000 characters",
         least=1,
     )
-    min_count: int = setting(2, int, "A rarer word is not a symbol of its own", least=0)
-    normalise: bool = setting(True, bool, "Ignore case, width and which digit it is in raw text")
+    min_count: int = setting(
+        2, int, "A word that occurs fewer times than this counts as unknown", least=0
+    )
+    normalise: bool = setting(True, bool, "Ignore case and width, and treat all digits alike")
     unknown_classes: bool = setting(
-        True, bool, "Tell other words apart by shape and ending, and characters by type"
+        True, bool, "Group unknown words by shape and ending, and unknown characters by type"
     )
     states: int = setting(160, int, "How many states or clusters to find", least=1, most=4096)
 
@@ -458,9 +558,19 @@ class ClusterSettings(SymbolSettings, Resumable):
 class HMMSettings(SymbolSettings, Streaming):
     inputs = ("init", *TEXT)
 
-    algorithm: str = setting("em", str, "How to train", choices=tuple(HMM_ITERATIONS))
+    algorithm: str = setting(
+        "em",
+        str,
+        "How to train: em, which is Baum-Welch; stepwise, which updates after each batch; or "
+        "sampled, with Gibbs sampling",
+        choices=tuple(HMM_ITERATIONS),
+    )
     max_iterations: int | None = setting(
-        None, int, "The most iterations (100), or epochs for stepwise (10)", least=1
+        None,
+        int,
+        "The most iterations, or epochs of stepwise",
+        otherwise="100; 10 for stepwise",
+        least=1,
     )
     tolerance: float = setting(
         1e-5,
@@ -469,13 +579,18 @@ class HMMSettings(SymbolSettings, Streaming):
         least=0,
         only=("em",),
     )
-    smoothing: float = setting(SMOOTHING, float, "What an HMM adds to every count", least=0)
-    restarts: int = setting(1, int, "How many random starts an HMM trains side by side", least=1)
+    smoothing: float = setting(SMOOTHING, float, "What is added to every count", least=0)
+    restarts: int = setting(1, int, "Train this many random starts, and keep the best", least=1)
     gibbs_sweeps: int = setting(
         2, int, "Gibbs sweeps for each iteration of sampled", least=1, only=("sampled",)
     )
     batch_size: int | None = setting(
-        None, int, "About how many sentences make a batch", least=1, only=("stepwise",)
+        None,
+        int,
+        "About how many sentences make a batch of stepwise",
+        otherwise="about 16,000 tokens' worth",
+        least=1,
+        only=("stepwise",),
     )
     seed: int = setting(0, int, "The seed of the random start", least=0, most=2**31 - 1)
 

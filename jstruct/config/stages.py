@@ -23,11 +23,19 @@ class StagedSettings(Resumable):
     inputs = ("dev", "dictionary", "encoder", *TEXT)
 
     max_iterations: int | None = setting(
-        None, int, "The most iterations or epochs of each stage (its usual number)", least=1
+        None,
+        int,
+        "The most iterations or epochs of each stage",
+        otherwise="its usual number",
+        least=1,
     )
-    seed: int = setting(0, int, "The seed for shuffling", least=0, most=2**31 - 1)
+    seed: int = setting(0, int, "The random seed", least=0, most=2**31 - 1)
     devices: int | None = setting(
-        None, int, "The most devices or cores that a process uses (all)", least=1
+        None,
+        int,
+        "The most CPU cores or accelerators to use",
+        otherwise="all, and up to 16 cores",
+        least=1,
     )
     bundle: bool | None = setting(
         None, bool, "Put the whole encoder into the model file, not just its name", passing=True
@@ -47,17 +55,27 @@ class MorphSettings(StagedSettings):
     tags: tuple[str, ...] | None = setting(
         None,
         str,
-        "The columns to learn: of MeCab's and KNP's pos, conjugation, form, lemma and reading, "
-        "or of CoNLL-U's upos, xpos, feats and lemma (the first; of word/TAG lines, all)",
+        "The tags to learn. MeCab and KNP have pos, conjugation, form, lemma and reading; CoNLL-U "
+        "has upos, xpos, feats and lemma",
+        form="NAME,...",
+        otherwise="the first; all that word/TAG lines have",
         parse=_names,
     )
 
 
 @group
 class PipelineSettings(StagedSettings):
-    scorer: str | None = setting(None, str, "The parser's scorer (by the corpus)", choices=SCORERS)
+    scorer: str | None = setting(
+        None,
+        str,
+        "What scores the parser's arcs: linear, a template's features; biaffine, a slower and "
+        "more accurate network; or both",
+        otherwise="by the corpus's size",
+        choices=SCORERS,
+    )
     projective: bool | None = setting(
         None,
         bool,
-        "Whether arcs may not cross (the default if they do in under a tenth of the trees)",
+        "Whether to forbid arcs that cross",
+        otherwise="on if they cross in under a tenth of the trees",
     )

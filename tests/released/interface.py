@@ -1,25 +1,23 @@
-"""The public interface as the code has it. To pin additions, and rewrite docs/reference.md:
+"""The public interface as the code has it. To pin additions, and rewrite docs/reference/:
 
 python -m tests.released.interface
 """
 
 import dataclasses
 import functools
-import importlib
 import inspect
 import itertools
 import json
 from pathlib import Path
 
-from absl import flags
-
 import jstruct
-from jstruct.cli import options
-from jstruct.cli.main import VERBS
+from jstruct.cli.help import command
+from jstruct.cli.help.overview import VERBS
 from jstruct.cli.tasks import TASKS
+from tests.released import commands_page
 
 PINNED = Path(__file__).with_name("interface.json")
-REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
+REFERENCE = Path(__file__).parents[2] / "docs/reference"
 
 MODULES = ["chain", "hmm", "lattice", "tree", "committee", "costs", "nn", "sklearn", "types"]
 MODULES += ["encoders", "annotators", "segments", "brackets", "spacy"]
@@ -106,15 +104,12 @@ def parameters(function):
 
 @functools.cache
 def commands():
-    """Each command with its usage and its flags."""
-    found = {}
-    for verb in VERBS:
-        module = importlib.import_module(f"jstruct.cli.{verb}")
-        for task in TASKS if verb == "train" else [None]:
-            values = flags.FlagValues()
-            module.define(values, *([[f"--task={task}"]] if task else []))
-            found[f"{verb} --task={task}" if task else verb] = module.__doc__, values
-    return found
+    """Each command, and `train` once for each task."""
+    return [
+        command.load(verb, [f"--task={task}"])
+        for verb in VERBS
+        for task in (TASKS if verb == "train" else [None])
+    ]
 
 
 def current():
@@ -126,26 +121,20 @@ def current():
         found |= {f"{name}.{member}": parameters(value) for member, value in own.items()}
         if own and hasattr(kind, "_fields"):
             found[f"{name}._fields"] = list(kind._fields)
-    for command, (_, values) in commands().items():
-        for name in values:
-            found[f"jstruct {command} --{name}"] = [str(values[name].default_unparsed)]
+    for each in commands():
+        for name, option in each.described().items():
+            default = [str(each.values[name].default_unparsed)]
+            found |= {f"jstruct {each.name} --{x}": default for x in (name, option.alias) if x}
     return found
 
 
-def reference():
-    lines = [_OPENING, "## Commands"]
-    shown = set()
-    for command, (usage, values) in commands().items():
-        is_task = command.startswith("train") and command != "train --task=tag"
-        described = {name: (name, values[name].help, str(values[name].default)) for name in values}
-        same = [f"`--{name}`" for name in values if is_task and described[name] in shown]
-        for name in [name for name in values if is_task and described[name] in shown]:
-            values = _without(values, name)
-        shown |= set(described.values()) if command.startswith("train") else set()
-        text = options.help_text("" if is_task else usage, values)
-        text = f"  {text}" if is_task and text else text
-        lines += [f"### {command}", *[f"As above: {', '.join(same)}."] * bool(same)]
-        lines += [f"```text\n{text}\n```"] * bool(text)
+def pages():
+    """The text of each generated page of the reference."""
+    return {"commands.md": commands_page.page(commands()), "python.md": _python_page()}
+
+
+def _python_page():
+    lines = [_OPENING]
     for module, group in itertools.groupby(exports().items(), lambda x: x[0].rpartition(".")[0]):
         entries = (
             _class(name, x, members(x, MEMBERS.get(name)))
@@ -157,22 +146,19 @@ def reference():
     return "\n\n".join(lines) + "\n"
 
 
-_OPENING = """# Reference
+_OPENING = """# Python interface
 
-All that is public, and so is kept working in later releases. Any other name may change. This page
-is written from the code; `help()` on a name gives its types and its whole description.
+Every public name, written from the code. These are kept working in later releases, and any other
+name may change. All are under `jstruct`. `help()` on one gives its types and its whole description.
 
-Python names are under `jstruct`. A model's `train` takes its task's flags as keywords, except those
-about the command itself: `--model`, `--folds`, `--json`, `--quiet` and the five about processes.
-`--annotators`, `--gold` and a tagger's `--rules` are keywords of `aggregate`."""
+A model's `train` takes the [flags of its task](commands.md) as keywords, with these exceptions:
 
-
-def _without(values, name):
-    rest = flags.FlagValues()
-    for each in values:
-        if each != name:
-            rest[each] = values[each]
-    return rest
+| Flags | In Python |
+| --- | --- |
+| `--feature_label_pairs`, `--stream_folder` | Only their other names, `weights` and `cache` |
+| `--folds` | A keyword of `sweep` |
+| `--annotators`, `--gold` and a tagger's `--rules` | Keywords of `aggregate` |
+| `--task`, `--model`, `--json`, `--quiet` and those for several hosts | No keyword |"""
 
 
 def _entry(name, value):
@@ -201,4 +187,5 @@ if __name__ == "__main__":
     pinned = current() | (json.loads(PINNED.read_text()) if PINNED.exists() else {})
     rows = (f"{json.dumps(name)}: {json.dumps(pinned[name])}" for name in sorted(pinned))
     PINNED.write_text("{\n" + ",\n".join(rows) + "\n}\n")
-    REFERENCE.write_text(reference(), "utf-8")
+    for name, page in pages().items():
+        (REFERENCE / name).write_text(page, "utf-8")

@@ -1,6 +1,7 @@
 """Whatever was public in a release keeps working. interface.json only ever grows."""
 
 import json
+import re
 
 import pytest
 
@@ -46,5 +47,9 @@ def test_no_name_parameter_flag_or_default_is_lost_and_each_new_one_is_pinned():
     assert not current.keys() - pinned.keys(), "run python -m tests.released.interface"
 
 
-def test_the_reference_is_that_of_the_code():
-    assert interface.REFERENCE.read_text("utf-8") == interface.reference()
+@pytest.mark.parametrize("name", ["commands.md", "python.md"])
+def test_the_reference_is_that_of_the_code(name):
+    page = interface.pages()[name]
+    assert (interface.REFERENCE / name).read_text("utf-8") == page
+    prose = re.sub(r"```.*?```|`[^`\n]*`|\| --- |\(#[\w-]+\)", "", page, flags=re.DOTALL)
+    assert not re.findall(r".*(?:<\w|--\w).*", prose), "Markdown would change these"

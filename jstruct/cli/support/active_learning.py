@@ -1,6 +1,7 @@
 """What `suggest`, `annotate` and `label` share: the raw text, and how to choose from it."""
 
 import contextlib
+import functools
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -21,18 +22,19 @@ if TYPE_CHECKING:
     from jstruct.annotation.pools import Pool
 
 
-def define(values: flags.FlagValues, budget: str = "How many questions to ask") -> None:
-    options.add(values, "model", str, "The model to improve")
-    options.add(values, "words", str, "A word list to look for (without one, any uncertain span)")
-    options.add(values, "budget", int, budget, 100)
-    options.add(values, "per_word", int, "The most questions about one word; 0 for no limit", 1)
-    options.add(
-        values,
+def define(values: flags.FlagValues) -> None:
+    add = functools.partial(options.add, values)
+    add("model", str, "The model to improve", form="MODEL")
+    add("words", str, "Ask only about the words of this list", otherwise="any uncertain place")
+    add("budget", int, "How many questions to ask", 100)
+    add("per_word", int, "The most questions about one word; 0 for no limit", 1)
+    add(
         "ranking",
         str,
-        "Rank by this alone: entropy, or mean: per label, so that long words gain nothing. It is "
-        "used with --words, for a parser, and for a segmenter's sheet",
+        "Rank the questions by this alone: entropy, or its mean per label, so that long words gain "
+        "nothing. It is used with --words, for a parser, and for a segmenter's sheet",
         "entropy",
+        choices=("entropy", "mean"),
     )
     options.add_reading(values)
 

@@ -25,16 +25,18 @@ def define(values: flags.FlagValues) -> None:
         values,
         "annotators",
         str,
-        "Whose labels the input has: crowd, whose O is an answer, or rules, whose O abstains",
+        "The input has several sources' labels: crowd if an O means no entity, or rules if it "
+        "means no opinion",
+        choices=("crowd", "rules"),
     )
     options.add(
         values,
         "rules",
         list,
-        "Rules to apply to the text: lists of names and /regular expressions/ with their types, "
+        "Label the text by these: lists of names or /regular expressions/ with their types, "
         "spaCy's patterns, or models",
     )
-    options.add(values, "gold", str, "Labels that are known to be right, for some of the text")
+    options.add(values, "gold", str, "Labels that are known to be right, to judge the sources by")
 
 
 def inputs(paths: list[str], values: flags.FlagValues) -> list[Any]:

@@ -21,7 +21,7 @@ _COVERAGES = [i / 20 for i in range(1, 21)]
 
 
 def define(values: flags.FlagValues) -> None:
-    options.add(values, "curves", bool, "Add accuracy against confidence, and against coverage")
+    options.add(values, "curves", bool, "Also show accuracy by confidence, and by coverage")
     options.add(values, "plot", str, "Draw those curves in this PNG, SVG or PDF file")
 
 

@@ -4,20 +4,23 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from absl import flags
 
 from jstruct.cli import options
+from jstruct.cli.options import Option
 from jstruct.cli.support.caching import compilation
 from jstruct.errors import JstructError
 
-_FLAGS: dict[str, tuple[Any, ...]] = {
-    "distributed": (bool, "Train with the other processes of this Slurm, Open MPI or TPU job"),
-    "coordinator": (str, "To train on several hosts: HOST:PORT, where process 0 will listen"),
-    "num_processes": (int, "How many processes train together"),
-    "process_id": (int, "Which of them this is, from 0. Process 0 writes the model"),
-    "timeout": (int, "The seconds after which a silent process counts as lost", 100),
+_FLAGS = {
+    "distributed": Option(bool, "Train with the other processes of a Slurm, Open MPI or TPU job"),
+    "coordinator": Option(
+        str, "Without such a job: the address at which process 0 listens", form="HOST:PORT"
+    ),
+    "num_processes": Option(int, "How many processes train together"),
+    "process_id": Option(int, "Which of them this is, from 0. Process 0 writes the model"),
+    "timeout": Option(int, "How long until a silent process counts as lost", 100, "SECONDS"),
 }
 _PLACE = "coordinator", "num_processes", "process_id"
 _LOOPBACK = "localhost", "127.0.0.1", "[::1]"

@@ -4,8 +4,7 @@ import json
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import Field
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from absl import flags
@@ -13,19 +12,14 @@ from absl import flags
 from jstruct.cli import options, tasks
 from jstruct.cli.support.caching import compilation
 from jstruct.cli.support.display import Display
-from jstruct.config.settings import Encoding, Streaming
 from jstruct.errors import InputError, TrainingInterrupted
+
+DEV = options.Option(str, "Held-out labelled data. The model that scores best on it is kept")
 
 
 def define_output(values: flags.FlagValues) -> None:
     options.add(values, "json", bool, "Print the summary as JSON on standard output")
     options.add(values, "quiet", bool, "Show no progress and no summary")
-
-
-def in_order(fields: "Iterable[Field[Any]]") -> "list[Field[Any]]":
-    """Those about what is learnt come before those about how the run goes."""
-    last = Streaming.keywords(), Encoding.keywords()
-    return sorted(fields, key=lambda field: [field.name in each for each in last])
 
 
 def checked(kind: type, settings: dict[str, Any], values: flags.FlagValues) -> Any:
@@ -35,7 +29,8 @@ def checked(kind: type, settings: dict[str, Any], values: flags.FlagValues) -> A
     try:
         return kind(**settings)
     except InputError as error:
-        message = re.sub(r"^(?=\w+ must )|(?<=value of )", "--", str(error))
+        setting = r"^\w+(?= must )|(?<=value of )\w+"
+        message = re.sub(setting, lambda found: f"--{values[found[0]].name}", str(error))
         raise options.UsageError(message) from None
 
 

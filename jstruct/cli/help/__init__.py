@@ -1,0 +1,1 @@
+"""What the program says about itself: `--help`, `--helpfull` and the shell's completion."""
