@@ -1,7 +1,6 @@
 """Pretrained encoders, to call directly or to give to `train` as `encoder`."""
 
 from jstruct.scorers.pretrained.encoder import Encoder
-from jstruct.scorers.pretrained.transformer import Transformer
 from jstruct.scorers.pretrained.word_vectors import WordVectors
 
-__all__ = ["Encoder", "Transformer", "WordVectors"]
+__all__ = ["Encoder", "WordVectors"]

@@ -39,21 +39,21 @@ MEMBERS = {
     "Hierarchy": "__init__ read from_paths cost distance ancestors top expand parents",
     "Segmented": "__init__ from_words raw words text gaps weight",
     "TrainingInterrupted": "__init__",
-    "encoders.Encoder": "load encode batch apply parameters with_parameters module architecture "
+    "encoders.Encoder": "load encode batch apply parameters with_parameters module "
     "name revision checksum layers width",
     "encoders.WordVectors": "load encode name checksum width",
-    "encoders.Transformer": "__init__ __call__",
     "lattice.Lattice": "",
     "nn.CRF": "__init__ __call__ decode marginals",
     "spacy.Component": "tagger",
     "types.Audit": "findings corrected without_doubts",
-    "types.Consensus": "sentences labels confidences annotators agreement settings partial "
-    "for_training train",
+    "types.Consensus": "sentences labels confidences annotators agreement partial train",
     "types.Sentence": "tokens columns labels weight text offsets paragraph",
     "types.Entities": "html terminal text",
     "types.DependencyTree": "units heads kind probabilities weight texts known_heads relations "
     "known_relations relation_probabilities",
     "types.Word": "text start tags confidences",
+    "types.SpanScores": "sentences span_sentences by_type by_depth clashing top_level spans f1 "
+    "headline as_dict",
     "types.Scores": "accuracy f1 spans by_type confusions mean_cost top_level sentences tokens "
     "headline as_dict",
 }
