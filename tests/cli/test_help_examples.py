@@ -17,7 +17,6 @@ GUIDES = {each.name: each.guide for each in interface.commands()}
 ENCODER = "FacebookAI/roberta-base"
 # What a command that names no output must print.
 PRINTED = {
-    "demo": "FOOD",
     "predict new.txt --model=tagger.model --view=terminal": " FOOD]",
     "predict new.txt --model=pipeline.model": "\troot\t",
     "predict test.tsv --model=tagger.model --confidence": "\tB-FOOD\tB-FOOD/0.",
@@ -87,7 +86,8 @@ def test_the_examples_run_on_the_sample_files(cli, tiny_encoder, tmp_path, monke
     for line in dict.fromkeys(x for guide in GUIDES.values() for x in lines_of(guide)):
         found, arguments = parsed(line.replace(ENCODER, str(tiny_encoder)))
         verb, given = arguments[0], options.given(found.values, found.values)
-        if verb == "annotate" or "page" in given:  # These wait for a browser.
+        # The first two wait for a browser. The demo takes long, and has tests of its own.
+        if verb == "annotate" or "page" in given or arguments == ["demo"]:
             continue
         if "max_iterations" in found.values and not arguments[1].startswith("--"):
             arguments.append(f"--max_iterations={20 if 'train.tsv' in arguments else 2}")

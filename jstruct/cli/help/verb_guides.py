@@ -257,6 +257,6 @@ GUIDES = {
         ),
         groups=(Group("Flags", "files model"),),
         common="files model",
-        wording={"files": {"form": "FOLDER"}},
+        wording={"files": {"form": "FOLDER"}, "model": {"form": "MODEL"}},
     ),
 }
