@@ -1,57 +1,132 @@
 """usage: jstruct demo [--model=MODEL]
+       jstruct demo --files=FOLDER
 
-Trains a tagger for recipe ingredients on a small, partly labelled corpus that comes with jstruct.
+Goes from plain text to entities on a small sample corpus, with simulated answers in place of yours.
+With --files it only writes the sample files that the examples in the manual and in --help use.
 """
 
-from importlib import resources
+import random
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from absl import flags
 
-import jstruct
 from jstruct import files
-from jstruct.cli import options, tasks
-from jstruct.corpus.sentence import Column, Sentence
+from jstruct.cli import options
+from jstruct.cli.samples import corpora, folder
+from jstruct.corpus.sentence import Sentence
+from jstruct.errors import JstructWarning
 from jstruct.evaluation.report import report, table
 
-_SHOWN = 4
+if TYPE_CHECKING:
+    from jstruct.annotation.pools import Pool
+
+_BUDGETS = 200, 400, 600, 800  # In tokens labelled.
+_ROUND = 50  # The tokens that are labelled between retrainings.
+_BAR = 30  # The width of an F1 of 1.
+_NEXT = """
+Next:
+  jstruct demo --files=samples            writes these files, for the manual's tutorials
+  jstruct annotate TEXT --labels=A,B,C    asks you such questions about your own text
+  --encoder=FacebookAI/roberta-base       adds a pretrained encoder to `annotate` or `train`, and
+                                          learns far more from each label. It needs the `encoders`
+                                          extra, and downloads 500 MB"""
 
 
 def define(values: flags.FlagValues) -> None:
     options.add(values, "model", str, "Also save the model to this file")
+    options.add(values, "files", str, "Only write the sample files to this folder")
 
 
 def run(arguments: list[str], values: flags.FlagValues) -> None:
     if arguments:
         raise options.UsageError("the demo takes no files; for your own, use `jstruct train`")
+    if values.files is not None:
+        if values.model or not values.files:
+            raise options.UsageError("--files takes a folder, and trains no --model")
+        _write_samples(Path(values.files))
+        return
     if values.model:
         files.check_writable(values.model)
-    training, unseen = _corpus("recipes-train.tsv"), _corpus("recipes-test.tsv")
-
-    print("1. A small, model-labelled corpus of recipe lines. ? is unknown; A|B is either.\n")
-    for wanted in (lambda labels: not labels, lambda labels: len(labels) > 1):
-        sentence = next(s for s in training if 3 < len(s) < 8 and any(map(wanted, s.labels or ())))
-        _show(sentence.columns[0], ["|".join(labels) or "?" for labels in sentence.labels or ()])
-
-    print("2. Training a CRF on it.\n", flush=True)
-    tagger = jstruct.Tagger.train(training)
-    print(tasks.verbs(tagger).describe(tagger, tagger.summary), end="\n\n")
-
-    print("3. Unseen sentences, with each label's confidence.\n")
-    examples = [sentence for sentence in unseen if 5 < len(sentence) < 10][:_SHOWN]
-    for sentence, prediction in zip(examples, tagger.predict_marginals(examples), strict=True):
-        _show(sentence.columns[0], prediction.labels, [f"{p:.2f}" for p in prediction.confidences])
-
-    print(f"4. The score on all {len(unseen)} unseen sentences.\n")
-    print(report(tagger.evaluate(unseen), confusions=0))
+    tagger = _show()
     if values.model:
         tagger.save(values.model)
-    print("\nOn your own files: jstruct train FILE --model=M, then jstruct predict FILE --model=M")
+    print(_NEXT)
 
 
-def _corpus(name: str) -> list[Sentence]:
-    with resources.as_file(resources.files("jstruct") / "data" / name) as path:
-        return jstruct.read(path)
+def _write_samples(path: Path) -> None:
+    for kept in folder.write(path):
+        message = f"{kept} differs from the sample of that name, and is left as it is"
+        warnings.warn(message, JstructWarning, stacklevel=1)
+    print(f"the sample files are in {path}", file=sys.stderr)
 
 
-def _show(words: Column, *rows: list[str]) -> None:
-    print(table(words, rows, left=len(words)), end="\n\n")
+def _show() -> Any:
+    from jstruct.annotation.pools.cold_start import ColdPool
+
+    parts = corpora.paragraphs()
+    tokens, labels = corpora.tagged(parts["train"])
+    test = corpora.tagged(parts["test"])
+    print(f"1. Here are {len(tokens)} sentences about cooking. We want their entities.\n")
+    print(*(f"   {line.text}" for line in parts["train"][0][:3]), "   ...\n", sep="\n")
+
+    print("2. jstruct asks about the words that it is least sure of, and retrains. The answers are")
+    print("   simulated from model-labelled entities. Labelling random sentences is the usual way.")
+    print("\n   Tokens labelled  Chosen by           F1 on other text", flush=True)
+    sentences = [
+        Sentence((tuple(words),), tuple((label,) for label in row))
+        for words, row in zip(tokens, labels, strict=True)
+    ]
+    labelled = ColdPool.start(sentences, [])
+    for budget, usual, tagger in zip(
+        _BUDGETS, _from_sentences(labelled), _from_questions(labelled), strict=True
+    ):
+        for count, way, model in (budget, "random sentences", usual), ("", "its questions", tagger):
+            f1 = model.evaluate(*test).f1
+            print(f"   {count:>15}  {way:18}  {100 * f1:4.1f} {'#' * round(_BAR * f1)}", flush=True)
+
+    share = _BUDGETS[-1] / sum(map(len, tokens))
+    print(f"\n3. With {share:.0%} of the tokens labelled, it finds entities in new text.\n")
+    found = tagger.entities([line.text for line in parts["test"][0]])
+    print(*(f"   {each.terminal(colour=False)}" for each in found), sep="\n", end="\n\n")
+    rows = ((x.text, x.label, f"{x.confidence:.2f}") for x in max(found, key=len))
+    print(textwrap.indent(table(("entity", "type", "confidence"), rows, left=2), "   "))
+
+    print(f"\n4. This is its score on all {len(test[0])} test sentences.\n")
+    print(textwrap.indent(report(tagger.evaluate(*test), confusions=0), "   "))
+    return tagger
+
+
+def _from_sentences(labelled: "Pool") -> Iterator[Any]:
+    """A model at each budget, from whole sentences in a random order."""
+    from jstruct.annotation import selection
+    from jstruct.annotation.simulation import Person
+
+    person, pool = Person(labelled), replace(labelled, given={})
+    order = random.Random(0).sample(range(len(pool.units)), len(pool.units))
+    for budget in _BUDGETS:
+        person.answer_all((selection.whole(pool, k) for k in order), "labelled", budget)
+        yield pool.retrained(person.annotation)
+
+
+def _from_questions(labelled: "Pool") -> Iterator[Any]:
+    """A model at each budget, from the questions of the annotation page."""
+    from jstruct.annotation import selection
+    from jstruct.annotation.learner import Learner
+    from jstruct.annotation.simulation import Person
+
+    person, pool = Person(labelled), replace(labelled, given={})
+    learner = Learner(pool)
+    person.answer_first(selection.first_sentences(pool, np.random.default_rng(0)))
+    for budget in _BUDGETS:
+        while (spent := person.cost["labelled"]) < budget:
+            learner.retrain(person.annotation, len(person.places))
+            questions = learner.questions(person.annotation, 2 * _ROUND, person.places)
+            person.answer_all(questions, "labelled", min(spent + _ROUND, budget))
+        yield pool.retrained(person.annotation)

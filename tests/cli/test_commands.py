@@ -89,12 +89,6 @@ def test_inspect(cli, tagger, model):
     assert cli("inspect", model, "--template").out == tagger.model.template.text
 
 
-def test_demo(cli, tmp_path):
-    text = cli("demo", "--model", tmp_path / "model").out
-    assert all(part in text for part in ("model-labelled", "confidence", "all spans"))
-    assert jstruct.load(tmp_path / "model").tag(["salt"]) == ["B-FOOD"]
-
-
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [

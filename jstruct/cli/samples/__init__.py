@@ -1,0 +1,1 @@
+"""The model-labelled sample files that the demo, the manual and `--help` use."""
