@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PYTEST := PJRT_NPROC=1 OMP_NUM_THREADS=1 \
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -q
 
-.PHONY: demo test test-slow lint format
+.PHONY: demo test test-slow lint format docs
 
 demo: $(VENV)/.core
 	$(BIN)/jstruct demo
@@ -31,11 +31,19 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
+# The manual as a site with a search box, in build/site. A broken link fails it.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs build/site
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	touch $@
+
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[docs]"
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python

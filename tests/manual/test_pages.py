@@ -1,0 +1,32 @@
+"""The links of the Markdown files. `make docs` checks those of the site."""
+
+import re
+
+import pytest
+
+from tests.manual import pages
+
+
+@pytest.mark.parametrize("page", pages.PAGES, ids=pages.name)
+def test_every_link_leads_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles}
+
+
+@pytest.mark.parametrize(
+    ("printed", "agrees"),
+    [
+        ("read 1,000 tokens\nmore\nall spans   80.00 [salt FOOD]", True),
+        ("read 1,010 tokens all spans 81.5 [salt FOOD]\n", True),
+        ("read 1,000 tokens\nall spans 75.00 [salt FOOD]", False),
+        ("read 1,000 tokens\nall spans 80.00 [salt TOOL]", False),
+        ("read 1,000 tokens\nall spans 80.00 [salt FOOD] and more", False),
+    ],
+)
+def test_what_counts_as_the_output_that_a_page_shows(printed, agrees):
+    assert pages.agrees("read 1,000 tokens\n...\nall spans 80.00 [salt FOOD]\n", printed) == agrees
