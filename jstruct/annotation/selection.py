@@ -1,4 +1,4 @@
-"""Choosing the next questions. docs/experiments.md has the measurements behind these choices.
+"""Choosing the next questions. docs/results/questions.md has the measurements behind them.
 
 Most are about the units that the model doubts most, each with the span that it guesses there. Some
 are drawn at random, which keeps the answers from being only hard cases, and estimates the quality.

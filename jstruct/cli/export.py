@@ -50,7 +50,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         print(
             "its attributes are the expansions of the template's U lines. These commands write "
             "them as CRFsuite's data, in which \\: stands for a colon:\n"
-            f"  jstruct inspect {shlex.quote(paths[0])} --template > TEMPLATE\n"
+            f"  jstruct inspect {shlex.quote(paths[0])} --print_template > TEMPLATE\n"
             f"  jstruct convert FILE --to=crfsuite --template=TEMPLATE --columns={columns}",
             file=sys.stderr,
         )
