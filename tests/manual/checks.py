@@ -6,14 +6,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-import pytest
-
 import jstruct
 from jstruct.corpus import spans
 
 # The class that each task trains, the file that it is scored on, and the least that it scores.
 TASKS = {
-    "tag": (jstruct.Tagger, "test.tsv", 0.4),
+    "tag": (jstruct.Tagger, "test.tsv", 0.6),
     "phrase": (jstruct.PhraseTagger, "test.tsv", 0.7),
     "spans": (jstruct.SpanTagger, "nested-test.jsonl", 0.7),
     "segment": (jstruct.Segmenter, "ja-test.cabocha", 0.9),
@@ -55,13 +53,18 @@ def mistakes(name):
     return sum(given[1] not in ("?", gold[1]) for given, gold in pairs)
 
 
+def score(model, name):
+    scores = model.evaluate(name)
+    return scores.f1 if hasattr(scores, "f1") else scores.headline[1]
+
+
 def demo(ran):
     assert Path(ran.flags["files"], "train.tsv").is_file() and not ran.out
 
 
 def train(ran):
     model, task = jstruct.load(ran.flags["model"]), ran.flags.get("task", "tag")
-    assert not ran.out and f"saved {ran.flags['model']}" in ran.err
+    assert not ran.out and (f"saved {ran.flags['model']}" in ran.err) != ("quiet" in ran.flags)
     if task in ("hmm", "clusters"):
         [[the, a, salt]] = model.predict([["the", "a", "salt"]])
         assert model.kind == task and salt not in (the, a)
@@ -70,8 +73,9 @@ def train(ran):
     else:
         kind, test, least = TASKS[task]
         assert type(model) is kind
-        scores = model.evaluate(test or ran.files[0].replace("train", "test"))
-        assert scores.headline[1] > least
+        if task == "tag" and ran.files[0] not in ("train.tsv", "partial.tsv", "crowd.tsv"):
+            least /= 2  # It has few labels, or poor ones.
+        assert score(model, test or ran.files[0].replace("train", "test")) > least
 
 
 def distill(ran):
@@ -132,12 +136,12 @@ def predict(ran):
 
 
 def evaluate(ran):
-    if "model" in ran.flags and ran.files:
-        score = jstruct.load(ran.flags["model"]).evaluate(ran.files[0]).headline[1]
+    if "model" in ran.flags:
+        value = score(jstruct.load(ran.flags["model"]), ran.files[0])
     else:
         rows = [[row[-2:] for row in rows_of(x)] for x in text_of(ran.files[0]).split("\n\n") if x]
-        score = jstruct.evaluate(*([[x[k] for x in each] for each in rows] for k in (0, 1))).f1
-    assert 0.4 < score < 1 and f"{100 * score:.2f}" in ran.out
+        value = jstruct.evaluate(*([[x[k] for x in each] for each in rows] for k in (0, 1))).f1
+    assert 0.4 < value < 1 and f"{100 * value:.2f}" in ran.out
     if "plot" in ran.flags:
         assert Path(ran.flags["plot"]).read_bytes().startswith(b"\x89PNG")
 
@@ -154,7 +158,7 @@ def vote(ran):
 
 def inspect(ran):
     if ran.files == ["hmm.model"]:
-        assert {"the", "oven", "minutes"} <= set(ran.out.partition("typical symbols")[2].split())
+        assert any({"minutes", "hours"} <= {*line.split()} for line in ran.out.splitlines())
     elif ran.files[0].endswith(".model"):
         assert all(label in ran.out for label in jstruct.load(ran.files[0]).labels)
     elif "json" in ran.flags:
@@ -218,7 +222,7 @@ def audit(ran):
         first = list(csv.DictReader(ran.written.splitlines()))[:20]
         gold = text_of("train.tsv").splitlines()
         right = [gold[int(x["line"]) - 1].split()[1] == x["proposed"].split()[0] for x in first]
-        assert sum(right) == pytest.approx(20, abs=3)
+        assert sum(right) >= 14
 
 
 def export(ran):

@@ -21,7 +21,7 @@ from tests.manual import checks, pages, reader
 # These would wait for other hosts, or for a person on another page. They have tests of their own.
 ONLY_PARSED = "--coordinator", "--distributed", "--page", "--save_model", "annotate.*--gazetteer"
 SHEETS = "questions.csv", "findings.csv"
-QUICK = "installing formats functions training templates exports prose tagging deploying migrating"
+QUICK = "installing formats functions training templates exports annotating segmenting migrating"
 
 
 class Session:
