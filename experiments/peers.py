@@ -30,12 +30,16 @@ ENCODER, PLAIN = "jstruct, with the frozen encoder", "jstruct, with no flags"
 TUNED, CRFSUITE, SPACY = "transformers, fine-tuning the encoder", "CRFsuite", "spaCy, from scratch"
 # Each line's label, colour and marker, in the order of the table.
 _LINES = {
-    QUESTIONS: ("jstruct + {encoder}, choosing what to\nask (simulated answers)", "#0b3d91", "o"),
+    QUESTIONS: (
+        "jstruct + {encoder}, asking its own\nquestions (simulated; shows more text)",
+        "#0b3d91",
+        "o",
+    ),
     ENCODER: ("jstruct + {encoder}, frozen", "#1565d8", "o"),
     TUNED: ("transformers, fine-tuning {encoder}", "#4d4d4d", "s"),
     PLAIN: ("jstruct, no flags", "#2b9bd7", "o"),
     CRFSUITE: ("CRFsuite", "#7a7a7a", "D"),
-    SPACY: ("spaCy, no pretrained vectors", "#9a8c7a", "^"),
+    SPACY: ("spaCy, no pretrained vectors", "#8a7b66", "^"),
 }
 
 Tool = Callable[[Sequence[Sentence], Sequence[Sentence]], Labels]
@@ -119,19 +123,18 @@ def _plot(found: Curves, encoder: str, path: Path) -> None:
 
     # Each label stands beside the end of its line, or as far below as the one above requires.
     low, high = axes.get_ylim()
-    ceiling = 1.03
+    ceiling = 1.05
     for name in sorted(_LINES, key=lambda name: -found[name][-1]["f1"]):
         label, colour, _ = _LINES[name]
         half = 0.028 * len(label.splitlines()) + 0.004
         middle = min((100 * found[name][-1]["f1"] - low) / (high - low), ceiling - half)
         axes.text(
-            0.985,
+            1.01,
             middle,
             label.format(encoder=encoder),
             color=colour,
             va="center",
             transform=axes.transAxes,
-            bbox={"color": "white", "pad": 0},
         )
         ceiling = middle - half
     figure.savefig(path, dpi=150)

@@ -85,7 +85,7 @@ def report(results: Results, workdir: Path) -> Regions:
         "scores": markdown.blocks(
             markdown.table(["EWT", "Tokeniser", "Token F1", "Sentence F1"], rows),
             markdown.paragraph(
-                "In prodigy-drugs, the edges of spans that are also edges of tokens are",
+                "In prodigy-drugs, so many edges of spans are also edges of tokens:",
                 f"{markdown.series(edges)}.",
             ),
         )
