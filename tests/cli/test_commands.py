@@ -3,7 +3,6 @@ import json
 
 import pytest
 
-import jstruct
 from tests.corpus.test_reading import CONLLU
 
 WORDS = "2\nripe\nplums\n\nsalt\n"
