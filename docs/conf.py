@@ -7,3 +7,4 @@ html_theme = "furo"
 html_title = "jstruct"
 html_show_copyright = False
 html_copy_source = False
+smartquotes = False  # They would turn the two hyphens of a flag into a dash.
