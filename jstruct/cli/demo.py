@@ -32,7 +32,7 @@ _ROUND = 50  # The tokens that are labelled between retrainings.
 _BAR = 30  # The width of an F1 of 1.
 _NEXT = """
 Next:
-  jstruct demo --files=samples            writes these files, for the manual's tutorials
+  jstruct demo --files=samples            writes this text and other samples, for the tutorials
   jstruct annotate TEXT --labels=A,B,C    asks you such questions about your own text
   --encoder=FacebookAI/roberta-base       adds a pretrained encoder to `annotate` or `train`, and
                                           learns far more from each label. It needs the `encoders`
@@ -50,7 +50,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     if values.files is not None:
         if values.model or not values.files:
             raise options.UsageError("--files takes a folder, and trains no --model")
-        _write_samples(Path(values.files))
+        _write_samples(Path.home() if values.files == "~" else Path(values.files))
         return
     if values.model:
         files.check_writable(values.model)

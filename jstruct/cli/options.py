@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import Field, fields
+from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from absl import flags
@@ -206,7 +207,17 @@ def parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str
             flag.parse(alias.value)
             flag.name = option.alias  # For messages.
         delattr(values, option.alias)
+    for flag in (values[name] for name in values if values[name].present):
+        flag.value = _at_home(flag.value)
     return others
+
+
+def _at_home(value: Any) -> Any:
+    """A shell expands no tilde in `--model=~/x`, or after a comma."""
+    if isinstance(value, list):
+        return list(map(_at_home, value))
+    is_at_home = isinstance(value, str) and value.startswith("~/")
+    return f"{Path.home()}{value[1:]}" if is_at_home else value
 
 
 def _parse(verb: str, values: flags.FlagValues, arguments: list[str]) -> list[str]:

@@ -2,7 +2,7 @@
        jstruct vote [OUTPUT...] --model=COMMITTEE [--input=FILE | --gold=FILE]
        jstruct vote MEMBER... [--input=FILE | --gold=FILE]
 
-Combines parsers or taggers in a committee, which knows better than any member when it is unsure.
+Combines parsers or taggers in a committee, which is usually more accurate than its members.
 A member is a model, or a file with another parser's output.
 
 The first form fits a committee and saves it, the second applies it, and the third votes with

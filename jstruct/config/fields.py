@@ -41,7 +41,10 @@ class Fields:
     def of(cls, given: Mapping[str, Any]) -> Self:
         """Like the constructor, with advice on a name that is misspelt."""
         known = [each.name for each in fields(cls)]
+        by_alias = {each.metadata.get("alias"): each.name for each in fields(cls)}
         for name in given:
+            if name in by_alias:
+                raise InputError(f"in Python, the keyword for --{name} is `{by_alias[name]}`")
             if name not in known:
                 raise InputError(unknown_name("setting", name, known))
         return cls(**given)

@@ -42,3 +42,16 @@ def test_folds_in_python(recipes):
 def test_labels_in_place_of_a_mask():
     with pytest.raises(AssertionError, match="`allowed`"):
         chain.marginal_loss(np.zeros((3, 2)), np.zeros((2, 2)), np.array([0, 1, 1]))
+
+
+def test_a_tilde_in_a_flag_is_the_home_folder(cli, write, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    write("salt\tFOOD\n", "a.tsv"), write("pan\tTOOL\n", "b.tsv")
+    text = write("Put salt in the pan.\n")
+    cli("aggregate", text, "--rules=~/a.tsv,~/b.tsv", "--method=vote", "--output=~/marked.tsv")
+    assert (tmp_path / "marked.tsv").read_text().count("B-") == 2
+
+
+def test_python_is_told_the_keyword_of_an_alias():
+    with pytest.raises(jstruct.InputError, match="--feature_label_pairs is `weights`"):
+        jstruct.Tagger.train([["a"]], [["X"]], feature_label_pairs="all")

@@ -85,8 +85,6 @@ def distill(ran):
 
 
 def annotate(ran):
-    if "model" in ran.flags:
-        return
     corpus = jstruct.read("prose.labelled.jsonl")
     known = [len(each) == 1 for sentence in corpus for each in sentence.labels]
     assert 0 < sum(known) < len(known) / 2
@@ -124,6 +122,12 @@ def predict(ran):
         assert {("壊れ", "C,PRED"), ("かも知れない", "F,推量")} <= {
             (each["text"], each["label"]) for each in result["phrases"]
         }
+    elif ran.files == ["tags.csv"]:
+        rows = list(csv.DictReader(ran.written.splitlines()))
+        assert all(row["tag"] in ("", row["predicted"]) for row in rows)
+        gold = (label for _, label in rows_of(text_of("train.tsv")))
+        filled = [x["predicted"] == y for x, y in zip(rows, gold, strict=True) if not x["tag"]]
+        assert sum(filled) > 0.9 * len(filled) > 100
     elif ran.files == ["test.tsv"]:
         rows = rows_of(ran.out)
         assert [row[:2] for row in rows] == rows_of(given)

@@ -11,19 +11,17 @@ from jstruct.annotation.questions import Question
 from jstruct.annotation.simulation import Person
 from tests.annotation import serving
 
-ANSWERS = 200  # As many as the first tutorial asks for.
 
-
-def answer_on_the_page(arguments):
+def answer_on_the_page(arguments, count):
     """Runs the real server on prose.txt, and answers each question from train.tsv."""
     person = Person(ColdPool.start(jstruct.read("train.tsv"), []))
     with serving.annotate(*arguments) as (server, link):
-        for _ in range(ANSWERS):
+        for _ in range(count):
             while (state := serving.request(link, "state"))["busy"]:
                 time.sleep(0.02)
             question = Question(Place(*state["questions"][0]["place"]), "", "", 0)
             state = serving.request(link, "edit", person.answer(question)._asdict())
-        assert state["answered"] == ANSWERS and not state["problem"]
+        assert state["answered"] == count and not state["problem"]
         serving.request(link, "finish", {"now": True})
         assert server.wait() == 0
 

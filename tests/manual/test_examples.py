@@ -19,9 +19,10 @@ from jstruct.cli import options
 from tests.manual import checks, pages, reader
 
 # These would wait for other hosts, or for a person on another page. They have tests of their own.
-ONLY_PARSED = "--coordinator", "--distributed", "--page", "--save_model", "annotate.*--gazetteer"
+ONLY_PARSED = "--coordinator", "--distributed", "--page", "--save_model"
+ANSWERS = {"README": 200, "no-labels": 200}  # As many as those pages ask for.
 SHEETS = "questions.csv", "findings.csv"
-QUICK = "installing formats functions training templates exports annotating segmenting migrating"
+QUICK = "installing formats functions training templates exports segmenting migrating"
 
 
 class Session:
@@ -54,7 +55,7 @@ class Session:
 
     def command(self, line):
         words = shlex.split(line, comments=True)
-        if words[0] in ("make", "pip", "source"):  # CI installs jstruct in these ways itself.
+        if words[0] in ("make", "pip", "source"):  # jstruct is already installed.
             return ""
         if words[0] == "cd":
             os.chdir(words[1])
@@ -77,7 +78,7 @@ class Session:
         return ""
 
     def jstruct(self, verb, arguments):
-        if any(re.search(each, " ".join([verb, *arguments])) for each in ONLY_PARSED):
+        if any(each.startswith(ONLY_PARSED) for each in arguments):
             values, module = flags.FlagValues(), importlib.import_module(f"jstruct.cli.{verb}")
             module.define(values, *([arguments] if verb == "train" else []))
             assert all(Path(each).is_file() for each in options.parse(verb, values, arguments))
@@ -87,7 +88,7 @@ class Session:
             arguments = [re.sub("FacebookAI/.*", made_up, each) for each in arguments]
         out = err = ""
         if verb == "annotate":
-            reader.answer_on_the_page(arguments)
+            reader.answer_on_the_page(arguments, ANSWERS.get(self.page.stem, 30))
             self.tolerance = 0.15  # A difference in rounding leads to other questions.
         else:
             out, err = self.cli(verb, *arguments)

@@ -30,3 +30,13 @@ def test_every_link_leads_somewhere(page):
 )
 def test_what_counts_as_the_output_that_a_page_shows(printed, agrees):
     assert pages.agrees("read 1,000 tokens\n...\nall spans 80.00 [salt FOOD]\n", printed) == agrees
+
+
+def test_the_figures_of_the_readme_are_those_of_the_results():
+    section = (pages.ROOT / "README.md").read_text("utf-8").split("## Figures")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| \[.*?\]\((.*?)\)(.*)", section, re.MULTILINE)
+    assert len(rows) > 3
+    for target, cells in rows:
+        measured = re.findall(r"\d+\.\d+", (pages.ROOT / target).read_text("utf-8"))
+        for figure in map(float, re.findall(r"\d+\.\d", cells)):
+            assert any(abs(float(each) - figure) < 0.051 for each in measured), (target, figure)

@@ -17,7 +17,8 @@ may be gzipped, and `-` stands for standard input. A file is written under a tem
 renamed, so a failure never harms the one that was there.
 
 A flag is written as `--min_count=2`, `--min_count 2` or `--min-count=2`, and a list has commas
-between its items. One that is shown as `--[no]header` is turned off by `--noheader`.
+between its items. One that is shown as `--[no]header` is turned off by `--noheader`. A value or an
+item that begins with `~/` is in your home folder.
 
 | Exit status | Means |
 | --- | --- |

@@ -202,7 +202,8 @@ GUIDES = {
         | {
             "alpha": {
                 "help": "How much of a margin training keeps against each wrong head",
-                "otherwise": "0; the template's lines for perceptron; 1 for pa and arow",
+                "otherwise": "0; for perceptron, the number of lines in the template; 1 for pa "
+                "and arow",
             },
             "template": {
                 "choices": ("dependencies", "bunsetsu"),

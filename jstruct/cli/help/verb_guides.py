@@ -94,7 +94,7 @@ GUIDES = {
                 "jstruct annotate prose.txt --labels=FOOD,TOOL,TIME,HEAT",
             ),
             Example(
-                "Need far fewer answers, with a list of names and a pretrained encoder",
+                "Save most of the answers by starting from a list of names and an encoder",
                 "jstruct annotate prose.txt --gazetteer=names.tsv "
                 "--encoder=FacebookAI/roberta-base",
             ),

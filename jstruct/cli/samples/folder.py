@@ -1,5 +1,7 @@
 """The text of each sample file, and writing them all to a folder."""
 
+import csv
+import io
 import itertools
 import json
 from pathlib import Path
@@ -49,12 +51,14 @@ def _entities() -> dict[str, str]:
     tagged = {part: corpora.tagged(blocks) for part, blocks in parts.items()}
     (tokens, labels), new = tagged["train"], parts["test"][:1]
     crowd = [unreliable.careless(labels, k, **rates) for k, rates in enumerate(_CROWD.values())]
+    partial = unreliable.unsure(labels, 0, unknown=0.5, ambiguous=0.2)
     noisy = unreliable.careless(labels, 0, misses=0.08, confuses=0.08, shortens=0.08)
     return {f"{part}.tsv": _columns(*rows) for part, rows in tagged.items()} | {
         "prose.txt": corpora.as_prose(parts["train"]),
         "new.txt": corpora.as_prose(new),
         "few.tsv": _columns(tokens[:_FEW], labels[:_FEW]),
-        "partial.tsv": _columns(tokens, unreliable.unsure(labels, 0, unknown=0.5, ambiguous=0.2)),
+        "partial.tsv": _columns(tokens, partial),
+        "tags.csv": _sheet(tokens, unreliable.unsure(labels, 0, unknown=0.05, ambiguous=0)),
         "noisy.tsv": _columns(tokens, noisy),
         "crowd.tsv": "\t".join(["token", *_CROWD]) + "\n" + _columns(tokens, *crowd),
         "nested.jsonl": _json_lines(parts["train"], nested=True),
@@ -88,6 +92,15 @@ def _columns(*columns: Rows) -> str:
         "".join("\t".join(cells) + "\n" for cells in zip(*sentence, strict=True)) + "\n"
         for sentence in zip(*columns, strict=True)
     )
+
+
+def _sheet(tokens: Rows, labels: Rows) -> str:
+    """As a spreadsheet saves it, with an empty cell for an unknown label."""
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["sentence", "word", "tag"])
+    for number, pairs in enumerate(map(zip, tokens, labels), 1):
+        writer.writerows((number, word, label.replace("?", "")) for word, label in pairs)
+    return text.getvalue()
 
 
 def _json_lines(blocks: list[list[Line]], nested: bool) -> str:
