@@ -29,7 +29,7 @@ CORPORA = {
     "benchmarks.aggregating": "conll2003 crowd-ner-full",
     "benchmarks.analysing": "kwdlc",
     "benchmarks.annotating": "conll2003",
-    "benchmarks.baum_welch": "ud-ewt",
+    "benchmarks.baum_welch": "masc ud-ewt",
     "benchmarks.defaults": "conll2000 ud-ewt",
     "benchmarks.encoding": "crossner",
     "benchmarks.estimator": "conll2000",
