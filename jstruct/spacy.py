@@ -8,12 +8,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from spacy.language import Language
-from spacy.pipeline import Sentencizer
-from spacy.scorer import Scorer, get_ner_prf
-from spacy.tokens import Doc, Span, SpanGroup, Token
-from spacy.training import Example
-from spacy.util import filter_spans, minibatch
+try:
+    from spacy.language import Language
+    from spacy.pipeline import Sentencizer
+    from spacy.scorer import Scorer, get_ner_prf
+    from spacy.tokens import Doc, Span, SpanGroup, Token
+    from spacy.training import Example
+    from spacy.util import filter_spans, minibatch
+except ModuleNotFoundError as error:
+    error.add_note("jstruct.spacy needs the `spacy` extra: run pip install spacy")
+    raise
 
 from jstruct.errors import InputError, unknown_name
 

@@ -50,9 +50,9 @@ def define(values: flags.FlagValues) -> None:
     add(
         "view",
         str,
-        "Draw the spans in the text, for the terminal or as html",
+        "Draw the spans in the text, for the terminal or as html, or list them as csv",
         choices=views.VIEWS,
-        otherwise="html if --output ends in .html",
+        otherwise="html if --output ends in .html; for plain text, csv if it ends in .csv",
     )
     options.add_decode(values)
     options.add_reading(values)
@@ -77,7 +77,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
     loaded = jstruct.load(model)
     verbs = tasks.verbs(loaded)
     uses = verbs.uses(loaded)
-    views.choose(values, "view" in uses.predict)
+    views.choose(values, paths, "view" in uses.predict)
     is_folder = is_folder and not (values.view or values.json)
     if values.output not in (None, "-") and not is_folder:
         files.check_writable(values.output, inputs)
@@ -90,7 +90,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         return
     with output.writer(values.output) as write:
         is_first = True
-        write(views.opening(values))
+        write(_byte_order_mark(paths, values) + views.opening(values))
         for written in (each for path in paths for each in predict(path)):
             if is_first and written.strip():
                 _check_name(values.output, written)
@@ -126,8 +126,17 @@ def _into_folder(
             stream.write(source.read_bytes())
 
 
+def _byte_order_mark(paths: list[str], values: flags.FlagValues) -> str:
+    """Excel needs one to read UTF-8. A table gets none if it came as UTF-8 without one."""
+    if not (values.output or "").lower().endswith(".csv"):
+        return ""
+    return "\ufeff" if values.view == views.CSV or not text.is_plain_utf8(paths[0]) else ""
+
+
 def _check_name(path: str | None, written: str) -> None:
     """The output has the input's format, whatever its name promises."""
-    if conversion.format_of(path) == "jsonl" and not written.lstrip().startswith(("{", "[")):
-        message = "this gets the input's format, which is not JSON; `jstruct convert` changes it"
+    promised, is_json = conversion.format_of(path), written.lstrip().startswith(("{", "["))
+    if (promised == "jsonl" and not is_json) or (promised == "csv" and written.startswith('{"')):
+        name = "JSON" if promised == "jsonl" else "CSV"
+        message = f"this gets the input's format, which is not {name}; `jstruct convert` changes it"
         warnings.warn(f"{path}: {message}", JstructWarning, stacklevel=1)

@@ -256,3 +256,21 @@ def test_a_skipped_record_keeps_its_place_whatever_the_file_is_called(
     with pytest.raises(InputError) as caught:
         read(path, format=format)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+@pytest.mark.filterwarnings("ignore:.*is not input")
+@pytest.mark.parametrize("note", ["a, b\nc", "a, b\nc, d", "a, b, c, d\ne", 'a, "b"\n\nc'])
+@pytest.mark.parametrize("names", ["word,notes,tag", "word,tag,notes,checked_by", "word,tag,notes"])
+def test_a_note_with_commas_and_line_breaks_may_stand_in_any_column(write, names, note):
+    writer = csv.DictWriter(text := io.StringIO(), ["sentence_id", *names.split(",")])
+    writer.writeheader()
+    writer.writerow({"sentence_id": 1, "word": "Add", "tag": "O", "notes": note})
+    writer.writerow({"sentence_id": 1, "word": "salt", "tag": "B-FOOD"})
+    [sentence] = jstruct.read(write(text.getvalue(), "sheet.csv"))
+    assert (sentence.tokens, sentence.labels) == (("Add", "salt"), (("O",), ("B-FOOD",)))
+
+
+@pytest.mark.filterwarnings("ignore:.*is not input")
+def test_tokens_with_stray_quotes_stay_rows_of_their_own(write):
+    [sentence] = jstruct.read(write('word,tag,notes\n"Add,O,\nsalt",B-FOOD,\n', "sheet.csv"))
+    assert sentence.tokens == ('"Add', 'salt"')

@@ -138,7 +138,7 @@ def test_old_names_of_weights_are_understood(tiny_encoder, tmp_path):
 
 def test_a_missing_extra_says_what_to_install(tiny_encoder, monkeypatch):
     monkeypatch.setitem(sys.modules, "tokenizers", None)
-    with pytest.raises(jstruct.JstructError, match=r"needs tokenizers.*\[encoders\]"):
+    with pytest.raises(jstruct.JstructError, match=r"needs tokenizers.*pip install .*<1"):
         Encoder.load(tiny_encoder)
 
 
@@ -212,3 +212,9 @@ def test_what_word_vectors_lack_or_repeat_is_said(write):
         WordVectors.load(write("owl 1 2\nowl 3 4\n"))
     with pytest.warns(JstructWarning, match="no vector for 92% of the training tokens"):
         Tagger.train(SENTENCES, encoder=write("owls 1 2\n"), **QUICK)
+
+
+def test_a_version_of_tokenizers_with_another_interface_is_refused(tiny_encoder, monkeypatch):
+    monkeypatch.setattr("tokenizers.__version__", "1.0.1")
+    with pytest.raises(jstruct.JstructError, match=r"tokenizers 1\.0\.1 .*'tokenizers<1'"):
+        Encoder.load(tiny_encoder)

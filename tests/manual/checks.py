@@ -113,6 +113,9 @@ def predict(ran):
         assert has_all == ("dictionary" in ran.flags)
     elif isinstance(model, jstruct.Segmenter):
         assert ran.out != given and ran.out.replace(" ", "") == given
+    elif ran.flags.get("output") == "entities.csv":
+        rows = [(x["text"], x["label"]) for x in csv.DictReader(ran.written.splitlines())]
+        assert rows and rows == [(x.text, x.label) for x in model.entities(given)]
     elif ran.files == ["new.txt"] or "view" in ran.flags:
         wanted = [rf"{x.text}\W.{{0,90}}?{x.label}" for x in model.entities(given)]
         assert wanted and all(re.search(each, ran.written) for each in wanted)

@@ -74,7 +74,7 @@ GUIDES = {
             Group("Weak labels", f"annotators rules gold {_ENTITIES}"),
             *_SHARED,
         ),
-        common="model task dev template encoder format label_column",
+        common="model task dev folds encoder format label_column",
         wording=_templates("words", "pos", "ner", "chunk", "characters", "terms", "genia"),
     ),
     "train --task=segment": Guide(

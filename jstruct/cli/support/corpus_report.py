@@ -47,5 +47,5 @@ def _commonest(counts: Mapping[str, int], top: int | None) -> str:
         f"{visible(name) if name else '(no type)'} {count:,}" for name, count in counts.items()
     ]
     if top is not None and len(shown) > top:
-        shown[top:] = [f"and {len(shown) - top:,} more"]
+        shown[top:] = [f"and {len(shown) - top:,} more (--top=0 lists all)"]
     return ", ".join(shown)

@@ -3,10 +3,12 @@
 import contextlib
 import gzip
 import io
+import warnings
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from jstruct import files
+from jstruct.errors import JstructWarning
 
 
 @contextlib.contextmanager
@@ -15,6 +17,9 @@ def writer(path: str | None) -> Iterator[Callable[[str], object]]:
     if path is None or path == "-":
         yield lambda text: print(text, end="", flush=True)
         return
+    if path.lower().endswith((".xlsx", ".xls", ".ods")):
+        message = f"{path}: this gets text, and no workbook; for a spreadsheet, name a .csv"
+        warnings.warn(message, JstructWarning, stacklevel=1)
     with files.replacing(path) as stream, contextlib.ExitStack() as stack:
         sink: io.BufferedIOBase | BinaryIO = stream
         if path.endswith(".gz"):

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from jstruct.corpus import spans, streaming
@@ -99,10 +99,8 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     has_header = header is not None if request.header is None else request.header
     if not has_header:  # Its last cell may be an empty label.
         names = split(opening.rstrip(" "), mark)
-    ends_in_note = has_header and headers.role(names[-1]) is Role.NOTE
-    rows = _rows(
-        itertools.chain([(number, opening)], numbered), mark, len(names), account, ends_in_note
-    )
+    notes = {i for i, name in enumerate(names) if has_header and headers.role(name) is Role.NOTE}
+    rows = _rows(itertools.chain([(number, opening)], numbered), mark, len(names), account, notes)
     sample, rows = streaming.read_ahead(rows, 1 if request.live else _SAMPLE_LINES)
     if request.header is None and not has_header:
         filled = [row.cells for row in sample[1:] if any(row.cells)]
@@ -283,11 +281,12 @@ def _rows(
     mark: str,
     width: int,
     account: Account,
-    ends_in_note: bool = False,
+    notes: Container[int] = (),
 ) -> Iterator[_Row]:
     """A row goes on over the end of its line if a quoted cell is open there.
 
-    Lines that are each a whole row are not joined, as a token may begin with a quote.
+    Lines that are each a whole row are not joined, as a token may begin with a quote, unless the
+    quote is in one of the columns of `notes`.
     """
     lines = iter(numbered)
     unread: list[tuple[int, str]] = []  # Those that were looked at and put back, the next last.
@@ -298,7 +297,8 @@ def _rows(
             continue
         line = line.rstrip(" ")
         row = _Row(number, line, split(line, mark))
-        if '"' in line and mark != " " and _is_open(row.cells, width):
+        opened = _opened(row.cells, width, mark) if '"' in line and mark != " " else None
+        if opened is not None:
             taken = []
             for _ in range(_MAX_CELL_LINES):
                 if not (following := unread.pop() if unread else next(lines, None)):
@@ -310,17 +310,31 @@ def _rows(
             cells = split(line, mark)
             is_row = len(cells) >= width and not any(cells[width:]) and not _is_open(cells, width)
             parts = (split(part, mark) for part in line.split("\n") if part.strip())
-            if is_row and (ends_in_note or any(len(part) != width for part in parts)):
+            is_note = min(opened, width - 1) in notes or (
+                width - 1 in notes and _is_open(row.cells, width)
+            )
+            if is_row and (is_note or any(len(part) != width for part in parts)):
                 row = _Row(number, line, cells)
             else:
                 unread += reversed(taken)
         yield row
 
 
+def _opened(cells: Sequence[str], width: int, mark: str) -> int | None:
+    """The first cell whose quote may stay open. Commas in it can make the row look full."""
+    is_open = _is_open(cells, width)
+    unclosed = (i for i, x in enumerate(cells) if _is_unclosed(x) and (is_open or len(x) > 1))
+    return next(unclosed, None) if is_open or mark != "\t" else None
+
+
+def _is_unclosed(cell: str) -> bool:
+    return cell.startswith('"') and cell.count('"') % 2 == 1
+
+
 def _is_open(cells: Sequence[str], width: int) -> bool:
     """Whether a cell opens a quote and never closes it. In a full row, `"` is just a token."""
     suspects = cells if len(cells) < width else [x for x in cells[width - 1 :] if len(x) > 1]
-    return any(cell.startswith('"') and cell.count('"') % 2 for cell in suspects)
+    return any(map(_is_unclosed, suspects))
 
 
 def write(

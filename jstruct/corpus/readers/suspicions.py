@@ -137,7 +137,8 @@ class Watch:
             raise self._account.error(
                 self._place,
                 "each row here seems to hold a whole text, and a table needs a token in each; "
-                f"export it as JSON, or give --format={self._account.format} if these are tokens",
+                "paste the texts into a .txt file, or with their spans write JSON lines of "
+                f'"text" and "spans"; or give --format={self._account.format} if these are tokens',
             )
 
 

@@ -62,6 +62,18 @@ def is_file(path: FilePath) -> bool:
     return str(path) != STANDARD_INPUT and Path(path).is_file()
 
 
+def is_plain_utf8(path: FilePath) -> bool:
+    """False for a file that begins with a byte-order mark, or with bytes that are no UTF-8."""
+    if not is_file(path):  # A pipe cannot be looked at beforehand.
+        return True
+    with _faults(path, int), _chunks(path) as chunks:
+        opening = next(chunks, b"")
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(opening).startswith("\ufeff")
+    except UnicodeDecodeError:
+        return False
+
+
 def lines(
     path: FilePath,
     encoding: str | None = None,

@@ -110,7 +110,8 @@ def check_coverage(
         _warn("no token is certainly O, so the model may call everything an entity; mark some")
     if only_entities and settings.entity_ratio is None:
         _warn(
-            "no token is marked O, so the model will call everything an entity; mark some, or "
+            "no token is marked O, so the model will call everything an entity. If every entity "
+            "is marked, write O in the other cells; or else mark some tokens O, or "
             "give the share of tokens that are in entities with --entity_ratio"
         )
 

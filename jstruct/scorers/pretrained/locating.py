@@ -37,12 +37,14 @@ class Files(NamedTuple):
     checksum: str
 
 
-def require(*packages: str) -> None:
-    if lacking := [name for name in packages if importlib.util.find_spec(name) is None]:
-        raise JstructError(
-            f"a pretrained encoder needs {' and '.join(lacking)}; in jstruct's folder, run "
-            "pip install '.[encoders]'"
-        )
+def require(package: str) -> None:
+    advice = "the `encoders` extra: run pip install huggingface_hub 'tokenizers<1'"
+    if importlib.util.find_spec(package) is None:
+        raise JstructError(f"a pretrained encoder needs {package}, from {advice}")
+    if package == "tokenizers":
+        version = importlib.import_module(package).__version__
+        if not version.startswith("0."):
+            raise JstructError(f"tokenizers {version} has another interface than that of {advice}")
 
 
 def find(source: FilePath, check: Callable[[Architecture], None]) -> Files:

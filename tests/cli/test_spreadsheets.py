@@ -1,0 +1,32 @@
+"""Predictions that people open in a spreadsheet."""
+
+import csv
+
+import pytest
+
+
+def test_plain_text_gives_a_row_for_each_entity(cli, model, tagger, write, tmp_path):
+    text = write("First a note.\n\n=1+1 means 2 ripe plums, halved.\n")
+    cli("predict", text, "--model", model, "--output", tmp_path / "found.csv")
+    assert (tmp_path / "found.csv").read_bytes().startswith(b"\xef\xbb\xbffile,line,text,")
+    rows = list(csv.DictReader((tmp_path / "found.csv").read_text("utf-8-sig").splitlines()))
+    [plums] = (row for row in rows if row["text"] == "plums")
+    [entity] = (x for x in tagger.entities(text.read_text()) if x.text == "plums")
+    assert (plums["line"], plums["label"]) == ("3", "FOOD")
+    assert float(plums["confidence"]) == pytest.approx(entity.confidence, abs=1e-4)
+    assert plums["sentence"] == "'=1+1 means 2 ripe plums, halved."
+    assert plums["sentence"][1:][int(plums["start"]) : int(plums["end"])] == "plums"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+def test_a_sheet_from_excel_goes_back_with_a_byte_order_mark(cli, model, write, tmp_path, encoding):
+    sheet = write("word,tag\ncrème,\nfraîche,\n".encode(encoding), "sheet.csv")
+    cli("predict", sheet, "--model", model, "--output", tmp_path / "filled.csv")
+    mark = "" if encoding == "utf-8" else "\ufeff"
+    assert (tmp_path / "filled.csv").read_text("utf-8").startswith(f"{mark}word,tag,predicted\ncrè")
+
+
+def test_a_name_that_promises_another_format_gets_a_warning(cli, model, write, tmp_path):
+    given = write('{"text": "2 plums"}\n', "lines.jsonl"), "--model", model, "--output"
+    assert "no workbook" in cli("predict", *given, tmp_path / "found.xlsx").err
+    assert "is not CSV" in cli("predict", *given, tmp_path / "found.csv").err
