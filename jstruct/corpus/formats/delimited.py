@@ -102,6 +102,8 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     notes = {i for i, name in enumerate(names) if has_header and headers.role(name) is Role.NOTE}
     rows = _rows(itertools.chain([(number, opening)], numbered), mark, len(names), account, notes)
     sample, rows = streaming.read_ahead(rows, 1 if request.live else _SAMPLE_LINES)
+    if not sample:  # The first row's open quote led to a fault in a later line, which this raises.
+        next(rows)
     if request.header is None and not has_header:
         filled = [row.cells for row in sample[1:] if any(row.cells)]
         has_header = headers.is_odd_row(names, filled, request.notation.unknown)
