@@ -9,5 +9,5 @@ from configs import estimator
 
 def get_config(setting: str = "standard") -> ConfigDict:
     config = estimator.get_config(setting)
-    config.penalties = ((0.1, 0.1),)
+    config.penalties = estimator.get_config("l1").penalties
     return config

@@ -6,7 +6,6 @@ round takes as many as lead to the next share of the tokens, which is far more.
 
 import functools
 import itertools
-import math
 import random
 import statistics
 import warnings
@@ -26,12 +25,12 @@ from experiments import english, harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
 from experiments.pages import Regions
-from experiments.simulated_person import Person
 from jstruct.annotation import selection
 from jstruct.annotation.learner import Learner
 from jstruct.annotation.pools import Pool
 from jstruct.annotation.pools.cold_start import ColdPool
 from jstruct.annotation.questions import Question
+from jstruct.annotation.simulation import Person
 from jstruct.encoders import Encoder
 from jstruct.types import Sentence
 
@@ -93,10 +92,7 @@ def curve(
         return (selection.whole(pool, int(k)) for k in numbers if k not in person.annotation)
 
     if way != RANDOM:
-        first = itertools.takewhile(
-            lambda _: selection.knows_too_little(pool, person.annotation), whole(order)
-        )
-        person.answer_all(first, "labelled", math.inf)
+        person.answer_first(map(int, order))
         learner.retrain(person.annotation, len(person.places))
     for share in shares:
         budget = share * sum(map(len, pool.units))

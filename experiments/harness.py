@@ -6,6 +6,7 @@
 A run of the standard setting, with no field changed, also writes its report into the manual.
 """
 
+import hashlib
 import importlib
 import json
 import platform
@@ -18,11 +19,12 @@ from typing import Any
 from absl import app, flags
 from ml_collections import ConfigDict, config_flags
 
+import jstruct
 from experiments import pages, programs
 from experiments.pages import Regions
 from jstruct.cli.support import runtime
 from jstruct.config.machine import cores
-from jstruct.errors import JstructError
+from jstruct.errors import InputError, JstructError
 
 Results = dict[str, Any]
 Run = Callable[[ConfigDict, Path, Path], Results]
@@ -41,10 +43,13 @@ def main(run: Run, report: Report, core_devices: bool = True) -> None:
             runtime.use_cores(None)
         program, folder = programs.running(), Path(workdir.value)
         argument = config_flags.get_config_filename(flags.FLAGS["config"])
+        is_published = program is not None and is_standard(program, argument, config.value)
         try:
+            if is_published:
+                check_same_code(folder)
             regions = execute(run, report, config.value, Path(data_dir.value), folder)
             print((folder / "report.md").read_text("utf-8"))
-            if program and is_standard(program, argument, config.value):
+            if program and is_published:
                 for page in pages.publish(program, regions, machine(), folder):
                     print(f"wrote {page}", file=sys.stderr)
         except JstructError as error:
@@ -58,6 +63,17 @@ def is_standard(program: str, argument: str, config: ConfigDict) -> bool:
     standard = importlib.import_module(f"configs.{programs.short(program)}").get_config()
     setting = Path(argument).name.partition(":")[2]
     return setting in ("", "standard") and config.to_dict() == standard.to_dict()
+
+
+def check_same_code(workdir: Path, package: Path = Path(jstruct.__file__).parent) -> None:
+    """Keeps the finished cells of older code from being published as new figures."""
+    sources = sorted(x for x in package.rglob("*") if x.suffix in (".py", ".template", ".toml"))
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    record = workdir / "code.sha256"
+    if record.exists() and record.read_text() != digest:
+        raise InputError(f"{workdir}: jstruct has changed since this run began; name a new folder")
+    workdir.mkdir(parents=True, exist_ok=True)
+    record.write_text(digest)
 
 
 def execute(run: Run, report: Report, config: ConfigDict, data_dir: Path, workdir: Path) -> Regions:

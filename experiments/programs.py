@@ -15,6 +15,7 @@ CORPORA = {
     "hierarchical_cost": "genia-term",
     "hmm_segmenting": "kwdlc tanaka wac",
     "hmm_tagging": "masc ud-ewt",
+    "label_weights": "conll2003",
     "morphology": "kwdlc",
     "nested_spans": "conll2003 crossner genia-term",
     "parser_committee": "kwdlc wac",

@@ -16,10 +16,10 @@ from experiments import harness, markdown
 from experiments.curves import Point, Work
 from experiments.harness import Results
 from experiments.pages import Regions
-from experiments.simulated_person import Person
 from jstruct import Segmented, Segmenter
 from jstruct.annotation.learner import Learner
 from jstruct.annotation.pools import Pool
+from jstruct.annotation.simulation import Person
 
 SOURCE, BOTH = "Source only", "The source and all of the target"
 WAYS = {"The page, anchored": True, "The page with `--noanchor`": False}

@@ -20,10 +20,10 @@ from experiments import english, harness
 from experiments.benchmarks import table, timing
 from experiments.benchmarks.table import Row
 from experiments.harness import Results
-from experiments.simulated_person import Person
 from jstruct.annotation.pools import Place, Pool
 from jstruct.annotation.pools.cold_start import ColdPool
 from jstruct.annotation.questions import Question
+from jstruct.annotation.simulation import Person
 
 _POLL_SECONDS, _ROUND, _WARM_ROUNDS = 0.05, 10, 5
 

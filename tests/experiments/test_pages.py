@@ -95,6 +95,15 @@ def test_only_the_standard_setting_is_published():
     assert not harness.is_standard("prose", "configs/prose.py", config)
 
 
+def test_a_run_goes_on_only_with_the_code_that_began_it(write, tmp_path):
+    write("before", "source.py")
+    for _ in range(2):
+        harness.check_same_code(tmp_path / "run", tmp_path)
+    write("after", "source.py")
+    with pytest.raises(InputError, match="has changed since this run began"):
+        harness.check_same_code(tmp_path / "run", tmp_path)
+
+
 def test_the_command_in_a_page_rewrites_that_page(corpora, tmp_path):
     for name in ("experiments", "configs", "docs/results"):
         shutil.copytree(ROOT / name, tmp_path / name)
@@ -112,6 +121,7 @@ def test_each_page_has_the_commands_of_its_programs():
         for program, regions in pages.marks(page).items():
             inside = page.read_text("utf-8")[dict(regions)[pages.COMMAND]]
             assert inside.startswith(f"\n\n{programs.commands(program)}\n\nMeasured "), program
+            assert all(page.read_text("utf-8")[x].strip() for _, x in regions), program
 
 
 def test_every_program_is_listed_with_corpora_that_can_be_fetched():

@@ -394,3 +394,9 @@ def test_the_parsing_benchmark_scores_both_tools(tiny):
 
 def test_the_analysing_benchmark_counts_characters(tiny):
     assert tiny("benchmarks.analysing")["characters"] > 300
+
+
+def test_a_label_weight_trades_precision_for_recall(tiny):
+    results = tiny("label_weights")
+    assert results["Recall"][0] < results["Recall"][1]
+    assert results["Precision"][0] > results["Precision"][1]
