@@ -30,3 +30,21 @@ def test_a_name_that_promises_another_format_gets_a_warning(cli, model, write, t
     given = write('{"text": "2 plums"}\n', "lines.jsonl"), "--model", model, "--output"
     assert "no workbook" in cli("predict", *given, tmp_path / "found.xlsx").err
     assert "is not CSV" in cli("predict", *given, tmp_path / "found.csv").err
+
+
+@pytest.mark.parametrize("trained_on", ["a X\n", "Sentence,Word,Tag,Notes\n1,a,X,\n"])
+def test_a_sheet_of_whole_texts_is_refused(cli, write, tmp_path, trained_on):
+    cli("train", write(trained_on), "--model", model := tmp_path / "model")
+    sheet = write("id,text\n1,Take 2 ripe plums.\n2,Add a pinch of salt.\n", "texts.csv")
+    assert "seems to hold a whole text" in cli("predict", sheet, "--model", model, status=1).err
+
+
+def test_a_sheet_of_words_alone_keeps_its_header(cli, model, write):
+    out = cli("predict", write('Word\n2\nplums\n","\n', "words.csv"), "--model", model).out
+    assert out.split() == ["Word,predicted", "2,B-AMOUNT", "plums,B-FOOD", '",",O']
+
+
+def test_a_sheet_with_confidences_is_read_again(cli, model, write):
+    sheet = write("Sentence,Word,Tag,Notes\n1,2,B-AMOUNT,\n1,plums,B-FOOD,\n", "sheet.csv")
+    predicted = write(cli("predict", sheet, "--model", model, "--confidence").out, "again.csv")
+    assert cli("eval", predicted).out.startswith("accuracy 100.00% (2 of 2 ")

@@ -96,7 +96,8 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     header = _opening_header([opening, *(line for _, line in below)])
     mark = mark or (header.mark if header else _mark(opening))
     names = split(opening.rstrip(f" \t{mark}"), mark)
-    has_header = header is not None if request.header is None else request.header
+    seems_headed = header is not None or headers.is_lone(opening, account.source)
+    has_header = seems_headed if request.header is None else request.header
     if not has_header:  # Its last cell may be an empty label.
         names = split(opening.rstrip(" "), mark)
     notes = {i for i, name in enumerate(names) if has_header and headers.role(name) is Role.NOTE}

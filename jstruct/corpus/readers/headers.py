@@ -65,6 +65,11 @@ def find(sample: Sequence[str]) -> Header | None:
     return None
 
 
+def is_lone(line: str, file: str) -> bool:
+    """Whether it is the header of a sheet that has only words. In another file it is a token."""
+    return file.lower().removesuffix(".gz").endswith(".csv") and role(line) is Role.WORD
+
+
 def is_odd_row(cells: Sequence[str], below: Sequence[Sequence[str]], unknown: str) -> bool:
     """Whether a first row of unknown names is a header, since it alone has no span label."""
     labels, name = {row[-1] for row in below}, cells[-1]

@@ -99,8 +99,12 @@ def recognise(
         return "conllu"
     if not data:
         return "jsonl" if name.endswith((".json", ".jsonl")) and any(lines) else "columns"
-    if format := _sentence_format(data, name):
+    header = headers.find(lines)
+    is_sheet = header is not None and header.mark in ",;"  # Its cells may be such as O/0.98.
+    if (format := _sentence_format(data, name)) and (format == "jsonl" or not is_sheet):
         return format
+    if headers.is_lone(data[0], name):
+        return "csv"
     if is_xml(data):
         return "genia"
     if mecab.recognises(data[0]) or (morphemes.END in lines and mecab.recognises_tabbed(data[0])):
@@ -108,7 +112,6 @@ def recognise(
     if analysed and "\t" not in data[0] and data[0] != morphemes.END:
         return "raw"
 
-    header = headers.find(lines)
     start = lines.index(data[0]) if header is None else header.position
     block = list(itertools.takewhile(lambda line: line.strip(" \t"), lines[start:][:_BLOCK_LINES]))
     block = [block[0], *(line for line in block[1:] if not line.startswith("# "))]

@@ -131,7 +131,10 @@ class Watch:
         has_json = any(
             re.match(r"""\[\s*(?:\{\s*["']|\[\s*\d|["'].*["'],)""", x) for x in first_row
         )
-        texts = sum(token.count(" ") > 2 for token in sentence.tokens)
+        # In a table of ids and texts, a model may take the ids for its tokens.
+        has_ids = all(any(map(str.isdigit, token)) for token in sentence.tokens)
+        columns = sentence.record.fields if has_ids else [sentence.tokens]
+        texts = max(sum(cell.count(" ") > 2 for cell in column) for column in columns)
         are_texts = has_json or (texts > 1 and 2 * texts > len(sentence))
         if are_texts and not self._account.is_format_given:
             raise self._account.error(
