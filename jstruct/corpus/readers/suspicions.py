@@ -132,7 +132,9 @@ class Watch:
             re.match(r"""\[\s*(?:\{\s*["']|\[\s*\d|["'].*["'],)""", x) for x in first_row
         )
         # In a table of ids and texts, a model may take the ids for its tokens.
-        has_ids = all(any(map(str.isdigit, token)) for token in sentence.tokens)
+        has_ids = "text" in map(str.lower, sentence.record.names) and all(
+            any(map(str.isdigit, token)) for token in sentence.tokens
+        )
         columns = sentence.record.fields if has_ids else [sentence.tokens]
         texts = max(sum(cell.count(" ") > 2 for cell in column) for column in columns)
         are_texts = has_json or (texts > 1 and 2 * texts > len(sentence))
