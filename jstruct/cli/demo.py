@@ -20,7 +20,7 @@ from absl import flags
 from jstruct import files
 from jstruct.cli import options
 from jstruct.cli.samples import corpora, folder
-from jstruct.corpus.sentence import Sentence
+from jstruct.corpus import lists
 from jstruct.errors import JstructWarning
 from jstruct.evaluation.report import report, table
 
@@ -79,11 +79,7 @@ def _show() -> Any:
     print("2. jstruct asks about the words that it is least sure of, and retrains. The answers are")
     print("   simulated from model-labelled entities. Labelling random sentences is the usual way.")
     print("\n   Tokens labelled  Chosen by           F1 on other text", flush=True)
-    sentences = [
-        Sentence((tuple(words),), tuple((label,) for label in row))
-        for words, row in zip(tokens, labels, strict=True)
-    ]
-    labelled = ColdPool.start(sentences, [])
+    labelled = ColdPool.start(lists.sentences(tokens, labels), [])
     for budget, usual, tagger in zip(
         _BUDGETS, _from_sentences(labelled), _from_questions(labelled), strict=True
     ):

@@ -99,9 +99,11 @@ def recognise(
         return "conllu"
     if not data:
         return "jsonl" if name.endswith((".json", ".jsonl")) and any(lines) else "columns"
+    if (format := _sentence_format(data, name)) == "jsonl":
+        return format
     header = headers.find(lines)
     is_sheet = header is not None and header.mark in ",;"  # Its cells may be such as O/0.98.
-    if (format := _sentence_format(data, name)) and (format == "jsonl" or not is_sheet):
+    if format and not is_sheet:
         return format
     if headers.is_lone(data[0], name):
         return "csv"
