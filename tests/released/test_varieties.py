@@ -13,6 +13,8 @@ from jstruct import serialization
 from jstruct.annotation import log
 from jstruct.annotation.edits import Sample
 from jstruct.annotation.pools import Marked
+from jstruct.annotation.review import Review
+from jstruct.supervision.auditing import audit
 from jstruct.training import result_cache
 from tests.released import stored, varieties
 
@@ -65,6 +67,14 @@ def test_the_span_editors_answers_are_read(cli, write):
     pool, answers = log.parse(varieties.pool_of(jstruct.load(model)), path)
     assert pool.added == ("TOOL",)
     assert [x.sample for x in answers.values()] == [Sample(2, 1.5, Marked(1, 3, ("FOOD",))), None]
+
+
+def test_the_answers_to_an_audit_are_read(tmp_path):
+    shutil.copy(FOLDER / "audited.copy.tsv.answers.jsonl", tmp_path)
+    subject, *_ = audit.opened(FOLDER / "audited.tsv", None, "tag", None, {})
+    review = Review(subject, [], tmp_path / "audited.copy.tsv")
+    review.stop()
+    assert review.corrections() == {0: {0: ("B-FOOD",), 1: ("I-FOOD",)}, 1: {}}
 
 
 def test_a_stored_checkpoint_goes_on_as_it_would_have(tmp_path):

@@ -1,5 +1,6 @@
 """The rest of what format version 2 added: varieties of the older kinds, a pickle of every model,
-a log of the span editor and a checkpoint. All are from the project's own text, or made up.
+the logs of the span editor and of an audit, and a checkpoint. All are from the project's own text,
+or made up.
 
     python -m tests.released.varieties tests/released/version-2
 """
@@ -17,11 +18,15 @@ import numpy as np
 
 import jstruct
 from jstruct import Parser, PhraseTagger, Tagger, serialization
+from jstruct.annotation.answers import NO, Answer
 from jstruct.annotation.edits import Edit, Sample
 from jstruct.annotation.log import Log
 from jstruct.annotation.pools import Marked, Place, Pool
+from jstruct.annotation.review import Review
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.sentence import Sentence
+from jstruct.supervision.auditing import audit
+from jstruct.supervision.auditing.findings import Finding
 from tests.analysers import toy
 from tests.encoders import tiny
 from tests.released import stored
@@ -107,6 +112,21 @@ def _answer(model, path):
         log.withdraw(log.add(Edit(Place(1, 3, 4), (Marked(3, 4, ("TOOL",)),), (), types)))
 
 
+def _review(version):
+    """One finding is corrected, one is kept, and the answer to the third is taken back."""
+    corpus = version / "audited.tsv"
+    corpus.write_text("ripe\tO\nplums\tB-FOOD\n\nsalt\tB-FOOD\n\nstir\tB-FOOD\n")
+    subject, *_ = audit.opened(corpus, None, "tag", None, {})
+    first, second, third = places = Place(0, 0, 2), Place(1, 0, 1), Place(2, 0, 1)
+    findings = [Finding(*x, None, None, "", (), ("O",) * x.stop, 0.5, "unlikely") for x in places]
+    review = Review(subject, findings, version / "audited.copy.tsv")
+    review.answer(Edit(first, (Marked(0, 2, ("FOOD",)),), ()))
+    review.answer(Answer(second, NO))
+    review.answer(Edit(third, (), (0,)))
+    review.withdraw(review.view()["recent"][-1]["number"])
+    review.stop()
+
+
 def _interrupt(progress):
     if progress.iteration == 3:
         raise InterruptedError
@@ -142,6 +162,7 @@ def make(version):
         (pickles / f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(model), mtime=0))
     (folder / "predictions.json").write_text(json.dumps(expected) + "\n")
     _answer(models["shared-weights"], version / "editor.answers.jsonl")
+    _review(version)
     objectives = _checkpoint(version / "checkpoints/lbfgs")
     (version / "checkpoints/objectives.json").write_text(json.dumps({"lbfgs": objectives}) + "\n")
 
