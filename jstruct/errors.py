@@ -1,6 +1,9 @@
-"""What jstruct raises. Each message is meant to be shown to a user as it is."""
+"""What jstruct raises and warns of. Each message is meant to be shown to a user as it is."""
 
 import difflib
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,6 +30,14 @@ class TrainingInterrupted(KeyboardInterrupt):
     def __init__(self, model: Any) -> None:
         super().__init__("training was interrupted; the best model so far is in `.model`")
         self.model = model
+
+
+def warn(message: str) -> None:
+    """Gives a `JstructWarning` at the line of the user's program that called into jstruct."""
+    frames = traceback.walk_stack(sys._getframe())
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    outermost = max(level for level, name in enumerate(modules, 1) if name.startswith("jstruct."))
+    warnings.warn(message, JstructWarning, stacklevel=outermost + 1)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:

@@ -90,7 +90,7 @@ class CRF(nn.Module):
             raise InputError(
                 'the loss needs an `annotation`; to predict, pass method="decode" or "marginals"'
             )
-        size = len(self.start)
+        size = self._size()
         if cost is not None and np.shape(cost) != (size, size):
             raise InputError(f"`cost` must have the shape {(size, size)}, not {np.shape(cost)}")
         batch = self._batch(unary, lengths, annotation, mask)
@@ -139,10 +139,18 @@ class CRF(nn.Module):
         batch = self._batch(unary, lengths, annotation, mask)
         return batch.in_place(batch.each(chain.marginals))
 
+    def _size(self) -> int:
+        if self.scope is None:
+            raise InputError(
+                "this Linen module has no parameters of its own: call it through `init` and "
+                "`apply`, or inside another Linen module; in NNX, wrap it in `nnx.bridge.ToNNX`"
+            )
+        return len(self.start)
+
     def _batch(
         self, unary: Array, lengths: Array | None, annotation: Array | None, mask: Array | None
     ) -> _Batch:
-        size = len(self.start)
+        size = self._size()
         if np.ndim(unary) != 3 or np.shape(unary)[2] != size:
             raise InputError(
                 f"`unary` must have the shape [batch, tokens, {size}], with a score for each of "

@@ -1,6 +1,5 @@
 """The answers that stand, and all that follows from them, kept up to date sentence by sentence."""
 
-import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit
 from jstruct.annotation.pools import Annotation, Marked, Place, Pool
 from jstruct.corpus.writers import conversion
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 
 
 class Ledger:
@@ -105,7 +104,7 @@ class Ledger:
         lines = sum(each.count("\n") for each in self._written.values())
         if Path(self._output).is_file() and Path(self._output).read_bytes().count(b"\n") > lines:
             message = "this is written anew, and loses what no answer and no file given now has"
-            warnings.warn(f"{self._output}: {message}", JstructWarning, stacklevel=2)
+            warn(f"{self._output}: {message}")
 
     def _update_all(self) -> None:
         for sentence in {*self._numbers, *self.pool.given.keys() - self._written.keys()}:

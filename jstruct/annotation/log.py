@@ -1,7 +1,6 @@
 """The answers given on the page, in a file that only grows: a line of JSON for each."""
 
 import functools
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from jstruct.annotation.answers import Answer
 from jstruct.annotation.edits import Edit, Sample
 from jstruct.annotation.journal import Journal
 from jstruct.annotation.pools import Place, Pool
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath
 
 # A line has the lowest version that can hold it. Version 2 adds edits and types.
@@ -124,7 +123,7 @@ def parse(pool: Pool, path: FilePath) -> Contents:
             f"{path}:{min(lost)}: the sentence that had {lost[min(lost)]!r} has changed; "
             f"{len(lost):,} such answer(s) stay in this file, but are not used"
         )
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
     return Contents(pool, standing)
 
 

@@ -8,7 +8,6 @@ With --files it only writes the sample files that the examples in the manual and
 import random
 import sys
 import textwrap
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from jstruct import files
 from jstruct.cli import options
 from jstruct.cli.samples import corpora, folder
 from jstruct.corpus import lists
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.evaluation.report import report, table
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
 def _write_samples(path: Path) -> None:
     for kept in folder.write(path):
         message = f"{kept} differs from the sample of that name, and is left as it is"
-        warnings.warn(message, JstructWarning, stacklevel=1)
+        warn(message)
     print(f"the sample files are in {path}", file=sys.stderr)
 
 

@@ -6,7 +6,6 @@ of FILE are then the gold label and the predicted one.
 
 import functools
 import json
-import warnings
 
 from absl import flags
 
@@ -16,7 +15,7 @@ from jstruct.cli import options, tasks
 from jstruct.cli.support import curves, prediction, unused
 from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.evaluation import costs, predictions
 from jstruct.evaluation.report import report
 from jstruct.evaluation.scores import all_labels, compare
@@ -88,7 +87,5 @@ def run(arguments: list[str], values: flags.FlagValues) -> None:
         scores = compare(gold, predicted, costs=chosen, scheme=values.scheme, strict=values.strict)
         plain, shown = scores.as_dict(), report(scores)
     if values.strict and takes_strict and "mode" not in plain:
-        warnings.warn(
-            "--strict has no effect, as no spans were scored", JstructWarning, stacklevel=1
-        )
+        warn("--strict has no effect, as no spans were scored")
     print(json.dumps(plain) if values.json else shown)

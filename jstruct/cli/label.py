@@ -7,7 +7,6 @@ with what your answers to some questions imply. All other labels stay unknown.
 
 import functools
 import sys
-import warnings
 from dataclasses import replace
 
 from absl import flags
@@ -19,7 +18,7 @@ from jstruct.corpus.formats import columns
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Record
 from jstruct.corpus.writers import conversion
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 
 
 def define(values: flags.FlagValues) -> None:
@@ -71,7 +70,7 @@ def _from_answers(paths: list[str], values: flags.FlagValues) -> str:
             f"in sentence {clash[0].place.sentence + 1}, these answers contradict each other "
             f"and are left out: {said}"
         )
-        warnings.warn(message, JstructWarning, stacklevel=1)
+        warn(message)
     to = conversion.format_of(values.output)
     if to is not None and to not in pool.formats:
         suffix = pool.formats[0] if len(pool.formats) == 1 else "txt"

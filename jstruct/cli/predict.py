@@ -13,7 +13,6 @@ input with new heads and relations; a pipeline adds tags, and takes text too.
 """
 
 import functools
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from jstruct.cli.support import output, prediction, unused, views
 from jstruct.corpus.formats import brat
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import conversion
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.files import FilePath
 
 
@@ -139,4 +138,4 @@ def _check_name(path: str | None, written: str) -> None:
     if (promised == "jsonl" and not is_json) or (promised == "csv" and written.startswith('{"')):
         name = "JSON" if promised == "jsonl" else "CSV"
         message = f"this gets the input's format, which is not {name}; `jstruct convert` changes it"
-        warnings.warn(f"{path}: {message}", JstructWarning, stacklevel=1)
+        warn(f"{path}: {message}")

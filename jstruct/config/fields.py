@@ -3,14 +3,13 @@
 import math
 import numbers
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 
 Group = TypeVar("Group")
 
@@ -80,7 +79,7 @@ class Fields:
         for name in sorted(given.keys() - self.in_effect().keys()):
             if given[name]:
                 message = f"--{name} has no effect with --algorithm={vars(self)['algorithm']}"
-                warnings.warn(message, JstructWarning, stacklevel=2)
+                warn(message)
 
 
 def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:

@@ -2,13 +2,12 @@
 
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, from_probabilities
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath
 
 # A token is a word, or a tuple of columns such as (word, part of speech).
@@ -128,7 +127,7 @@ def _of_data(
             yield read
         if not has_labels:
             message = f"{item}: no token has a label; check --label_column"
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warn(message)
 
 
 def with_labels(sentence: Sentence, row: Labels, number: int, notation: Notation) -> Sentence:

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 
 from jstruct.corpus import spans
@@ -10,7 +9,7 @@ from jstruct.corpus.readers import headers, label_names, layout
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Column, Record
 from jstruct.corpus.textfiles import text
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.scores import all_labels
 from jstruct.files import FilePath
 
@@ -42,7 +41,7 @@ def read(
             raise InputError(f"{text.name(path)}: the file is empty: it has no sentences")
     if all_labels(gold).isdisjoint(all_labels([], predicted)):
         message = "the last two columns share no label; to score a model on this file, add --model"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
     return gold, predicted
 
 

@@ -1,12 +1,11 @@
 """Span labels that are not spelt B-X, I-X and O: they are scored, or named as not understood."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 Gold = Sequence[Sequence[Candidates]]
 Predicted = Sequence[Sequence[str | None]]
@@ -46,11 +45,9 @@ def check_understood(labels: set[str]) -> None:
     odd = sorted(x for x in labels if x != spans.OUTSIDE and spans.split(x)[0] == spans.OUTSIDE)
     if odd:
         shown = ", ".join(map(repr, odd[:5])) + (", ..." if len(odd) > 5 else "")
-        warnings.warn(
+        warn(
             f"the labels {shown} are not understood as marking spans, and count as outside them; "
-            "write B-X, I-X and O",
-            JstructWarning,
-            stacklevel=2,
+            "write B-X, I-X and O"
         )
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeVar
@@ -10,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from jstruct.config.settings import DERIVED, LABELLED_TEXT, ONLINE
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Notation, is_soft, likeliest
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.scores import Scores
 from jstruct.features.templates import catalogue
 from jstruct.features.templates.template import Template
@@ -85,11 +84,9 @@ class FeatureTask(Task[Example, Trained]):
             given = getattr(example, self.annotation) or ()
             if any(map(is_soft, given)):
                 if is_first:
-                    warnings.warn(
+                    warn(
                         f"--algorithm={self.settings.algorithm} learns from the likeliest "
-                        f"{self.annotation} alone; to use their probabilities, train with lbfgs",
-                        JstructWarning,
-                        stacklevel=2,
+                        f"{self.annotation} alone; to use their probabilities, train with lbfgs"
                     )
                 is_first = False
                 example = replace(example, **{self.annotation: tuple(map(likeliest, given))})

@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from sklearn.exceptions import NotFittedError
 
 from jstruct import files
 from jstruct.corpus.label_weights import LabelWeights
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.models.exchange.exporting import export
 from jstruct.models.loading import load_as
 from jstruct.models.tagging.model import Tagger
@@ -231,7 +230,7 @@ class CRF(BaseEstimator):
                 return
             except InputError as error:
                 message = f"{path} becomes a jstruct model: {error}"
-                warnings.warn(message, JstructWarning, stacklevel=3)
+                warn(message)
         self._tagger.save(path)
 
     def _fitted(self) -> Tagger:

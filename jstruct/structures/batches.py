@@ -3,8 +3,6 @@
 Shapes are always checked. Values can only be checked outside `jit`, where a wrong one is an error.
 """
 
-import warnings
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 IGNORED = -100  # The label that PyTorch and Hugging Face give to positions with no loss.
 
@@ -88,9 +86,7 @@ def _check_labels(
             f"{num_labels - 1}, or a negative one if it is unknown. `mask=` drops a position"
         )
     if not has_mask and (labels[kept] == IGNORED).any():
-        warnings.warn(
+        warn(
             f"the label {IGNORED} counts as unknown, so its position stays in the chain; to drop "
-            f"word pieces and special tokens, pass mask=(labels != {IGNORED})",
-            JstructWarning,
-            stacklevel=2,
+            f"word pieces and special tokens, pass mask=(labels != {IGNORED})"
         )

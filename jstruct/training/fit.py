@@ -1,12 +1,11 @@
 """Training one model of any kind that has a `Task`."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 
-from jstruct.errors import JstructWarning, TrainingInterrupted
+from jstruct.errors import TrainingInterrupted, warn
 from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, steps
 from jstruct.learning.optimisers.lbfgs import LBFGS
@@ -60,9 +59,7 @@ def _better(frozen: Trained, tuned: Trained) -> Trained:
 
 
 def _warn_of_frozen(cause: str) -> None:
-    warnings.warn(
-        f"the model with the frozen encoder is kept: {cause}", JstructWarning, stacklevel=3
-    )
+    warn(f"the model with the frozen encoder is kept: {cause}")
 
 
 def _dev_merit(model: Any) -> float | None:

@@ -4,11 +4,10 @@ import contextlib
 import math
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from jstruct.errors import InputError, JstructWarning, TrainingInterrupted
+from jstruct.errors import InputError, TrainingInterrupted, warn
 from jstruct.evaluation.scores import merit
 from jstruct.learning import devices, hosts
 from jstruct.learning.problem import Status
@@ -96,12 +95,10 @@ def run(
 
 
 def warn_of_stall(iterations: int, what: str = "training") -> None:
-    warnings.warn(
+    warn(
         f"{what} stalled after {iterations:,} iterations: no step lowers the objective, though it "
         "is not at its minimum; if features have real values, centre them and clip outliers, or "
-        "else raise the L2 penalty",
-        JstructWarning,
-        stacklevel=2,
+        "else raise the L2 penalty"
     )
 
 

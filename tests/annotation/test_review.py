@@ -98,7 +98,9 @@ def test_accepting_keeping_and_editing_in_the_browser(browser, model, write, tmp
         browser.get(link)
         expect(browser, "#count", "2 of 3")
         press([Keys.DELETE, Keys.ENTER], "3 of 3, 2 corrected")
+        expect(browser, "#prompt", "No question is waiting")
         browser.find_element(By.ID, "finish").click()
+        expect(browser, "#prompt", "Finished")
         assert server.wait() == 0
     first, second, third = content.split("2  B-FOOD")[1:]
     assert copy.read_bytes().decode() == f"2  {proposed}{first}2  B-FOOD{second}2  O{third}"

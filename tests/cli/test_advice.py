@@ -1,5 +1,7 @@
 """Ordinary mistakes get advice that leads the right way."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,26 @@ def test_swapped_columns(recipes):
     sentences = jstruct.read(recipes[0], label_column=0)
     with pytest.warns(JstructWarning, match="more different labels than different tokens"):
         label_checks.check_written(sentences, label_checks.count_labels(sentences))
+
+
+def test_a_warning_points_at_the_line_of_the_users_program(write):
+    with pytest.warns(JstructWarning, match="look alike") as caught:
+        jstruct.read(write("a B-X\nb B-x\n"))
+    assert {each.filename for each in caught} == {__file__}
+
+
+def test_entities_without_b_and_i(cli, write, tmp_path):
+    path = write("We O\nmet O\nAnn PER\nLee PER\n. O\n")
+    said = cli("train", path, f"--model={tmp_path}/m", "--max_iterations=1").err
+    assert f"{path}:3: the labels have no B- or I-, so each token of 'Ann Lee' is" in said
+
+
+@pytest.mark.parametrize("tags", ["O O PER O PER", "O V N N P", "O O O ? ?", "O O O PER-I PER-I"])
+def test_plain_tags_that_split_no_entity_or_have_another_warning(write, tags):
+    with warnings.catch_warnings(action="ignore"):
+        sentences = jstruct.read(write("".join(f"word {tag}\n" for tag in tags.split())))
+    with warnings.catch_warnings(action="error"):
+        label_checks.check_bare_types(sentences, label_checks.count_labels(sentences))
 
 
 def test_folds_in_python(recipes):

@@ -109,6 +109,7 @@ def test_a_model_finds_its_columns_by_name(write):
         ("sid,word,tag,gaz\n1,a,O,0\n", "the column 'gaz' is read as input"),
         ("sid,word,label_id,label\n1,a,0,O\n", "the column 'label_id' is read as input"),
         ("sid,word,tag\n1,a,O\n2,b,O\n1,c,O\n", ":4: a sentence id comes back"),
+        ("sid,word,tag\n1,a,O\n１,b,O\n", ":3: the sentence ids '1' and '１' look alike"),
         ("B-X\tAnn\nO\tsang\n", "column 0 is read as input, but has spans"),
         ("a\tB-X\nb\tO\nc\tNA\n", ":3: the label 'NA' is neither O nor part of a span"),
         ("a\t(e1-person\nb\te1)\n", "are not understood"),

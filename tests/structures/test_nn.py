@@ -79,6 +79,14 @@ def test_decoding_and_marginals_match_enumeration(inputs):
     )
 
 
+def test_a_layer_without_parameters_names_the_bridge_to_nnx():
+    unary = jnp.zeros((1, 2, 3))
+    with pytest.raises(InputError, match=r"nnx\.bridge\.ToNNX"):
+        CRF(3)(unary, jnp.zeros((1, 2), int))
+    with pytest.raises(InputError, match=r"nnx\.bridge\.ToNNX"):
+        CRF(3).decode(unary)
+
+
 def test_a_scheme_needs_the_names():
     with pytest.raises(ValueError, match="needs the labels' names"):
         CRF(3, "iob2").init(jax.random.key(0), jnp.zeros((1, 2, 3)), jnp.zeros((1, 2), int))

@@ -31,6 +31,7 @@ function render() {
   $("finished").textContent = closingWords();
   renderConflicts(state.conflicts, (number) => send(() => update("withdraw", { number })));
   state.is_review ? renderReview(state, isOver ? null : shown()) : renderProgress(state);
+  if (isOver || !shown()) $("prompt").textContent = isOver ? "Finished" : "No question is waiting";
   showProblem(refusal || state.problem);
 }
 

@@ -15,7 +15,7 @@ from jstruct.corpus.readers.layout import NoLabels
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Sentence
 from jstruct.corpus.textfiles import side_encodings, text
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 
 if TYPE_CHECKING:
     from jstruct.annotation.learner import Asking
@@ -124,7 +124,7 @@ def words_and_labels(reader: Reader, path: str) -> list[Sentence]:
                 )
     if not sentences or len(sentences[0].columns) == 1:
         return sentences
-    warnings.warn(f"{path}: only its words and its labels are read", JstructWarning, stacklevel=1)
+    warn(f"{path}: only its words and its labels are read")
     return [replace(x, columns=x.columns[:1], layout=None) for x in sentences]
 
 

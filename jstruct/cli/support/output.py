@@ -3,12 +3,11 @@
 import contextlib
 import gzip
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from jstruct import files
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 
 
 @contextlib.contextmanager
@@ -19,7 +18,7 @@ def writer(path: str | None) -> Iterator[Callable[[str], object]]:
         return
     if path.lower().endswith((".xlsx", ".xls", ".ods")):
         message = f"{path}: this gets text, and no workbook; for a spreadsheet, name a .csv"
-        warnings.warn(message, JstructWarning, stacklevel=1)
+        warn(message)
     with files.replacing(path) as stream, contextlib.ExitStack() as stack:
         sink: io.BufferedIOBase | BinaryIO = stream
         if path.endswith(".gz"):

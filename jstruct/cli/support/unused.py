@@ -4,7 +4,6 @@ Each case names the flags that it uses, so no other is ignored in silence. An id
 warning. It is refused only if the result could be taken for the one that it asks for.
 """
 
-import warnings
 from collections.abc import Collection, Container, Iterable
 from dataclasses import fields
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from absl import flags
 
 from jstruct.cli import options
 from jstruct.corpus.reading import Reader
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 
 READING = tuple(each.name for each in fields(Reader))  # For what is read by a `Reader`.
 TEXT = ("format", "encoding")  # For trees, segmented text and raw text.
@@ -67,4 +66,4 @@ def check(
         raise options.UsageError(f"--{wrong[0]} has no meaning {case}; leave it out{advice}")
     for name in idle:
         message = f"--{name} has no meaning {case}, and is ignored"
-        warnings.warn(message, JstructWarning, stacklevel=1)
+        warn(message)

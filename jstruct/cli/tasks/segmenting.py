@@ -1,6 +1,5 @@
 """The verbs for a segmenter. It predicts from a sentence on each line, and writes its words."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from jstruct.corpus.formats import kytea
 from jstruct.corpus.readers import segmented_reading
 from jstruct.corpus.readers.segmented_reading import read_segmented
 from jstruct.corpus.segmented import Segmented
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.evaluation.report import report
 from jstruct.models.segmentation.model import Segmenter
 
@@ -29,11 +28,9 @@ def uses(model: Segmenter) -> Uses:
 def predict(model: Segmenter, path: str, values: flags.FlagValues) -> Iterator[str]:
     """The text is raw, unless the flags say that it is annotated."""
     if values.nbest and (values.confidence or values.marginals):
-        warnings.warn(
+        warn(
             "a segmenter's --nbest gives the probability of each whole segmentation, so "
-            "--confidence and --marginals are ignored",
-            JstructWarning,
-            stacklevel=1,
+            "--confidence and --marginals are ignored"
         )
     format = values.format or (None if values.constrain else "raw")
     texts = segmented_reading.read(path, format, values.encoding)

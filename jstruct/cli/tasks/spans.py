@@ -1,7 +1,6 @@
 """The verbs for a span tagger."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +16,7 @@ from jstruct.corpus.readers import layout
 from jstruct.corpus.sentence import MarkedSpan, Sentence
 from jstruct.corpus.textfiles import text
 from jstruct.corpus.writers import standoff, writing
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.report import table, visible
 from jstruct.models.spans.annotation import Unlearnt
 from jstruct.models.spans.model import Prediction, SpanTagger, scored
@@ -52,11 +51,9 @@ def predict(model: SpanTagger, path: str, values: flags.FlagValues) -> Iterator[
     sentences, _ = unlabelled(model, path, values, values.constrain)
     yield from prediction.in_batches(sentences, path, written)
     if hidden:
-        warnings.warn(
+        warn(
             f"{text.name(path)}: {hidden:,} span(s) lie within another, which labels of tokens "
-            "cannot show; --json writes them all",
-            JstructWarning,
-            stacklevel=1,
+            "cannot show; --json writes them all"
         )
 
 

@@ -14,7 +14,7 @@ from jstruct.corpus.readers import headers
 from jstruct.corpus.readers.account import Account, Request
 from jstruct.corpus.readers.headers import Role
 from jstruct.corpus.sentence import Record, transpose
-from jstruct.corpus.textfiles.cells import MARKS, SEPARATOR_LINE, split
+from jstruct.corpus.textfiles.cells import MARKS, SEPARATOR_LINE, folded, split
 
 _SAMPLE_LINES = 200
 _MAX_CELL_LINES = 100
@@ -192,6 +192,9 @@ class _Table:
             count = row.cell(self._counter)
             first_count = first_count or count
             is_new = new_name not in ("", name) or new_document not in ("", document)
+            if new_name != name and folded(new_name) == folded(name):
+                message = "the sentence ids {example} look alike, but begin two sentences"
+                self._account.announce(row.number, message, f"{name!r} and {new_name!r}")
             if is_new or (count and count == first_count):
                 sentence, name, document = sentence + 1, new_name or name, new_document or document
                 if is_new and name and (document, name) in seen:

@@ -1,14 +1,13 @@
 """What a reader was asked for, and its account of everything that it did not take as written."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.sentence import Control, Layout, Notation
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 _NAMED_SKIPS = 5
 _ADVICE = "--skip_bad_lines leaves such records out"
@@ -113,7 +112,7 @@ class Account:
 
     def warn(self) -> None:
         for notice in self.notices.values():
-            warnings.warn(str(notice), JstructWarning, stacklevel=2)
+            warn(str(notice))
 
     def _note_skip(self, error: PlacedError) -> None:
         self._skipped += 1

@@ -7,7 +7,6 @@ import io
 import itertools
 import re
 import sys
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +15,7 @@ from typing import Any
 
 from jstruct.corpus.placed_error import PlacedError
 from jstruct.corpus.textfiles import cells, encodings
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath, model_format
 
 STANDARD_INPUT = "-"
@@ -250,7 +249,7 @@ def _guess(sample: bytes, path: FilePath) -> str:
 def _announced(encoding: str | None, path: FilePath) -> str | None:
     if encoding is not None:
         message = f"this is not UTF-8, and is read as {encoding}; if that is wrong, {_ADVICE}"
-        warnings.warn(f"{name(path)}: {message}", JstructWarning, stacklevel=2)
+        warn(f"{name(path)}: {message}")
     return encoding
 
 

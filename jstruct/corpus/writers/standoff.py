@@ -1,7 +1,6 @@
 """Writing sentences as text with spans beside it, for an annotation tool to show."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from jstruct.corpus.formats.json_exports import json_values, label_studio
 from jstruct.corpus.readers import marked_text
 from jstruct.corpus.readers.offsets import Mark
 from jstruct.corpus.sentence import Passage, Sentence
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 
 class Document(NamedTuple):
@@ -93,7 +92,7 @@ def _marked(sentences: Iterable[Sentence], to: str) -> Iterator[tuple[Sentence, 
         yield sentence, running.text, marks
     if unsure:
         message = f"{unsure:,} token(s) have no single label, which {to} cannot say"
-        warnings.warn(f"{place}: {message}; they are left unmarked", JstructWarning, stacklevel=2)
+        warn(f"{place}: {message}; they are left unmarked")
 
 
 def _origin(sentence: Sentence) -> tuple[str, str]:

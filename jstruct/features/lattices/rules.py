@@ -3,14 +3,13 @@
 import itertools
 import re
 import tomllib
-import warnings
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any, NamedTuple
 
 from jstruct.corpus.formats.dictionaries.phrase_dictionary import AFTER, Entry
 from jstruct.corpus.textfiles import side_files, text
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.features.lattices import patterns
 from jstruct.features.lattices.patterns import Pattern
 from jstruct.files import FilePath
@@ -81,7 +80,7 @@ def find(rules: FilePath | None, encoding: str | None = None) -> Rules:
     if text.exists(rules):
         parsed = parse("\n".join(side_files.lines(rules, encoding)), str(rules))
         if parsed == Rules(parsed.text):
-            warnings.warn(f"{rules}: the file has no rules", JstructWarning, stacklevel=2)
+            warn(f"{rules}: the file has no rules")
         return parsed
     if "\n" in str(rules):
         return parse(str(rules), "the rules")

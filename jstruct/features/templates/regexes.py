@@ -18,12 +18,11 @@ import re
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, cast
 
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.features.templates import backtracking, regex_worker
 
 MAX_DEBT = 1.0  # Seconds.
@@ -162,7 +161,7 @@ def _take_worker() -> _Worker | None:
         return _Worker()
     except OSError as error:
         message = f"nothing can stop a regular expression that never ends, since {error}"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
         return None
 
 

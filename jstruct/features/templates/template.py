@@ -6,11 +6,10 @@ U01:%x[-1,0]/%lower.suffix[0,0,3]
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.features.templates import dialects, functions, wapiti
 from jstruct.features.templates.dialects import CRFPP, HEADINGS, WAPITI, Verdict
 
@@ -220,11 +219,9 @@ def _is_wapiti(section: Sequence[_Written], source: str, advise: bool) -> bool:
             advice = f"to mix two syntaxes, put the line {WAPITI} or {CRFPP} above each part"
             raise InputError(f"{error}; {advice}") from None
         if verdict is Verdict.LIKELY and advise:
-            warnings.warn(
+            warn(
                 f"{each.place}: {each.text} is not in CRF++'s syntax, so {source} is read as a "
-                f"pattern file of Wapiti's; if it is one, begin it with the line {WAPITI}",
-                JstructWarning,
-                stacklevel=2,
+                f"pattern file of Wapiti's; if it is one, begin it with the line {WAPITI}"
             )
         return True
     return False
@@ -233,11 +230,9 @@ def _is_wapiti(section: Sequence[_Written], source: str, advise: bool) -> bool:
 def _announce_foreign_syntax(line: Line) -> None:
     for macro in line.macros:
         if part := wapiti.foreign_syntax(str(macro.view.argument or "")):
-            warnings.warn(
+            warn(
                 f"{line.place}: Wapiti's regular expressions have no [], (), |, + or {{}}, so in "
-                f"{part} they match themselves; %test and %match take Python's, below {CRFPP}",
-                JstructWarning,
-                stacklevel=2,
+                f"{part} they match themselves; %test and %match take Python's, below {CRFPP}"
             )
 
 

@@ -1,7 +1,6 @@
 """What the members of a committee say about the same sentences, as the arrays of one vote."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from jstruct.arrays import Floats, Indices, Mask
 from jstruct.corpus.sentence import Candidates, Sentence, likeliest
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.attachment import scored_heads
 from jstruct.features import bunsetsu
 from jstruct.models.committees.panel import Panel
@@ -56,11 +55,9 @@ def lined_up(
         sentences.append(merged(own, row[1:], number))
         check_length(sentences[-1].base, number)
     if conflicts := [each.base for each in sentences if each.conflict]:
-        warnings.warn(
+        warn(
             f"{conflicts[0].place(0)}: in {len(conflicts):,} sentence(s) a head leaves a merged "
-            "unit from inside it; they are voted on, but not fitted or scored",
-            JstructWarning,
-            stacklevel=2,
+            "unit from inside it; they are voted on, but not fitted or scored"
         )
     filled = iter(sentences)
     return [next(filled) if len(tree) else Merged(tree, [], False) for tree in base]

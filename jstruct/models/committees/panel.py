@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +12,7 @@ from jstruct.arrays import Floats
 from jstruct.corpus import spans
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Notation, Sentence, likeliest
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.models.tagging.model import Tagger, check_columns
 
 _COMMON_SCHEME = "iob2"
@@ -162,11 +161,9 @@ class UnalignedPanel(Panel):
 
 
 def _advise_refitting(reason: str) -> None:
-    warnings.warn(
+    warn(
         f"this committee is from an earlier jstruct: its members {reason}; it predicts as it "
-        "did, but fitting it again is better",
-        JstructWarning,
-        stacklevel=1,
+        "did, but fitting it again is better"
     )
 
 

@@ -8,7 +8,6 @@ for each pair, at from * L + to.
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 
 from jstruct.arrays import Floats
 from jstruct.corpus.sentence import Layout
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.features.templates import template
 from jstruct.features.templates.template import INPUT, Line, Template
 from jstruct.files import FilePath
@@ -59,7 +58,7 @@ def read(data: bytes, path: FilePath) -> Tagger:
     importing.check_labels(labels := labelling.lines())
     if factor != 1:
         message = f"{path}: its cost-factor of {factor:g} is ignored, as it is by crf_test"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
     values = importing.single_precision(_weights(numbers, count))
     size = len(labels)
     starts, written = _features(listing, size, count)
@@ -214,11 +213,9 @@ def _reachable(weights: FeatureWeights) -> tuple[Sequence[bytes], scipy.sparse.c
     fits = list(map(_fits, names))
     if not all(fits):
         example = names[fits.index(False)].decode(errors="replace")[:80]
-        warnings.warn(
+        warn(
             f"{fits.count(False):,} feature(s) such as {example!r} are left out: CRF++ cannot read "
-            "a token that has a space in it, or that is thousands of letters long",
-            JstructWarning,
-            stacklevel=2,
+            "a token that has a space in it, or that is thousands of letters long"
         )
     kept = [k for k, name in enumerate(names) if fits[k] and name != b"B"]
     return [names[k] for k in kept], weights.matrix[np.array(kept, np.intp)]

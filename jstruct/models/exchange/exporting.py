@@ -1,12 +1,11 @@
 """Writing a tagger for another tool to run."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable
 
 from jstruct import files
 from jstruct.corpus.readers import layout
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.files import FilePath
 from jstruct.models.base import Model
 from jstruct.models.exchange import crfpp, crfsuite
@@ -36,9 +35,7 @@ def export(model: Model | FilePath, path: FilePath, *, to: str) -> None:
         stream.writelines(pieces)
     if tagger.layout.inputs != tuple(range(len(tagger.layout.inputs))):
         read = ", ".join(layout.name(tagger.layout, column) for column in tagger.layout.inputs)
-        warnings.warn(
+        warn(
             f"of its training files the model reads only {read}, and its template counts those "
-            "from 0; leave the other columns out of the input",
-            JstructWarning,
-            stacklevel=2,
+            "from 0; leave the other columns out of the input"
         )

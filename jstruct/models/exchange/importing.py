@@ -1,6 +1,5 @@
 """What the readers of both tools' models share: their names as text, and the tagger itself."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from jstruct.arrays import Floats, Integers
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Layout, Notation
 from jstruct.corpus.textfiles import encodings
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.features.vocabulary import Vocabulary
 from jstruct.files import FilePath
 from jstruct.models.tagging.chain_model import ChainModel
@@ -38,7 +37,7 @@ def encoding_of(names: Sequence[bytes], path: FilePath) -> str:
             f"{len(unreadable):,} of its {len(names):,} names, such as {unreadable[0][:40]!r}, are "
             "not UTF-8, and will match no text"
         )
-    warnings.warn(f"{path}: {message}", JstructWarning, stacklevel=2)
+    warn(f"{path}: {message}")
     return encoding
 
 

@@ -1,7 +1,6 @@
 """Training an HMM's parameters on sentences of symbols, which may have any lengths."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jstruct.arrays import Indices
 from jstruct.config.settings import SMOOTHING
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.features import batching
 from jstruct.features.batching import Packing
 from jstruct.learning import devices, em
@@ -209,7 +208,7 @@ def _rows(sentences: Sequence[ArrayLike]) -> list[NDArray[np.integer[Any]]]:
         )
         if shape is not None:
             raise InputError(message)
-        warnings.warn(message, JstructWarning, stacklevel=2)  # Lists may be meant as they are.
+        warn(message)  # Lists may be meant as they are.
     return rows
 
 

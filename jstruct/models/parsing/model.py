@@ -1,6 +1,5 @@
 """A dependency parser that says how sure it is of each head and each relation."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,7 +18,7 @@ from jstruct.corpus.formats.tree_files import Trees, read_trees
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
 from jstruct.decoding import trees as tree_decoding
 from jstruct.decoding.nbest_limits import Limits
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.attachment import Attachment, compare_heads
 from jstruct.features.arcs import Arcs
 from jstruct.files import FilePath
@@ -311,7 +310,7 @@ class Parser(StructuredModel):
         known = [token[1] in self.tags for token in tokens]
         if self.tags and 3 * sum(known) < 2 * len(known):
             message = "many tags here are new to the model; tag the text as its training data was"
-            warnings.warn(message, JstructWarning, stacklevel=3)
+            warn(message)
         return sentences
 
     def _arcs(self, sentences: Sequence[DependencyTree]) -> Arcs:

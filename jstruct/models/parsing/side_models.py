@@ -5,7 +5,6 @@ Each is learnt on its own, once for a corpus, when it is first needed.
 
 import functools
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 
 from jstruct.config.settings import ParserSettings
 from jstruct.corpus.trees import DependencyTree
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.models.derived_features import NO_DERIVED_FEATURES
 from jstruct.models.parsing.arc_scorers import LinearArcs
 from jstruct.models.parsing.model import Parser
@@ -43,7 +42,7 @@ class SideModels:
         if not (counts.on_known_arcs if earlier else self.treebank.is_labelled):
             if len(counts.everywhere) > 1:
                 message = "no relations are learnt, as hardly any unit has both one and its head"
-                warnings.warn(message, JstructWarning, stacklevel=2)
+                warn(message)
             return earlier
         if self.settings.scorer in ("biaffine", "both"):  # The network keeps their order.
             known = earlier.names if earlier else ()

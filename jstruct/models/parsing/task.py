@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from jstruct.arrays import Indices
 from jstruct.config.settings import ONLINE, OPTAX, Encoding, ParserSettings, Streaming
 from jstruct.corpus.formats import tree_files
 from jstruct.corpus.trees import BUNSETSU, MORPHEMES, DependencyTree
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.attachment import compare_heads
 from jstruct.features import arcs as arc_features
 from jstruct.features import batching
@@ -113,7 +112,7 @@ class ParserTask(FeatureTask[DependencyTree, Parser]):
             used = used | {"algorithm", "learning_rate"}
         flag = f"--scorer={settings.scorer}" if self._is_biaffine else f"--method={settings.method}"
         for name in sorted(self.given.keys() - used):
-            warnings.warn(f"--{name} has no effect with {flag}", JstructWarning, stacklevel=2)
+            warn(f"--{name} has no effect with {flag}")
         if "learning_rate" not in self.given and settings.algorithm == "adam":
             self.settings = replace(settings, learning_rate=schedules.RATE)
 

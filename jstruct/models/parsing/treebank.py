@@ -1,6 +1,5 @@
 """Checking a corpus of trees, and finding which of them a parser can learn from."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from typing import Any
 
 from jstruct.corpus.trees import BUNSETSU, DependencyTree, defect
 from jstruct.decoding import trees as tree_decoding
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.features.arcs import Arcs
 from jstruct.models.parsing.model import check_units
 from jstruct.training.shards import Corpus
@@ -110,7 +109,7 @@ def _summary(corpus: Corpus[DependencyTree], projective: bool, is_labelled: bool
         raise InputError(message or f"{place}: there are no heads: every one is unknown")
     if faults:
         message += f"; {faults.total():,} ill-formed trees are left out"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
     sizes = {"sentences": sentences, "tokens": choices.total(), "ill_formed": dict(faults)}
     return sizes | {"exact": choices[1], "ambiguous": choices[2], "unknown": choices[0]}
 

@@ -1,7 +1,6 @@
 """One pass over a corpus, which finds its types, how long its spans are and whether they nest."""
 
 import itertools
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ import numpy as np
 from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, MarkedSentence, Sentence
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.models.spans import annotation
 
 _LEAST_WIDTH, _USUAL_WIDTH, _COVERED = 8, 12, 0.997
@@ -80,5 +79,5 @@ def count_unlearnt(shards: Iterable[list[Sentence]], longest: int, nested: bool)
         message = (
             f"{place}: {counts[name]:,} span(s) such as {text!r} are left out, as they {cause}"
         )
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
     return {f"{name}_spans": count for name, count in counts.items()}

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack
@@ -19,7 +18,7 @@ from jstruct.corpus.prose.entities import ScoredSpans
 from jstruct.corpus.reading import NestedReader, Reader
 from jstruct.corpus.sentence import Layout, MarkedSentence, MarkedSpan, Notation, Sentence
 from jstruct.corpus.spans import Span
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.evaluation.costs import Costs
 from jstruct.evaluation.nested import SpanScores, compare_spans
 from jstruct.files import FilePath
@@ -142,7 +141,7 @@ class SpanTagger(StructuredModel, FindsEntities):
         if new := set[str]().union(*names.listed.values()) - trained:
             types = ", ".join(map(repr, sorted(new)))
             message = f"no gazetteer had the type {types} in training, so those names do nothing"
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warn(message)
         return replace(self, model=replace(self.model, names=names))
 
     @property

@@ -1,6 +1,5 @@
 """How a span tagger is trained."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from jstruct.corpus import spans
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.reading import NestedReader
 from jstruct.corpus.sentence import MarkedSentence, Sentence
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation.costs import Costs
 from jstruct.features import batching
 from jstruct.features.templates.template import LABEL, Template
@@ -75,7 +74,7 @@ class SpanTask(TokenTask[SpanTagger]):
         template.check_columns(0, LABEL)
         if template.edge:
             message = f"{template.edge[0].place}: a span tagger does not use a template's B lines"
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warn(message)
         label_checks.check_written(
             sample, counts, self.reader.label_column is not None or bool(earlier)
         )
@@ -197,7 +196,7 @@ class SpanTask(TokenTask[SpanTagger]):
                     f"{kind!r} is learnt as a type of span; give a list of labels for candidate "
                     "types, null for an unknown type, and no span for what is outside"
                 )
-                warnings.warn(message, JstructWarning, stacklevel=2)
+                warn(message)
 
     def _find_hierarchy(self, types: set[str]) -> Hierarchy | None:
         labels = [f"B-{kind}" for kind in types]

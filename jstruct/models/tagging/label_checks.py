@@ -1,7 +1,6 @@
 """Counting a corpus's labels, and checking them for signs of a mistake."""
 
 import itertools
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +8,7 @@ from dataclasses import replace
 from jstruct.config.settings import ONLINE, EntitySettings, TaggerSettings
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence, annotation, is_soft, likeliest
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.models.tagging import label_count
 
 _MAX_MAXENT_LABELS = 200
@@ -54,7 +53,7 @@ def check_written(
             10 * sum(cell in labels or cell == "?" for cell in cells) > 9 * len(cells)
             and len(labels & set(cells)) > 1
         ):
-            _warn(
+            warn(
                 f"input column {column} holds labels, as the output of `predict` does; if new text "
                 "will not have them, leave it out with --columns"
             )
@@ -67,16 +66,33 @@ def check_written(
         )
         if is_odd and (not number or sentence.columns[0][0].startswith("#")):
             advice = "a comment, remove it" if number else "a header, add --header"
-            _warn(
+            warn(
                 f"{sentence.place(number)}: no other token has this label; if the line is {advice}"
             )
             break
     never_alone = labels.difference(*(x for x in counts if len(x) == 1 or is_soft(x)))
     if 4 * len(never_alone) > len(labels):
-        _warn(
+        warn(
             f"{_some(never_alone)} only ever occur in candidate sets; if the separator is part of "
             "your labels, switch it off with --label_separator="
         )
+
+
+def check_bare_types(sentences: Sequence[Sentence], counts: Counter[Candidates]) -> None:
+    """Warns if plain tags seem meant as entities of several tokens, as in `O PER PER O`."""
+    known = counts.total() - counts[()]
+    labels = set[str]().union(*counts)
+    if 2 * counts[(spans.OUTSIDE,)] <= known or spans.other_spelling(labels):
+        return
+    for number, sentence in enumerate(sentences):
+        for t, (here, after) in enumerate(itertools.pairwise(sentence.labels or ())):
+            if here == after != (spans.OUTSIDE,) and len(here) == 1:
+                words, [tag] = " ".join(sentence.tokens[t : t + 2]), here
+                warn(
+                    f"{sentence.place(number, t)}: the labels have no B- or I-, so each token of "
+                    f"{words!r} is an entity of its own; to join them, write B-{tag} and I-{tag}"
+                )
+                return
 
 
 def check_maxent(
@@ -107,9 +123,9 @@ def check_coverage(
     only_entities = scheme in spans.SCHEMES and () in counts and spans.OUTSIDE not in seen
     is_doubtful = spans.OUTSIDE in seen and (spans.OUTSIDE,) not in map(likeliest, counts)
     if scheme in spans.SCHEMES and is_doubtful and settings.entity_ratio is None:
-        _warn("no token is certainly O, so the model may call everything an entity; mark some")
+        warn("no token is certainly O, so the model may call everything an entity; mark some")
     if only_entities and settings.entity_ratio is None:
-        _warn(
+        warn(
             "no token is marked O, so the model will call everything an entity. If every entity "
             "is marked, write O in the other cells; or else mark some tokens O, or "
             "give the share of tokens that are in entities with --entity_ratio"
@@ -119,7 +135,7 @@ def check_coverage(
 def check_none_lost(lost: set[str], settings: EntitySettings) -> None:
     """Warns of the labels that only the model to continue from has."""
     if lost and not settings.anchor:
-        _warn(
+        warn(
             f"the new data lacks {_some(lost)}, which the model will unlearn; "
             "train on the old data as well, or add --anchor"
         )
@@ -147,10 +163,6 @@ def with_closed_spans(
 def _some(labels: set[str]) -> str:
     shown = ", ".join(map(repr, sorted(labels)[:5]))
     return f"the labels {shown}, ..." if len(labels) > 5 else f"the labels {shown}"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, JstructWarning, stacklevel=2)
 
 
 def _counts(sentences: Sequence[Sentence]) -> Counter[Candidates]:

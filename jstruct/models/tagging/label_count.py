@@ -1,13 +1,12 @@
 """Telling a large tag set from a column of words that was taken for the labels."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from jstruct.corpus.sentence import Candidates, Sentence
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 MAX_LABELS = 2000
 _MANY_LABELS = 100  # Fewer raise no doubt.
@@ -61,7 +60,7 @@ def check(sentences: Sequence[Sentence], counts: Counter[Candidates], chosen: bo
         )
     if outnumber:
         message = f"there are more different labels than different tokens; {advice}"
-        warnings.warn(message, JstructWarning, stacklevel=2)
+        warn(message)
 
 
 def warn_of_cost(labels: int, tokens: int | None) -> None:
@@ -69,12 +68,10 @@ def warn_of_cost(labels: int, tokens: int | None) -> None:
     seconds = labels**2 * (tokens or 1_000_000) / _PAIRS_PER_SECOND
     if labels > 2 * _MANY_LABELS and seconds >= _SLOW_SECONDS:
         text = "a million tokens" if tokens is None else f"the {tokens:,} tokens"
-        warnings.warn(
+        warn(
             f"{labels:,} labels make {labels**2:,} pairs to score at each token, so each pass over "
             f"{text} will take roughly {float(f'{seconds:.1g}'):,.0f} s on a CPU; merge rare "
-            "labels, or take few passes with --algorithm=sgd",
-            JstructWarning,
-            stacklevel=2,
+            "labels, or take few passes with --algorithm=sgd"
         )
 
 

@@ -1,7 +1,6 @@
 """A sequence tagger: a chain CRF over template features."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack
@@ -22,7 +21,7 @@ from jstruct.decoding import chains as chain_decoding
 from jstruct.decoding import constraints, minimum_risk, nbest, span_probabilities
 from jstruct.decoding.chains import ChainScores
 from jstruct.decoding.nbest_limits import Limits
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.evaluation import costs
 from jstruct.evaluation.costs import Costs, Table
 from jstruct.evaluation.scores import Scores, all_labels, compare
@@ -392,11 +391,9 @@ class Tagger(StructuredModel, FindsEntities):
 
     def _warn_if_not_probabilistic(self) -> None:
         if self.settings.get("algorithm") in ONLINE:
-            warnings.warn(
+            warn(
                 f"--algorithm={self.settings['algorithm']} does not learn probabilities, so these "
-                "only rank the labels; train with lbfgs or sgd for real ones",
-                JstructWarning,
-                stacklevel=3,
+                "only rank the labels; train with lbfgs or sgd for real ones"
             )
 
     def _names(self, labels: NDArray[np.int32]) -> list[str]:

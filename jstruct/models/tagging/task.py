@@ -1,7 +1,6 @@
 """How a tagger is trained."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ from jstruct.arrays import Floats, Indices, Mask
 from jstruct.config.settings import ONLINE, TaggerSettings
 from jstruct.corpus import label_weights, spans
 from jstruct.corpus.sentence import Sentence
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.evaluation import costs
 from jstruct.evaluation.scores import mostly_exact
 from jstruct.features import batching
@@ -108,6 +107,8 @@ class TaggerTask(TokenTask[Any]):
             self.reader.encoding,
         )
         self.scheme = self.find_scheme()
+        if self.scheme is None:
+            label_checks.check_bare_types(sample, counts)
         if self.costs is not None:
             counts = count_labels(costs.expanded(sample, self.costs))
         labels = inherited.union(*counts)
@@ -286,7 +287,7 @@ class TaggerTask(TokenTask[Any]):
             message = (
                 "--share_weights has no effect: the labels mark no spans, and have no hierarchy"
             )
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warn(message)
         return Classes(labels, groups, label_groups.of_transitions(labels, self.scheme))
 
     def _prepared(self, sentences: list[Sentence]) -> list[Sentence]:

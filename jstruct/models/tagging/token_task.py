@@ -1,7 +1,6 @@
 """What the tasks that read tokens with labels have in common."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ from jstruct.corpus import lists, spans
 from jstruct.corpus.prose import tokens
 from jstruct.corpus.readers.marked_text import NESTED_ADVICE
 from jstruct.corpus.sentence import Layout, MarkedSentence, Sentence, is_soft, likeliest
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.features import batching
 from jstruct.features.templates.template import ATTRIBUTES, OF_ARCS, OF_PHRASES, Template, parse
 from jstruct.models.feature_task import FeatureTask, Trained
@@ -104,5 +103,5 @@ def _flat(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
                 message = (
                     f"spans overlap, and the longest or else the first is kept; {NESTED_ADVICE}"
                 )
-                warnings.warn(f"{sentence.place(number)}: {message}", JstructWarning, stacklevel=2)
+                warn(f"{sentence.place(number)}: {message}")
         yield sentence

@@ -10,7 +10,6 @@ import os
 import sqlite3
 import tempfile
 import time
-import warnings
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -18,7 +17,7 @@ from typing import TypeVar
 
 from jstruct import files
 from jstruct.config.machine import GIGABYTE
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 
 LIMIT = "JSTRUCT_VECTOR_CACHE"  # The environment's name for the limit, in gigabytes.
 _USUAL_LIMIT = 10.0
@@ -84,7 +83,7 @@ class VectorCache:
             if self._path is None:
                 raise InputError(f"{cause}; make room, or set TMPDIR to another folder") from error
         advice = "delete the file, or set XDG_CACHE_HOME to another folder"
-        warnings.warn(f"{cause}, so each run encodes anew; {advice}", JstructWarning, stacklevel=2)
+        warn(f"{cause}, so each run encodes anew; {advice}")
         self._path = None
         return self._transaction(work)
 

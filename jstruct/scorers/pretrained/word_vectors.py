@@ -15,7 +15,7 @@ import numpy as np
 from jstruct import serialization
 from jstruct.arrays import Floats
 from jstruct.corpus.textfiles import text
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, JstructWarning, warn
 from jstruct.files import FilePath
 from jstruct.scorers.pretrained import locating
 from jstruct.scorers.pretrained.base import Halves, Tokens, VectorSource
@@ -136,10 +136,10 @@ def _read(path: FilePath, encoding: str | None) -> _Table:
         blocks.append(values[is_new].astype(np.float16))
     if promised is not None and promised != len(rows) + len(repeats):
         message = f"the first line says {promised:,} words, but {len(rows) + len(repeats):,} follow"
-        warnings.warn(f"{path}: {message}", JstructWarning, stacklevel=3)
+        warn(f"{path}: {message}")
     if repeats:
         message = f"{len(repeats):,} line(s) repeat a word, and only its first vector is used"
-        warnings.warn(f"{path}:{repeats[0]}: {message}", JstructWarning, stacklevel=3)
+        warn(f"{path}:{repeats[0]}: {message}")
     return _Table(rows, np.concatenate([*blocks, np.zeros((1, width), np.float16)]))
 
 

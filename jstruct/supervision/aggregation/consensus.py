@@ -14,7 +14,7 @@ from jstruct.corpus import spans
 from jstruct.corpus.lists import Data, Labels
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Sentence
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, JstructWarning, unknown_name, warn
 from jstruct.features.batching import by_sentence
 from jstruct.models import fitting
 from jstruct.models.base import soft_labels
@@ -235,12 +235,10 @@ def _check(panel: Panel) -> None:
     for source in panel.sources:
         alone = source.tokens[counts[source.tokens] == 1]
         if len(alone) > _FEW_SHARED * len(source.tokens):
-            warnings.warn(
+            warn(
                 f"{panel.place(int(alone[0]))}: {len(alone) / len(source.tokens):.0%} of the "
                 f"tokens that {source.name} labelled have no other annotator's label; if "
-                "they should, check that the texts have the same characters",
-                JstructWarning,
-                stacklevel=4,
+                "they should, check that the texts have the same characters"
             )
             return
 

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import warnings
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +16,7 @@ from jstruct.corpus import spans
 from jstruct.corpus.formats.json_exports.json_annotators import GOLD
 from jstruct.corpus.hierarchy import Hierarchy
 from jstruct.corpus.sentence import Candidates, Sentence, likeliest, relabelled
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath
 from jstruct.models.tagging.label_count import MAX_LABELS
 
@@ -245,9 +244,6 @@ def _expanded(
 
 
 def _warn_of_labels(panel: Panel, written: Sequence[Candidates], scheme: str | None) -> None:
-    def warn(message: str) -> None:
-        warnings.warn(message, JstructWarning, stacklevel=3)
-
     labels = {label for each in written for label in each} - {spans.OUTSIDE}
     bare = sorted(x for x in labels if spans.split(x)[0] == spans.OUTSIDE)
     if scheme and bare:

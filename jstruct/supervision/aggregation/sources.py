@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +16,7 @@ from jstruct.corpus.readers.account import Account, Notice
 from jstruct.corpus.reading import Reader
 from jstruct.corpus.sentence import Candidates, Layout, Sentence
 from jstruct.corpus.textfiles import text
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath
 from jstruct.supervision.aggregation import alignment, panel
 from jstruct.supervision.aggregation.alignment import Alignment, Match
@@ -66,7 +65,7 @@ class Gathering:
         matches = self._alignment.add(object(), sentences, votes=0)
         self._matches.setdefault(GOLD, []).extend(matches)
         if len(self._alignment) > size and not has_rules_to_apply:
-            _warn(
+            warn(
                 f"{self._place(size)}: {len(self._alignment) - size:,} of {len(sentences):,} gold "
                 "sentences are not in the annotators' text, and so show nothing of them"
             )
@@ -74,7 +73,7 @@ class Gathering:
     def finish(self) -> tuple[list[Sentence], int]:
         """Hands all answers to the `collector`. Returns the text, and its size without gold."""
         for first, *others in self._notices.values():
-            _warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
+            warn(f"{first}; likewise in {len(others):,} other file(s)" if others else str(first))
         if not len(self._alignment):
             return self._only, len(self._only)
         size = self._before_gold or len(self._alignment)
@@ -91,7 +90,7 @@ class Gathering:
         ]
         if widened:
             place, name = widened[0]
-            _warn(
+            warn(
                 f"{place}: a label of {_shown(name)} begins or ends inside a token, and is given "
                 f"to all of it; that happens to {len(widened):,} answer(s)"
             )
@@ -102,14 +101,14 @@ class Gathering:
         numbers = [number for number in self._alignment.order() if number < size]
         strays = [number for number in numbers if number not in self._text] if self._text else []
         if strays:
-            _warn(
+            warn(
                 f"{self._place(strays[0])}: this is not in the text, so its labels are not used "
                 f"({len(strays):,} such sentence(s)); the characters must be the same"
             )
             return [number for number in numbers if number in self._text]
         if near := [pair for pair in self._alignment.near_misses if pair[0] < size]:
             first, second = map(self._place, near[0])
-            _warn(
+            warn(
                 f"{first}: this differs slightly from {second}, and so stands as a sentence of its "
                 f"own ({len(near):,} such sentence(s))"
             )
@@ -312,16 +311,10 @@ def _with_same_columns(sentences: list[Sentence]) -> list[Sentence]:
     )
     if not odd:
         return sentences
-    _warn(
-        f"{sentences[odd].place(odd)}: the files differ in their columns; only the words are kept"
-    )
+    warn(f"{sentences[odd].place(odd)}: the files differ in their columns; only the words are kept")
     words = Layout("columns", 2, (0,), 1)
     return [replace(x, columns=x.columns[:1], layout=words) for x in sentences]
 
 
 def _shown(name: str) -> str:
     return "the gold data" if name == GOLD else name
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, JstructWarning, stacklevel=3)

@@ -1,6 +1,5 @@
 """`audit`, and its result."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from jstruct.config.settings import LABELLED_TEXT, TEXT
 from jstruct.corpus import folds as folding
 from jstruct.corpus.folds import Split
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.files import FilePath
 from jstruct.models import registry
 from jstruct.models.base import Model
@@ -114,11 +113,9 @@ def examine(
     tokens = sum(len(subject.given[k]) for k in useful.tolist()) // subject.per_unit
     size = {"sentences": len(useful), "tokens": tokens}
     if all(model.summary.get(name) == count for name, count in size.items()):
-        warnings.warn(
+        warn(
             "the model seems to have been trained on this corpus, and so has learnt its mistakes; "
-            "leave out --model to judge each sentence by models of the others",
-            JstructWarning,
-            stacklevel=3,
+            "leave out --model to judge each sentence by models of the others"
         )
     return findings.find(subject, _beliefs(subject, model, useful.tolist()), threshold)
 

@@ -19,7 +19,7 @@ from jstruct.corpus.readers.account import Account
 from jstruct.corpus.sentence import Candidates, Notation
 from jstruct.corpus.spans import Span
 from jstruct.corpus.writers.patching.source import Lines, Unpatchable
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.files import FilePath
 
 Changes = dict[int, Candidates]  # New labels for some positions of one sentence.
@@ -83,15 +83,13 @@ class Subject(abc.ABC):
             for positions, fault in self.faults(sentence, self._labels(new[sentence])):
                 if fault not in earlier:
                     place = self.place(sentence, positions[-1] // self.per_unit)
-                    _warn(f"{place}: with the corrections, {fault}")
+                    warn(f"{place}: with the corrections, {fault}")
         if to is None:
             try:
                 return self._patched(self.path, new)
             except Unpatchable as error:
                 to = self._other_format(new)
-                _warn(
-                    f"{self.path}: the copy is written as {to}, and lacks all else, since {error}"
-                )
+                warn(f"{self.path}: the copy is written as {to}, and lacks all else, since {error}")
         return self._converted(new, to).encode("utf-8", "backslashreplace")
 
     def _patched(self, path: FilePath, new: list[Any]) -> bytes:
@@ -224,7 +222,3 @@ class Subject(abc.ABC):
 
     def _content(self, example: Any) -> object:
         return list(self._units(example)), list(self._labels(example))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, JstructWarning, stacklevel=3)

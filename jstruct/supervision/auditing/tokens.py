@@ -3,7 +3,6 @@
 import functools
 import itertools
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from jstruct.corpus.spans import OUTSIDE, Span
 from jstruct.corpus.writers import conversion
 from jstruct.corpus.writers.patching import annotation as patching
 from jstruct.corpus.writers.patching.source import Lines
-from jstruct.errors import InputError, JstructWarning, unknown_name
+from jstruct.errors import InputError, unknown_name, warn
 from jstruct.supervision.auditing.subject import Belief, Changes, Subject
 
 _BEFORE_LABEL = re.compile(r" (?=[BIMELSU][-_]|[O?](?: |$))")
@@ -49,11 +48,9 @@ class Tokens(Subject):
 
     def beliefs(self, model: Any, numbers: Sequence[int]) -> Iterator[Belief]:
         if model is self._model and model.scheme != self.scheme and model.scheme and self.scheme:
-            warnings.warn(
+            warn(
                 f"the model's labels are {model.scheme}, and the corpus's {self.scheme}, so right "
-                "ones will look wrong; leave out --model",
-                JstructWarning,
-                stacklevel=2,
+                "ones will look wrong; leave out --model"
             )
         predictions = model.predict_marginals([self.examples[k] for k in numbers])
         return (Belief(model.labels, each.marginals) for each in predictions)
@@ -160,7 +157,7 @@ class Tokens(Subject):
         kind = spans.split(label)[1] if self.scheme else ""
         if kind and kind not in self.choices:
             message = f"{place}: {label} is of a type that the corpus lacks"
-            warnings.warn(message, JstructWarning, stacklevel=2)
+            warn(message)
         elif not kind and label not in (OUTSIDE, *getattr(self._model, "labels", ())):
             advice = f"; B-{label} would begin a new type" if self.scheme else ""
             cause = unknown_name("label", label, self.choices)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jstruct.corpus import spans
 from jstruct.corpus.sentence import Candidates, Sentence, relabelled
 from jstruct.corpus.writers import standoff
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, JstructWarning, warn
 from jstruct.features import gazetteer
 from jstruct.features.gazetteer import Gazetteer, Match
 from jstruct.features.templates import regexes
@@ -78,11 +78,9 @@ def of_expression(expression: re.Pattern[str], kind: str, place: str, text: Text
                 cutting.append((number, words))
     if cutting:
         number, words = cutting[0]
-        warnings.warn(
+        warn(
             f"{place}: {len(cutting):,} match(es) begin or end inside a token and do not count, "
-            f"such as {words[:40]!r} at {text.sentences[number].place(number)}",
-            JstructWarning,
-            stacklevel=2,
+            f"such as {words[:40]!r} at {text.sentences[number].place(number)}"
         )
 
 

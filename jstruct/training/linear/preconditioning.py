@@ -3,14 +3,13 @@
 The objective stays that of the raw weights: only the coordinates in which a trainer moves change.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from jstruct.arrays import Doubles, Floats, Integers, Mask
 from jstruct.config.settings import MINIBATCH, ONLINE, Settings
-from jstruct.errors import JstructWarning
+from jstruct.errors import warn
 from jstruct.learning.optimisers.coupling import Coupling
 from jstruct.scorers.linear.magnitudes import NARROW, Gram, Moments
 from jstruct.scorers.linear.parameter_index import ParameterIndex
@@ -103,25 +102,25 @@ def warn_of_hard_values(index: ParameterIndex, sizes: Curvature, settings: Setti
     if moments is None:
         return
 
-    def warn(features: Mask, complaint: str) -> None:
+    def complain(features: Mask, complaint: str) -> None:
         if features.any():
             names = sorted(index.blocks[0].vocabulary.subset(features).names())
             listed = ", ".join(map(repr, names[:3])) + (", ..." if len(names) > 3 else "")
-            warnings.warn(f"the values of {listed} {complaint}", JstructWarning, stacklevel=2)
+            warn(f"the values of {listed} {complaint}")
 
-    warn(
+    complain(
         moments.lopsidedness() > _LOPSIDED,
         "have outliers over a thousand times their usual size, so training may stop short of the "
         "optimum; take their logarithm, or clip them",
     )
     if settings.algorithm == "lbfgs":
-        warn(
+        complain(
             np.isin(np.arange(len(moments.number)), unresolved(sizes, settings)),
             "differ from one another only in the last digits that float32 has, so training "
             "stalls short of the optimum; subtract their mean, or give their differences",
         )
         return
-    warn(
+    complain(
         moments.narrow(),
         f"vary by under {NARROW:.0%} of their mean, which {settings.algorithm} cannot learn "
         "from; subtract the mean",

@@ -1,7 +1,6 @@
 """The vectors of a training corpus: encoded once, standardised, and placed in blocks."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from jstruct.config import machine
 from jstruct.config.machine import GIGABYTE
 from jstruct.config.settings import Settings
 from jstruct.corpus.disk_list import DiskList
-from jstruct.errors import InputError, JstructWarning
+from jstruct.errors import InputError, warn
 from jstruct.scorers.linear.vector_weights import VectorWeights
 from jstruct.scorers.pretrained import units
 from jstruct.scorers.pretrained.base import Halves
@@ -50,11 +49,9 @@ class CorpusVectors:
             return
         sums = functools.reduce(Sums.plus, sharding.gather(self._sums))
         if 2 * sums.zeros > sums.units:
-            warnings.warn(
+            warn(
                 f"{self.weights.source.name}: there is no vector for {sums.zeros / sums.units:.0%} "
-                "of the training tokens; check that these are of the corpus's language",
-                JstructWarning,
-                stacklevel=2,
+                "of the training tokens; check that these are of the corpus's language"
             )
         self.weights = replace(self.weights, scaling=sums.scaling())
 
