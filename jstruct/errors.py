@@ -33,11 +33,20 @@ class TrainingInterrupted(KeyboardInterrupt):
 
 
 def warn(message: str) -> None:
-    """Gives a `JstructWarning` at the line of the user's program that called into jstruct."""
-    frames = traceback.walk_stack(sys._getframe())
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
-    outermost = max(level for level, name in enumerate(modules, 1) if name.startswith("jstruct."))
-    warnings.warn(message, JstructWarning, stacklevel=outermost + 1)
+    """Gives a `JstructWarning` at the line that called into jstruct.
+
+    For filters, its module is still the one of jstruct's that warns.
+    """
+    stack = list(traceback.walk_stack(sys._getframe(1)))
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in stack]
+    outermost = max(
+        (i for i, name in enumerate(modules) if name.startswith("jstruct.")), default=-1
+    )
+    caller, line = stack[min(outermost + 1, len(stack) - 1)]
+    shown = caller.f_globals.setdefault("__warningregistry__", {})
+    warnings.warn_explicit(
+        message, JstructWarning, caller.f_code.co_filename, line, modules[0], shown
+    )
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:

@@ -42,13 +42,32 @@ def test_a_warning_points_at_the_line_of_the_users_program(write):
     assert {each.filename for each in caught} == {__file__}
 
 
+def test_warnings_can_be_filtered_by_jstructs_name(write):
+    with warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", module="jstruct")
+        with pytest.raises(JstructWarning, match="look alike"):
+            jstruct.read(write("a B-X\nb B-x\n"))
+
+
 def test_entities_without_b_and_i(cli, write, tmp_path):
     path = write("We O\nmet O\nAnn PER\nLee PER\n. O\n")
     said = cli("train", path, f"--model={tmp_path}/m", "--max_iterations=1").err
-    assert f"{path}:3: the labels have no B- or I-, so each token of 'Ann Lee' is" in said
+    assert f"{path}:3: this token and the next are each tagged PER; if they are one entity" in said
 
 
-@pytest.mark.parametrize("tags", ["O O PER O PER", "O V N N P", "O O O ? ?", "O O O PER-I PER-I"])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        "O O PER O PER",
+        "O V N N P",
+        "O O O ? ?",
+        "O O O PER-I PER-I",
+        "O O O O PER-I PER-I LOC",
+        "O O O O O B-PER I-PER I-PER LOC",
+        "O O O E-X E-X",
+        "O O O 1 1",
+    ],
+)
 def test_plain_tags_that_split_no_entity_or_have_another_warning(write, tags):
     with warnings.catch_warnings(action="ignore"):
         sentences = jstruct.read(write("".join(f"word {tag}\n" for tag in tags.split())))

@@ -4,6 +4,8 @@ import csv
 
 import pytest
 
+import jstruct
+
 
 def test_plain_text_gives_a_row_for_each_entity(cli, model, tagger, write, tmp_path):
     text = write("First a note.\n\n=1+1 means 2 ripe plums, halved.\n")
@@ -44,7 +46,37 @@ def test_a_sheet_of_words_alone_keeps_its_header(cli, model, write):
     assert out.split() == ["Word,predicted", "2,B-AMOUNT", "plums,B-FOOD", '",",O']
 
 
+@pytest.mark.parametrize("header", ["word", '"word"'])
+def test_a_sheet_of_words_alone_loses_no_token(cli, model, write, header):
+    words = ["the", "word", ",", "1,000", "#", '"', "plums"]
+    sheet = write("\n".join([header, *words, ""]), "words.csv")
+    done = cli("predict", sheet, "--model", model)
+    assert [row[0] for row in csv.reader(done.out.splitlines()[:-1])] == ["word", *words]
+    assert "words.csv:1: this line is read as a header" in done.err
+    bare = cli("predict", sheet, "--model", model, "--noheader").out
+    assert [line.split()[0] for line in bare.splitlines() if line] == [header, *words]
+
+
+def test_tags_under_a_header_for_words_alone_are_refused(cli, model, write):
+    sheet = write("word\n2,B-AMOUNT\nplums,B-FOOD\n", "words.csv")
+    assert "words.csv:2: 2 cell(s)" in cli("predict", sheet, "--model", model, status=1).err
+
+
+@pytest.mark.filterwarnings("ignore:.*is not input")
+@pytest.mark.parametrize(
+    "table",
+    [
+        "sentence,text,tag,notes\n1,10,B-X,this is a note\n1,5mg,I-X,this is a note\n",
+        "sentence,word,text,tag\n1,10,10 5mg a b,B-X\n1,5mg,10 5mg a b,I-X\n",
+    ],
+)
+def test_numbers_beside_long_cells_are_tokens(write, table):
+    [sentence] = jstruct.read(write(table, "sheet.csv"))
+    assert list(sentence.tokens) == ["10", "5mg"]
+
+
 def test_a_sheet_with_confidences_is_read_again(cli, model, write):
-    sheet = write("Sentence,Word,Tag,Notes\n1,2,B-AMOUNT,\n1,plums,B-FOOD,\n", "sheet.csv")
+    rows = "".join(f"{k},2,B-AMOUNT,\n{k},plums,B-FOOD,\n" for k in range(6))
+    sheet = write(f"Sentence,Word,Tag,Notes\n{rows}6,plums,B-FOOD,check this\n", "sheet.csv")
     predicted = write(cli("predict", sheet, "--model", model, "--confidence").out, "again.csv")
-    assert cli("eval", predicted).out.startswith("accuracy 100.00% (2 of 2 ")
+    assert cli("eval", predicted).out.startswith("accuracy 100.00% (13 of 13 ")

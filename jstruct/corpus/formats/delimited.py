@@ -96,12 +96,19 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
     header = _opening_header([opening, *(line for _, line in below)])
     mark = mark or (header.mark if header else _mark(opening))
     names = split(opening.rstrip(f" \t{mark}"), mark)
-    seems_headed = header is not None or headers.is_lone(opening, account.source)
+    are_wider = sum(len(split(line, mark)) > 1 for _, line in below) > 1
+    is_lone = (
+        request.header is not False and headers.is_lone(opening, account.source) and not are_wider
+    )
+    seems_headed = header is not None or is_lone
     has_header = seems_headed if request.header is None else request.header
     if not has_header:  # Its last cell may be an empty label.
         names = split(opening.rstrip(" "), mark)
     notes = {i for i, name in enumerate(names) if has_header and headers.role(name) is Role.NOTE}
-    rows = _rows(itertools.chain([(number, opening)], numbered), mark, len(names), account, notes)
+    numbered = itertools.chain([(number, opening)], numbered)
+    rows = _lone_rows(numbered) if is_lone else _rows(numbered, mark, len(names), account, notes)
+    if is_lone and request.header is None:
+        account.announce(number, headers.GUESSED)
     sample, rows = streaming.read_ahead(rows, 1 if request.live else _SAMPLE_LINES)
     if not sample:  # The first row's open quote led to a fault in a later line, which this raises.
         next(rows)
@@ -183,7 +190,7 @@ class _Table:
                 continue
             if self._mark == "|" and _RULE.fullmatch(row.written):
                 continue
-            if header and row.written == header.rstrip(" "):
+            if header and self._width > 1 and row.written == header.rstrip(" "):
                 self._account.ignore("the header, where it is repeated")
                 sentence += 1
                 continue
@@ -324,6 +331,15 @@ def _rows(
             else:
                 unread += reversed(taken)
         yield row
+
+
+def _lone_rows(numbered: Iterable[tuple[int, str]]) -> Iterator[_Row]:
+    """In a sheet of words alone, a line is one cell, even if its commas lack their quotes."""
+    for number, line in numbered:
+        cells = split(line, ",")
+        word = cells[0] if len(cells) == 1 else line.strip(" ")
+        written = '"{}"'.format(word.replace('"', '""')) if re.search('[",]', word) else word
+        yield _Row(number, written, [word])
 
 
 def _opened(cells: Sequence[str], width: int, mark: str) -> int | None:

@@ -67,7 +67,8 @@ def find(sample: Sequence[str]) -> Header | None:
 
 def is_lone(line: str, file: str) -> bool:
     """Whether it is the header of a sheet that has only words. In another file it is a token."""
-    return file.lower().removesuffix(".gz").endswith(".csv") and role(line) is Role.WORD
+    is_sheet = file.lower().removesuffix(".gz").endswith(".csv")
+    return is_sheet and [role(name) for name in split(line, ",")] == [Role.WORD]
 
 
 def is_odd_row(cells: Sequence[str], below: Sequence[Sequence[str]], unknown: str) -> bool:

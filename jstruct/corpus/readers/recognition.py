@@ -105,7 +105,7 @@ def recognise(
     is_sheet = header is not None and header.mark in ",;"  # Its cells may be such as O/0.98.
     if format and not is_sheet:
         return format
-    if headers.is_lone(data[0], name):
+    if has_header is not False and headers.is_lone(data[0], name):
         return "csv"
     if is_xml(data):
         return "genia"

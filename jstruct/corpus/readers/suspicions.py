@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from jstruct.corpus import spans
-from jstruct.corpus.readers import layout
+from jstruct.corpus.readers import headers, layout
 from jstruct.corpus.readers.account import Account
 from jstruct.corpus.sentence import Candidates, Sentence
 from jstruct.corpus.textfiles import cells
@@ -132,11 +132,14 @@ class Watch:
             re.match(r"""\[\s*(?:\{\s*["']|\[\s*\d|["'].*["'],)""", x) for x in first_row
         )
         # In a table of ids and texts, a model may take the ids for its tokens.
-        has_ids = "text" in map(str.lower, sentence.record.names) and all(
-            any(map(str.isdigit, token)) for token in sentence.tokens
+        names = [name.lower() for name in sentence.record.names]
+        has_ids = (
+            "text" in names
+            and headers.Role.WORD not in map(headers.role, names)
+            and all(any(map(str.isdigit, token)) for token in sentence.tokens)
         )
-        columns = sentence.record.fields if has_ids else [sentence.tokens]
-        texts = max(sum(cell.count(" ") > 2 for cell in column) for column in columns)
+        column = sentence.record.fields[names.index("text")] if has_ids else sentence.tokens
+        texts = sum(cell.count(" ") > 2 for cell in column)
         are_texts = has_json or (texts > 1 and 2 * texts > len(sentence))
         if are_texts and not self._account.is_format_given:
             raise self._account.error(

@@ -84,15 +84,22 @@ def check_bare_types(sentences: Sequence[Sentence], counts: Counter[Candidates])
     labels = set[str]().union(*counts)
     if 2 * counts[(spans.OUTSIDE,)] <= known or spans.other_spelling(labels):
         return
+    bare = {(label,) for label in labels - {spans.OUTSIDE} if _is_bare_type(label)}
     for number, sentence in enumerate(sentences):
         for t, (here, after) in enumerate(itertools.pairwise(sentence.labels or ())):
-            if here == after != (spans.OUTSIDE,) and len(here) == 1:
-                words, [tag] = " ".join(sentence.tokens[t : t + 2]), here
+            if here == after and here in bare:
+                [tag] = here
                 warn(
-                    f"{sentence.place(number, t)}: the labels have no B- or I-, so each token of "
-                    f"{words!r} is an entity of its own; to join them, write B-{tag} and I-{tag}"
+                    f"{sentence.place(number, t)}: this token and the next are each tagged {tag}; "
+                    f"if they are one entity, write B-{tag} and I-{tag}"
                 )
                 return
+
+
+def _is_bare_type(label: str) -> bool:
+    """Whether it is a name that has no role at either end, as `B-PER` and `PER-B` have."""
+    has_role = any(spans.split(x)[0] != spans.OUTSIDE for x in (label, label[::-1]))
+    return label[:1].isalpha() and not has_role
 
 
 def check_maxent(
