@@ -10,6 +10,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "sentences": 5000,  # The most of the training file that are read, as labelled or raw text.
         "every": 4,  # Of the test sentences, one in so many is scored.
         "timed": 100,  # How many of those the models with an encoder are timed on.
+        "repeats": 5,  # The tagging speed is the median of so many runs.
         "states": 160,
         "finetune_epochs": 0,  # 0 is the default.
         "seed": 0,
@@ -20,6 +21,7 @@ def get_config(setting: str = "standard") -> ConfigDict:
         "sentences": 60,
         "every": 60,
         "timed": 5,
+        "repeats": 1,
         "states": 4,
         "finetune_epochs": 1,
     }

@@ -82,12 +82,15 @@ class Study:
         score, timed = model.evaluate(self.test).f1, self.test
         if "encoder" in model.settings:
             timed = self.test[: self.config.timed]
-        for _ in range(2):  # The first compiles. Each has an empty cache of vectors.
+
+        def tag_with_no_vector_cached() -> None:
             with (
                 tempfile.TemporaryDirectory() as empty,
                 mock.patch.dict(os.environ, XDG_CACHE_HOME=empty),
             ):
-                _, seconds = timing.once(lambda: model.predict(timed))
+                model.predict(timed)
+
+        seconds = timing.warm({"tag": tag_with_no_vector_cached}, self.config.repeats)["tag"]
         return {"score": score, "speed": sum(map(len, timed)) / seconds}
 
 
