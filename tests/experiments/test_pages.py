@@ -116,11 +116,14 @@ def test_the_command_in_a_page_rewrites_that_page(corpora, tmp_path):
         assert ("| Token F1 |" in page.read_text()) == is_written
 
 
-def test_each_page_has_the_commands_of_its_programs():
+def test_each_page_has_the_commands_of_its_programs_and_the_machine_of_a_run():
+    machine = r"\d+ cores? of .+, Python [\d.]+, JAX \S+"
+    assert re.fullmatch(machine, harness.machine())
     for page in pages.DOCS.glob("results/*.md"):
         for program, regions in pages.marks(page).items():
             inside = page.read_text("utf-8")[dict(regions)[pages.COMMAND]]
-            assert inside.startswith(f"\n\n{programs.commands(program)}\n\nMeasured "), program
+            commands = re.escape(programs.commands(program))
+            assert re.fullmatch(rf"{commands}\n\nMeasured on {machine}\.", inside.strip()), program
             assert all(page.read_text("utf-8")[x].strip() for _, x in regions), program
 
 
