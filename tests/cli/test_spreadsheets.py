@@ -57,9 +57,18 @@ def test_a_sheet_of_words_alone_loses_no_token(cli, model, write, header):
     assert [line.split()[0] for line in bare.splitlines() if line] == [header, *words]
 
 
-def test_tags_under_a_header_for_words_alone_are_refused(cli, model, write):
-    sheet = write("word\n2,B-AMOUNT\nplums,B-FOOD\n", "words.csv")
-    assert "words.csv:2: 2 cell(s)" in cli("predict", sheet, "--model", model, status=1).err
+@pytest.mark.parametrize("first", [[",", ","], [",", "1,000"], ["1,000", ","], ["1,2-diol", ","]])
+def test_a_sheet_of_words_alone_may_open_with_commas(cli, model, write, first):
+    sheet = write("\n".join(["word", *first, "plums", ""]), "words.csv")
+    out = cli("predict", sheet, "--model", model).out
+    assert [row[0] for row in csv.reader(out.splitlines()[:-1])] == ["word", *first, "plums"]
+
+
+@pytest.mark.parametrize(("above", "line"), [("", 2), ("\n", 3), ("the\n", 3)])
+def test_tags_under_a_header_for_words_alone_are_refused(cli, model, write, above, line):
+    sheet = write(f"word\n{above}2,B-AMOUNT\nplums,B-FOOD\n", "words.csv")
+    said = cli("predict", sheet, "--model", model, status=1).err
+    assert f"words.csv:{line}: 2 cell(s)" in said
 
 
 @pytest.mark.filterwarnings("ignore:.*is not input")

@@ -92,13 +92,14 @@ def read(lines: Iterable[str], account: Account, request: Request) -> Iterator[R
             break
     else:
         return
-    below, numbered = streaming.read_ahead(rest, 0 if request.live else 2)
+    below, numbered = streaming.read_ahead(rest, 0 if request.live else _SAMPLE_LINES)
     header = _opening_header([opening, *(line for _, line in below)])
     mark = mark or (header.mark if header else _mark(opening))
     names = split(opening.rstrip(f" \t{mark}"), mark)
-    are_wider = sum(len(split(line, mark)) > 1 for _, line in below) > 1
     is_lone = (
-        request.header is not False and headers.is_lone(opening, account.source) and not are_wider
+        request.header is not False
+        and headers.is_lone(opening, account.source)
+        and not _have_several_cells([line for _, line in below], mark)
     )
     seems_headed = header is not None or is_lone
     has_header = seems_headed if request.header is None else request.header
@@ -331,6 +332,12 @@ def _rows(
             else:
                 unread += reversed(taken)
         yield row
+
+
+def _have_several_cells(lines: Sequence[str], mark: str) -> bool:
+    """Tokens such as `,` and `1,000` have no letter, and those such as `1,2-diol` are rare."""
+    worded = [line for line in lines if any(map(str.isalpha, line))]
+    return sum(len(split(line, mark)) > 1 for line in worded) > max(1, len(worded) / 10)
 
 
 def _lone_rows(numbered: Iterable[tuple[int, str]]) -> Iterator[_Row]:
