@@ -5,13 +5,10 @@ the frozen model's tagging speed.
 """
 
 import functools
-import os
 import random
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from ml_collections import ConfigDict
 
@@ -82,15 +79,8 @@ class Study:
         score, timed = model.evaluate(self.test).f1, self.test
         if "encoder" in model.settings:
             timed = self.test[: self.config.timed]
-
-        def tag_with_no_vector_cached() -> None:
-            with (
-                tempfile.TemporaryDirectory() as empty,
-                mock.patch.dict(os.environ, XDG_CACHE_HOME=empty),
-            ):
-                model.predict(timed)
-
-        seconds = timing.warm({"tag": tag_with_no_vector_cached}, self.config.repeats)["tag"]
+        tag = functools.partial(timing.with_empty_cache, model.predict, timed)
+        seconds = timing.warm({"tag": tag}, self.config.repeats)["tag"]
         return {"score": score, "speed": sum(map(len, timed)) / seconds}
 
 

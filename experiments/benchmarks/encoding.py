@@ -1,10 +1,7 @@
 """Encoding beside transformers on PyTorch, and a frozen encoder beside fine-tuning there."""
 
-import os
-import tempfile
+from functools import partial
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
 import numpy as np
 from ml_collections import ConfigDict
@@ -27,13 +24,7 @@ def run(config: ConfigDict, data_dir: Path, workdir: Path) -> Results:
     encoder, words = Encoder.load(config.encoder), [list(each.tokens) for each in train]
     peer = transformers_peer.encoder(config.encoder, encoder.layers)
 
-    def encode() -> Any:
-        with (
-            tempfile.TemporaryDirectory() as empty,
-            mock.patch.dict(os.environ, XDG_CACHE_HOME=empty),
-        ):
-            return encoder.encode(words)
-
+    encode = partial(timing.with_empty_cache, encoder.encode, words)
     seconds = timing.warm({"ours": encode, "theirs": lambda: peer(words)}, config.repeats)
     difference = np.abs(np.vstack(encoder.encode(words)) - np.vstack(peer(words))).max()
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 # Linux counts a parent's memory in its child's peak, so a small launcher stands between them.
 _LAUNCHER = """
@@ -37,6 +38,12 @@ def process(*arguments: object, cache: Path | None = None) -> dict[str, Any]:
             "XDG_CACHE_HOME": str(cache or empty),
         }
         return dict(json.loads(subprocess.check_output(command, env=environment)))
+
+
+def with_empty_cache(function: Callable[..., Any], *arguments: object) -> Any:
+    """Calls the function so that it finds no sentence encoded."""
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, XDG_CACHE_HOME=empty):
+        return function(*arguments)
 
 
 def once(function: Callable[[], Any]) -> tuple[Any, float]:
